@@ -30,7 +30,7 @@ class StoredRecord:
             value = getattr(record, entry.name)
             if "unit" in entry.metadata and value is not None:
                 fields[entry.name], units[entry.name] = np.asarray(value), entry.metadata["unit"]
-            elif entry.metadata.get("static"):
+            elif entry.metadata.get("static") and not entry.name.startswith("_"):
                 fields[entry.name] = value
         return cls(re.sub(r"(?<=.)(?=[A-Z])", "_", type(record).__name__).lower(), fields, units)
 

@@ -1,6 +1,7 @@
 """Frozen dataclasses that JAX can trace."""
 
 import dataclasses
+import inspect
 from typing import Any, Self, dataclass_transform
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 # A number or array that may be concrete or traced.
 Number = float | jax.Array
 Numbers = np.ndarray | jax.Array
+_CLASS_FIELD = "_class"  # that every `Tree` has, beside the fields that it declares
 
 
 def static(*, default: Any = dataclasses.MISSING) -> Any:
@@ -26,6 +28,11 @@ class Tree:
     """Subclasses are frozen dataclasses and pytrees."""
 
     def __init_subclass__(cls) -> None:
+        # JAX compares two dataclasses' structures without their classes, and so may run the code
+        # that it compiled for an ellipse on a rectangle. A static field tells them apart.
+        cls.__annotations__ = inspect.get_annotations(cls) | {_CLASS_FIELD: type}
+        mark = dataclasses.field(default=cls, kw_only=True, repr=False, metadata={"static": True})
+        setattr(cls, _CLASS_FIELD, mark)
         jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
 
     def replace(self, **changes: Any) -> Self:

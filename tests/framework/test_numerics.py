@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from heliant.core.implicit import falling_roots, implicit_fixed_point
 from heliant.core.maps import average_onto, bin_areas, even_edges
 from heliant.core.sparse import SparseSolver
+from heliant.geometry.apertures import Ellipse, Rectangle
 from heliant.processors import thread_limits
 
 
@@ -89,3 +90,8 @@ print(x.sum())
     one = os.environ | thread_limits(1)
     done = subprocess.run([sys.executable, "-c", script], env=one, capture_output=True, timeout=120)
     assert float(done.stdout) == 1e6
+
+
+def test_two_classes_with_the_same_fields_never_share_compiled_code():
+    shapes = [jax.tree.structure(kind(1.0, 1.0)) for kind in (Ellipse, Rectangle)]
+    assert shapes[0] != shapes[1]
