@@ -14,6 +14,7 @@ from heliant import books, case_file
 from heliant.chain import Chain, raised
 from heliant.core.case import Case, Studies
 from heliant.core.config import Control, Whole
+from heliant.core.plausibility import implausible
 from heliant.core.records import Probes
 from heliant.core.tree import Number, is_traced
 from heliant.errors import CaseError
@@ -29,6 +30,13 @@ class Model:
     def __init__(self, case: Case, memory: Memory | None = None) -> None:
         self.case, self._memory = case, memory
         self.chain = Chain(case, memory)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is probably wrong with the case, as far as can be told without solving it."""
+        stages = self.chain.stages.values()
+        of_stages = (warning for stage in stages for warning in stage.input_warnings(self.case))
+        return (*implausible(self.case.sections), *of_stages)
 
     def varied(self, numbers: Mapping[str, float]) -> "Model":
         """The same structure, with floats replaced by key path. They are not validated."""
@@ -95,12 +103,13 @@ class Model:
         summary |= {f"seconds.{stage}": value for stage, value in stopwatch.seconds.items()}
         records = (StoredRecord.of(r) for outcome in outcomes.values() for r in outcome.records)
         notes = [f"The {stage} stage is skipped: {why}" for stage, why in self.chain.idle.items()]
+        of_solves = raised(outcome.warnings for outcome in outcomes.values())
         return Results(
             name=self.case.name,
             case=self.case.as_tables(),
             summary=summary,
             records={record.name: record for record in records if record.units},
-            warnings=(*notes, *raised(outcome.warnings for outcome in outcomes.values())),
+            warnings=tuple(dict.fromkeys([*notes, *self.warnings, *of_solves])),
         )
 
     def evaluate(

@@ -1,4 +1,4 @@
-"""The shift and tilt of an element away from where its keys put it."""
+"""The shift, tilt and spin of an element away from where its keys put it."""
 
 from collections.abc import Sequence
 
@@ -24,6 +24,11 @@ class Placement(Tree):
         y = Vector(-sin_a * sin_b, cos_b, -cos_a * sin_b)
         pivot = Vector.of(shift[0], shift[1], shift[2] + pivot_z)
         return cls(Vector(cos_a, 0 * cos_a, -sin_a), y, z, pivot - z * pivot_z)
+
+    def spun(self, angle: Number) -> "Placement":
+        """Turned about its own axis by that many radians, from its x towards its y."""
+        cosine, sine = jnp.cos(angle), jnp.sin(angle)
+        return self.replace(x=self.x * cosine + self.y * sine, y=self.y * cosine - self.x * sine)
 
     def direction_in(self, v: Vector) -> Vector:
         return Vector(self.x.dot(v), self.y.dot(v), self.z.dot(v))

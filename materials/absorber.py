@@ -8,6 +8,8 @@ from jax import Array
 from pydantic import Field
 
 from heliant.core.config import Config, Count, Name, NamedList, NonNegative, Positive, required
+from heliant.core.maps import Edges, shares_within
+from heliant.core.plausibility import Plausible
 from heliant.core.records import SpectralMaps
 from heliant.core.tree import Number
 from heliant.core.units import MM, PHOTON_VOLT_METRES
@@ -15,6 +17,8 @@ from heliant.errors import CaseError
 from heliant.materials.eqe import Eqe, Situation
 from heliant.materials.semiconductors import SEMICONDUCTORS, Semiconductor, SemiconductorName
 from heliant.materials.spectra import ReferenceDirect
+
+_Side = Annotated[Positive, Plausible(0.05, None, "Is it in metres?")]
 
 
 class AbsorbingLayer(Config):
@@ -53,12 +57,14 @@ class CellArray(Config):
 
     cells: tuple[Annotated[Count, Field(le=100)], Annotated[Count, Field(le=100)]]  # along x and y
     gap_mm: NonNegative = 0.0
-    most_solves: Annotated[Count, Field(ge=6)] = 16  # beyond which the cells are interpolated
+    most_solves: Annotated[Count, Field(ge=6)] = (
+        16  # beyond which the cells are interpolated, if that passes its test
+    )
 
 
 class Absorber(Config):
-    width_mm: Positive
-    length_mm: Positive
+    width_mm: _Side
+    length_mm: _Side
     outline: Literal["rectangle", "round"] = "rectangle"
     array: CellArray | None = None
     subcells: Annotated[NamedList[AbsorbingLayer], Field(min_length=1)]  # from the sun down
@@ -88,6 +94,12 @@ class Absorber(Config):
         i, j = np.indices(self.array.cells).reshape(2, -1)
         places = np.column_stack([i, np.where(i % 2, counts[1] - 1 - j, j)]) - (counts - 1) / 2
         return jnp.array([self.width_mm + gap, self.length_mm + gap]) * MM * places
+
+    def windows(self, edges: Edges) -> tuple[Array, Array]:
+        """The share of each of a map's bins that each cell spans, as [cell, x] and [cell, y]."""
+        x, y = self.centres().T
+        across = shares_within(edges[0], x, self.width_mm * MM)
+        return across, shares_within(edges[1], y, self.length_mm * MM)
 
     def eqes(self, wavelengths: Array, temperature: Number) -> Array:
         """Each subcell's mean EQE between each two of the `wavelengths`."""

@@ -8,6 +8,7 @@ from jax import Array
 from pydantic import Field
 
 from heliant.core.config import Config, Positive
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number
 from heliant.core.units import NM
 from heliant.materials.optical import OpticalMaterial
@@ -17,7 +18,7 @@ Layers = Sequence[tuple[Array, Number]]  # complex indices, and thicknesses in m
 
 class Film(Config):
     material: str
-    thickness_nm: Annotated[Positive, Field(le=10_000)]
+    thickness_nm: Annotated[Positive, Field(le=10_000), Plausible(1, None, "Is it in µm?")]
 
 
 def materials(coating: Sequence[Film]) -> dict[str, str]:

@@ -12,12 +12,16 @@ from heliant.core import tables
 from heliant.core.config import NonNegative, Plugin, Real
 from heliant.core.files import File
 from heliant.core.implicit import falling_roots
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import MRAD
 from heliant.errors import CaseError
 
 _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6
 _RADIANS = {"mrad": MRAD, "deg": np.pi / 180, "rad": 1.0}
+
+
+_IN_MRAD = Plausible(0.3, None, "It is in mrad, and the sun's is 4.65.")
 
 
 class Sunshape(Plugin):
@@ -39,7 +43,7 @@ class Point(Sunshape):
 class Pillbox(Sunshape):
     """A disc of even radiance."""
 
-    half_angle_mrad: Annotated[NonNegative, Field(le=1500)] = _DISC_MRAD
+    half_angle_mrad: Annotated[NonNegative, Field(le=1500), _IN_MRAD] = _DISC_MRAD
 
     def sine_of_angle(self, share: Array) -> Array:
         return jnp.sin(self.half_angle_mrad * MRAD) * jnp.sqrt(share)

@@ -20,7 +20,8 @@ def check(
     """Validates a case and fixes its structure, without solving it.
 
     `case` is a file, the name of a ready case, or a case's tables. `unset` removes keys by their
-    dotted paths, and then `set` assigns them. Bad input raises `CaseError`.
+    dotted paths, and then `set` assigns them. Bad input raises `CaseError`, and likely mistakes
+    are listed in the model's `warnings`.
     """
     from heliant.model import Model
     from heliant.validation import validate

@@ -14,6 +14,7 @@ from heliant.cli.shared import (
     SetOption,
     UnsetOption,
     parsed,
+    show_warnings,
     stdout,
 )
 
@@ -24,8 +25,10 @@ def check(
     unset: UnsetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Validate a case without solving it. With --json, print the resolved case."""
-    checked = heliant.check(case, parsed(assignments), unset or ()).case
+    """Validate a case and warn of likely mistakes. With --json, print the resolved case."""
+    model = heliant.check(case, parsed(assignments), unset or ())
+    checked = model.case
+    show_warnings(model.warnings)
     if as_json:
         print(json.dumps(checked.as_tables(), indent=2))
     else:

@@ -1,7 +1,7 @@
 """The options and the output that the commands share."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -38,11 +38,15 @@ def out_option(default: str) -> Any:
     return typer.Option(help="The folder for the results.", show_default=default)
 
 
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        stderr.print(f"Note: {warning}", style="yellow")
+
+
 def show(results: "Results", folder: Path, as_json: bool) -> None:
     from heliant import output, terminal
 
-    for warning in results.warnings:
-        stderr.print(f"Note: {warning}", style="yellow")
+    show_warnings(results.warnings)
     if as_json:
         print(json.dumps(results.nested(), indent=2))
     else:

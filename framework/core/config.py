@@ -26,6 +26,7 @@ Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Fraction = Annotated[Real, Field(ge=0, le=1)]
 Celsius = Annotated[Real, Field(ge=-150, le=500)]
+Spin = Annotated[Real, Field(ge=-360, le=360)]  # degrees about an axis
 Integer = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
 Count = Annotated[Integer, Field(ge=1)]
 Switch = Annotated[bool, Field(strict=True)]

@@ -67,6 +67,7 @@ class FluxMaps(MapRecord):
     irradiance_error: Array | None = measured_in("W/m^2", default=None)
     smr: Array | None = measured_in("1", default=None)  # of each subcell to the next; 0 if dark
     symmetry: Symmetry = static(default=(False, False))  # that the light has, but for its noise
+    replicates: Array | None = None  # [subcell, replicate]: each whole photocurrent over their mean
 
 
 class SpillMap(MapRecord):
@@ -123,6 +124,7 @@ class OpticalLosses(Record):
 class CellTemperature(MapRecord):
     temperature: Array = measured_in("K")
     symmetry: Symmetry = static(default=(True, True))  # that the cooling has
+    ambient: Number | None = None  # K, of the air or the coolant to which the heat goes
 
 
 class CellHeat(MapRecord):
@@ -169,6 +171,7 @@ class WorkingPoint(Record):
     power: Number
     voc: Number
     kelvins: Number
+    vmp: Number | None = None
 
 
 class ModuleMakeup(Record):
@@ -209,7 +212,7 @@ class Variation(Tree):
     """How a receiver's cells differ from the case's. All but `temperature` are factors."""
 
     photocurrent: Number = np.float64(1)
-    warmth: Number = np.float64(1)  # on the rise over the air's temperature
+    warmth: Number = np.float64(1)  # on the rise over the ambient temperature
     temperature: Number = np.float64(0)  # K, added
     saturation: Number = np.float64(1)
     resistance: Number = np.float64(1)
@@ -226,8 +229,9 @@ class CellResponse(Record):
 
     cells: Characteristic
     varied: Callable[[Variation, Records | None], Characteristic]  # perhaps under other light
-    air_temperature: Number | None  # None if the cells' is pinned
+    air_temperature: Number | None  # or the coolant's; None if the cells' is pinned
     symmetry: Symmetry = static()  # that the light and the cell share
+    sampling_errors: Array | None = None  # the relative standard error of each cell's power
 
     def warming(self, temperature: Array) -> Array:
         """What the light adds to it."""

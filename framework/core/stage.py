@@ -1,7 +1,7 @@
 """What a stage of the chain promises."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import field
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -55,6 +55,9 @@ class Stage(ABC):
     # From later stages, which closes a loop. Each comes with what a user can do instead.
     feedback: Mapping[type[Record], str] = MappingProxyType({})
     guesses_from: tuple[type[Record], ...] = ()  # which of its needs `first_guess` reads
+    # Records that a stage after the loop sends back into it, from its `iterate`. Their effect on
+    # that stage must be weak, for the loop is solved only once more with them.
+    corrections: tuple[type[Record], ...] = ()
     idle_because: str | None = None  # set if the case leaves this stage nothing to do
 
     def __init__(self, case: Case) -> None:  # noqa: B027  (a stage need have no structure)
@@ -65,6 +68,10 @@ class Stage(ABC):
         """The part of a case that it may read. While that stays the same, a sweep reuses it."""
         unread = {*cls.ignores, *_DOWNSTREAM} - set(cls.reads)
         return {name: table for name, table in tables.items() if name not in unread}
+
+    def input_warnings(self, case: Case) -> Iterable[str]:
+        """Likely mistakes in a case's concrete numbers, which need no solve to be seen."""
+        return ()
 
     @abstractmethod
     def solve(self, case: Case, records: Records) -> Outcome: ...

@@ -21,3 +21,4 @@ CM2 = 1e-4
 MRAD = 1e-3
 
 ONE_SUN = 1000.0  # W/m²
+SEA_LEVEL_PRESSURE = 101_325.0  # Pa

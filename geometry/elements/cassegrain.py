@@ -8,7 +8,7 @@ from heliant.core.config import Positive, Real
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import circle
-from heliant.geometry.elements.element import FRONT, Face, Setting
+from heliant.geometry.elements.element import FRONT, Face, Focus, Setting
 from heliant.geometry.elements.parabolic import ParabolicDish
 from heliant.geometry.surfaces.conic import Conic
 from heliant.geometry.surfaces.plane import DOWN
@@ -39,6 +39,11 @@ class Cassegrain(ParabolicDish):
         outline = circle(self.secondary_diameter_mm * MM / 2)
         secondary = Conic.over(outline, self.secondary_z_mm * MM, *self._secondary(), DOWN)
         return *super().faces(setting), Face(secondary, mirrored=FRONT)
+
+    def focus(self) -> Focus:
+        to_prime, to_focus = self._conjugates()
+        effective = self.focal_length_mm * to_focus / abs(to_prime)
+        return Focus(self.focus_z_mm, effective, keys=("focus_z_mm",))
 
     def _conjugates(self) -> tuple[float, float]:
         """From the secondary, up to the dish's focus and down to the final one."""

@@ -54,7 +54,7 @@ class DomedFresnelLens(ToothedLens):
         roots = Conic.over(outline, self.z_mm * MM, -1 / (scale * self._shell()), 0.0, DOWN, span)
         return (
             Face(outer, BODY, sunward=True, polished=True),
-            Face(facets, BODY),
+            Face(facets, BODY, grooves=self.grooves(self.even_roots(setting))),
             Face(Rim(outline, facets, outer, roots, outer), BODY, polished=True),
         )
 

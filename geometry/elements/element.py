@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from pydantic import Field
 
-from heliant.core.config import Celsius, Fraction, Name, NonNegative, Plugin, Real
+from heliant.core.config import Celsius, Fraction, Name, NonNegative, Plugin, Real, Spin
 from heliant.core.maps import Symmetry
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM, NM
 from heliant.geometry.apertures import Outline
@@ -31,6 +32,23 @@ _Tilt = Annotated[Real, Field(ge=-180, le=180)]
 _Blur = Annotated[NonNegative, Field(le=200)]
 
 
+class Grooves(Tree):
+    """The facets of a toothed face, each of which diffracts light as a slit does."""
+
+    widths: Array  # in metres, at even steps from the axis outwards
+    step: Number
+    linear: bool = static()  # they run along y, and not around the axis
+
+
+class Focus(NamedTuple):
+    """Where an element brings an axial beam to a point or a line, before any shift or tilt."""
+
+    z_mm: float
+    focal_length_mm: float  # the effective one, which sets how fast the beam converges
+    linear: bool = False  # it converges along x only
+    keys: tuple[str, ...] = ("z_mm", "focal_length_mm")  # that move it
+
+
 class Face(Tree):
     """A surface between two media. Each is AIR, or a key of the element's `materials`."""
 
@@ -41,6 +59,7 @@ class Face(Tree):
     sunward: bool = static(default=False)  # so it takes the soiling, and the coating
     coated: bool = static(default=False)  # though it is not sunward
     polished: bool = static(default=False)  # so it has no slope error or scatter
+    grooves: Grooves | None = None
 
 
 class Setting(Tree):
@@ -73,7 +92,8 @@ class Element(Plugin):
     z_mm: Real = 0.0
     shift_mm: tuple[Real, Real, Real] | None = None
     tilt_deg: tuple[_Tilt, _Tilt] | None = None  # of its axis towards +x and +y, about `z_mm`
-    temperature_c: Celsius | None = None
+    spin_deg: Spin | None = None  # about its own axis, from +x towards +y, before any tilt
+    temperature_c: Annotated[Celsius, Plausible(None, 200, "Is it in kelvin?")] | None = None
     slope_error_mrad: _Blur | None = None  # standard deviation of the normal, per axis
     scatter_mrad: _Blur | None = None  # standard deviation of the leaving ray, per axis
     soiling: Fraction | None = None  # the share that dirt takes at its sunward face
@@ -115,20 +135,36 @@ class Element(Plugin):
     def zone_count(self) -> int:
         return 0
 
+    def focus(self) -> Focus | None:
+        """Its focus, if it has one. `heliant check` warns if that is far from the receiver."""
+        return None
+
+    def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
+        """The width and length in mm of the opening that stands on the cell, by the key for each.
+
+        `heliant check` warns if it does not fit the cell.
+        """
+        width = getattr(self, "exit_width_mm", None)
+        return {} if width is None else {"exit_width_mm": (width, None)}
+
     def working_temperature(self) -> Number | None:
         """In °C. None leaves each material at the temperature of its data."""
         return self.temperature_c
 
     def symmetry(self) -> Symmetry:
-        """Its own, before any shift or tilt. One that claims none is only slower."""
+        """Its own, before any shift, tilt or spin. One that claims none is only slower."""
         return False, False
 
     def placement(self) -> Placement | Unmoved:
-        if self.shift_mm is None and self.tilt_deg is None:
+        if self.shift_mm is None and self.tilt_deg is None and self.spin_deg is None:
             return Unmoved()
         shift = [MM * mm for mm in self.shift_mm or (0.0, 0.0, 0.0)]
         tilt = [jnp.radians(degrees) for degrees in self.tilt_deg or (0.0, 0.0)]
-        return Placement.of(shift, tilt, self.z_mm * MM)
+        return Placement.of(shift, tilt, self.z_mm * MM).spun(self.spin())
+
+    def spin(self) -> Number:
+        """Its turn about its own axis, in radians."""
+        return 0.0 if self.spin_deg is None else jnp.radians(self.spin_deg)
 
 
 class Symmetric(Element):

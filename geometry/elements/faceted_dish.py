@@ -11,7 +11,7 @@ from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline, Rectangle
-from heliant.geometry.elements.element import FRONT, Face, Setting, Symmetric
+from heliant.geometry.elements.element import FRONT, Face, Focus, Setting, Symmetric
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.mesh import Mesh
 
@@ -41,6 +41,9 @@ class FacetedDish(Reflector, Symmetric):
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         return (Face(self._mirrors(), mirrored=FRONT, sunward=True),)
+
+    def focus(self) -> Focus:
+        return Focus(self.z_mm + self.focal_length_mm, self.focal_length_mm)
 
     def _mirrors(self) -> Mesh:
         """Points in plan are x + iy, and arrays are [facet, row, column]."""

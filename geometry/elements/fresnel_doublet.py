@@ -51,7 +51,7 @@ class FresnelDoublet(ToothedLens):
         return (
             Face(top, _FRONT, sunward=True, polished=True),
             Face(bond, _FRONT, BODY, polished=True),
-            Face(exit, BODY),
+            Face(exit, BODY, grooves=self.grooves(self.even_roots(setting))),
             Face(Rim(outline, bond, top, above, top), _FRONT, polished=True),
             Face(Rim(outline, exit, bond, floor, below), BODY, polished=True),
         )

@@ -18,6 +18,7 @@ from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim
 from heliant.geometry.teeth import facet_slope, flat_tips
+from heliant.geometry.tooth_strain import slope_response
 
 _SUBSTRATE = "substrate.material"
 _Tilt = Annotated[Real, Field(ge=-10, le=10)]
@@ -69,7 +70,8 @@ class FresnelLens(ToothedLens):
             Plane(outline, (self.z_mm + self.thickness_mm) * MM, UP),
         )
         rim = Rim(outline, facets, back, Plane(outline, self.z_mm * MM, DOWN), back)
-        lens = Face(facets, BODY), Face(rim, BODY, polished=True)
+        grooves = self.grooves(self._roots(setting))
+        lens = Face(facets, BODY, grooves=grooves), Face(rim, BODY, polished=True)
         if self.substrate is None:
             return Face(back, BODY, sunward=True, polished=True), *lens
         _, top, edge = slab(outline, back.z, z_top)
@@ -83,6 +85,10 @@ class FresnelLens(ToothedLens):
     def zones(self, setting: Setting) -> Zones:
         facets = self._facets(setting)
         return Zones(facets.rings[:, 0, 0], *facets.z_range(), self.linear)
+
+    def narrowest_facet(self, setting: Setting) -> Number:
+        roots = self._roots(setting)
+        return jnp.diff(roots)[self.used(roots)].min()
 
     def zone_count(self) -> int:
         return math.ceil(self.rings_needed() - 1e-9)
@@ -106,14 +112,22 @@ class FresnelLens(ToothedLens):
 
     def _facets(self, setting: Setting) -> Facets:
         roots = self._roots(setting)
-        tips = flat_tips(roots, self._rings(setting, roots)[0], self.drafts(roots.size - 1))
-        # A substrate holds the teeth to its own width, so all their swelling goes into depth.
-        sideways = self.swelling(setting, _SUBSTRATE if self.substrate else BODY)
-        downwards = self.swelling(setting, BODY) ** 3 / sideways**2
-        teeth = self.teeth(setting, roots, tips).stretched(sideways, downwards)
+        slopes = self._rings(setting, roots)[0]
+        tips = flat_tips(roots, slopes, self.drafts(roots.size - 1))
+        # A solid lens expands evenly. A substrate holds the teeth to its own width, and they bow.
+        scale = self.swelling(setting, _SUBSTRATE if self.substrate else BODY)
+        bow = None
+        if self.substrate is not None and self.temperature_c is not None:
+            strain = (self.swelling(setting, BODY) / scale) ** 3 - 1
+            steepening = strain * slope_response(slopes, self.thickness_mm * MM / jnp.diff(roots))
+            mean = steepening.mean(axis=1)
+            tips = tips.real + 1j * tips.imag * (1 + mean)
+            bow = slopes[:, None] * (steepening - mean[:, None])
+        teeth = self.teeth(setting, roots, tips).stretched(scale, scale)
         even = self.depth_mm is None and not counts(setting)[2]
-        pitch = self.pitch_mm * MM * sideways if even else None
-        return Facets.of(self.aperture.outline(), self.z_mm * MM, teeth, pitch, self.linear)
+        pitch = self.pitch_mm * MM * scale if even else None
+        facets = Facets.of(self.aperture.outline(), self.z_mm * MM, teeth, pitch, self.linear)
+        return facets if bow is None else facets.bowed(bow)
 
     def _roots(self, setting: Setting) -> Array:
         if (depth_mm := self.depth_mm) is None:

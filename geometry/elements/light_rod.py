@@ -1,11 +1,17 @@
 """A homogeniser of constant section: a solid rod, or a mirrored tube."""
 
+from heliant.core.units import MM
 from heliant.geometry.apertures import Aperture, Outline
 from heliant.geometry.elements.funnel import StraightFunnel
 
 
 class LightRod(StraightFunnel):
     aperture: Aperture
+
+    def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
+        outline = self.aperture.outline()
+        width, length = float(2 * outline.half_width / MM), float(2 * outline.half_length / MM)
+        return {"aperture": (width, length)}
 
     def openings(self) -> tuple[Outline, Outline]:
         return self.aperture.outline(), self.aperture.outline()

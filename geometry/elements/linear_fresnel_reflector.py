@@ -11,7 +11,7 @@ from heliant.core.tree import Number, is_zero
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline, Rectangle
-from heliant.geometry.elements.element import FRONT, Face, Setting
+from heliant.geometry.elements.element import FRONT, Face, Focus, Setting
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.profile import Profile
 from heliant.geometry.sweeps import Extruded
@@ -38,6 +38,9 @@ class LinearFresnelReflector(Reflector):
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
         return Rectangle(self.width_mm * MM / 2, self.length_mm * MM / 2), self.z_mm * MM
+
+    def focus(self) -> Focus:
+        return Focus(self.z_mm + self.focal_length_mm, self.focal_length_mm, linear=True)
 
     def symmetry(self) -> Symmetry:
         return is_zero(self.aim_deg), True

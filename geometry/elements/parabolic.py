@@ -11,7 +11,7 @@ from heliant.core.tree import Number, is_zero
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Aperture, Offset, Outline, Rectangle
-from heliant.geometry.elements.element import FRONT, Face, Setting
+from heliant.geometry.elements.element import FRONT, Face, Focus, Setting
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.conic import Conic
 from heliant.geometry.surfaces.plane import UP
@@ -26,6 +26,9 @@ class _Parabolic(Reflector):
         assert isinstance(mirror, Conic)
         assert mirror.outline is not None
         return mirror.outline, mirror.z_range()[1]
+
+    def focus(self) -> Focus:
+        return Focus(self.z_mm + self.focal_length_mm, self.focal_length_mm)
 
     def symmetry(self) -> Symmetry:
         return is_zero(self.offset_mm), True
@@ -61,6 +64,9 @@ class ParabolicTrough(_Parabolic):
 
     width_mm: Positive
     length_mm: Positive
+
+    def focus(self) -> Focus:
+        return super().focus()._replace(linear=True)
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         outline = Rectangle(self.width_mm * MM / 2, self.length_mm * MM / 2)

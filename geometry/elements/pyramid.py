@@ -14,6 +14,11 @@ class Pyramid(StraightFunnel):
     entry_length_mm: Positive | None = None
     exit_length_mm: Positive | None = None
 
+    def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
+        if self.exit_length_mm is None:
+            return {"exit_width_mm": (self.exit_width_mm, self.exit_width_mm)}
+        return super().exit_sizes() | {"exit_length_mm": (None, self.exit_length_mm)}
+
     def openings(self) -> tuple[Outline, Outline]:
         exit = _rectangle(self.exit_width_mm, self.exit_length_mm)
         return exit, _rectangle(self.entry_width_mm, self.entry_length_mm)

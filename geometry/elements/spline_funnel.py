@@ -21,6 +21,9 @@ class SplineFunnel(SweptFunnel):
     height_mm: Positive
     widths_mm: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=64)]
 
+    def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
+        return {"widths_mm.0": (self.widths_mm[0], None)}
+
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         from scipy.interpolate import CubicSpline  # slow to import
 

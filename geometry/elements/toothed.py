@@ -9,15 +9,18 @@ from jax import Array
 from pydantic import Field, model_validator
 
 from heliant.core.config import Celsius, NonNegative, Positive, Real, Switch
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number
 from heliant.core.units import MM, UM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Aperture, Ellipse
-from heliant.geometry.elements.element import BODY, Setting, Symmetric
+from heliant.geometry.elements.element import BODY, Focus, Grooves, Setting, Symmetric
 from heliant.geometry.teeth import Teeth
 
 _MOST_RINGS = 100_000
 _GOLDEN = (5**0.5 - 1) / 2
+_GROOVE_STEPS = 256  # from the axis to the rim, at which the facets' width is tabulated
+_CornerRadius = Annotated[NonNegative, Plausible(0.1, None, "Is it in mm?")]
 
 TOO_SHORT = "is too short for the aperture: the outer facets would reflect totally. Lengthen it."
 
@@ -32,13 +35,15 @@ class ToothedLens(Symmetric):
     z_mm: Real
     thickness_mm: Positive  # of `material`, above the roots
     focal_length_mm: Positive
-    pitch_mm: Positive
+    pitch_mm: Annotated[Positive, Plausible(0.01, 25)]
     linear: Switch = False  # straight grooves along y, for a line focus
     draft_deg: Annotated[NonNegative, Field(le=20)] = 0.0
-    tip_radius_um: NonNegative = 0.0
-    groove_radius_um: NonNegative = 0.0
+    tip_radius_um: _CornerRadius = 0.0
+    groove_radius_um: _CornerRadius = 0.0
     spread_mm: Positive | None = None  # shuffles the facets' aims evenly over a spot that wide
     design_temperature_c: Celsius = 20.0  # at which it has this shape and this focal length
+    # Whether each facet diffracts as a slit. If it is not given, a notable loss gets a warning.
+    diffraction: Switch | None = None
 
     @model_validator(mode="after")
     def _can_be_cut(self) -> Self:
@@ -56,6 +61,21 @@ class ToothedLens(Symmetric):
 
     def working_temperature(self) -> Number:
         return self.design_temperature_c if self.temperature_c is None else self.temperature_c
+
+    def focus(self) -> Focus:
+        return Focus(self.z_mm - self.focal_length_mm, self.focal_length_mm, self.linear)
+
+    def grooves(self, roots: Array) -> Grooves | None:
+        """The widths of the facets between these roots, if they diffract."""
+        if not self.diffraction:
+            return None
+        step = self.half_span() / _GROOVE_STEPS
+        rings = jnp.searchsorted(roots, step * (jnp.arange(_GROOVE_STEPS) + 0.5)) - 1
+        return Grooves(jnp.diff(roots)[rings], step, self.linear)
+
+    def narrowest_facet(self, setting: Setting) -> Number:
+        """Its width in metres."""
+        return self.pitch_mm * MM
 
     def structure(self) -> tuple[int, bool, bool]:
         # A power of two with room to spare, so that nearby designs share one compilation.

@@ -47,6 +47,9 @@ class Facets(Surface):
     steepest: Number  # slope of a segment that rises outwards
     facet: int = static()
     linear: bool = static()
+    # [ring, step, this or the next]: what is added to a facet's slope at even steps across it.
+    # A warm facet bows by microns, which turns its normal but hardly moves it.
+    bow: Array | None = None
 
     @classmethod
     def of(
@@ -57,6 +60,11 @@ class Facets(Surface):
         return cls(
             outline, z_roots, teeth.rz(), pitch, z.min(), z.max(), steepest, teeth.facet, linear
         )
+
+    def bowed(self, slope_changes: Array) -> "Facets":
+        """With these changes of slope, as [ring, equal segment of the facet from tip to root]."""
+        padded = jnp.pad(slope_changes, ((0, 0), (1, 1)), mode="edge")
+        return self.replace(bow=jnp.stack([padded[:, :-1], padded[:, 1:]], axis=-1))
 
     @property
     def has_stray_parts(self) -> bool:
@@ -141,9 +149,21 @@ class Facets(Surface):
         best = lax.while_loop(lambda walk: walk.going, through_ring, first).best
 
         point = seen.at(best.distance)
-        upright = best.vertical * root(point.x**2 + point.y**2)
-        normal = Vector(best.radial * point.x, best.radial * point.y, upright).unit()
+        radius, radial = root(point.x**2 + point.y**2), best.radial
+        if self.bow is not None:
+            radial -= jnp.where(best.stray, 0, best.vertical * self._bow_at(radius))
+        normal = Vector(radial * point.x, radial * point.y, best.vertical * radius).unit()
         return local.hit(best.distance < MISS, best.distance, normal, best.stray)
+
+    def _bow_at(self, radius: Array) -> Array:
+        """The change of slope there, linear between the middles of the facet's segments."""
+        assert self.bow is not None
+        ring, segments = self._ring_at(radius), self.bow.shape[1] - 1
+        points = look_up(self.rings, ring)
+        across = quotient(radius - points[0, 0], points[-1, 0] - points[0, 0])
+        place = jnp.clip(across, 0, 1) * segments + 0.5
+        before, after = look_up(self.bow, ring, place.astype(jnp.int32))
+        return before + (place - jnp.floor(place)) * (after - before)
 
     def _seen(self, v: Vector) -> Vector:
         return v.replace(y=jnp.zeros_like(v.y)) if self.linear else v

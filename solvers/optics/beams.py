@@ -19,6 +19,7 @@ from heliant.materials.sun import Shadow, Sun
 from heliant.materials.sunshapes import Pillbox, Sunshape
 from heliant.solvers.optics import fates, rays, scene
 from heliant.solvers.optics.design import Design
+from heliant.solvers.optics.horizon import Horizon
 from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
 
@@ -41,9 +42,8 @@ def prepare(
     """The sun's, and the sky's if there is diffuse light. `slots` are those of their spectra."""
     numbers = np.uint32(optics.seed), np.int32(optics.max_bounces), optics.spill_width_mm
     structure = optics.map_bins, optics.target.casts_shadow
-    return _prepare(
-        design, sun, conditions.dni_w_m2, conditions.diffuse_w_m2, slots, *numbers, *structure
-    )
+    light = conditions.dni_w_m2, conditions.diffuse_w_m2, Horizon.of(conditions)
+    return _prepare(design, sun, *light, slots, *numbers, *structure)
 
 
 @partial(jax.jit, static_argnames=("bins", "casts_shadow"))
@@ -52,6 +52,7 @@ def _prepare(
     sun: Sun,
     dni: Number,
     diffuse: Number | None,
+    horizon: Horizon | None,
     slots: tuple[Array, ...],
     seed: Array,
     max_bounces: Array,
@@ -77,6 +78,10 @@ def _prepare(
         built = scene.build(design, (edges[1:] + edges[:-1]) / 2, casts_shadow)
         counts = jnp.bincount(slots, length=edges.size - 1)
         weights = sum_by_band(*spectrum.distribution(), edges) * rays.SLOTS / counts
+        # The entrance's outline is in its element's own frame.
+        shadow = shadow.model_copy(
+            update={"from_deg": shadow.from_deg - jnp.degrees(entrance.spin)}
+        )
         source = rays.Source.of(towards, shape, slots, seed, shadow, entrance.outline)
         area = entrance.outline.area() * jnp.maximum(towards.dot(axis), 0)
         tracer = Tracer(built, source, max_bounces, half_width, weights, bins)
@@ -84,7 +89,8 @@ def _prepare(
 
     beams = [beam(towards_sun, sun.shape, sun.spectrum, dni, slots[0], sun.shadow)]
     if diffuse is not None:
-        beams.append(beam(axis, _HEMISPHERE, sun.sky_spectrum, diffuse, slots[1], Shadow()))
+        tracer, sky = beam(axis, _HEMISPHERE, sun.sky_spectrum, diffuse, slots[1], Shadow())
+        beams.append((tracer.replace(source=tracer.source.replace(horizon=horizon)), sky))
     return beams
 
 

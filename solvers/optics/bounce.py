@@ -5,14 +5,15 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from heliant.geometry.elements.element import Grooves
 from heliant.geometry.lanes import look_up, root, select, when
 from heliant.geometry.surfaces.surface import MISS
 from heliant.geometry.vector import Vector
 from heliant.materials.reflection import dielectric_reflectance
-from heliant.solvers.optics import encounter, fates, sampling
+from heliant.solvers.optics import diffraction, encounter, fates, sampling
 from heliant.solvers.optics.encounter import Encounter, next_encounter
 from heliant.solvers.optics.rays import Ray
-from heliant.solvers.optics.scene import COSINES, Finish, Scene
+from heliant.solvers.optics.scene import COSINES, Boundary, Finish, Scene, boundaries
 
 
 def bounce(scene: Scene, ray: Ray, keys: Array) -> tuple[Ray, Array, Array]:
@@ -77,10 +78,36 @@ def _turn(
     kick = jnp.where(reflects, 2 * cos_in, ratio * cos_in - cos_out)
     direction = ray.direction * jnp.where(reflects, 1, ratio)
     direction += normal * jnp.where(cosine < 0, kick, -kick)
+    direction = _diffracted(scene, ray, met, direction, ~reflects & (met.beyond == 0), keys)
     return reflects, after.replace(
         direction=blurred(direction, finish.scatter, 1, met.normal),
         blame=jnp.where(ray.blame == 0, _blame(met, reflects & ~total), ray.blame),
     )
+
+
+def _diffracted(
+    scene: Scene, ray: Ray, met: Encounter, direction: Vector, leaves: Array, keys: Array
+) -> Vector:
+    """The direction of a ray that `leaves` for the air, after any facet that diffracts it."""
+
+    def bent(boundary: Boundary, grooves: Grooves) -> Vector:
+        frame = boundary.placement
+        turned = diffraction.diffracted(
+            grooves,
+            frame.point_in(ray.position + ray.direction * met.distance),
+            frame.direction_in(direction),
+            look_up(scene.wavelengths, ray.band),
+            sampling.uniform(ray.number, ~ray.bounces, keys),
+        )
+        turned = frame.direction_out(turned)
+        return select(turned.dot(met.normal) * direction.dot(met.normal) > 0, turned, direction)
+
+    result = direction
+    for boundary in boundaries(scene.parts):
+        if boundary.face.grooves is not None:
+            here = leaves & ~met.stray & (met.finish == boundary.number)
+            result = when(here, partial(bent, boundary, boundary.face.grooves), result)
+    return result
 
 
 def _blame(met: Encounter, ghost: Array) -> Array:

@@ -3,8 +3,11 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import jax.numpy as jnp
+from jax import Array
+
 from heliant.core.case import Case
-from heliant.core.tree import Number, Tree
+from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Ellipse, Outline, Rectangle
@@ -33,6 +36,12 @@ class Entrance(Tree):
     outline: Outline
     z: Number
     placement: Placement | Unmoved
+    spin: Number = 0.0  # radians, by which the placement turns the outline
+
+    def spans(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """How far it reaches from its element's axis, both ways along the scene's x and y."""
+        cosine, sine = jnp.cos(self.spin), jnp.sin(self.spin)
+        return self.outline.span(cosine, -sine), self.outline.span(sine, cosine)
 
 
 class Design(Tree):
@@ -41,6 +50,7 @@ class Design(Tree):
     target: Plane
     reflectance: Reflectance | None  # of the target
     target_materials: dict[str, OpticalMaterial]
+    is_periodic: bool = static(default=False)
 
     @classmethod
     def of(cls, case: Case, fixed: Fixed) -> "Design":
@@ -55,7 +65,8 @@ class Design(Tree):
         )
         reflectance = optics.target.reflectance
         coating = found(reflectance.materials() if reflectance else {}, "optics.target.reflectance")
-        return cls(optics.elements, settings, _target(case), reflectance, coating)
+        is_periodic = optics.boundary == "periodic"
+        return cls(optics.elements, settings, _target(case), reflectance, coating, is_periodic)
 
     def pairs(self) -> list[tuple[Element, Setting]]:
         return list(zip(self.elements, self.settings, strict=True))
@@ -67,7 +78,7 @@ class Design(Tree):
         if not self.elements:
             return Entrance(self.target.outline, 0.0, Unmoved())
         first = self.elements[0]
-        return Entrance(*first.entrance(self.settings[0]), first.placement())
+        return Entrance(*first.entrance(self.settings[0]), first.placement(), first.spin())
 
 
 def fix(case: Case) -> Fixed:

@@ -16,7 +16,7 @@ from heliant.solvers.optics.rays import Ray
 from heliant.solvers.optics.scene import Boundary, Scene, boundaries
 
 # What lies beyond a face, where that is not a medium.
-NOTHING, MIRROR, MIRROR_BACK, TARGET, TARGET_BACK = -1, -2, -3, -4, -5
+NOTHING, MIRROR, MIRROR_BACK, TARGET, TARGET_BACK, NEIGHBOUR = -1, -2, -3, -4, -5, -6
 
 Whole = Array | int
 
@@ -28,7 +28,7 @@ class Encounter(Tree):
 
     @property
     def beyond(self) -> Array:
-        return (self.code & 255) + TARGET_BACK
+        return (self.code & 255) + NEIGHBOUR
 
     @property
     def stray(self) -> Array:
@@ -45,7 +45,7 @@ class Encounter(Tree):
 
 
 def _code(beyond: Whole, element: int, finish: Whole, stray: Array | bool = False) -> Array:
-    return jnp.asarray(beyond + ((element << 9) + (finish << 16) - TARGET_BACK) + 256 * stray, int)
+    return jnp.asarray(beyond + ((element << 9) + (finish << 16) - NEIGHBOUR) + 256 * stray, int)
 
 
 def next_encounter(scene: Scene, ray: Ray) -> Encounter:
@@ -69,7 +69,13 @@ def next_encounter(scene: Scene, ray: Ray) -> Encounter:
     near = within_reach(-2 * scene.tolerance, 2 * scene.tolerance)
     best = when(near, partial(_meet_target, scene, ray, best), best)
     leaving = ~in_air & (best.beyond == 0)
-    return best.replace(code=when(leaving, partial(_through_contact, scene, ray, best), best.code))
+    best = best.replace(code=when(leaving, partial(_through_contact, scene, ray, best), best.code))
+    if scene.unit_cell is None:
+        return best
+    crosses, to_wall = scene.unit_cell.crossing(
+        ray.position, ray.direction, best.distance, best.normal, best.beyond >= 0
+    )
+    return select(crosses, Encounter(to_wall, best.normal, _code(NEIGHBOUR, 0, 0)), best)
 
 
 def _meet_element(scene: Scene, faces: list[Boundary], ray: Ray, best: Encounter) -> Encounter:

@@ -23,6 +23,7 @@ from heliant.geometry.apertures import Outline
 from heliant.materials.absorber import Absorber
 from heliant.solvers.optics import fates
 from heliant.solvers.optics.beams import Beam
+from heliant.solvers.optics.design import Entrance
 from heliant.solvers.optics.tracer import SPILL_BINS
 
 _NOTABLE_SHARE = 1e-3
@@ -32,7 +33,7 @@ class Receiver(Tree):
     """All that the estimates need and the trace does not, so can change with no new trace."""
 
     target: Outline
-    aperture: Outline
+    entrance: Entrance
     cell: Absorber | None
     cell_temperature: Number
     losses: tuple[tuple[int, str], ...] = static()  # the fates that this scene can give
@@ -85,13 +86,14 @@ def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], receiver: Recei
     sun, ended = lights[0], jnp.stack([light.ended(light.power) for light in lights])
     watts, shares = ended[:, :, 0].sum(axis=0), _ratio(ended[0, :, 0], sun.incident)
     irradiance, variance = jnp.stack([light.flux(light.power) for light in lights]).sum(axis=0)
-    spill = _spill(lights)
+    spill, aperture = _spill(lights), receiver.entrance.outline
+    left, right = receiver.entrance.spans()[0]
     summary = {
         **_with_error("efficiency", shares[fates.TARGET]),
         **_with_error("absorbed_w", watts[fates.TARGET]),
         "sunlight_w": sun.incident,
-        "geometric_concentration": receiver.aperture.area() / target.area(),
-        "width_concentration": receiver.aperture.half_width / target.half_width,
+        "geometric_concentration": aperture.area() / target.area(),
+        "width_concentration": (right - left) / (2 * target.half_width),
         "peak_to_average": _peak_to_average(irradiance, target),
         **_with_error("rms_radius_mm", _rms_radius(ended.sum(axis=0), target)),
         **_spill_summary(spill),
@@ -119,7 +121,7 @@ def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], receiver: Recei
     }
     both = ended.sum(axis=0).mean(axis=2)
     lost, spilled = ({name: both[fate, i] for fate, name in receiver.losses} for i in (0, 1))
-    losses = OpticalLosses(lost, spilled, receiver.aperture.area())  # type: ignore[arg-type]
+    losses = OpticalLosses(lost, spilled, aperture.area())  # type: ignore[arg-type]
     records = *(light.maps for light in lights), maps, spill, losses, _paths(sun)
     return Outcome(records, summary, Ledger(inputs, outputs), warnings=warnings)
 
@@ -152,10 +154,12 @@ def _by_subcell(
             "peak_to_average": _peak_to_average(photocurrent[i], receiver.target),
         }
         summary |= {f"subcells.{name}.{key}": value for key, value in own.items()}
+    landed = ended[:, fates.TARGET, 0]
     return maps.replace(
         subcells=names,
         photocurrent=photocurrent,
         photocurrent_error=_root(variance),
+        replicates=_ratio(landed, landed.mean(axis=1, keepdims=True)),
         subcell_irradiance=sum(heats),
         smr=_ratio(relative[:-1], relative[1:]),
     ), summary
@@ -191,7 +195,11 @@ def _paths(light: _Light) -> RayPaths:
         trails, jnp.minimum(jnp.arange(trails.shape[1]), last)[..., None], 1
     )
     band, fate = steps[:, -1, 6].astype(int), steps[:, -1, 7] + fates.ALIVE
-    points = jnp.concatenate([steps[:, :1, :3], steps[..., 3:6]], axis=1)
+    # A ray that a periodic boundary has moved is drawn on into the neighbouring unit.
+    taken = jnp.arange(1, trails.shape[1])[:, None] <= last[..., None]
+    jumps = jnp.cumsum(taken * (steps[:, :-1, 3:6] - steps[:, 1:, :3]), axis=1)
+    ends = steps[..., 3:6] + jnp.pad(jumps, ((0, 0), (1, 0), (0, 0)))
+    points = jnp.concatenate([steps[:, :1, :3], ends], axis=1)
     return RayPaths(points, (edges[band] + edges[band + 1]) / 2, fate == fates.TARGET)
 
 

@@ -15,6 +15,7 @@ from heliant.geometry.vector import Vector
 from heliant.materials.sun import Shadow
 from heliant.materials.sunshapes import Sunshape
 from heliant.solvers.optics import fates, sampling
+from heliant.solvers.optics.horizon import Horizon
 from heliant.solvers.optics.scene import Scene
 
 # Bands get rays in whole shares of this many slots. Sobol points fill the slots evenly, so each
@@ -46,6 +47,7 @@ class Source(Tree):
     shadow: tuple[
         Array, Array, Array
     ]  # it covers where x and y times the first two exceed the last
+    horizon: Horizon | None = None  # of diffuse light that is not even
 
     @classmethod
     def of(
@@ -98,4 +100,7 @@ def _direction(source: Source, share: Array, azimuth: Array) -> Vector:
     inner, outer = look_up(source.rings, ring.astype(jnp.int32))
     sine2, angle = inner + (place - ring) * (outer - inner), 2 * jnp.pi * azimuth
     sideways = source.axes[0] * jnp.cos(angle) + source.axes[1] * jnp.sin(angle)
-    return source.axes[2] * root(1 - sine2) + sideways * root(sine2)
+    direction = source.axes[2] * root(1 - sine2) + sideways * root(sine2)
+    if source.horizon is None:
+        return direction
+    return source.horizon.redirected(direction, source.axes[2])

@@ -85,10 +85,19 @@ def uniforms(number: Array, keys: Array) -> list[Array]:
 
 def gaussians(number: Array, draw: Array, keys: Array) -> tuple[Array, Array]:
     """Two independent normal numbers for each draw of each ray."""
-    first = mix(mix(number.astype(jnp.uint32) ^ keys[0, 0]) + draw.astype(jnp.uint32))
+    first = _hash(number, draw, keys)
     radius = jnp.sqrt(-2 * jnp.log(to_unit(first)))
     angle = 2 * jnp.pi * to_unit(mix(first + number.astype(jnp.uint32)))
     return radius * jnp.cos(angle), radius * jnp.sin(angle)
+
+
+def uniform(number: Array, draw: Array, keys: Array) -> Array:
+    """A number in (0, 1) for each draw of each ray."""
+    return to_unit(_hash(number, draw, keys))
+
+
+def _hash(number: Array, draw: Array, keys: Array) -> Array:
+    return mix(mix(number.astype(jnp.uint32) ^ keys[0, 0]) + draw.astype(jnp.uint32))
 
 
 def mix(x: Array) -> Array:

@@ -15,6 +15,7 @@ from heliant.geometry.surfaces.plane import Plane
 from heliant.geometry.vector import Vector
 from heliant.materials import films
 from heliant.solvers.optics.design import Design, Entrance, Part
+from heliant.solvers.optics.periodic import UnitCell
 
 COSINES = 129  # at which each reflectance is tabulated
 
@@ -48,6 +49,8 @@ class Scene(Tree):
     constants: Array
     finishes: Array  # a `Finish` for the target as seen from each medium, then for each boundary
     reflectances: Array | None  # [row, band, cosine]: at that cosine and the next
+    wavelengths: Array  # of the bands
+    unit_cell: UnitCell | None  # if the boundary is periodic
     casts_shadow: bool = static()
     soiled: bool = static()
     rough: bool = static()
@@ -96,23 +99,35 @@ def build(design: Design, wavelengths: Array, casts_shadow: bool) -> Scene:
     columns = jnp.array(absorptions)[:, None], index[:, None] / index, owners[:, None, None]
 
     finishes, reflectances = _finishes(design, parts, wavelengths[:, None], index[..., None])
+    top = jnp.array([0.0, *(high for _, high, _ in extents)]).max() + 8 * tolerance
+    bottom = jnp.array([0.0, *(low for low, _, _ in extents)]).min()
     return Scene(
         parts=parts,
         target=design.target,
         entrance=design.entrance(),
         heights=tuple((low - 2 * tolerance, high + 2 * tolerance) for low, high, _ in extents),
-        top=jnp.array([0.0, *(high for _, high, _ in extents)]).max() + 8 * tolerance,
+        top=top,
         size=size,
         tolerance=tolerance,
         constants=jnp.stack(jnp.broadcast_arrays(*columns), axis=-1),
         finishes=finishes,
         reflectances=reflectances,
+        wavelengths=wavelengths,
+        unit_cell=_unit_cell(design, bottom, top, tolerance) if design.is_periodic else None,
         casts_shadow=casts_shadow,
         soiled=any(e.soiling is not None for e in design.elements),
         rough=any(
             x is not None for e in design.elements for x in (e.slope_error_mrad, e.scatter_mrad)
         ),
     )
+
+
+def _unit_cell(design: Design, bottom: Array, top: Array, tolerance: Array) -> UnitCell:
+    entrance = design.entrance()
+    axis = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z))
+    (left, right), (near, far) = entrance.spans()
+    centre = axis.x + (left + right) / 2, axis.y + (near + far) / 2
+    return UnitCell(centre, (right - left, far - near), bottom, top, 2 * tolerance)
 
 
 def _extent(part: Part) -> tuple[Array, Array, Array]:

@@ -1,6 +1,6 @@
 """The `[optics]` of a case."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -22,6 +22,8 @@ class Optics(Config):
     spill_width_mm: Structural | None = (
         None  # of the map around the target; else it follows the beam
     )
+    # A periodic unit has the first element's aperture, and identical neighbours on every side.
+    boundary: Literal["open", "periodic"] = "open"
     target: Target = Target()
     elements: Annotated[NamedList[Element], Field(max_length=32)] = ()
 

@@ -12,7 +12,6 @@ from jax.tree_util import Partial
 
 from heliant.core import simd
 from heliant.core.case import Case
-from heliant.core.maps import Symmetry
 from heliant.core.records import (
     REPLICATES,
     FluxMaps,
@@ -27,7 +26,7 @@ from heliant.core.records import (
     SpillMap,
 )
 from heliant.core.stage import Outcome, Stage
-from heliant.core.tree import Number, is_traced, is_zero
+from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.geometry import triangles
@@ -36,7 +35,7 @@ from heliant.geometry.placement import Unmoved
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.sun import Sun
 from heliant.plugins import suggest
-from heliant.solvers.optics import beams, bodies, fates, rays, variables
+from heliant.solvers.optics import beams, bodies, fates, mistakes, rays, symmetry, variables
 from heliant.solvers.optics.beams import Beam
 from heliant.solvers.optics.bodies import Body
 from heliant.solvers.optics.derivatives import Problem, Sums, differentiable
@@ -58,7 +57,7 @@ class OpticsStage(Stage):
         _check_cell(case)
         self._case, self._fixed = case, fix(case)
         design = Design.of(case, self._fixed)
-        parts, problems = jax.device_get(_shapes(design))
+        parts, problems, *measured = jax.device_get(_shapes(design))
         for element, found in zip(design.elements, problems, strict=True):
             for (key, problem), applies in found.items():
                 if applies:
@@ -69,7 +68,8 @@ class OpticsStage(Stage):
         drawn = [Body.of(*named, _DETAIL) for named in [(None, target), *self._parts.items()]]
         refuse_overlaps(drawn)
         self._outlines = Outlines(np.concatenate([triangles.section(b.triangles) for b in drawn]))
-        self._losses, self._notes = fates.losses(design, parts), _unheated(design)
+        self._losses = fates.losses(design, parts)
+        self._layout = mistakes.Layout(design, drawn[1:], *measured)
         sun = case.section("sun", Sun)
         spectra = sun.spectrum, sun.sky_spectrum
         self._slots = tuple(rays.slots(tuple(np.asarray(s.band_edges()))) for s in spectra)
@@ -81,13 +81,17 @@ class OpticsStage(Stage):
         def only(table: dict[str, Any], keys: Iterable[str]) -> list[Any]:
             return [table.get(key) for key in keys]
 
-        cell = tables.get("cell", {})
+        cell, conditions = tables.get("cell", {}), tables["conditions"]
         return (
             only(tables, ("chain", "sun", "materials", "optics")),
-            only(tables["conditions"], ("dni_w_m2", "diffuse_w_m2", "cell_temperature_c")),
+            only(conditions, ("dni_w_m2", "diffuse_w_m2", "cell_temperature_c")),
+            only(conditions, variables.HORIZON_KEYS if "ground_share" in conditions else ()),
             only(cell, (key for key in Absorber.model_fields if key != "subcells")),
             [only(subcell, AbsorbingLayer.model_fields) for subcell in cell.get("subcells", ())],
         )
+
+    def input_warnings(self, case: Case) -> Iterable[str]:
+        return mistakes.before_tracing(case, self._layout)
 
     def solve(self, case: Case, records: Records) -> Outcome:
         if (interior := records.get(Interior)) is not None:
@@ -102,16 +106,16 @@ class OpticsStage(Stage):
         traces = [(beam, own, count) for (_, beam), own in zip(ready, sums, strict=True)]
 
         temperature = case.conditions.rating_temperature()
-        outlines = design.target.outline, ready[0][0].scene.entrance.outline
+        outlines = design.target.outline, ready[0][0].scene.entrance
         outcome: Outcome = estimate(
             traces, Receiver(*outlines, _cell(case), temperature, self._losses)
         )
-        warnings = outcome.warnings | dict.fromkeys(self._notes, True)
+        warnings = outcome.warnings | mistakes.after_tracing(case, outcome.summary)
         if optics.standard_error is not None:
             short = "The rays ran out before optics.standard_error was reached. Raise optics.rays."
             warnings[short] = outcome.summary["efficiency_error"] > 1.001 * optics.standard_error
         found = (
-            r.replace(symmetry=_symmetry(optics, sun)) if isinstance(r, FluxMaps) else r
+            r.replace(symmetry=symmetry.of_light(case)) if isinstance(r, FluxMaps) else r
             for r in outcome.records
         )
         return outcome.replace(
@@ -126,7 +130,7 @@ class OpticsStage(Stage):
 
     def _differentiable(self, case: Case, probes: Probes | None) -> tuple[Sums, Number]:
         traced = {path: x for path, x in case.numbers().items() if is_traced(x)}
-        paths = [path for path in traced if variables.changes_the_trace(path)]
+        paths = [path for path in traced if variables.changes_the_trace(case, path)]
         # The rest are not in the trace, so may be anything.
         still = case.with_numbers(dict.fromkeys(traced, np.float64(1)))
 
@@ -210,18 +214,6 @@ def _enclosed(case: Case, interior: Interior) -> Case:
     return case.replace(sections=case.sections | {"optics": optics})
 
 
-def _symmetry(optics: Optics, sun: Sun) -> Symmetry:
-    def holds(axis: int) -> bool:
-        moves = [(e.shift_mm or (0, 0))[axis] for e in optics.elements]
-        leans = [(e.tilt_deg or (0, 0))[axis] for e in optics.elements]
-        # Turned right over, an element is as symmetric as before.
-        leans = [lean for lean in leans if is_traced(lean) or abs(lean) != 180]
-        still = is_zero(sun.off_axis_deg[axis], sun.shadow.depth, *moves, *leans)
-        return still and all(element.symmetry()[axis] for element in optics.elements)
-
-    return holds(0), holds(1)
-
-
 def _cell(case: Case) -> Absorber | None:
     """The cell, if it has any EQE to weigh the light with."""
     cell = case.sections.get("cell")
@@ -241,16 +233,11 @@ def _check_cell(case: Case) -> None:
         raise CaseError("optics.target", "differs in size from the cell that it feeds. Remove it.")
 
 
-def _unheated(design: Design) -> list[str]:
-    return [
-        f"optics.elements.{element.name}.temperature_c changes no index: its materials have no "
-        "dn_dt_per_k."
-        for element, setting in design.pairs()
-        if element.temperature_c is not None
-        and not any(material.dn_dt_per_k for material in setting.materials.values())
-    ]
-
-
 @jax.jit
-def _shapes(design: Design) -> tuple[tuple[Part, ...], list[Problems]]:
-    return design.parts(), [dict(element.problems(setting)) for element, setting in design.pairs()]
+def _shapes(
+    design: Design,
+) -> tuple[tuple[Part, ...], list[Problems], list[mistakes.Opening], list[Number | None]]:
+    problems: list[Problems] = [
+        dict(element.problems(setting)) for element, setting in design.pairs()
+    ]
+    return design.parts(), problems, *mistakes.measure(design)

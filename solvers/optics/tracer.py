@@ -40,6 +40,8 @@ class Tracer(Swarm):
         return launch(self.scene, self.source, number)
 
     def step(self, state: Ray) -> tuple[Ray, Array, dict[str, Deposit]]:
+        if (unit_cell := self.scene.unit_cell) is not None:
+            state = state.replace(position=unit_cell.wrapped(state.position, state.direction))
         ray, fate, escapes = bounce(self.scene, state, self.source.keys)
         tired = (fate == fates.ALIVE) & (ray.bounces >= self.max_bounces)
         fate = jnp.where(tired, fates.BOUNCE_LIMIT, fate)

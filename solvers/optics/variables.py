@@ -12,13 +12,16 @@ from heliant.solvers.optics.derivatives import Direction
 from heliant.solvers.optics.settings import Optics
 
 _READ = "optics.", "sun.", "materials.", "cell.width_mm", "cell.length_mm", "cell.array.gap_mm"
+HORIZON_KEYS = "ground_share", "tilt_deg", "uphill_deg"  # of the conditions, if the first is given
 _LARGEST_SHARE = 0.12  # of a key's value
 # The largest steps of keys whose zero means nothing special, or that are zero.
 _OFFSETS = {"_c": 10.0, "_deg": 2.0}
 _FROM_ZERO = {"_mm": 1.0, "_mrad": 1.0, "_um": 10.0}
 
 
-def changes_the_trace(path: str) -> bool:
+def changes_the_trace(case: Case, path: str) -> bool:
+    if path in (f"conditions.{key}" for key in HORIZON_KEYS):
+        return case.conditions.ground_share is not None
     return path.startswith(_READ)
 
 

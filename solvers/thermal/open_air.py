@@ -28,7 +28,8 @@ class Film(NamedTuple):
         middle = (jnp.abs(surface) + ambient) / 2
         buoyancy = GRAVITY * jnp.hypot(surface - ambient, 0.01) / middle
         upright = jnp.sin(jnp.radians(conditions.tilt_deg)) + 1e-9
-        return cls(Air.at(middle), buoyancy, upright, conditions.wind_speed_m_s + 1e-6)
+        air = Air.at(middle, conditions.air_pressure())
+        return cls(air, buoyancy, upright, conditions.wind_speed_m_s + 1e-6)
 
     def rayleigh(self, length: Number) -> Array:
         return self.buoyancy * length**3 * self.air.prandtl / self.air.kinematic_viscosity**2

@@ -84,3 +84,20 @@ def test_a_stack_of_absorbing_films_agrees_with_transfer_matrices():
     assert float(films.reflectance(D_LINE, cosine, 1.0, stack, substrate)) == pytest.approx(
         expected
     )
+
+
+def transmittance(material, nanometres, millimetres):
+    absorption = material.absorption_coefficient(jnp.array(nanometres) * 1e-9)
+    return np.exp(-np.asarray(absorption) * millimetres * 1e-3)
+
+
+def test_pmma_cuts_off_in_the_ultraviolet_and_is_clear_in_the_visible():
+    sheet = 0.92 * transmittance(named.pmma, [330, 370, 380, 390, 400, 415], 2)
+    assert sheet == pytest.approx([0, 0.03, 0.30, 0.70, 0.88, 0.92], abs=0.01)
+    assert transmittance(named.pmma, [450, 550, 650, 800], 1000) == pytest.approx(0.86, abs=0.05)
+    assert transmittance(named.pmma, [1700], 3) < 0.3
+
+
+def test_thick_silicone_is_clear_for_the_middle_subcell():
+    assert transmittance(named.silicone, np.arange(660, 880, 10), 20).mean() > 0.97
+    assert transmittance(named.silicone, [1700], 3) < 0.3

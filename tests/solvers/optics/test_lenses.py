@@ -98,15 +98,13 @@ def test_a_doublet_brings_its_two_colours_to_one_focus():
         assert blur("fresnel_lens", nm) > 0.35
 
 
-@pytest.mark.parametrize("on_glass", [False, True])
-def test_heat_moves_the_focus_as_the_index_and_the_swelling_say(on_glass):
+def test_heat_moves_a_solid_lenss_focus_as_the_index_and_the_expansion_say():
     dn_dt, swell, warming = -3.6e-4, 1e-4, 30
     lens = {"material": "hot", "temperature_c": 20 + warming, "pitch_mm": 0.02}
     lens |= {"aperture": {"shape": "circle", "diameter_mm": 10}}
-    lens |= {"substrate": {"material": "clear", "thickness_mm": 1}} if on_glass else {}
     hot = {"type": "constant", "n": 1.4, "dn_dt_per_k": dn_dt, "expansion_per_k": swell}
-    # On glass the facets steepen. A solid lens keeps its slopes, but at larger radii.
-    stretch = (1 + swell * warming) ** (-3 if on_glass else 1)
+    # It keeps its slopes, but at larger radii.
+    stretch = 1 + swell * warming
     focus = FOCUS * 0.4 / (0.4 + dn_dt * warming) * stretch
     results = traced(target=(0.4, 0.4), settings={"materials.hot": hot}, **lens)
     assert results["optics.rms_radius_mm"] == pytest.approx(

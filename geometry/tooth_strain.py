@@ -1,0 +1,39 @@
+"""How the facets of a silicone-on-glass lens bow as its temperature changes.
+
+A tooth is bonded to the glass and free at its riser. Near its tip it swells sideways, so its facet
+does not stay straight. At the fraction ξ of the way from the tip to the root, the slope s becomes
+
+    s(ξ) = s₀ [1 + e g(ξ; s₀, t / w)],
+
+where e is the silicone's free volumetric strain relative to the glass, w is the tooth's width, and
+t is the thickness of silicone between the roots and the glass. If all the swelling went into depth,
+g would be 1. Its real mean is between 0.2 and 0.5, and it is negative near the tip.
+
+g is our own table, from finite elements of an incompressible tooth in plane strain; see
+`benchmarks/peers/elastic_tooth.py`. It is linear in the strain, and ignores draft and rounding.
+"""
+
+from functools import cache
+from importlib.resources import files
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from heliant.core.interpolation import on_grid
+
+
+def slope_response(slopes: Array, base_ratios: Array) -> Array:
+    """The function g, as [tooth, segment of the facet], for each tooth's s₀ and t / w."""
+    axes, table = _table()
+    points = jnp.stack([jnp.abs(slopes), jnp.log(base_ratios)], axis=1)
+    return jax.vmap(lambda point: on_grid(axes, jnp.asarray(table), point))(points)
+
+
+@cache
+def _table() -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    text = (files("heliant.geometry") / "tooth_strain.csv").read_text("utf-8")
+    rows = np.loadtxt(text.splitlines(), delimiter=",")
+    slopes, base_ratios = np.unique(rows[:, 0]), np.unique(rows[:, 1])
+    return (slopes, np.log(base_ratios)), rows[:, 2:].reshape(slopes.size, base_ratios.size, -1)

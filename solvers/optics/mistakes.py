@@ -1,0 +1,237 @@
+"""Warnings about optics that can be traced, but are probably not what the user meant."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from heliant.core.case import Case
+from heliant.core.tree import Number
+from heliant.core.units import MM, NM
+from heliant.geometry.apertures import Ellipse
+from heliant.geometry.elements.element import Element
+from heliant.geometry.elements.toothed import ToothedLens
+from heliant.geometry.elements.window import Window
+from heliant.geometry.vector import Vector
+from heliant.materials.sun import Sun
+from heliant.solvers.optics import diffraction
+from heliant.solvers.optics.bodies import Body
+from heliant.solvers.optics.design import Design, Entrance
+from heliant.solvers.optics.settings import Optics
+
+_WIDEST_BEAM = 1.25  # over the opening that it should enter, at which a third of it spills
+_EXIT_RANGE = 0.88, 1.101  # of a secondary's exit over the cell, within which few watts are lost
+_NOTABLE_LOSS = 0.01
+_MEAN_WAVELENGTH = 750 * NM  # of the sunlight that a cell uses
+_NOTABLE_INDEX_CHANGE = 0.005  # which moves a lens's focus by about 1 %
+_OBLIQUE_SLOPE = 0.5  # the tangent of a typical angle, for diffuse light or a static mount
+_MOSTLY_LOST = 0.6
+
+
+class Opening(NamedTuple):
+    """The aperture of an element or the target, in the scene's frame and in metres."""
+
+    width: Number
+    length: Number
+    z: Number
+    is_round: bool = False
+
+
+class Layout(NamedTuple):
+    """What the warnings need to know of each element."""
+
+    design: Design
+    bodies: Sequence[Body]
+    openings: list[Opening]
+    narrowest_facets: list[Number | None]
+
+    def target(self) -> Opening:
+        outline = self.design.target.outline
+        return Opening(2 * outline.half_width, 2 * outline.half_length, 0.0)
+
+    def receivers(self, number: int) -> list[Opening]:
+        """The openings that the light of that element may be meant for."""
+        elements = self.design.elements
+        later = [i for i in range(number + 1, len(elements)) if not isinstance(elements[i], Window)]
+        return [self.target(), *(self.openings[i] for i in later)]
+
+
+def measure(design: Design) -> tuple[list[Opening], list[Number | None]]:
+    """Each element's opening, and the width of its narrowest facet if it has teeth."""
+    openings = []
+    for element, setting in design.pairs():
+        entrance = Entrance(*element.entrance(setting), element.placement(), element.spin())
+        (left, right), (near, far) = entrance.spans()
+        z = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z)).z
+        openings.append(Opening(right - left, far - near, z, isinstance(entrance.outline, Ellipse)))
+    facets = [
+        element.narrowest_facet(setting) if isinstance(element, ToothedLens) else None
+        for element, setting in design.pairs()
+    ]
+    return openings, facets
+
+
+def before_tracing(case: Case, layout: Layout) -> Iterator[str]:
+    """The warnings that follow from the layout alone. Each names the keys to check."""
+    yield from _facing(case, layout)
+    yield from _focus(layout)
+    yield from _neighbours(case, layout)
+    for number, element in enumerate(layout.design.elements):
+        yield from _diffraction(layout, number)
+        yield from _temperature(case, layout, number)
+        if "cell" in case.sections and _stands_on_target(layout.bodies[number]):
+            yield from _exit(element, layout, number)
+
+
+def after_tracing(case: Case, summary: Mapping[str, Number]) -> dict[str, bool | Array]:
+    """Catches a faulty layout that none of the checks before the trace recognises."""
+    if "cell" not in case.sections:
+        return {}
+    missed = sum(summary[f"losses.{name}"] for name in ("spillage", "rejected", "target_shadow"))
+    on_axis = ~jnp.array(case.section("sun", Sun).off_axis_deg).any()
+    message = (
+        "Most of the light misses the cell, though the sun is on the axis. Check each element's "
+        "z_mm, shift_mm, tilt_deg and temperature_c, and optics.target.facing."
+    )
+    return {message: on_axis & (missed > _MOSTLY_LOST)}
+
+
+def _path(element: Element, *keys: str) -> str:
+    return f"optics.elements.{element.name}.{' and '.join(keys)}"
+
+
+def _facing(case: Case, layout: Layout) -> Iterator[str]:
+    """Only an element that reaches below the target can send light up to it."""
+    facing = case.section("optics", Optics).target.facing
+    heights = np.array([body.box[:, 2] for body in layout.bodies]).reshape(-1, 2)
+    rounding = 1e-6 * np.abs(heights).max(initial=0)
+    is_below, is_above = heights[:, 0] < -rounding, heights[:, 1] > rounding
+    if facing == "down" and not is_below.any():
+        yield (
+            'optics.target.facing is "down", but no mirror lies below the target, so it faces '
+            'away from the light. Make it "up".'
+        )
+    elements = layout.design.elements
+    primary = next((i for i, e in enumerate(elements) if not isinstance(e, Window)), None)
+    if facing == "up" and primary is not None and not is_above[primary]:
+        yield (
+            f"{_path(elements[primary], 'z_mm')} puts it below the cell, which is at z = 0 and "
+            'faces up. Raise it or, for a mirror, set optics.target.facing = "down".'
+        )
+
+
+def _focus(layout: Layout) -> Iterator[str]:
+    """A beam of width D and focal length f is D |Δz| / f wide at Δz from its focus."""
+    elements = layout.design.elements
+    focusing = [(number, f) for number, e in enumerate(elements) if (f := e.focus()) is not None]
+    if len(focusing) != 1:  # two in a row have another focus than either
+        return
+    ((number, focus),) = focusing
+    element, aperture = elements[number], layout.openings[number]
+    z = float(element.placement().point_out(Vector.of(0.0, 0.0, focus.z_mm * MM)).z)
+    converges_along_y = focus.linear and abs(math.sin(element.spin())) > 0.5**0.5
+
+    def overfill(opening: Opening) -> float:
+        ratios = float(aperture.width / opening.width), float(aperture.length / opening.length)
+        ratio = max(ratios)
+        if focus.linear:
+            ratio = ratios[1] if converges_along_y else ratios[0]
+        return float(ratio * abs(opening.z - z) / (focus.focal_length_mm * MM))
+
+    receivers = layout.receivers(number)
+    if (least := min(map(overfill, receivers))) > _WIDEST_BEAM:
+        yield (
+            f"The focus of {element.name!r} is at z = {z / MM:.4g} mm, so far from the receiver "
+            f"that the beam is {least:.2g} times as wide as it. "
+            f"Check {_path(element, *focus.keys)}."
+        )
+
+
+def _stands_on_target(body: Body) -> bool:
+    """Whether it ends within a tenth of its own height of the target's plane."""
+    low, high = body.box[:, 2]
+    return bool(min(abs(low), abs(high)) < 0.1 * (high - low))
+
+
+def _exit(element: Element, layout: Layout, number: int) -> Iterator[str]:
+    target, (least, most) = layout.target(), _EXIT_RANGE
+    cell_sizes = float(target.width / MM), float(target.length / MM)
+    if abs(math.sin(element.spin())) > 0.5**0.5:
+        cell_sizes = cell_sizes[::-1]
+    if layout.openings[number].is_round and not isinstance(layout.design.target.outline, Ellipse):
+        most *= 2**0.5  # it may pass through the cell's corners
+    for key, sizes in element.exit_sizes().items():
+        for size, cell_size in zip(sizes, cell_sizes, strict=True):
+            if size is not None and not least < size / cell_size < most:
+                effect = "light spills past" if size > cell_size else "light crowds into part of"
+                yield (
+                    f"{_path(element, key)} is {size:.4g} mm where the cell is {cell_size:.4g} mm, "
+                    f"so {effect} the cell. Was it left at another cell's size?"
+                )
+                break
+
+
+def _neighbours(case: Case, layout: Layout) -> Iterator[str]:
+    """Light that walks sideways under a cover goes to the next unit, if there is one."""
+    elements = layout.design.elements
+    if not elements:
+        return
+    first = layout.openings[0]
+    if layout.design.is_periodic:
+        for element, opening in zip(elements, layout.openings, strict=True):
+            overhang = max(opening.width / first.width, opening.length / first.length) - 1
+            if overhang > _NOTABLE_LOSS and not isinstance(element, Window):
+                yield (
+                    f"{element.name!r} is wider than the first element, whose aperture is the unit "
+                    'of optics.boundary = "periodic". It is cut off there.'
+                )
+    elif isinstance(elements[0], Window) and "module" in case.sections:
+        below = layout.openings[1] if elements[1:] else layout.target()
+        slopes = np.abs(np.tan(np.radians(case.section("sun", Sun).off_axis_deg)))
+        is_lit_obliquely = case.conditions.diffuse_w_m2 is not None or _sun_roams(case)
+        # An element with a focus has no use for oblique light in any case.
+        if is_lit_obliquely and not any(element.focus() for element in elements):
+            slopes = np.maximum(slopes, _OBLIQUE_SLOPE)
+        walk = abs(first.z - below.z) * (slopes[0] / first.width + slopes[1] / first.length)
+        if walk > 2 * _NOTABLE_LOSS:
+            yield (
+                f"Oblique light passes sideways out of the unit under {elements[0].name!r}, and "
+                'is lost. If the unit has neighbours, set optics.boundary = "periodic".'
+            )
+
+
+def _sun_roams(case: Case) -> bool:
+    return "year" in case.chain and case.sections["year"].mount.type != "two_axis"
+
+
+def _diffraction(layout: Layout, number: int) -> Iterator[str]:
+    lens, width = layout.design.elements[number], layout.narrowest_facets[number]
+    if width is None or not isinstance(lens, ToothedLens) or lens.diffraction is not None:
+        return
+    opening = max(receiver.width for receiver in layout.receivers(number))
+    angle = opening / 2 / (lens.focal_length_mm * MM)
+    if (loss := float(diffraction.share_beyond(angle, _MEAN_WAVELENGTH, width))) > _NOTABLE_LOSS:
+        yield (
+            f"Diffraction at teeth as fine as {_path(lens, 'pitch_mm')} would cost about "
+            f"{min(loss, 0.5):.0%} of the light, and is not traced. Set its diffraction = true."
+        )
+
+
+def _temperature(case: Case, layout: Layout, number: int) -> Iterator[str]:
+    element, setting = layout.design.pairs()[number]
+    dn_dt = max((abs(material.dn_dt_per_k) for material in setting.materials.values()), default=0)
+    key = _path(element, "temperature_c")
+    if element.temperature_c is not None:
+        if not dn_dt:
+            yield f"{key} changes no index: its materials have no dn_dt_per_k."
+    elif isinstance(element, ToothedLens) and not {"enclosure", "reduced_model"} & set(case.chain):
+        air, design = case.conditions.air_temperature_c, element.design_temperature_c
+        is_outdoors = case.conditions.cell_temperature_c is None
+        if is_outdoors and dn_dt * abs(air - design) > _NOTABLE_INDEX_CHANGE:
+            yield (
+                f"The air is at {air:g} °C, but {element.name!r} is traced at its design "
+                f"temperature of {design:g} °C. Set {key}, or add an enclosure."
+            )

@@ -1,0 +1,41 @@
+"""The mirror symmetries of the light on the target, which let the cell be solved in part."""
+
+from heliant.core.case import Case
+from heliant.core.maps import Symmetry
+from heliant.core.tree import Number, is_traced, is_zero
+from heliant.geometry.elements.element import Element
+from heliant.materials.sun import Sun
+from heliant.solvers.optics.settings import Optics
+
+
+def of_light(case: Case) -> Symmetry:
+    """Whether the light is the same, but for its noise, with x negated and with y."""
+    sun, conditions = case.section("sun", Sun), case.conditions
+
+    def holds(axis: int) -> bool:
+        # A bright or dark ground is symmetric only about the line that runs up the slope.
+        uphill_turns = _quarter_turns(conditions.uphill_deg)
+        if conditions.ground_share is not None and uphill_turns != 1 - axis:
+            return False
+        elements = case.section("optics", Optics).elements
+        return is_zero(sun.off_axis_deg[axis], sun.shadow.depth) and all(
+            _is_symmetric(element, axis) for element in elements
+        )
+
+    return holds(0), holds(1)
+
+
+def _is_symmetric(element: Element, axis: int) -> bool:
+    shift, tilt = (element.shift_mm or (0, 0))[axis], (element.tilt_deg or (0, 0))[axis]
+    turns = 0 if element.spin_deg is None else _quarter_turns(element.spin_deg)
+    # Turned right over, an element is as symmetric as before.
+    if turns is None or not is_zero(shift) or _quarter_turns(tilt) != 0:
+        return False
+    return element.symmetry()[(axis + turns) % 2]
+
+
+def _quarter_turns(degrees: Number) -> int | None:
+    """0 for a multiple of 180°, 1 for an odd multiple of 90°, and None for any other angle."""
+    if is_traced(degrees) or degrees % 90:
+        return None
+    return round(float(degrees) / 90) % 2
