@@ -31,6 +31,8 @@ def joined(outcomes: Mapping[str, Outcome]) -> Ledger | None:
         for name, watts in ledger.outputs.items():
             given_as[name] = f"{stage}.{name}"
             outputs[given_as[name]] = scale * watts
+    for name in [name for name in inputs if name in outputs]:  # a later stage's loss, sent back
+        outputs[name] -= inputs.pop(name)
     return Ledger(inputs, outputs, receivers)
 
 

@@ -1,7 +1,7 @@
 """Runs a case's stages in order, and solves the loop among them."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -51,10 +51,26 @@ class Chain:
             for name, kind in kinds.items()
         }
         self.idle = {name: s.idle_because for name, s in stages.items() if s.idle_because}
-        self.stages: dict[str, Stage] = {n: s for n, s in stages.items() if n not in self.idle}
-        self._loop = self._find_loop(self._givers())
+        self._link({name: stage for name, stage in stages.items() if name not in self.idle})
         for number, stage in enumerate(self.stages.values()):
             stage.meet(dict(list(self.stages.items())[:number]))
+
+    @classmethod
+    def of(cls, stages: Mapping[str, Stage]) -> "Chain":
+        """A chain of stages that are already built, such as those that one stage has met."""
+        chain = cls.__new__(cls)
+        chain.idle = {}
+        chain._link(stages)
+        return chain
+
+    def _link(self, stages: Mapping[str, Stage]) -> None:
+        self.stages: dict[str, Stage] = dict(stages)
+        self._loop = self._find_loop(self._givers())
+        self._correctors = {
+            name: stage
+            for name, stage in self.stages.items()
+            if stage.corrections and self._loop and name not in self._loop
+        }
 
     def solve(
         self,
@@ -70,7 +86,9 @@ class Chain:
             names = self._loop if name in self._loop else [name]
             step = partial(self._solve_step, names, case, records, watch)
             if memory:
-                inputs += [(name, self.stages[name].inputs(tables)) for name in names]
+                involved = {name: self.stages[name] for name in names}
+                involved |= self._correctors if names == self._loop else {}
+                inputs += [(name, stage.inputs(tables)) for name, stage in involved.items()]
             found, records = memory.recall(f"solved {name}", inputs, step) if memory else step()
             outcomes |= found
         return outcomes
@@ -99,11 +117,25 @@ class Chain:
         outcomes: dict[str, Outcome] = {}
         if names == self._loop:
             feedback, outcomes["loop"] = self._solve_loop(case, records, watch)
+            if self._correctors:
+                corrections = self._corrections(case, records.adding(*feedback), watch)
+                records = records.adding(*corrections)
+                feedback, outcomes["loop"] = self._solve_loop(case, records, watch, feedback)
             records = records.adding(*feedback)
         for name in names:
             outcomes[name] = _call(name, self.stages[name].solve, case, records, watch)
             records = records.adding(*outcomes[name].records)
         return outcomes, records
+
+    def _corrections(self, case: Case, records: Records, watch: Watcher) -> Feedback:
+        """What the stages after the settled loop send back into it."""
+        for name, stage in (
+            {name: self.stages[name] for name in self._loop} | self._correctors
+        ).items():
+            records = records.adding(*_call(name, stage.iterate, case, records, watch).records)
+        return tuple(
+            records[kind] for stage in self._correctors.values() for kind in stage.corrections
+        )
 
     def needed_for(self, stage: str) -> "Chain":
         """Without the stages that come after that one, and after any loop that it is in."""
@@ -113,7 +145,9 @@ class Chain:
             short.stages = {name: self.stages[name] for name in names[: last + 1]}
         return short
 
-    def _solve_loop(self, case: Case, records: Records, watch: Watcher) -> tuple[Feedback, Outcome]:
+    def _solve_loop(
+        self, case: Case, records: Records, watch: Watcher, start: Feedback = ()
+    ) -> tuple[Feedback, Outcome]:
         def advance(feedback: Feedback, inputs: tuple[Case, Records]) -> Feedback:
             case, records = inputs[0], inputs[1].adding(*feedback)
             for name in self._loop:
@@ -128,8 +162,9 @@ class Chain:
             feedback = advance(state.feedback, fixed)
             return _Pass(feedback, *_judge(state, feedback))
 
-        with eagerly(fixed):
-            guess = self._first_guess(*fixed, watch)
+        start = lax.stop_gradient(start) if is_traced(start) else start
+        with eagerly((fixed, start)):
+            guess = start or self._first_guess(*fixed, watch)
             last = while_loop(lambda state: state.again, one_pass, _Pass(guess, 0, True, True))
         failure = (
             f"The {'-'.join(self._loop)} loop did not settle in {_MOST_PASSES} passes. "

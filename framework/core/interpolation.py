@@ -11,6 +11,8 @@ from jax import Array, lax
 
 from heliant.core.tree import Numbers, Tree
 
+_EXACT = 1e-10  # the smoothing that only keeps the system regular
+
 
 @partial(jax.jit, static_argnames="count")
 def anchored(features: Array, count: int) -> tuple[Array, Array]:
@@ -41,19 +43,29 @@ class Interpolant(Tree):
 
     @staticmethod
     @jax.jit
-    def through(points: Array, values: Array) -> "Interpolant":
-        """They are [point, feature] and [point, value]."""
-        count, terms = len(points), _terms(points, points)
-        linear = terms[:, count:]
-        # The small terms settle points that coincide, and features that do not vary.
-        slack = -1e-10 * jnp.diag(jnp.arange(linear.shape[1]) > 0)
-        system = jnp.block([[terms[:, :count] + 1e-10 * jnp.eye(count), linear], [linear.T, slack]])
-        return Interpolant(
-            points, jnp.linalg.solve(system, jnp.pad(values, ((0, len(slack)), (0, 0))))
-        )
+    def through(points: Array, values: Array, smoothing: float = _EXACT) -> "Interpolant":
+        """They are [point, feature] and [point, value]. `smoothing` lets it miss noisy values."""
+        system = _system(points, smoothing)
+        padded = jnp.pad(values, ((0, len(system) - len(points)), (0, 0)))
+        return Interpolant(points, jnp.linalg.solve(system, padded))
+
+    @jax.jit
+    def leave_one_out(self, smoothing: float = _EXACT) -> Array:
+        """Each point's value less what the others predict there, by Rippa's formula."""
+        count = len(self.points)
+        diagonal = jnp.diag(jnp.linalg.inv(_system(self.points, smoothing)))[:count]
+        return self.coefficients[:count] / diagonal[:, None]
 
     def __call__(self, features: Array) -> Array:
         return _terms(self.points, features) @ self.coefficients
+
+
+def _system(points: Array, smoothing: float) -> Array:
+    count, terms = len(points), _terms(points, points)
+    linear = terms[:, count:]
+    # The small terms settle points that coincide, and features that do not vary.
+    slack = -smoothing * jnp.diag(jnp.arange(linear.shape[1]) > 0)
+    return jnp.block([[terms[:, :count] + smoothing * jnp.eye(count), linear], [linear.T, slack]])
 
 
 def _terms(points: Array, features: Array) -> Array:

@@ -97,6 +97,24 @@ def peak_power(cell: Characteristic) -> Array:
 
 
 @jax.jit
+def interpolation_errors(
+    predicted: Characteristic, solved: Characteristic, typical: Array
+) -> Array:
+    """For each of some stacked cells, the larger relative error of its Isc and its maximum power.
+
+    A string's current is that of its weakest cell, so each error is relative to the cell itself.
+    A cell that is bypassed matters little, so no scale is below a third of the `typical` power's.
+    """
+    guess, isc = (
+        jax.vmap(lambda cell: Spline.of(cell)(jnp.zeros(())))(c) for c in (predicted, solved)
+    )
+    power = solved.maximum_power
+    weight = jnp.minimum(3 * power / (typical + 1e-30), 1)
+    of_power = jnp.abs(predicted.maximum_power - power) / jnp.maximum(power, typical / 3 + 1e-30)
+    return jnp.maximum(weight * jnp.abs(guess - isc) / (jnp.abs(isc) + 1e-30), of_power)
+
+
+@jax.jit
 def blended(solved: Characteristic, weights: Array) -> Characteristic:
     """Weighted sums [blend, solved] of stacked cells' currents, at the brightest one's voltages."""
     voltage = solved.voltage[solved.maximum_power.argmax()]

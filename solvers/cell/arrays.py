@@ -9,22 +9,30 @@ from jax import Array
 
 from heliant.core.interpolation import anchored
 from heliant.core.loops import scan
-from heliant.core.maps import average_onto, bin_areas, even_edges, shares_within
+from heliant.core.maps import average_onto, bin_areas, even_edges
 from heliant.core.records import CellHeat, CellTemperature, Characteristic
-from heliant.core.spline import blended
+from heliant.core.spline import blended, interpolation_errors
+from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM
-from heliant.solvers.cell.illumination import Exposure, light_up
+from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
 from heliant.solvers.cell.key_points import key_points
 from heliant.solvers.cell.sweep import sweep
 
 T = TypeVar("T")
 
+TOLERANCE = 0.005  # of an interpolated cell's current and power
+_HELD_OUT = 2  # cells that are solved beyond `most_solves`, to test the interpolation
+_MOST_REFINED = 8  # times `most_solves`, up to which all the cells are solved if the test fails
 _BINS = 4  # across a cell, to tell how uneven its light is
 _KELVINS = 100.0  # that set two cells as far apart as full light and none
 
 
-def characteristics(exposure: Exposure, highest: Array) -> Characteristic:
-    """Of each cell of the receiver, stacked."""
+def characteristics(exposure: Exposure, highest: Array) -> tuple[Characteristic, Number]:
+    """The curve of each cell of the receiver, stacked, and the relative error of interpolating.
+
+    The two cells that differ most from the others are first predicted from those, and then solved.
+    If the prediction fails, every cell is solved, unless they are too many or are being traced.
+    """
 
     def solve(one: Exposure) -> Characteristic:
         lit = light_up(one)
@@ -33,7 +41,15 @@ def characteristics(exposure: Exposure, highest: Array) -> Characteristic:
         )[0]
 
     solved, weights = _each(exposure, solve)
-    return solved if weights is None else blended(solved, weights)
+    if weights is None:
+        return solved, 0.0
+    cells, array = blended(solved, weights), exposure.cell.array
+    assert array is not None
+    error = _held_out_error(solved, _features(exposure), cells.maximum_power.mean())
+    can_refine = exposure.cell.cells <= _MOST_REFINED * array.most_solves and not is_traced(error)
+    if can_refine and error > TOLERANCE:
+        return _solved_at(exposure, exposure.cell.centres(), solve), 0.0
+    return cells, error
 
 
 def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
@@ -49,28 +65,47 @@ def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
 
 
 @jax.jit
-def heat(exposure: Exposure, powers: Array) -> CellHeat:
-    """Each cell's power is taken from its light, in proportion. The gaps keep all of theirs."""
-    flux, cell, (x, y) = exposure.flux, exposure.cell, exposure.cell.centres().T
+def heat(exposure: Exposure, powers: Array, central: LitCell) -> CellHeat:
+    """Each cell's power is taken from its light, in proportion. The gaps keep all of theirs.
+
+    The metal of every cell reflects the same share of its light as that of the `central` one.
+    """
+    flux, (across, along) = exposure.flux, exposure.cell.windows(exposure.flux.edges)
     assert flux.irradiance is not None
-    across = shares_within(flux.x_edges, x, cell.width_mm * MM)
-    along = shares_within(flux.y_edges, y, cell.length_mm * MM)
+    assert central.irradiance is not None
     light = jnp.einsum("cx,xy,cy->c", across, flux.irradiance * bin_areas(flux.edges), along)
+    on_central = central.irradiance * bin_areas(central.network.wiring.edges) + 1e-30
+    reflected = (central.reflected * on_central).sum() / on_central.sum()
+    idle = flux.irradiance * (1 - reflected * across.T @ along)
     drawn = jnp.einsum("c,cx,cy->xy", powers / (light + 1e-30), across, along)
-    return CellHeat(*flux.edges, flux.irradiance * (1 - drawn), powers.sum(), flux.irradiance)
+    return CellHeat(*flux.edges, idle - flux.irradiance * drawn, powers.sum(), idle)
 
 
 def _each(exposure: Exposure, solve: Callable[[Exposure], T]) -> tuple[T, Array | None]:
     """The solved cells' results and, unless those are all, every cell's weights on them."""
-    centres, array, weights = exposure.cell.centres(), exposure.cell.array, None
-    if array is not None and len(centres) > array.most_solves:
-        anchors, weights = anchored(_features(exposure), array.most_solves)
-        centres = centres[anchors]
+    centres, array = exposure.cell.centres(), exposure.cell.array
+    if array is None or len(centres) <= array.most_solves + _HELD_OUT:
+        return _solved_at(exposure, centres, solve), None
+    anchors, weights = anchored(_features(exposure), array.most_solves + _HELD_OUT)
+    return _solved_at(exposure, centres[anchors], solve), weights
 
-    def step(own: Exposure, centre: Array) -> tuple[Exposure, T]:
-        return own, solve(own.replace(centre=(centre[0], centre[1])))
 
-    return scan(step, exposure, centres), weights
+def _solved_at(exposure: Exposure, centres: Array, solve: Callable[[Exposure], T]) -> T:
+    def step(given: Exposure, centre: Array) -> tuple[Exposure, T]:
+        return given, solve(given.replace(centre=(centre[0], centre[1])))
+
+    return scan(step, exposure, centres)
+
+
+@jax.jit
+def _held_out_error(solved: Characteristic, features: Array, typical: Array) -> Array:
+    """The anchors are chosen in order, so the last are those that the first predict worst."""
+    solved, features, typical = jax.lax.stop_gradient((solved, features, typical))
+    kept = len(solved.maximum_power) - _HELD_OUT
+    held_out = anchored(features, kept + _HELD_OUT)[0][kept:]
+    weights = anchored(features, kept)[1][held_out]
+    predicted = blended(jax.tree.map(lambda a: a[:kept], solved), weights)
+    return interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical).max()
 
 
 @jax.jit

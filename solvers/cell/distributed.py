@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from heliant.core.config import Count, Real, required
+from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.solvers.cell.grids.grid import Grid, Wafer
@@ -34,6 +35,18 @@ class DistributedCell(Cell):
 
     def wiring(self, structure: Hashable) -> Wiring:
         return self._grid().wiring(structure, self._wafer())
+
+    def metal_reflectance(self) -> Number:
+        return self._grid().reflectance
+
+    def coarsened(self) -> Self | None:
+        across, along = (count // 2 for count in self.mesh)
+        return (
+            self.model_copy(update={"mesh": (across, along)}) if min(across, along) >= 2 else None
+        )
+
+    def unseen_sheet_error(self) -> float:
+        return self._grid().unseen_sheet_error(self.mesh)
 
     def _wafer(self) -> Wafer:
         sheets = tuple(subcell.sheet_resistance() for subcell in self.subcells)

@@ -1,5 +1,6 @@
 """Puts the light and the temperature maps onto a cell's network."""
 
+import math
 from collections.abc import Hashable
 from functools import partial
 
@@ -17,6 +18,7 @@ from heliant.solvers.cell.junctions import Junctions
 from heliant.solvers.cell.model import Cell
 from heliant.solvers.cell.network import Network
 from heliant.solvers.cell.tunnel import Tunnels
+from heliant.solvers.cell.wiring import Wiring
 
 # The response is taken as linear in temperature across the cell, with its slope over this span.
 _HALF_SPAN = 5.0  # K
@@ -31,7 +33,7 @@ class Exposure(Record):
     flux: FluxMaps
     sources: tuple[SpectralMaps, ...]  # none for prescribed currents, which ignore the temperature
     temperature: CellTemperature | Number
-    air_temperature: Number | None  # None if the cell's is pinned
+    air_temperature: Number | None  # or the coolant's; None if the cell's is pinned
     centre: tuple[Number, Number]  # of the cell, in the maps
     variation: Variation
 
@@ -43,10 +45,18 @@ class LitCell(Tree):
     photocurrents: Array  # of each subcell, after grid shading
     unshaded: Array  # and before
     mean_temperature: Array
+    reflected: Array | Number = 0.0  # the share of the light on each patch that the metal returns
+
+
+def light_up(exposure: Exposure, fold: bool = True) -> LitCell:
+    """The cell's network under its light and temperature, folded by their symmetry if `fold`."""
+    # These keys do not shape the network, and each new value of them would compile anew.
+    cell = exposure.cell.model_copy(update={"iv_points": 3, "estimate_error": False})
+    return _light_up(exposure.replace(cell=cell), fold)
 
 
 @partial(jax.jit, static_argnames="fold")
-def light_up(exposure: Exposure, fold: bool = True) -> LitCell:
+def _light_up(exposure: Exposure, fold: bool) -> LitCell:
     cell, flux, variation = exposure.cell, exposure.flux, exposure.variation
     wiring = cell.wiring(exposure.structure)
     wiring = outline.rounded(wiring) if cell.outline == "round" else wiring
@@ -98,7 +108,20 @@ def light_up(exposure: Exposure, fold: bool = True) -> LitCell:
         None if flux.irradiance is None else average_onto(flux.irradiance, flux.edges, edges)
     )
     currents = diodes.photocurrent @ wiring.area, offered @ wiring.area
-    return LitCell(Network(wiring, junctions), mirrors, irradiance, *currents, mean)
+    # Prescribed currents come with the light that is absorbed, which has no reflection left in it.
+    reflectance = cell.metal_reflectance() if exposure.sources else 0.0
+    reflected = reflectance * _metal_share(wiring, mirrors)
+    return LitCell(Network(wiring, junctions), mirrors, irradiance, *currents, mean, reflected)
+
+
+def _metal_share(wiring: Wiring, mirrors: Symmetry) -> Array:
+    """The share of each patch's active area that lies under metal."""
+    shape, patch = bin_areas(wiring.edges).shape, wiring.topology.patch[: wiring.topology.columns]
+    covered, whole = (
+        symmetry.mirrored(jnp.zeros(math.prod(shape)).at[patch].add(area).reshape(shape), mirrors)
+        for area in (wiring.area * (1 - wiring.lit_share), wiring.area)
+    )
+    return covered / (whole + 1e-30)
 
 
 def _temperatures(exposure: Exposure, edges: Edges) -> Array:

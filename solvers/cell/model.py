@@ -19,6 +19,7 @@ from heliant.core.config import (
     Switch,
     required,
 )
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number
 from heliant.core.units import CM2
 from heliant.errors import CaseError
@@ -29,6 +30,9 @@ from heliant.solvers.cell.tunnel import TunnelJunction
 from heliant.solvers.cell.wiring import Stack, Wiring
 
 _Ideality = Annotated[Real, Field(ge=0.8, le=10)]
+
+
+_Saturation = Annotated[Positive, Plausible(None, 0.01)]
 
 
 class Breakdown(Config):
@@ -42,15 +46,15 @@ class Breakdown(Config):
 class Subcell(AbsorbingLayer):
     """A junction at 25 °C. The sheet lies above it, and the series resistance below."""
 
-    j01_a_cm2: Positive | None = None
+    j01_a_cm2: _Saturation | None = None
     radiative_efficiency: Annotated[Positive, Field(le=1)] | None = None  # gives j01 from the gap
-    j02_a_cm2: NonNegative = 0.0
+    j02_a_cm2: Annotated[NonNegative, Plausible(None, 0.1)] = 0.0
     ideality_1: _Ideality = 1.0
     ideality_2: _Ideality = 2.0
     perimeter_current_a_cm: NonNegative | None = None  # a saturation current, of ideality 2
     shunt_resistance_ohm_cm2: Positive = 1e9
-    series_resistance_ohm_cm2: NonNegative = 0.0
-    sheet_resistance_ohm_sq: Positive | None = None
+    series_resistance_ohm_cm2: Annotated[NonNegative, Plausible(None, 100)] = 0.0
+    sheet_resistance_ohm_sq: Annotated[Positive, Plausible(None, 1e6)] | None = None
     luminescent_coupling: Fraction = 0.0  # share of the j01 current that lights the next subcell
     breakdown: Breakdown | None = None
     tunnel_junction: TunnelJunction | None = None
@@ -114,6 +118,7 @@ class Cell(Plugin, Absorber):
     iv_points: Annotated[Count, Field(ge=3, le=2001)] = 65
     shunts: tuple[Shunt, ...] = ()
     use_symmetry: Switch = True  # to solve half or a quarter of the cell, where that is exact
+    estimate_error: Switch = True  # of the power, from the mesh and from the sampling of rays
 
     @model_validator(mode="after")
     def _holds_its_shunts(self) -> Self:
@@ -135,6 +140,18 @@ class Cell(Plugin, Absorber):
     def structure(self) -> Hashable:
         """Checks that the cell can be solved, and returns what `wiring` needs to be static."""
         return None
+
+    def metal_reflectance(self) -> Number:
+        """The share of the light on its front metal that is reflected, and so is not heat."""
+        return 0.0
+
+    def coarsened(self) -> Self | None:
+        """The same cell on a mesh half as fine, or None if it has no such mesh."""
+        return None
+
+    def unseen_sheet_error(self) -> float:
+        """The share by which the mesh overstates the sheet's loss, unseen by `coarsened`."""
+        return 0.0
 
     @abstractmethod
     def wiring(self, structure: Hashable) -> Wiring: ...

@@ -1,7 +1,5 @@
 """The `cell` stage: from light and temperature to current and heat."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +7,7 @@ from jax import Array
 from jax.tree_util import Partial
 
 from heliant.core.case import Case
-from heliant.core.maps import Symmetry, bin_areas, even_edges, profile
+from heliant.core.maps import Symmetry, even_edges, profile
 from heliant.core.records import (
     CellCurve,
     CellHeat,
@@ -24,35 +22,34 @@ from heliant.core.records import (
     Variation,
     WorkingPoint,
 )
-from heliant.core.stage import Ledger, Outcome, Stage
-from heliant.core.tree import Number, Numbers
-from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
-from heliant.solvers.cell import arrays, dissipation, spice, symmetry
+from heliant.core.stage import Outcome, Stage
+from heliant.core.tree import Number, is_traced
+from heliant.core.wired import Draft, DraftResponse
+from heliant.solvers.cell import accuracy, arrays, figures, spice, symmetry
+from heliant.solvers.cell.figures import DIVERGED, LastStates
 from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
 from heliant.solvers.cell.key_points import KeyPoints, key_points
 from heliant.solvers.cell.model import Cell
 from heliant.solvers.cell.sweep import sweep
 from heliant.solvers.cell.wiring import Wiring
 
-_DIVERGED = (
-    "The cell's network did not converge. Check the units of its saturation currents, "
-    "resistances and light, or pin conditions.cell_temperature_c."
+_MESH_OFF = (
+    "The cell's mesh may put its power off by over 1 %. See cell.mesh_error_w, and raise cell.mesh."
 )
+_ARRAY_OFF = (
+    "The cells of the array that are interpolated may be off by over 0.5 %. See cell.array_error, "
+    "and raise cell.array.most_solves."
+)
+_DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
 _BINS = 240  # of a prescribed temperature
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
-
-
-class _LastStates(Record):
-    """At open circuit and at maximum power, for the loop's next pass to start from."""
-
-    states: Numbers
 
 
 class CellStage(Stage):
     reads = ("cell",)
     ignores = "thermal", "module", "transient", "characterization"
     needs = guesses_from = (FluxMaps,)
-    gives = CellHeat, CellCurve, CellResponse, Exposure, WorkingPoint, _LastStates
+    gives = CellHeat, CellCurve, CellResponse, Exposure, WorkingPoint, LastStates
 
     def __init__(self, case: Case) -> None:
         cell = case.section("cell", Cell)
@@ -63,7 +60,7 @@ class CellStage(Stage):
                 subcell.required_eqe()
         self._structure = cell.structure()
         if case.conditions.cell_temperature_c is None:
-            self.feedback = {CellTemperature: "set conditions.cell_temperature_c", _LastStates: ""}
+            self.feedback = {CellTemperature: "set conditions.cell_temperature_c", LastStates: ""}
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         if not self.feedback:
@@ -75,35 +72,52 @@ class CellStage(Stage):
             whole = cell.wiring(self._structure)
             return symmetry.folded(whole, symmetry.usable(whole.topology, mirrors))
 
-        return (_LastStates(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
+        return (LastStates(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
 
     def iterate(self, case: Case, records: Records) -> Outcome:
-        return self._operating(case, records)[3]
+        exposure, lit, key, outcome = self._operating(case, records)
+        if exposure.cell.array is not None:
+            solved = arrays.maximum_powers(exposure)
+            outcome = figures.of_array(exposure, lit, outcome, solved, _is_open(case))
+        draft = _with_short_curves(exposure)
+        return outcome.replace(
+            records=(*outcome.records, DraftResponse(Partial(_draft, draft, lit, key)))
+        )
 
     def solve(self, case: Case, records: Records) -> Outcome:
-        exposure, lit, key, operating = self._operating(case, records)
-        cell, highest = exposure.cell, key.voc + _HEADROOM
-        table, iv = sweep(lit.network, key, highest, lit.mean_temperature, cell.iv_points)
-        cells = (
-            jax.tree.map(lambda a: a[None], table)
-            if cell.array is None
-            else arrays.characteristics(exposure, highest)
-        )
-        response = CellResponse(
-            cells, Partial(_varied, exposure, highest), exposure.air_temperature, lit.symmetry
-        )
-        summary, warm = _figures(lit, key, iv, cell.subcell_names)
-        guessed = ", ".join(subcell.name for subcell in cell.subcells if subcell.gap_is_guessed)
-        warning = f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."
-        return operating.replace(
-            records=(*operating.records, iv, response, exposure),
-            summary=summary | operating.summary,
-            failures=operating.failures
-            | {
-                _DIVERGED: operating.failures[_DIVERGED]
-                | ~(table.converged & cells.converged.all())
-            },
-            warnings={warning: warm} if guessed else {},
+        exposure, lit, key, outcome = self._operating(case, records)
+        cell, draft = exposure.cell, records.get(Draft)
+        if draft is not None and draft.short_curves:
+            exposure = _with_short_curves(exposure)
+        response, iv, array_error, converged = _curves(exposure, lit, key)
+        summary, warnings, is_warm = figures.of_curve(lit, key, iv, cell.subcell_names)
+        if cell.array is not None:
+            solved = jnp.asarray(response.cells.maximum_power), converged
+            outcome = figures.of_array(exposure, lit, outcome, solved, _is_open(case))
+            summary["array_error"], warnings[_ARRAY_OFF] = (
+                array_error,
+                array_error > arrays.TOLERANCE,
+            )
+        if guessed := ", ".join(
+            subcell.name for subcell in cell.subcells if subcell.gap_is_guessed
+        ):
+            warnings[f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."] = (
+                is_warm
+            )
+        if cell.estimate_error and draft is None and not is_traced(exposure) and key.converged:
+            power = float(summary["pmp_w"])
+            if (error := accuracy.mesh_error(exposure, lit, key)) is not None:
+                summary["mesh_error_w"] = error
+                warnings[_MESH_OFF] = error > accuracy.MESH_TOLERANCE * power > 0
+            if (errors := accuracy.sampling_errors(exposure, lit, key)) is not None:
+                response = response.replace(sampling_errors=errors)
+                central = _central(cell.array.cells) if cell.array else 0
+                summary["pmp_w_error"] = power * float(np.asarray(errors)[central])
+        return outcome.replace(
+            records=(*outcome.records, iv, response, exposure),
+            summary=summary | outcome.summary,
+            failures=outcome.failures | {DIVERGED: outcome.failures[DIVERGED] | ~converged},
+            warnings=warnings,
         )
 
     def netlist(self, records: Records) -> str:
@@ -113,16 +127,11 @@ class CellStage(Stage):
     def _operating(
         self, case: Case, records: Records
     ) -> tuple[Exposure, LitCell, KeyPoints, Outcome]:
-        exposure, last = self.exposure(case, records), records.get(_LastStates)
-        lit, is_open = light_up(exposure), case.conditions.operating_point == "open_circuit"
+        """The cell, or the central one of an array, at its operating point."""
+        exposure, last = self.exposure(case, records), records.get(LastStates)
+        lit = light_up(exposure)
         key = key_points(lit.network, last.states if last else None)
-        outcome = _operate(lit, key, is_open)
-        return (
-            exposure,
-            lit,
-            key,
-            outcome if exposure.cell.array is None else _whole_array(exposure, outcome, is_open),
-        )
+        return exposure, lit, key, figures.operate(lit, key, _is_open(case))
 
     def exposure(self, case: Case, records: Records) -> Exposure:
         cell, conditions, flux = case.section("cell", Cell), case.conditions, records[FluxMaps]
@@ -140,6 +149,9 @@ class CellStage(Stage):
                 x, y, conditions.rating_temperature() + profile(offsets, _BINS)[None], (True, False)
             )
         middle = np.zeros(2) if cell.array is None else cell.centres()[_central(cell.array.cells)]
+        ambient = None if pinned else records[CellTemperature].ambient
+        if ambient is None and not pinned:
+            ambient = conditions.air_temperature()
         return Exposure(
             cell=cell,
             structure=self._structure,
@@ -147,10 +159,39 @@ class CellStage(Stage):
             flux=flux,
             sources=_sources(records),
             temperature=temperature,
-            air_temperature=None if pinned else conditions.air_temperature_c + ZERO_CELSIUS,
+            air_temperature=ambient,
             centre=(middle[0], middle[1]),
             variation=Variation(),
         )
+
+
+def _is_open(case: Case) -> bool:
+    return case.conditions.operating_point == "open_circuit"
+
+
+def _curves(
+    exposure: Exposure, lit: LitCell, key: KeyPoints
+) -> tuple[CellResponse, CellCurve, Number, Array]:
+    """All the cells' curves, the central one's, any array's error, and whether all converged."""
+    highest = key.voc + _HEADROOM
+    error: Number = 0.0
+    table, iv = sweep(lit.network, key, highest, lit.mean_temperature, exposure.cell.iv_points)
+    if exposure.cell.array is None:
+        cells = jax.tree.map(lambda a: a[None], table)
+    else:
+        cells, error = arrays.characteristics(exposure, highest)
+    varied = Partial(_varied, exposure, highest)
+    response = CellResponse(cells, varied, exposure.air_temperature, lit.symmetry)
+    return response, iv, error, table.converged & cells.converged.all()
+
+
+def _with_short_curves(exposure: Exposure) -> Exposure:
+    points = min(exposure.cell.iv_points, _DRAFT_POINTS)
+    return exposure.replace(cell=exposure.cell.model_copy(update={"iv_points": points}))
+
+
+def _draft(exposure: Exposure, lit: LitCell, key: KeyPoints) -> CellResponse:
+    return _curves(exposure, lit, key)[0]
 
 
 def _central(counts: tuple[int, int]) -> int:
@@ -177,83 +218,4 @@ def _varied(
         exposure = exposure.replace(
             flux=light[FluxMaps], sources=_sources(light), symmetry=(False, False)
         )
-    return arrays.characteristics(exposure.replace(variation=variation), highest)
-
-
-def _whole_array(exposure: Exposure, central: Outcome, open_circuit: bool) -> Outcome:
-    """The heat and the books of all the cells, each at its own maximum power or at open circuit."""
-    (powers, converged), flux = arrays.maximum_powers(exposure), exposure.flux
-    outcome = central.replace(
-        summary=central.summary | {"array_pmp_w": powers.sum()},
-        ledger=None,
-        failures=central.failures | {_DIVERGED: central.failures[_DIVERGED] | ~converged},
-    )
-    if flux.irradiance is None:
-        return outcome
-    drawn, areas = powers * (not open_circuit), bin_areas(flux.edges)
-    heat = arrays.heat(exposure, drawn)
-    outputs: dict[str, Number] = {
-        "electric_power": drawn.sum(),
-        "heat": (heat.heat_flux * areas).sum(),
-    }
-    return outcome.replace(
-        records=(heat, central.records[1], central.records[2].replace(power=heat.drawn)),
-        summary=outcome.summary | {"heat_w": outputs["heat"]},
-        ledger=Ledger({"light_on_target": (flux.irradiance * areas).sum()}, outputs),
-    )
-
-
-@partial(jax.jit, static_argnames="open_circuit")
-def _operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
-    """The heat and the books at the operating point."""
-    network = lit.network
-    state = (key.open_circuit if open_circuit else key.maximum_power).state
-    power = 0.0 if open_circuit else key.vmp * network.terminal_current(state)
-    ohmic = dissipation.ohmic_losses(network, state)
-    summary: dict[str, Number] = {f"ohmic_w.{kind}": watts for kind, watts in ohmic.items()}
-    failures: dict[str, bool | Array] = {_DIVERGED: ~key.converged}
-    last = _LastStates(
-        jax.lax.stop_gradient(jnp.stack([key.open_circuit.state, key.maximum_power.state]))
-    )
-    if lit.irradiance is None:
-        # Only the electric books can be kept.
-        generated = dissipation.junction_power(network, state)
-        ledger = Ledger({"junctions": generated}, {"electric_power": power, **ohmic})
-        return Outcome((last,), summary, None if open_circuit else ledger, failures)
-    areas = bin_areas(network.wiring.edges)
-    heat_flux = lit.irradiance + dissipation.electric_heat_flux(lit, state)
-    heat, light = (heat_flux * areas).sum(), (lit.irradiance * areas).sum()
-    failures["The cell gives more power than it absorbs. Check the EQEs, or the irradiance."] = (
-        power > light + 1e-12
-    )
-    ledger = Ledger({"light_on_target": light}, {"electric_power": power, "heat": heat})
-    idle = dissipation.electric_heat_flux(*jax.lax.stop_gradient((lit, key.open_circuit.state)))
-    records = (
-        CellHeat(*network.wiring.edges, heat_flux, power, lit.irradiance + idle),
-        last,
-        WorkingPoint(power, key.voc, lit.mean_temperature),
-    )
-    return Outcome(records, summary | {"heat_w": heat}, ledger, failures)
-
-
-@partial(jax.jit, static_argnames="names")
-def _figures(
-    lit: LitCell, key: KeyPoints, iv: CellCurve, names: tuple[str, ...]
-) -> tuple[dict[str, Number], Array]:
-    """The summary of the curve, and whether the cell is away from its reference temperature."""
-    imp = lit.network.terminal_current(key.maximum_power.state)
-    summary: dict[str, Number] = {
-        "isc_a": iv.current[0],
-        "voc_v": key.voc,
-        "imp_a": imp,
-        "vmp_v": key.vmp,
-        "pmp_w": key.vmp * imp,
-        "fill_factor": key.vmp * imp / jnp.maximum(iv.current[0] * key.voc, 1e-30),
-        "temperature_c": lit.mean_temperature - ZERO_CELSIUS,
-    }
-    if lit.irradiance is not None:
-        light = (lit.irradiance * bin_areas(lit.network.wiring.edges)).sum()
-        summary["efficiency"] = summary["pmp_w"] / jnp.maximum(light, 1e-30)
-    for name, photocurrent in zip(names, lit.photocurrents, strict=True):
-        summary[f"subcells.{name}.photocurrent_a"] = photocurrent
-    return summary, jnp.abs(lit.mean_temperature - REFERENCE_TEMPERATURE) > 0.5
+    return arrays.characteristics(exposure.replace(variation=variation), highest)[0]

@@ -52,6 +52,18 @@ class Layout(Tree):
         return cls(runs, strings, np.bincount(string))
 
 
+class Dissipation(Tree):
+    """Watts at one operating point. The first three are totals over the cells of each kind."""
+
+    delivered: Array  # negative in reverse bias
+    bypass_diodes: Array  # shared among the cells that each diode protects
+    sensitivity: Array  # the derivative of the module's power by the logarithm of their current
+    wiring: Array
+    hottest_diode: Array
+    hottest_cell: Array  # in reverse bias
+    reverse_bias: Array  # the most volts across one cell
+
+
 class Circuit(Tree):
     """Each spline is stacked by kind, but for the module's."""
 
@@ -114,8 +126,8 @@ class Circuit(Tree):
 
         return lax.fori_loop(1, 28, halve, currents)
 
-    def dissipation(self, voltage: Array) -> dict[str, Array]:
-        """In watts, with the terminals at that voltage."""
+    def dissipation(self, voltage: Array) -> Dissipation:
+        """Where the power goes, with the terminals at that voltage."""
         strings, runs = self.layout.strings, self.layout.runs
         current = self.string_currents(voltage)
         if self._is_thinned():
@@ -123,25 +135,41 @@ class Circuit(Tree):
             current += fixed._polished(start, held) - start
         counts = strings.counts * self.layout.copies[:, None]
 
-        def of_run(run: Array, current: Array) -> tuple[Array, Array, Array]:
+        def of_run(run: Array, current: Array) -> tuple[Array, Array, Array, Array]:
             across = self.bypassed.pick(run).inverse(current)
             through = self.runs.pick(run)(across)
-            cells = self.cells.pick(runs.members[run])
-            lowest = jax.vmap(Spline.inverse, (0, None))(cells, through).min()
-            return across * through, across * (through - current), -lowest * through
+            cells, number = self.cells.pick(runs.members[run]), runs.counts[run]
+            voltages = jax.vmap(Spline.inverse, (0, None))(cells, through)
+            resistances = -1 / jax.vmap(Spline.with_slope)(cells, voltages)[1]
+            # A cell on its plateau has an ill-defined voltage, so it takes up what the run lacks.
+            share = lax.stop_gradient(resistances / (number @ resistances))
+            voltages += share * (across - number @ voltages)
+            # How the string's voltage rises with each cell's current, where a diode may shunt it.
+            slope = self.bypassed.pick(run).with_slope(across)[1]
+            gain = -through * share / slope
+            return voltages, through, across * (through - current), gain * current
 
-        delivered, diodes, reversed_ = jax.vmap(jax.vmap(of_run, (0, None)))(
+        voltages, through, diodes, gains = jax.vmap(jax.vmap(of_run, (0, None)))(
             strings.members, current
         )
+        kinds, within = runs.members[strings.members], runs.counts[strings.members]
+        powers = voltages * through[..., None]
+
+        def by_kind(values: Array) -> Array:
+            totals = counts[..., None] * within * values
+            return jax.ops.segment_sum(totals.ravel(), kinds.ravel(), len(self.cells.voltage))
+
         wires = self.module.wiring_resistance_ohm * self.module.series * current**2
-        return {
-            "delivered": (counts * delivered).sum(),
-            "bypass_diodes": (counts * diodes).sum(),
-            "wiring": wires @ self.layout.copies
-            + self.module.lead_resistance_ohm * self.whole(voltage) ** 2,
-            "hottest_diode": jnp.maximum(diodes.max(), 0),
-            "hottest_cell": jnp.maximum(reversed_.max(), 0),
-        }
+        leads = self.module.lead_resistance_ohm * self.whole(voltage) ** 2
+        return Dissipation(
+            delivered=by_kind(powers),
+            bypass_diodes=by_kind(diodes[..., None] / within.sum(axis=-1, keepdims=True)),
+            sensitivity=by_kind(gains),
+            wiring=wires @ self.layout.copies + leads,
+            hottest_diode=jnp.maximum(diodes.max(), 0),
+            hottest_cell=jnp.maximum(-powers.min(), 0),
+            reverse_bias=jnp.maximum(-voltages.min(), 0),
+        )
 
 
 def _in_series(

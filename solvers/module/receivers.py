@@ -4,7 +4,7 @@ In the reduced model, the light's effect is interpolated between anchors that ar
 Each other departure scales the current and shifts the voltage, as full solves at its extremes do.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import jax
@@ -22,42 +22,92 @@ from heliant.core.records import (
     Records,
     Variation,
 )
-from heliant.core.spline import Spline, blended, peak_power
+from heliant.core.spline import Spline, blended, interpolation_errors, peak_power
+from heliant.core.tree import Number, Tree
+from heliant.core.wired import CircuitHeat
 from heliant.solvers.module.departures import OPTICAL, TRACED, Departure
 
+# The most times the mean rise at which a receiver's curve is solved. A hotter one gets a warning.
+_MOST_RISE = 4.0
 _LEAST_SPAN = 1.0, 0.01, 0.01, 0.01  # over which each of the other departures is probed
 
 
-def solved(records: Records, kinds: Departure, concrete: np.ndarray) -> Characteristic:
-    """[kind, cell]. `concrete` is the same table, as the case gave it."""
-    found = [
-        _solve(records, _row(kinds, k), bool(row[:TRACED].any()))[0]
-        for k, row in enumerate(concrete)
-    ]
-    return _stacked(found)
+class Receivers(Tree):
+    """Each kind of receiver."""
+
+    cells: Characteristic  # [kind, cell]
+    light: Array  # on its target, over that of the case's own receiver
+    aperture: Array  # the share of its aperture that is not shaded
+
+
+def solved(
+    records: Records, kinds: Departure, concrete: np.ndarray, chosen: Iterable[int] | None = None
+) -> Receivers:
+    """Every kind, or the chosen ones, in full. `concrete` is the table as the case gave it."""
+    chosen, rises = list(range(len(concrete)) if chosen is None else chosen), _rise_factors(records)
+    cells, light = zip(
+        *(
+            _solve(
+                records,
+                _row(kinds, k),
+                bool(concrete[k, :TRACED].any()),
+                None if rises is None else rises[k],
+            )
+            for k in chosen
+        ),
+        strict=True,
+    )
+    return Receivers(_stacked(cells), jnp.array(light), _unshaded(kinds)[np.array(chosen)])
+
+
+def held_out_error(
+    records: Records, kinds: Departure, concrete: np.ndarray, most_solves: int, guess: Receivers
+) -> float:
+    """The rms relative error of the inferred receivers that are likely to be worst.
+
+    They are the weakest one, the one whose light is least like any anchor's, and the one whose
+    other departures are largest together.
+    """
+    features = _features(kinds, records[CellResponse].symmetry)
+    count = min(_anchor_count(concrete, most_solves) + 1, len(concrete))
+    others = np.abs(concrete[:, OPTICAL:])
+    chosen = sorted(
+        {
+            int(guess.cells.maximum_power.sum(axis=1).argmin()),
+            int(anchored(features, count)[0][-1]),
+            int((others / (others.max(axis=0) + 1e-30)).sum(axis=1).argmax()),
+        }
+    )
+    predicted = jax.tree.map(lambda a: a[np.array(chosen)], guess.cells)
+    pair = (
+        jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:]), cells)
+        for cells in (predicted, solved(records, kinds, concrete, chosen).cells)
+    )
+    errors = np.asarray(interpolation_errors(*pair, guess.cells.maximum_power.mean()))
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def inferred(
     records: Records, kinds: Departure, concrete: np.ndarray, most_solves: int
-) -> Characteristic:
+) -> Receivers:
+    """Every kind, from no more than `most_solves` solves."""
     response, none = records[CellResponse], Departure(*np.zeros(len(kinds)))
-    nominal, lights = response.cells, len(np.unique(concrete[:, :OPTICAL], axis=0))
-    varies = np.array(concrete[:, OPTICAL:].any(axis=0))
-    varies[0] |= concrete[:, :OPTICAL].any()  # less light warms a cell less
-
+    nominal, varies = response.cells, _varying(concrete)
     anchors, weights = anchored(
-        _features(kinds, response.symmetry), min(lights, most_solves - 2 * int(varies.sum()))
+        _features(kinds, response.symmetry), _anchor_count(concrete, most_solves)
     )
     retraces = bool(concrete[:, :TRACED].any())
-    found, warmths = zip(
+    anchor_cells, anchor_light = zip(
         *(
-            _solve(records, Departure(*_row(kinds, a)[:OPTICAL], *none[OPTICAL:]), retraces, False)
+            _solve(records, Departure(*_row(kinds, a)[:OPTICAL], *none[OPTICAL:]), retraces, 1.0)
             for a in anchors
         ),
         strict=True,
     )
-    cells = jax.vmap(blended, (1, None), 1)(_stacked(found), weights)
-    cooling = jnp.outer(weights @ jnp.array(warmths) - 1, response.warming(nominal.temperature))
+    cells = jax.vmap(blended, (1, None), 1)(_stacked(anchor_cells), weights)
+    light, rises = weights @ jnp.array(anchor_light), _rise_factors(records)
+    rises = jnp.minimum(light, _MOST_RISE) if rises is None else rises
+    cooling = jnp.outer(rises - 1, response.warming(nominal.temperature))
     others = [
         kinds.kelvins[:, None] + cooling,
         *(column[:, None] for column in kinds[OPTICAL + 1 :]),
@@ -70,14 +120,36 @@ def inferred(
             jnp.maximum(others[j].max(), _LEAST_SPAN[j]),
         )
         low, high = (
-            _solve(records, none._replace(**{none._fields[OPTICAL + j]: end}), False)[0]
+            _solve(records, none._replace(**{none._fields[OPTICAL + j]: end}), False, 1.0)[0]
             for end in ends
         )
         cells = cells.replace(converged=cells.converged & low.converged & high.converged)
         change = change + _parabola(
             others[j][..., None], ends, _change(nominal, low), _change(nominal, high)
         )
-    return _changed(cells, change)
+    return Receivers(_changed(cells, change), light, _unshaded(kinds))
+
+
+def _varying(concrete: np.ndarray) -> np.ndarray:
+    """Which of the departures other than the light's need solves at their extremes."""
+    varies = np.array(concrete[:, OPTICAL:].any(axis=0))
+    varies[0] = True  # any departure changes a receiver's heat, and so its temperature
+    return varies
+
+
+def _anchor_count(concrete: np.ndarray, most_solves: int) -> int:
+    lights = len(np.unique(concrete[:, :OPTICAL], axis=0))
+    return min(lights, most_solves - 2 * int(_varying(concrete).sum()))
+
+
+def _rise_factors(records: Records) -> Array | None:
+    """Each kind's temperature rise over the thermal stage's, once the circuit's heat is known."""
+    circuit = records.get(CircuitHeat)
+    return None if circuit is None else jnp.minimum(circuit.rise_factors, _MOST_RISE)
+
+
+def _unshaded(kinds: Departure) -> Array:
+    return (1 - kinds.dimming) * (1 - kinds.shadow_depth)
 
 
 def _row(kinds: Departure, index: int | Array) -> Departure:
@@ -89,9 +161,12 @@ def _stacked(found: Sequence[Characteristic]) -> Characteristic:
 
 
 def _solve(
-    records: Records, own: Departure, retrace: bool, cools: bool = True
+    records: Records, own: Departure, retrace: bool, rise_factor: Number | None
 ) -> tuple[Characteristic, Array]:
-    """The receiver's cells, and its light over that of the case's own."""
+    """The receiver's cells, and its light over that of the case's own.
+
+    With no `rise_factor`, its temperature rise follows its light.
+    """
     light, share = None, 1 - jnp.asarray(own.dimming)
     if retrace:
         light = records[OpticalResponse].retrace(
@@ -100,10 +175,10 @@ def _solve(
         new, old = light[FluxMaps].irradiance, records[FluxMaps].irradiance
         assert new is not None
         assert old is not None
-        share = share * new.sum() / (old.sum() + 1e-300)
+        share = share * new.sum() / (old.sum() + 1e-6 * new.sum() + 1e-300)
     variation = Variation(
         photocurrent=(1 - own.dimming) * jnp.exp(own.log_photocurrent),
-        warmth=share if cools else 1.0,
+        warmth=jnp.minimum(share, _MOST_RISE) if rise_factor is None else rise_factor,
         temperature=own.kelvins,
         saturation=jnp.exp(own.log_saturation),
         resistance=jnp.exp(own.log_resistance),

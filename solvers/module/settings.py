@@ -6,7 +6,16 @@ import jax.numpy as jnp
 from jax import Array
 from pydantic import Field, model_validator
 
-from heliant.core.config import Config, Count, Fraction, Integer, NonNegative, Positive, Real
+from heliant.core.config import (
+    Config,
+    Count,
+    Fraction,
+    Integer,
+    NonNegative,
+    Positive,
+    Real,
+    Structural,
+)
 from heliant.core.units import REFERENCE_TEMPERATURE, VOLTS_PER_KELVIN
 from heliant.errors import CaseError
 from heliant.materials.sun import Shadow
@@ -70,10 +79,14 @@ class Module(Config):
     bypass_diode: BypassDiode | None = None
     wiring_resistance_ohm: NonNegative = 0.0  # for each cell of a string
     lead_resistance_ohm: NonNegative = 0.0  # from the strings to the terminals
+    # The reverse bias that a cell is taken to survive. The default is assumed: ask its maker.
+    reverse_limit_v: Structural = 15.0
     shaded_fractions: tuple[Fraction, ...] | None = None  # dim each receiver evenly
     receivers: tuple[Receiver, ...] = ()
     scatter: Scatter | None = None
-    most_solves: Annotated[Count, Field(ge=12)] = 40  # beyond which receivers are interpolated
+    most_solves: Annotated[Count, Field(ge=12)] = (
+        40  # beyond which receivers are interpolated, if that passes its test
+    )
     iv_points: Annotated[Count, Field(ge=3, le=100_001)] = 401
 
     @model_validator(mode="after")

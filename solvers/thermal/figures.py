@@ -77,7 +77,10 @@ def essentials(receiver: Receiver, balance: HeatBalance, state: Array, settled: 
         "The thermal solve did not converge. Check the units of the layers' sizes and "
         "conductivities.": ~settled,
     }
-    face = CellTemperature(*receiver.top_edges(), surfaces.cell, receiver.thermal.symmetry())
+    ambient = jnp.asarray(balance.ambient, float)
+    face = CellTemperature(
+        *receiver.top_edges(), surfaces.cell, receiver.thermal.symmetry(), ambient
+    )
     return Outcome(
         records=(face, _front_heat(balance, surfaces)),
         summary={"cell_peak_c": peak, "cell_mean_c": mean},

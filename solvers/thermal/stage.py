@@ -1,5 +1,6 @@
 """The `thermal` stage: from the cell's heat to its temperature."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Self
@@ -27,6 +28,7 @@ from heliant.core.records import (
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
+from heliant.core.wired import CircuitHeat, Draft
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.solvers.thermal import figures, steady
@@ -39,7 +41,12 @@ from heliant.solvers.thermal.sinks.passive import Passive
 
 PINNED = "conditions.cell_temperature_c pins the temperature."
 
+_HOT_RECEIVER = (
+    "The cell of the module's hottest receiver is above its limit. See thermal.hottest_receiver_c."
+)
 _FIRST_RISE = 50.0  # K above the air
+_LARGEST_DIE = 1.4  # over the active area, which leaves room for busbars
+_NARROWEST_LAYER = 0.9  # over the cell's side, below which the cell would overhang it
 
 
 class _LastState(Record):
@@ -73,6 +80,24 @@ class ThermalStage(Stage):
             self.feedback = {**self.feedback, Interior: ""}
         self._mesh, self._meshed = _mesh(thermal, thermal.refinement), thermal
 
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        if "cell" not in case.chain:
+            return
+        width, length = (size / MM for size in case.section("cell", Absorber).receiver_size())
+        first, *others = case.section("thermal", Thermal).layers
+        odd = [first] if first.width_mm * first.length_mm > _LARGEST_DIE * width * length else []
+        odd += [
+            layer
+            for layer in others
+            if min(layer.width_mm / width, layer.length_mm / length) < _NARROWEST_LAYER
+        ]
+        for layer in odd:
+            yield (
+                f"thermal.{layer.part}.width_mm and length_mm are {layer.width_mm:g} by "
+                f"{layer.length_mm:g} mm, where the cell is {width:.4g} by {length:.4g} mm. "
+                "Were they left at another cell's size?"
+            )
+
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         return _guess(_receiver(case, records, self._mesh))
 
@@ -85,17 +110,29 @@ class ThermalStage(Stage):
         summary = outcome.summary | more.summary | {"volumes": self._mesh.volumes.solid.size}
         if records.get(SpillMap) is not None:
             summary["spilled_w"] = settled.load.spilled.sum()
-        heat = records.get(CellHeat)
+        heat = cell_heat(records)
         if heat is not None and "pump_w" in summary:
             summary["net_w"] = heat.drawn - summary["pump_w"]
-        if self._thermal.estimate_error and not is_traced((case, records)) and self._coarse:
+        wants_error = self._thermal.estimate_error and records.get(Draft) is None
+        if wants_error and not is_traced((case, records)) and self._coarse:
             rough = self._settle(case, records, self._coarse, None)[0].summary
             change = np.max([np.abs(np.subtract(rough[key], summary[key])) for key in rough])
             summary["mesh_error_k"] = change / 3  # the error is of second order
+        warnings = more.warnings
+        if (circuit := records.get(CircuitHeat)) is not None:
+            summary["circuit_heat_w"] = circuit.mismatch + circuit.bypass_diodes
+            if circuit.rise_factors.size > 1:
+                ambient_c = balance.ambient - ZERO_CELSIUS
+                rise = (summary["cell_peak_c"] - ambient_c) * circuit.rise_factors.max()
+                summary["hottest_receiver_c"] = hottest = ambient_c + rise
+                limit = settled.receiver.thermal.layers[0].limit_c
+                warnings = warnings | {
+                    _HOT_RECEIVER: hottest > (figures.CELL_LIMIT_C if limit is None else limit)
+                }
         return outcome.replace(
             records=(*outcome.records, *more.records, settled),
             summary=summary,
-            warnings=more.warnings,
+            warnings=warnings,
         )
 
     def adopt(self, other: Self, case: Case) -> None:
@@ -135,7 +172,7 @@ class ThermalStage(Stage):
         self, case: Case, records: Records, mesh: Mesh, last: _LastState | None
     ) -> tuple[Outcome, Settled, HeatBalance]:
         receiver = _receiver(case, records, mesh)
-        load, balance, idle = _balances(receiver, records.get(CellHeat), records.get(SpillMap))
+        load, balance, idle = _balances(receiver, cell_heat(records), records.get(SpillMap))
         guess = steady.typical_state(idle) if last is None else last.state
         if receiver.thermal.solver == "fipy":
             from heliant.solvers.thermal import fipy_model  # FiPy is slow to import
@@ -144,8 +181,16 @@ class ThermalStage(Stage):
         else:
             state, converged = steady.steady_state(balance, idle, guess)
         lost = records.get(OpticalLosses), records.get(SpillMap)
-        outcome = _essentials(receiver, balance, state, converged, load, *lost)
+        outcome = _essentials(
+            receiver, balance, state, converged, load, *lost, records.get(CircuitHeat)
+        )
         return outcome, Settled(receiver, load, state), balance
+
+
+def cell_heat(records: Records) -> CellHeat | None:
+    """The cell's heat, with any that the module's circuit adds to it."""
+    heat, circuit = records.get(CellHeat), records.get(CircuitHeat)
+    return heat if heat is None or circuit is None else circuit.added_to(heat)
 
 
 def _mesh(thermal: Thermal, refinement: float) -> Mesh:
@@ -200,7 +245,7 @@ def _guess(receiver: Receiver) -> tuple[CellTemperature, _LastState]:
     volumes, warm = receiver.mesh.volumes, receiver.conditions.air_temperature() + _FIRST_RISE
     face = jnp.full(volumes.top.shape, warm, float)
     return (
-        CellTemperature(*receiver.top_edges(), face, receiver.thermal.symmetry()),
+        CellTemperature(*receiver.top_edges(), face, receiver.thermal.symmetry(), face[0, 0]),
         _LastState(jnp.full(volumes.solver.size, warm, float)),
     )
 
@@ -229,10 +274,17 @@ def _essentials(
     load: Load,
     lost: OpticalLosses | None,
     spill: SpillMap | None,
+    circuit: CircuitHeat | None,
 ) -> Outcome:
     outcome, absorbed = figures.essentials(receiver, balance, state, converged), {}
     face, front = outcome.records
     inputs: dict[str, Number] = {"heat": load.cell.sum()}
+    if circuit is not None:
+        inputs["heat"] -= circuit.mismatch + circuit.bypass_diodes
+        inputs |= {
+            "module.mismatch": circuit.mismatch,
+            "module.bypass_diodes": circuit.bypass_diodes,
+        }
     if lost is not None and spill is not None:
         share = load.spilled.sum() / ((spill.irradiance * bin_areas(spill.edges)).sum() + 1e-30)
         absorbed = {name: share * watts for name, watts in lost.spilled.items()}

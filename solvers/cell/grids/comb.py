@@ -174,6 +174,11 @@ class Comb(Fingers):
             edges=edges[::-1] if self.along == "x" else edges,
         )
 
+    def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
+        """A halved mesh keeps its least strips. n strips overstate the loss by 1 / (2 n²)."""
+        strips = mesh[0] / (2 * self.fingers)
+        return 1 / (2 * max(strips, _STRIPS) ** 2 + 1) if strips < 2 * _STRIPS else 0.0
+
     def _upright(self, wafer: Wafer) -> tuple[Number, Number]:
         """The cell's size across the fingers, and along them."""
         return (wafer.length, wafer.width) if self.along == "x" else (wafer.width, wafer.length)

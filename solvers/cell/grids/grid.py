@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.config import NonNegative, Plugin, Positive, Relaxable
+from heliant.core.config import Fraction, NonNegative, Plugin, Positive, Relaxable
+from heliant.core.plausibility import Plausible
 from heliant.core.tree import Number
 from heliant.core.units import CM, CM2, UM
 from heliant.errors import CaseError
@@ -32,9 +33,10 @@ class Grid(Plugin):
 
     kind = "grids"
     type: str
-    finger_height_um: Positive
-    resistivity_ohm_cm: Positive
-    contact_resistivity_ohm_cm2: NonNegative = 0.0
+    finger_height_um: Annotated[Positive, Plausible(0.2, 500, "Is it in µm?")]
+    resistivity_ohm_cm: Annotated[Positive, Plausible(1e-6, 1e-3, "Silver has 1.6e-6 Ω cm.")]
+    contact_resistivity_ohm_cm2: Annotated[NonNegative, Plausible(None, 0.1)] = 0.0
+    reflectance: Fraction = 0.9  # of the metal's top. The rest of the light on it becomes heat.
 
     @abstractmethod
     def structure(self, wafer: Wafer, stack: Stack, mesh: tuple[int, int]) -> Hashable:
@@ -42,6 +44,10 @@ class Grid(Plugin):
 
     @abstractmethod
     def wiring(self, structure: Hashable, wafer: Wafer) -> Wiring: ...
+
+    def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
+        """The share by which the mesh overstates the sheet's loss, where halving cannot show it."""
+        return 0.0
 
     def metal_conductance(self) -> Number:
         """Of one square."""
@@ -61,7 +67,7 @@ class Fingers(Grid):
     """One opaque finger lies in the centre of each pitch."""
 
     fingers: Relaxable
-    finger_width_um: Positive
+    finger_width_um: Annotated[Positive, Plausible(0.5, 1000, "Is it in µm?")]
 
     def check_gaps(self, width: Number) -> None:
         if self.fingers * self.finger_width_um * UM >= width:

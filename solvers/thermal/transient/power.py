@@ -35,6 +35,9 @@ class PowerFit(NamedTuple):
 
         return cls(fitted(0.0), fitted(-_COOLER))
 
+    def scaled(self, factor: float) -> "PowerFit":
+        return PowerFit(factor * self.warm, factor * self.cool)
+
     def at(self, light: float, kelvins: float) -> float:
         """So much warmer than the case's steady state."""
         warm, cool = (float(np.polyval(own, np.log(max(light, 1e-3)))) for own in self)

@@ -12,13 +12,14 @@ from heliant.core.records import CellHeat, CellResponse, Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number, Numbers, Tree, is_traced, measured_in
 from heliant.core.units import ZERO_CELSIUS
+from heliant.core.wired import CircuitHeat
 from heliant.errors import CaseError, SolveError
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.figures import CELL_LIMIT_C, Surfaces
 from heliant.solvers.thermal.receiver import Load, Receiver
 from heliant.solvers.thermal.settings import Thermal
 from heliant.solvers.thermal.sinks.liquid import LiquidCooled
-from heliant.solvers.thermal.stage import PINNED, Settled
+from heliant.solvers.thermal.stage import PINNED, Settled, cell_heat
 from heliant.solvers.thermal.transient.events import Cloud, Event, Moment
 from heliant.solvers.thermal.transient.power import PowerFit
 from heliant.solvers.thermal.transient.stepping import march
@@ -103,7 +104,7 @@ class _Run:
     def __init__(self, schedule: np.ndarray, records: Records, settings: Transient) -> None:
         from heliant.solvers.thermal.fipy_model import Conduction  # FiPy is slow to import
 
-        settled, heat = records[Settled], records.get(CellHeat)
+        settled, heat = records[Settled], cell_heat(records)
         self._schedule, self._tolerance, self._steady = (
             schedule,
             settings.tolerance_k,
@@ -112,6 +113,9 @@ class _Run:
         self.stops: list[float] = schedule[:, 0].tolist()
         self.setup, balance, capacity = _prepare(settled, heat)
         self._power = PowerFit.of(records.get(CellResponse), schedule[:, 1])
+        if heat is not None and records.get(CircuitHeat) is not None:
+            # The module's mismatch keeps the share of the power that it has in the steady state.
+            self._power = self._power.scaled(float(heat.drawn / (records[CellHeat].drawn + 1e-30)))
         self._capacity, volumes = np.asarray(capacity), settled.receiver.mesh.volumes
         self._model: Conduction = Conduction(settled.receiver, balance, self._capacity)
         areas = np.asarray(balance.fabric.size)[:2, volumes.top].prod(axis=0)

@@ -57,6 +57,7 @@ def test_the_reduced_model_matches_solving_every_receiver(monkeypatch):
     full = heliant.run("hcpv-module", settings | {"module.most_solves": 60})
     reduced = heliant.run("hcpv-module", settings | {"module.most_solves": 28})
     assert reduced["module.pmp_w"] == pytest.approx(full["module.pmp_w"], rel=3e-3)
+    assert reduced["module.receivers_error"] > 0, "it was not refined"
     assert reduced["module.voc_v"] == pytest.approx(full["module.voc_v"], rel=3e-3)
     assert full["module.pmp_w"] < 0.93 * 60 * full["cell.pmp_w"]
 
@@ -66,7 +67,8 @@ def test_a_thousand_receivers_take_a_few_solves(monkeypatch):
     monkeypatch.setattr(arrays, "characteristics", lambda *given: solves.append(1) or solve(*given))
     module = {"series": 250, "parallel": 4, "bypass_diode": DIODE, "scatter": SCATTER}
     reduced = heliant.run(STRING, {"module": module, "cell.iv_points": 9})
-    assert len(solves) == 9
+    assert len(solves) <= 9 + 3, "for the model, and for its check"
+    assert 0 < reduced["module.receivers_error"] < 0.01
     assert abs(reduced["module.remainder"]) < 2e-4
     fewer = {"module": module | {"series": 50}, "cell.iv_points": 9}
     reduced, full = (

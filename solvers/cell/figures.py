@@ -1,0 +1,143 @@
+"""What a solved cell tells: its heat, its energy balance, its key figures and its warnings."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from heliant.core.maps import bin_areas
+from heliant.core.records import CellCurve, CellHeat, Record, WorkingPoint
+from heliant.core.stage import Ledger, Outcome
+from heliant.core.tree import Number, Numbers
+from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
+from heliant.solvers.cell import arrays, dissipation
+from heliant.solvers.cell.illumination import Exposure, LitCell
+from heliant.solvers.cell.key_points import KeyPoints
+
+DIVERGED = (
+    "The cell's network did not converge. Check the units of its saturation currents, "
+    "resistances and light, or pin conditions.cell_temperature_c."
+)
+_LOW_ISC = 0.85  # of the least photocurrent, below which Isc needs an explanation
+_COLOURS_APART = (
+    "Isc is far below every subcell's photocurrent, because the subcells are lit in different "
+    "places and current cannot cross the cell to match them. Compare their maps, and check the "
+    "lens's z_mm and temperature_c, or add a secondary that mixes the colours."
+)
+_CHOKED = (
+    "Isc is far below every subcell's photocurrent, because resistance holds part of the cell in "
+    "forward bias even at short circuit. Check the units of cell.grid, of the sheet and series "
+    "resistances, and of any tunnel junction's peak_current_a_cm2."
+)
+
+
+class LastStates(Record):
+    """The states at open circuit and at maximum power, for the loop's next pass to start from."""
+
+    states: Numbers
+
+
+def of_array(
+    exposure: Exposure,
+    lit: LitCell,
+    central: Outcome,
+    solved: tuple[Array, Array],
+    open_circuit: bool,
+) -> Outcome:
+    """The heat and the energy balance of all the cells, in place of those of the `central` one.
+
+    `solved` holds each cell's own maximum power, and whether all converged.
+    """
+    (powers, converged), flux = solved, exposure.flux
+    outcome = central.replace(
+        summary=central.summary | {"array_pmp_w": powers.sum()},
+        ledger=None,
+        failures=central.failures | {DIVERGED: central.failures[DIVERGED] | ~converged},
+    )
+    if flux.irradiance is None:
+        return outcome
+    drawn, areas = powers * (not open_circuit), bin_areas(flux.edges)
+    heat = arrays.heat(exposure, drawn, lit)
+    outputs: dict[str, Number] = {
+        "electric_power": drawn.sum(),
+        "heat": (heat.heat_flux * areas).sum(),
+        "grid_reflection": ((flux.irradiance - heat.idle_heat_flux) * areas).sum(),
+    }
+    return outcome.replace(
+        records=(heat, central.records[1], central.records[2].replace(power=heat.drawn)),
+        summary=outcome.summary | {"heat_w": outputs["heat"]},
+        ledger=Ledger({"light_on_target": (flux.irradiance * areas).sum()}, outputs),
+    )
+
+
+@partial(jax.jit, static_argnames="open_circuit")
+def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
+    """The heat and the books at the operating point."""
+    network = lit.network
+    state = (key.open_circuit if open_circuit else key.maximum_power).state
+    power = 0.0 if open_circuit else key.vmp * network.terminal_current(state)
+    ohmic = dissipation.ohmic_losses(network, state)
+    summary: dict[str, Number] = {f"ohmic_w.{kind}": watts for kind, watts in ohmic.items()}
+    failures: dict[str, bool | Array] = {DIVERGED: ~key.converged}
+    last = LastStates(
+        jax.lax.stop_gradient(jnp.stack([key.open_circuit.state, key.maximum_power.state]))
+    )
+    if lit.irradiance is None:
+        # Only the electric books can be kept.
+        generated = dissipation.junction_power(network, state)
+        ledger = Ledger({"junctions": generated}, {"electric_power": power, **ohmic})
+        return Outcome((last,), summary, None if open_circuit else ledger, failures)
+    areas = bin_areas(network.wiring.edges)
+    absorbed = lit.irradiance * (1 - lit.reflected)
+    heat_flux = absorbed + dissipation.electric_heat_flux(lit, state)
+    heat, light = (heat_flux * areas).sum(), (lit.irradiance * areas).sum()
+    failures["The cell gives more power than it absorbs. Check the EQEs, or the irradiance."] = (
+        power > light + 1e-12
+    )
+    reflected = (lit.irradiance * lit.reflected * areas).sum()
+    outputs: dict[str, Number] = {
+        "electric_power": power,
+        "heat": heat,
+        "grid_reflection": reflected,
+    }
+    ledger = Ledger({"light_on_target": light}, outputs)
+    idle = dissipation.electric_heat_flux(*jax.lax.stop_gradient((lit, key.open_circuit.state)))
+    records = (
+        CellHeat(*network.wiring.edges, heat_flux, power, absorbed + idle),
+        last,
+        WorkingPoint(power, key.voc, lit.mean_temperature, key.vmp),
+    )
+    return Outcome(records, summary | {"heat_w": heat}, ledger, failures)
+
+
+@partial(jax.jit, static_argnames="names")
+def of_curve(
+    lit: LitCell, key: KeyPoints, iv: CellCurve, names: tuple[str, ...]
+) -> tuple[dict[str, Number], dict[str, bool | Array], Array]:
+    """The curve's summary and warnings, and whether the cell is away from 25 °C."""
+    imp = lit.network.terminal_current(key.maximum_power.state)
+    summary: dict[str, Number] = {
+        "isc_a": iv.current[0],
+        "voc_v": key.voc,
+        "imp_a": imp,
+        "vmp_v": key.vmp,
+        "pmp_w": key.vmp * imp,
+        "fill_factor": key.vmp * imp / jnp.maximum(iv.current[0] * key.voc, 1e-30),
+        "temperature_c": lit.mean_temperature - ZERO_CELSIUS,
+    }
+    if lit.irradiance is not None:
+        light = (lit.irradiance * bin_areas(lit.network.wiring.edges)).sum()
+        summary["efficiency"] = summary["pmp_w"] / jnp.maximum(light, 1e-30)
+    for name, photocurrent in zip(names, lit.photocurrents, strict=True):
+        summary[f"subcells.{name}.photocurrent_a"] = photocurrent
+    is_warm = jnp.abs(lit.mean_temperature - REFERENCE_TEMPERATURE) > 0.5
+    return summary, _low_isc(lit, iv.current[0]), is_warm
+
+
+def _low_isc(lit: LitCell, isc: Array) -> dict[str, bool | Array]:
+    """With no lateral current, each column would carry the least of its own photocurrents."""
+    least = lit.photocurrents.min()
+    overlap = lit.network.junctions.diodes.photocurrent.min(axis=0) @ lit.network.wiring.area
+    is_low, is_choked = (least > 0) & (isc < _LOW_ISC * least), isc < _LOW_ISC * overlap
+    return {_COLOURS_APART: is_low & ~is_choked, _CHOKED: is_low & is_choked}
