@@ -141,7 +141,8 @@ def year(
         Path | None, typer.Option(help="A model from heliant field, in place of the physics.")
     ] = None,
     check: Annotated[
-        int | None, typer.Option(help="Hours to solve with the full chain too.")
+        int | None,
+        typer.Option(help="Random hours to solve with the full chain too.", show_default="a few"),
     ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,

@@ -1,12 +1,15 @@
 """The shadows of a tracker's eight nearest neighbours, on each of its lenses."""
 
 import itertools
+from typing import TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from heliant.core.tree import Number
+
+Lit = TypeVar("Lit", np.ndarray, Array)
 
 NEIGHBOURS = np.array([own for own in itertools.product((-1, 0, 1), repeat=2) if any(own)])
 
@@ -29,6 +32,12 @@ def shifts(sun: Array, axes: Array, pitch: tuple[Number, Number]) -> tuple[Array
     towards = axes @ sun
     reach = offsets[:, 2] / jnp.maximum(towards[2], 1e-6)
     return offsets[:, :2] - reach[:, None] * towards[:2], reach > 1e-9
+
+
+def by_module(lit: Lit, modules: tuple[int, int], lenses: tuple[int, int]) -> Lit:
+    """A tracker's lenses, from [y, x] to [module, lens]. Both are counted row by row."""
+    across, up = modules
+    return lit.reshape(up, lenses[1], across, lenses[0]).swapaxes(1, 2).reshape(across * up, -1)
 
 
 def on_lenses(

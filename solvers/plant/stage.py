@@ -11,17 +11,23 @@ import numpy as np
 from jax import Array, lax
 
 from heliant.core.case import Case
-from heliant.core.records import ModuleCurve, ModuleMakeup, Record, Records
+from heliant.core.records import ModuleCurve, ModuleMakeup, OpticalResponse, Record, Records
 from heliant.core.stage import Outcome, Stage
-from heliant.core.tree import Number, Numbers, measured_in
+from heliant.core.tree import Number, Numbers, is_traced, measured_in
 from heliant.core.yearly import HOUR, Daylight, Delivery, ModuleYear
 from heliant.errors import CaseError
-from heliant.solvers.plant import shadows, strings
+from heliant.solvers.plant import checking, shadows, strings
 from heliant.solvers.plant.settings import Plant, Scheme
 from heliant.solvers.plant.strings import Shape
 
 _BIN_DEG = 4.0, 1.0  # of azimuth and elevation. Steps with the sun in one bin share its shadows.
 _MOST_LENSES = 50_000  # on a tracker
+_TESTED = 256  # steps whose shadows are also found for their own sun
+_TOLERANCE, _NEGLIGIBLE_LOSS = 0.01, 0.002  # of the year's energy
+_SHADING_OFF = (
+    "The plant's model of shading disagrees with traced shadows and the module's own circuit by "
+    "over 1 % of the energy. plant.check.energy_error is the share by which it is too high."
+)
 _USUAL_RATIO = 0.82  # of published plants
 
 
@@ -68,8 +74,12 @@ class PlantStage(Stage):
         )
         window = window / (series * vmp) if series else jnp.array([0.0, 1e9])
         typical, which = _bins(daylight)
-        layout = _lenses(plant, module.receivers), min(module.diodes, module.receivers)
-        table = _shade(plant, shape, window, daylight.sun[typical], daylight.axes[typical], *layout)
+        groups = math.gcd(
+            min(module.diodes, module.receivers), module.receivers
+        )  # under a diode each
+        layout, tested = (_lenses(plant, module.receivers), groups), _tested_steps(daylight)
+        steps = np.append(typical, tested)
+        table = _shade(plant, shape, window, daylight.sun[steps], daylight.axes[steps], *layout)
         stretch = year.voc / module.voc
         powers, schemes = _convert(
             plant, shape, window, table, which, year.power / year.rated_power, stretch
@@ -116,18 +126,75 @@ class PlantStage(Stage):
         watts = final * year.rated_power
         sold = daylight.by_month_and_hour(watts)
         cramped = "The modules' apertures are larger than plant.tracker_m. Check its size."
+        is_cramped = count * year.aperture_area > 1.001 * math.prod(plant.tracker_m)
+        warnings: dict[str, bool | Array] = {cramped: jnp.asarray(is_cramped)}
+        if not is_traced((table, year.power)):
+            errors = _errors(plant, records, shape, table, (typical, which, tested), layout)
+            summary |= {f"check.{name}": error for name, error in errors.items()}
+            warnings[_SHADING_OFF] = abs(errors["energy_error"]) > _TOLERANCE
         return Outcome(
             (
                 Delivery(sold, year.rated_power, year.aperture_area, daylight.days),
                 PlantSteps(table.light[which], watts),
             ),
             summary,
-            warnings={
-                cramped: jnp.asarray(
-                    count * year.aperture_area > 1.001 * math.prod(plant.tracker_m)
-                )
-            },
+            warnings=warnings,
         )
+
+
+def _tested_steps(daylight: Daylight) -> np.ndarray:
+    """Steps that each stand for an equal share of the DNI, from the lowest sun to the highest."""
+    order = np.argsort(daylight.sun[:, 2])
+    shares = np.cumsum(daylight.dni[order])
+    return order[np.searchsorted(shares, shares[-1] * (np.arange(_TESTED) + 0.5) / _TESTED)]
+
+
+def _errors(
+    plant: Plant,
+    records: Records,
+    shape: Shape,
+    table: _Shaded,
+    steps: tuple[np.ndarray, np.ndarray, np.ndarray],
+    layout: tuple[tuple[int, int], int],
+) -> dict[str, float]:
+    """The shares by which the bins and the scaled curve overstate the year's energy, and their sum.
+
+    `table` holds each bin's typical step, and then the tested steps with their own suns.
+    """
+    (typical, which, tested), year = steps, records[ModuleYear]
+    column = {
+        "dc_module": "modules",
+        "microinverter": "modules",
+        "string": "strings",
+        "multistring": "strings",
+    }
+    kept, power = (
+        np.asarray(getattr(table, column.get(plant.scheme, "central"))),
+        np.asarray(year.power),
+    )
+    kept = kept / kept.max()
+    weights = power[tested] / (year.daylight.dni[tested] + 1e-30)
+    of_bins = weights @ (kept[which[tested]] - kept[len(typical) :]) / (weights.sum() + 1e-30)
+
+    lost = np.bincount(which, power) * (1 - kept[: len(typical)]) / (power.sum() + 1e-30)
+    of_curve = 0.0
+    if lost.sum() > _NEGLIGIBLE_LOSS and records.get(OpticalResponse) is not None:
+        # The bins that stand for the lighter and the heavier half of the year's loss.
+        order = np.argsort(-kept[: len(typical)])
+        chosen = typical[
+            order[np.searchsorted(np.cumsum(lost[order]), lost.sum() * np.array([0.25, 0.75]))]
+        ]
+        isc = float(records[ModuleCurve].current[0])
+        places = zip(year.daylight.sun[chosen], year.daylight.axes[chosen], strict=True)
+        pairs = [checking.losses(plant, records, shape, isc, place, layout) for place in places]
+        of_curve = lost.sum() * np.mean(
+            [(full - model) / max(model, _NEGLIGIBLE_LOSS) for model, full in pairs]
+        )
+    return {
+        "bins_error": float(of_bins),
+        "curve_error": float(of_curve),
+        "energy_error": float(of_bins + of_curve),
+    }
 
 
 def _lenses(plant: Plant, receivers: int) -> tuple[int, int]:
@@ -151,7 +218,7 @@ def _bins(daylight: Daylight) -> tuple[np.ndarray, np.ndarray]:
     return order[np.searchsorted(which[order], np.arange(which.max() + 1))], which
 
 
-@partial(jax.jit, static_argnames=("lenses", "diodes"))
+@partial(jax.jit, static_argnames=("lenses", "groups"))
 def _shade(
     plant: Plant,
     shape: Shape,
@@ -159,19 +226,14 @@ def _shade(
     suns: Array,
     axes: Array,
     lenses: tuple[int, int],
-    diodes: int,
+    groups: int,
 ) -> _Shaded:
     (across, up), (has, weights) = plant.modules, shadows.places(plant.trackers)
     scatter = np.random.default_rng(0).standard_normal((across * up, 1))
     strength = 1 + plant.module_scatter * (scatter - scatter.mean())
-    groups = math.gcd(diodes, math.prod(lenses))
 
     def electric(lit: Array) -> _Shaded:
-        each = (
-            lit.reshape(up, lenses[1], across, lenses[0])
-            .swapaxes(1, 2)
-            .reshape(across * up, groups, -1)
-        )
+        each = shadows.by_module(lit, plant.modules, lenses).reshape(across * up, groups, -1)
         own = strings.curves(shape, each.min(axis=2) * strength, plant.string_length())
         whole, anywhere = own.strings.mean(axis=0), jnp.array([0.0, 1e9])
         return _Shaded(

@@ -10,7 +10,7 @@ from heliant.core.config import Count, Fixed, Plugin
 
 _UP = np.array([0.0, 0.0, 1.0])
 _WINDIEST = 15.0  # m/s, beyond which the pointing error stops growing
-_STEEPEST = 86.0  # degrees off the axis that are traced
+STEEPEST_DEG = 86.0  # off the axis, beyond which nothing is traced
 _Tilt = Annotated[Fixed, Field(ge=0, le=90)]
 _Azimuth = Annotated[Fixed, Field(ge=0, le=360)]  # clockwise from north
 
@@ -18,22 +18,26 @@ _Azimuth = Annotated[Fixed, Field(ge=0, le=360)]  # clockwise from north
 class Mount(Plugin):
     kind = "mounts"
     type: str
-    angle_steps: Annotated[Count, Field(ge=3, le=90)] = 16  # traced, where the sun roams widely
+    angle_steps: Annotated[Count, Field(ge=3, le=90)] = 16  # first traced, where the sun roams
+    # Turns the whole module about its normal, from the mount's x towards its y.
+    spin_deg: Annotated[Fixed, Field(ge=-360, le=360)] = 0.0
+    # Of the module above the ground, at which the wind cools it.
+    height_m: Annotated[Fixed, Field(ge=0.2, le=300)] = 3.0
 
     @abstractmethod
     def axes(self, sun: np.ndarray, latitude: float) -> np.ndarray:
-        """The module's x, y and z, as [step, axis, vector]."""
+        """The module's x, y and z before its spin, as [step, axis, vector]."""
 
     @abstractmethod
     def angles(self) -> tuple[np.ndarray, np.ndarray]:
-        """The degrees off the axis to trace along x and y, from 0 up."""
+        """The degrees off the axis to trace first, along the mount's x and y, from 0 up."""
 
     def error(self, wind: np.ndarray) -> np.ndarray:
         """Added to the angle along x."""
         return 0 * wind
 
     def _roaming(self) -> np.ndarray:
-        return np.linspace(0, _STEEPEST, self.angle_steps)
+        return np.linspace(0, STEEPEST_DEG, self.angle_steps)
 
 
 class Tracker(Mount):

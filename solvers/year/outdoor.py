@@ -22,7 +22,8 @@ from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import Atmosphere
 from heliant.model import Model
 from heliant.solvers.year import mounts, reduced, sky
-from heliant.solvers.year.reduced import EFFECTS, Moment, ReducedModel, Responses
+from heliant.solvers.year.moments import Moment
+from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses
 from heliant.solvers.year.settings import Year
 from heliant.studies.fit.measurement import Measurement, Series, Trial, records_of
 
@@ -88,10 +89,24 @@ def _moments(rows: pd.DataFrame, site: Site, year: Year) -> tuple[Moment, np.nda
     ratios = [own[name] for name in takewhile(own.__contains__, ("smr_top_mid", "smr_mid_bot"))]
     spectra = atmosphere.shares_of(atmosphere.with_ratios(air, ratios))
     basis = sky.basis_of(spectra[:: 1 + len(spectra) // 2000])
-    x, y, tilt = sky.angles(year.mount.axes(towards, site.latitude), towards)
     none, wind = np.zeros(len(rows)), own["wind_speed"]
-    spectrum, x = spectra @ np.linalg.pinv(basis), x + year.mount.error(wind)
-    return Moment(own["dni"], none, spectrum, x, y, none, own["temp_air"], wind, tilt), basis
+    axes = year.mount.axes(towards, site.latitude)
+    x, y, tilt, uphill = sky.orientation(year.mount, axes, towards, wind)
+    moments = Moment(
+        dni=own["dni"],
+        diffuse=none,
+        ground_share=none,
+        spectrum=spectra @ np.linalg.pinv(basis),
+        off_x_deg=x,
+        off_y_deg=y,
+        circumsolar=none,
+        air_c=own["temp_air"],
+        wind=wind,
+        altitude_m=none + site.altitude,
+        tilt_deg=tilt,
+        uphill_deg=uphill,
+    )
+    return moments, basis
 
 
 def _power(moments: Moment, basis: np.ndarray, chain: Chain, case: Case) -> Array:
@@ -103,5 +118,5 @@ def _power(moments: Moment, basis: np.ndarray, chain: Chain, case: Case) -> Arra
 
 @jax.jit
 def _operated(model: ReducedModel, cell: Absorber, basis: Array, moments: Moment) -> Array:
-    given = model, Responses.of(model, cell, basis), moments, jnp.ones(len(EFFECTS), bool)
-    return jax.vmap(reduced.operate, (None, None, 0, None))(*given).power
+    responses = Responses.of(model, cell, basis)
+    return reduced.operate_each(model, responses, moments, jnp.ones(len(EFFECTS), bool)).power

@@ -15,7 +15,8 @@ from heliant.errors import under
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.solvers.year import reduced
-from heliant.solvers.year.reduced import EFFECTS, Moment, ReducedModel, Responses, State
+from heliant.solvers.year.moments import Moment, incidence_cosine
+from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses, State
 
 _BATCH = 1024  # steps. Padding to it lets one compiled function serve every site.
 
@@ -43,9 +44,10 @@ def physical(model: ReducedModel, cell: Absorber, moments: Moment, basis: np.nda
     join = jnp.concatenate if is_traced(found) else np.concatenate
     states, stepwise = jax.tree.map(lambda *parts: join(parts)[:count], *found)
     after = dict(zip(("low_light", *EFFECTS), stepwise.T, strict=True))
+    if model.circuit.cells_differ:
+        after["mismatch"] = states.power
     after["pumps"] = states.power - jnp.minimum(model.pump, states.power)  # off if it cannot pay
-    rated = model.module_power(model.rated_power, 1.0)
-    return Output(states, after, rated, (responses.rated[1, :-1], responses.bare))
+    return Output(states, after, model.rated_power, (responses.rated[1, :-1], responses.bare))
 
 
 def empirical(model: PowerModel, now: Outdoors, moments: Moment, basis: np.ndarray) -> Output:
@@ -53,17 +55,14 @@ def empirical(model: PowerModel, now: Outdoors, moments: Moment, basis: np.ndarr
     rated = required(model.rated_w, "year.power_model.rated_w", "a yield needs it")
     cells = atmosphere.component_cells() @ basis.T
     cells = cells[:2] / cells[:2, :1]
-    slopes = np.tan(np.radians([moments.off_x_deg, moments.off_y_deg]))
     facing = np.abs(moments.off_x_deg) < 90
-    dni, currents = (
-        now.dni * facing / np.sqrt(1 + (slopes**2).sum(axis=0)),
-        moments.spectrum @ cells.T,
-    )
+    dni = now.dni * facing * np.asarray(incidence_cosine(moments.off_x_deg, moments.off_y_deg))
+    currents = moments.spectrum @ cells.T
     now = now._replace(dni=dni, smr=np.asarray(currents[:, 0] / currents[:, 1].clip(1e-9)))
     with under("year.power_model"):
         power = jnp.asarray(model.power_anywhere(now))
     kelvins = jnp.asarray(model.heating.cell_c(now)) + ZERO_CELSIUS
-    states = State(power, jnp.nan * power, kelvins, jnp.asarray(now.air_c))
+    states = State(power, jnp.nan * power, kelvins, kelvins, jnp.asarray(now.air_c), 0 * power)
     return Output(
         states, {"incidence": rated * dni / ONE_SUN, "module": power}, rated, (cells, cells)
     )
@@ -75,8 +74,14 @@ _responses = jax.jit(Responses.of)
 @jax.jit
 @jax.checkpoint  # or a gradient would keep every batch's workings
 def _batch(model: ReducedModel, responses: Responses, moments: Moment) -> tuple[State, Array]:
-    def with_effects(on: Array) -> State:
-        return jax.vmap(reduced.operate, (None, None, 0, None))(model, responses, moments, on)
-
-    states = lax.map(with_effects, jnp.tri(len(EFFECTS) + 1, len(EFFECTS), -1, bool))
-    return jax.tree.map(lambda own: own[-1], states), states.power.T
+    """The states, and the power as each effect is added. Mismatch comes after them all."""
+    cells_differ, switches = (
+        model.circuit.cells_differ,
+        jnp.tri(len(EFFECTS) + 1, len(EFFECTS), -1, bool),
+    )
+    states = lax.map(
+        lambda on: reduced.operate_each(model, responses, moments, on, not cells_differ), switches
+    )
+    if cells_differ:
+        return reduced.operate_each(model, responses, moments, switches[-1]), states.power.T
+    return jax.tree.map(lambda values: values[-1], states), states.power.T

@@ -1,26 +1,34 @@
 """A module's power in any weather, from tables and fits of the chain's own solves.
 
-Each subcell's current is exact for the step's spectrum, between traces at a grid of angles, lens
-temperatures and sunshapes. What the cell makes of those currents, and how warm it runs, are fitted.
+At each step, every cell of every kind of receiver takes its light from the table of traces, at its
+own angle to the sun. Its photocurrents follow the step's spectrum, band by band. Fits give its key
+points and its temperature, and the module's circuit joins the cells. So the mismatch between them
+follows the sun.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from heliant.core.interpolation import Interpolant, on_grid
+from heliant.core.interpolation import on_grid
 from heliant.core.records import Record, sum_by_band
 from heliant.core.tree import Number, Numbers, Tree, static
-from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
+from heliant.core.units import ONE_SUN, REFERENCE_TEMPERATURE, VOLTS_PER_KELVIN
+from heliant.core.wired import CellFigures, ModuleCircuit, WiredPoint
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import EDGES
 from heliant.materials.spectra import SOLAR_BAND_EDGES
+from heliant.solvers.year.cell_fit import CellFit, with_lens
+from heliant.solvers.year.diffuse import GroundLight
+from heliant.solvers.year.grid import Grid
+from heliant.solvers.year.heating import Heating, Weather
+from heliant.solvers.year.light_table import Light, with_light
+from heliant.solvers.year.moments import Moment, incidence_cosine
 
-MOST_CIRCUMSOLAR = 0.5
-DIMMEST = 0.01  # of the rated light. The fits go no lower.
 # In the order in which the losses are charged to them.
 EFFECTS = (
     "spectrum",
@@ -30,58 +38,40 @@ EFFECTS = (
     "circumsolar",
     "sky_light",
 )
-_KELVINS = np.array([260.0, 298.15, 335.0, 375.0])  # at which the EQEs are found
-_PASSES = 4
+_KELVINS = np.array([260.0, REFERENCE_TEMPERATURE, 335.0, 375.0])  # at which the EQEs are found
+_PASSES = 3  # between power and temperature, each of which cuts the error about thirtyfold
+_GLIMMER = 1e-3  # of the rated light, whose colour stands in where the optics pass none
+_LENS_RISE_DNI = 900.0  # W/m², at which `year.lens_rise_k` is given
+_CELLS_AT_ONCE = 8192  # times steps, which bounds the memory
 
 
-class Moment(NamedTuple):
-    dni: Numbers
-    diffuse: Numbers  # on the aperture
-    spectrum: Numbers  # in some basis, whose first term is AM1.5D
-    off_x_deg: Numbers
-    off_y_deg: Numbers
-    circumsolar: Numbers
-    air_c: Numbers
-    wind: Numbers
-    tilt_deg: Numbers
+class Diffuse(Tree):
+    """The response to even diffuse light."""
 
-
-class Grid(Tree):
-    """Of the traces: along x and y, the lens's °C, and the circumsolar ratio."""
-
-    axes: tuple[np.ndarray, ...]
-    mirrored: tuple[bool, bool] = static()
-
-    def features(self, place: Array) -> Array:
-        varied = [i for i, axis in enumerate(self.axes) if axis.size > 1]
-        low, high = (jnp.array([self.axes[i][end] for i in varied]) for end in (0, -1))
-        weight = np.array([min(0.15 * self.axes[i].size, 2) for i in varied])
-        return weight * (jnp.clip(place[np.array(varied, int)], low, high) - low) / (high - low)
+    light: Light
+    shares: Numbers  # of the sky's spectrum, between the atmosphere's `EDGES`
+    ground: GroundLight | None  # None if the optics pass too little for it to matter
 
 
 class ReducedModel(Record):
-    """Light and currents are means over one receiver's target."""
-
     grid: Grid
-    passed: Array  # [*grid, band]: the light on the target, over the DNI
-    rated_passed: Array  # [band], on the axis
-    sky_passed: Array  # [band], times the sky's own spectrum's share in each interval
-    sky_shares: Array
-    area: Number  # of the target
-    rated_currents: Array
-    rated_power: Number  # of one receiver
-    cell: Interpolant  # gives the power over the limiting current, and the Voc
-    heating: Interpolant | None  # gives the rises of the cell and the lens over the air
-    usual_heat: Number
-    usual_cell: Number  # K
-    lens_rise: Number | None  # at 900 W/m², if no enclosure gives it
-    module_gain: Number  # the module's power over one receiver's, before its wiring
-    module_voc_gain: Number
-    wiring_loss: Number  # at the rated current
+    table: Light
+    table_error: Numbers  # the relative error of interpolating around each node
+    rated: Light  # at CSTC
+    diffuse: Diffuse | None
+    shadows: Array  # [kind, cell]: the share of the beam that each receiver's shadow leaves
+    cell: CellFit
+    cell_area: Number
+    absorptance: Number  # of the target, after the grid's reflection
+    heating: Heating | None
+    pinned_temperature: Number  # K, of the cells if there is no `heating`
+    rated_lens_c: Number
+    lens_rise: Number | None  # over the air at 900 W/m², or None if an enclosure gives it
+    circuit: ModuleCircuit
+    rated_power: Number  # of the module
+    rated_receiver_power: Number  # with each cell at its own maximum
     pump: Number
-
-    def module_power(self, power: Number, current: Number) -> Number:
-        return self.module_gain * power - self.wiring_loss * current**2
+    lenses: tuple[str, ...] = static()  # the elements whose temperature is `lens_rise` over the air
 
 
 class Responses(Tree):
@@ -89,105 +79,207 @@ class Responses(Tree):
 
     direct: Array  # [*grid, temperature, subcell, term]
     rated: Array  # [temperature, subcell, term]
-    sky: Array  # [temperature, subcell]
+    sky: Array | None  # [temperature, subcell], over that to AM1.5D at 25 °C
     bare: Array  # [subcell, term], with no optics, at 25 °C
 
     @classmethod
     def of(cls, model: ReducedModel, cell: Absorber, basis: Numbers) -> "Responses":
         amps = jnp.stack([with_light(cell.responses(jnp.asarray(EDGES), t)) for t in _KELVINS])
         bands = jnp.asarray(SOLAR_BAND_EDGES)
-        by_band = sum_by_band(EDGES, amps[:, :, None] * basis, bands)
-        sky = sum_by_band(EDGES, amps * model.sky_shares, bands) @ model.sky_passed
-        direct = jnp.einsum("...b,tskb->...tsk", model.passed, by_band)
-        return cls(direct, by_band @ model.rated_passed, sky, by_band[1, :-1].sum(axis=-1))
+        by_band, sky = sum_by_band(EDGES, amps[:, :, None] * basis, bands), None
+        if model.diffuse is not None:
+            sky = (
+                sum_by_band(EDGES, amps * model.diffuse.shares, bands) @ model.diffuse.light.by_band
+            )
+            sky /= sky[1] + 1e-30
+        direct = jnp.einsum("...b,tskb->...tsk", model.table.by_band, by_band)
+        return cls(direct, by_band @ model.rated.by_band, sky, by_band[1, :-1].sum(axis=-1))
 
 
 class State(NamedTuple):
     power: Array  # of the module, before any pump
     voc: Array
-    cell: Array  # K
+    cell: Array  # K, as a mean over the module's cells
+    cell_peak: Array  # K, at the hottest point of the hottest cell
     lens_c: Array
+    table_error: Array  # W, by which the table of traces may put the power off
 
 
-def with_light(responses: Array) -> Array:
-    return jnp.vstack([responses, jnp.ones(responses.shape[1])])
+class _Receivers(NamedTuple):
+    """Each kind's departures from the case's own receiver."""
+
+    counts: Numbers
+    misalignment_deg: Numbers
+    beam: Numbers  # [kind, cell]
+    light: Numbers
+    photocurrent: Numbers
+    saturation: Numbers
+    resistance: Numbers
+    temperature_offset: Numbers
+
+    @classmethod
+    def of(cls, model: ReducedModel, is_wired: bool) -> "_Receivers":
+        if not is_wired:
+            one = np.ones(1)
+            return cls(one, np.zeros((1, 2)), one[:, None], one, one, one, one, 0 * one)
+        circuit = model.circuit
+        scales = circuit.photocurrent_scale, circuit.saturation_scale, circuit.resistance_scale
+        light = circuit.misalignment_deg, model.shadows, circuit.light_scale
+        return cls(circuit.counts, *light, *scales, circuit.temperature_offset)
 
 
-@jax.jit
-def limiting(currents: Array, rated: Array) -> tuple[Array, Array]:
-    """A smooth least of the currents, over that at CSTC, and each subcell's part in it."""
-
-    def least(own: Array) -> tuple[Array, Array]:
-        own = jnp.maximum(own, 1e-9 * rated.min())
-        weights = (own.min() / own) ** 16
-        parts = (own.min() / own) ** 6
-        return own.min() * weights.sum() ** (-1 / 16), parts / parts.sum()
-
-    found, parts = least(currents)
-    return found / least(rated)[0], parts
-
-
-@jax.jit
-def cell_features(
-    currents: Array, rated: Array, kelvins: Number, optics: Array, sky: Number
-) -> Array:
-    current, parts = limiting(currents, rated)
-    current = jnp.maximum(current, DIMMEST)
-    # Voltage follows the logarithm, and the resistive loss the current itself.
-    level = [0.2 * jnp.log(current), 0.7 * current, (kelvins - REFERENCE_TEMPERATURE) / 150, sky]
-    return jnp.concatenate([jnp.array(level), parts[:-1], optics])
+def operate_each(
+    model: ReducedModel, responses: Responses, moments: Moment, on: Array, is_wired: bool = True
+) -> State:
+    """`operate` at each of many steps."""
+    cells = model.shadows.size if is_wired else model.shadows.shape[1]
+    step = partial(operate, model, responses, on=on, is_wired=is_wired)
+    if cells * len(moments.dni) <= _CELLS_AT_ONCE:
+        return jax.vmap(step)(moments)
+    # A power of two divides the year's batches, so that no remainder is compiled.
+    batch = 2 ** int(np.log2(max(_CELLS_AT_ONCE // cells, 1)))
+    return lax.map(jax.checkpoint(step), moments, batch_size=batch)
 
 
-def heat_features(heat: Number, air_c: Number, wind: Number, tilt_deg: Number) -> Array:
-    """`heat` is over the usual. The rise is near linear in these."""
-    calm, warm = 1 / (1 + (wind / 3) ** 1.5) ** 0.5, (air_c - 20) / 100
-    level = 0.5 * calm**3 * jnp.cos(jnp.radians(tilt_deg)) ** 2
-    return jnp.array([heat, heat * calm, heat * level, heat * warm, 0.2 * calm, warm])
+def operate(
+    model: ReducedModel, responses: Responses, moment: Moment, on: Array, is_wired: bool = True
+) -> State:
+    """The module at one step.
 
-
-def operate(model: ReducedModel, responses: Responses, moment: Moment, on: Array) -> State:
-    """`on` says which of the `EFFECTS` act. With none, only the DNI differs from CSTC's."""
+    `on` says which of the `EFFECTS` act. With none, only the DNI differs from CSTC's. Unless it
+    `is_wired`, the mismatch between its cells stays as it is at CSTC.
+    """
     colours, warms, lens_warms, leans, blurs, sees_sky = on
-    spectrum = jnp.where(colours, moment.spectrum, jnp.arange(moment.spectrum.size) == 0)
+    receivers = _Receivers.of(model, is_wired)
+    weather = Weather(
+        *map(jnp.asarray, (moment.air_c, moment.wind, moment.tilt_deg, moment.altitude_m))
+    )
     angles = leans * jnp.array([moment.off_x_deg, moment.off_y_deg])
-    angles = jnp.where(np.array(model.grid.mirrored), jnp.abs(angles), angles)
-    # The last trace is short of grazing, where the beam fades to nothing.
-    beam = moment.dni * jnp.clip((90 - jnp.abs(angles).max()) / 4, 0, 1)
-    air_c, wind, tilt = map(jnp.asarray, (moment.air_c, moment.wind, moment.tilt_deg))
-    heat = jnp.asarray(moment.dni) / 900 * model.usual_heat
+    lens_c = _lens_temperature(model, moment, weather)
+    optics = jnp.where(lens_warms, lens_c, model.rated_lens_c), blurs * moment.circumsolar
 
-    for _ in range(_PASSES if model.heating else 1):
-        kelvins, lens_c = jnp.asarray(model.usual_cell), air_c
-        if model.heating:
-            rise, lens_rise = model.heating(
-                heat_features(heat / model.usual_heat, air_c, wind, tilt)
+    beam = jax.vmap(lambda error: _beam(model, angles + error, *optics))(receivers.misalignment_deg)
+    beam_scale = moment.dni * receivers.light[:, None] * receivers.beam
+    point = model.grid.locate(angles, *optics)[0]
+    spectrum = jnp.where(colours, moment.spectrum, jnp.arange(moment.spectrum.size) == 0)
+    colour = _colour(model, responses, point, spectrum)
+    sky, sky_scale = model.rated, 0 * receivers.light[:, None]
+    if (diffuse := model.diffuse) is not None:
+        even = moment.diffuse if diffuse.ground is None else diffuse.ground.even_irradiance(moment)
+        sky, sky_scale = diffuse.light, sees_sky * even * receivers.light[:, None]
+
+    # The light of each [kind, cell], and the watts on each kind of receiver.
+    beam_scale_w = beam_scale * colour[1, -1]
+    from_sky = sky_scale * sky.irradiance
+    irradiance = beam_scale_w * beam.irradiance + from_sky
+    sky_share = from_sky / (irradiance + 1e-9)
+    unevenness = beam.unevenness / (beam.irradiance[..., None] + 1e-12)
+    unevenness = with_lens(unevenness, model.grid, optics[0])
+    absorbed = model.absorptance * (
+        beam_scale_w.mean(axis=1) * beam.on_target + sky_scale[:, 0] * sky.on_target
+    )
+    spilled = beam_scale.mean(axis=1) * beam.spilled + sky_scale[:, 0] * sky.spilled
+
+    def temperatures(delivered: Array) -> tuple[Array, Array]:
+        """The mean and the peak of each cell, in K."""
+        mean, hot_spot = model.pinned_temperature + 0 * delivered, jnp.zeros(())
+        if (heating := model.heating) is not None:
+            loads = heating.load(absorbed - delivered.sum(axis=1), spilled)
+            mean = jax.vmap(heating.cell_temperature, (0, None))(loads, weather)[:, None]
+            hot_spot = jax.vmap(heating.hot_spot, (0, None))(loads, weather)[:, None]
+            heat = model.absorptance * irradiance * model.cell_area - delivered
+            mean += heating.local_resistance * (heat - heat.mean(axis=1, keepdims=True))
+        mean = jnp.where(warms, mean, REFERENCE_TEMPERATURE) + receivers.temperature_offset[:, None]
+        return mean, mean + hot_spot
+
+    def one_pass(delivered: Array, _: None) -> tuple[Array, WiredPoint]:
+        temperature = temperatures(delivered)[0]
+        mean = jnp.average(temperature.mean(axis=1), weights=receivers.counts)[None]
+        currents = (
+            beam_scale[..., None, None] * beam.zones * on_grid((_KELVINS,), colour, mean)[:-1]
+        )
+        if responses.sky is not None:
+            sky_currents = sky.currents * on_grid((_KELVINS,), responses.sky, mean)[:-1]
+            currents += (sky_scale[..., None] * sky_currents)[:, :, None]
+        cells = _cells(model, receivers, currents, temperature, unevenness, sky_share)
+        if is_wired:
+            wired = model.circuit.maximum_power(jax.tree.map(jnp.ravel, cells), temperature.ravel())
+        else:
+            powers = cells.imp * cells.vmp
+            wired = WiredPoint(
+                model.rated_power * powers.sum() / model.rated_receiver_power,
+                cells.voc.sum(),
+                powers,
             )
-            kelvins, lens_c = air_c + ZERO_CELSIUS + rise, air_c + lens_rise
-        if model.lens_rise is not None:
-            lens_c = air_c + model.lens_rise * moment.dni / 900
-        kelvins = jnp.where(warms, kelvins, REFERENCE_TEMPERATURE)
-        place = jnp.array(
-            [*angles, jnp.where(lens_warms, lens_c, 25.0), blurs * moment.circumsolar]
-        )
-        traced = on_grid((*model.grid.axes, _KELVINS), responses.direct, jnp.append(place, kelvins))
-        rated, sky = (
-            on_grid((_KELVINS,), t, kelvins[None]) for t in (responses.rated, responses.sky)
-        )
-        sky = sees_sky * moment.diffuse * sky
-        light = beam * jnp.where(lens_warms, traced, rated) @ spectrum + sky
-        share = sky[-1] / (light[-1] + 1e-9)
-        features = cell_features(
-            light[:-1], model.rated_currents, kelvins, model.grid.features(place), share
-        )
-        current, (yielded, voc) = (
-            limiting(light[:-1], model.rated_currents)[0],
-            model.cell(features),
-        )
-        power = model.rated_power * current * jnp.maximum(yielded, 0)
-        heat = light[-1] * model.area - power
+        return wired.delivered.reshape(delivered.shape), wired
+
+    efficiency = model.rated_receiver_power / (ONE_SUN * model.rated.irradiance.sum())
+    delivered, passes = lax.scan(
+        one_pass, efficiency * irradiance, length=_PASSES if model.heating else 1
+    )
+    mean, peak = temperatures(delivered)
+    doubt = on_grid(model.grid.axes, jnp.asarray(model.table_error), point)
     return State(
-        jnp.asarray(model.module_power(power, current)),
-        voc * model.module_voc_gain,
-        kelvins,
-        lens_c,
+        power=passes.power[-1],
+        voc=passes.voc[-1],
+        cell=jnp.average(mean.mean(axis=1), weights=receivers.counts),
+        cell_peak=peak.max(),
+        lens_c=lens_c,
+        table_error=doubt * model.rated_power * moment.dni / ONE_SUN * (jnp.abs(angles).max() < 90),
+    )
+
+
+def _lens_temperature(model: ReducedModel, moment: Moment, weather: Weather) -> Array:
+    """In °C. An enclosure follows the light on its aperture, whether or not that finds the cell."""
+    beam = moment.dni * incidence_cosine(moment.off_x_deg, moment.off_y_deg)
+    if model.lens_rise is not None:
+        return jnp.asarray(moment.air_c + model.lens_rise * beam / _LENS_RISE_DNI)
+    assert model.heating is not None
+    load = (beam + (0 if model.diffuse is None else moment.diffuse)) / ONE_SUN
+    return model.heating.lens_rise(jnp.asarray(load), weather) + moment.air_c
+
+
+def _beam(model: ReducedModel, angles: Array, lens_c: Array, circumsolar: Array) -> Light:
+    """The light on a receiver that meets the sun at those angles, for each W/m² of DNI."""
+    point, order, fade = model.grid.locate(angles, lens_c, circumsolar)
+    table = model.table.replace(by_band=model.table.on_target)  # which is not needed here
+    light = jax.tree.map(lambda values: fade * on_grid(model.grid.axes, values, point), table)
+    return light.replace(
+        zones=light.zones[order],
+        irradiance=light.irradiance[order],
+        unevenness=light.unevenness[order],
+    )
+
+
+def _colour(model: ReducedModel, responses: Responses, point: Array, spectrum: Array) -> Array:
+    """Each subcell's current and then the light, by temperature, over AM1.5D's at 25 °C."""
+    response = on_grid(model.grid.axes, responses.direct, point) + _GLIMMER * responses.rated
+    return response @ spectrum / (response[1, :, 0] + 1e-30)
+
+
+def _cells(
+    model: ReducedModel,
+    receivers: _Receivers,
+    currents: Array,
+    temperature: Array,
+    unevenness: Array,
+    sky_share: Array,
+) -> CellFigures:
+    """The key points of each [kind, cell], whose `currents` are [kind, cell, zone, subcell].
+
+    A cell with r times the resistance has the voltages of one with r times the photocurrent and the
+    saturation current. A saturation current s times as large lowers each junction by k T ln(s) / q.
+    """
+    resistance = receivers.resistance[:, None]
+    currents = (resistance * receivers.photocurrent[:, None])[..., None, None] * currents
+    cells = jax.vmap(jax.vmap(model.cell.figures))(currents, temperature, unevenness, sky_share)
+    junctions = currents.shape[-1]
+    drop = (
+        junctions
+        * VOLTS_PER_KELVIN
+        * temperature
+        * jnp.log(resistance * receivers.saturation[:, None])
+    )
+    return CellFigures(
+        cells.isc / resistance, cells.imp / resistance, cells.vmp - drop, cells.voc - drop
     )

@@ -24,6 +24,8 @@ from heliant.materials.atmosphere import SpectrumAt
 from heliant.materials.inverters import Inverter
 from heliant.solvers.year.mounts import Mount, TwoAxis
 
+USUAL_LENSES = ("lens",)
+
 
 class Weather(Config):
     """With no file, the sky is clear all year. Any key that is given overrides the file's."""
@@ -36,6 +38,9 @@ class Weather(Config):
     stamps: Literal["start", "middle", "end"] | None = None  # of a plain table's intervals
     day_first: Switch | None = None  # for dates that could be read either way
     step_minutes: Annotated[Count, Field(le=60)] = 60  # of a clear sky
+    # At which the file's wind was measured; else 10, or 2 for NSRDB.
+    wind_height_m: Annotated[Fixed, Field(ge=1.1, le=300)] | None = None
+    roughness_m: Annotated[Structural, Field(le=1)] = 0.03  # of the ground, for the wind's profile
     # For where the file has none. The air's temperature and the wind come from [conditions].
     aod_500: Annotated[Structural, Field(le=5)] = 0.084
     water_cm: Annotated[Structural, Field(le=10)] = 1.42
@@ -82,14 +87,16 @@ class Year(Config):
     spectrum: Literal["spectrl2", "case", "files"] = "spectrl2"
     spectra: tuple[SpectrumAt, ...] = ()
     mount: Mount = TwoAxis(type="two_axis")
-    # Over the air at 900 W/m², where no enclosure finds it. Else the lens stays as the case has it.
+    # Over the air at 900 W/m², where no enclosure finds it. Else the lens is as warm as the air.
     lens_rise_k: Annotated[NonNegative, Field(le=60)] | None = None
-    lenses: tuple[Name, ...] = ("lens",)
+    # The elements that follow the air. The default stands for every Fresnel lens too.
+    lenses: tuple[Name, ...] = USUAL_LENSES
     # Of the light that aerosols take from the beam, the share that the pyrheliometer still sees. If
     # given, the sun has Buie's shape, with that aureole or the one in the weather's csr column.
     forward_scatter: Annotated[Fixed, Field(ge=0, le=1)] | None = None
     system: System = System()
-    checks: Annotated[Integer, Field(ge=0, le=1000)] = 0  # hours to solve in full as well
+    # Random hours to solve in full, beside the weakest; else three typical ones. 0 checks none.
+    checks: Annotated[Integer, Field(ge=0, le=1000)] | None = None
 
     @model_validator(mode="after")
     def _has_its_spectra(self) -> Self:

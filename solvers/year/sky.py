@@ -8,6 +8,7 @@ import pandas as pd
 import pvlib
 
 from heliant.core.power_model import Outdoors
+from heliant.core.tree import Numbers
 from heliant.core.yearly import Daylight
 from heliant.errors import CaseError
 from heliant.materials import atmosphere
@@ -15,7 +16,7 @@ from heliant.materials.atmosphere import Atmosphere
 from heliant.materials.spectra import ReferenceDirect
 from heliant.materials.sun import Sun
 from heliant.solvers.year import mounts
-from heliant.solvers.year.reduced import MOST_CIRCUMSOLAR, Moment
+from heliant.solvers.year.moments import MOST_CIRCUMSOLAR, Moment, turned
 from heliant.solvers.year.settings import Year
 from heliant.solvers.year.weather.record import Climate
 
@@ -42,7 +43,7 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
     zenith = np.minimum(place["apparent_zenith"].to_numpy(), 90 - _LOWEST)
     towards = mounts.direction(zenith, place["azimuth"].to_numpy())
     axes, own = year.mount.axes(towards, site.latitude), {k: table[k].to_numpy() for k in table}
-    x, y, tilt = angles(axes, towards)
+    x, y, tilt, uphill = orientation(year.mount, axes, towards, own["wind"])
     upright, mass = axes[:, 2, 2], pvlib.atmosphere.get_relative_airmass(zenith)
 
     air = Atmosphere(mass, *(own[key] for key in ("aod", "alpha", "water", "ozone", "pressure")))
@@ -54,17 +55,22 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
     )
     diffuse, level = np.nan_to_num(own["dhi"]), own["dni"] * towards[:, 2]
     aureole = -np.expm1(-(year.forward_scatter or 0) * own["aod"] * mass)
+    # An even sky and an even ground, each by its view factor.
+    from_ground = own["albedo"] * (diffuse + level) * (1 - upright) / 2
+    on_aperture = diffuse * (1 + upright) / 2 + from_ground
     moments = Moment(
         dni=own["dni"],
-        # An even sky, and the ground that the module sees.
-        diffuse=diffuse * (1 + upright) / 2 + own["albedo"] * (diffuse + level) * (1 - upright) / 2,
+        diffuse=on_aperture,
+        ground_share=from_ground / (on_aperture + 1e-30),
         spectrum=np.concatenate([spectra(part) @ projection for part in parts]),
-        off_x_deg=x + year.mount.error(own["wind"]),
+        off_x_deg=x,
         off_y_deg=y,
         circumsolar=np.where(np.isnan(own["csr"]), aureole, own["csr"]).clip(0, MOST_CIRCUMSOLAR),
         air_c=own["air_c"],
-        wind=own["wind"],
+        wind=own["wind"] * _wind_ratio(climate, year),
+        altitude_m=np.full(lit.size, float(site.altitude)),
         tilt_deg=tilt,
+        uphill_deg=uphill,
     )
     clock, years = climate.local_times[lit], climate.days / 365.25 if climate.days > 367 else 1
     slot, seconds = np.asarray(24 * (clock.month - 1) + clock.hour), climate.step.total_seconds()
@@ -77,10 +83,23 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
     return Sky(lit, daylight, moments, basis, spectra, outdoors, flat)
 
 
-def angles(axes: np.ndarray, towards: np.ndarray) -> np.ndarray:
-    """In degrees: the sun off the module's axis along x and along y, and the module's tilt."""
+def orientation(
+    mount: mounts.Mount, axes: np.ndarray, towards: np.ndarray, wind: np.ndarray
+) -> tuple[Numbers, Numbers, np.ndarray, np.ndarray]:
+    """In degrees: the sun off the module's axis along x and y, its tilt, and which way is up."""
     x, y, z = np.einsum("sav,sv->as", axes, towards)
-    return np.degrees([np.arctan2(x, z), np.arctan2(y, z), np.arccos(axes[:, 2, 2].clip(0, 1))])
+    off_x, off_y = np.degrees([np.arctan2(x, z), np.arctan2(y, z)])
+    tilt = np.degrees(np.arccos(axes[:, 2, 2].clip(0, 1)))
+    uphill = np.degrees(np.arctan2(axes[:, 1, 2], axes[:, 0, 2])) - mount.spin_deg
+    return *turned(off_x + mount.error(wind), off_y, mount.spin_deg), tilt, uphill.round(6) % 360
+
+
+def _wind_ratio(climate: Climate, year: Year) -> float:
+    """The wind at the module over the file's, by the logarithmic profile v ∝ ln(1 + z / z₀)."""
+    if climate.wind_height is None or year.weather is None:
+        return 1.0
+    heights = np.array([year.mount.height_m, climate.wind_height])
+    return float(np.divide(*np.log1p(heights / year.weather.roughness_m)))
 
 
 def _places(climate: Climate, middles: pd.DatetimeIndex) -> pd.DataFrame:

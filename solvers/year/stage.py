@@ -1,15 +1,17 @@
 """The `year` stage: the module's power at every step, and where the rest went."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, takewhile
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.config import required
+from heliant.core.loops import eagerly
 from heliant.core.records import ModuleMakeup, OpticalLosses, Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number, Numbers, is_traced, measured_in, static
@@ -23,6 +25,12 @@ from heliant.solvers.year import output
 from heliant.solvers.year.output import Output
 from heliant.solvers.year.reduced import ReducedModel
 from heliant.solvers.year.settings import Year
+
+_FEWEST_STEPS, _SPARSE = 100, 0.1  # that carry the energy, and their share of the daylight
+_SPARSE_STEPS = (
+    "The sun is within the optics' acceptance at so few steps that the yield depends on exactly "
+    "when they fall. Check year.mount, or use weather with shorter steps."
+)
 
 
 class Steps(Record):
@@ -91,10 +99,12 @@ class YearStage(Stage):
             **{f"flat_plate_spectral_factors.{kind}": own for kind, own in sky.flat_plates.items()},
             **{f"losses.{name}": own / yields[0] for name, own in losses.items()},
         }
-        if year.checks and not is_traced(states):
-            from heliant.solvers.year import checking
-
-            summary |= checking.errors(case, sky, states)
+        warnings: dict[str, bool | Array] = dict.fromkeys(self._notes(year), True)
+        if year.power_model is None:
+            summary["cell_peak_c"] = states.cell_peak.max() - ZERO_CELSIUS
+            if not is_traced(states):
+                checked = self._checked(case, records[ReducedModel], found)
+                summary, warnings = summary | checked.summary, warnings | checked.warnings
         metered, area = jnp.asarray(after["ac_wiring"]) * rated, 0.0 if area is None else area
         given: list[Record] = [
             ModuleYear(daylight, power, states.voc, rated, area),
@@ -102,7 +112,26 @@ class YearStage(Stage):
         ]
         if not is_traced(states) and not is_traced(metered):
             given.append(self._steps(factor, smr, energy, states.cell, power, metered))
-        return Outcome(tuple(given), summary, warnings=dict.fromkeys(self._notes(year), True))
+        return Outcome(tuple(given), summary, warnings=warnings)
+
+    def meet(self, earlier: Mapping[str, Stage]) -> None:
+        self._physics = dict(takewhile(lambda pair: pair[0] != "reduced_model", earlier.items()))
+
+    def _checked(self, case: Case, model: ReducedModel, found: Output) -> Outcome:
+        """The comparison with the full chain, and whether the steps are short enough."""
+        from heliant.solvers.year import checking
+
+        if case.section("year", Year).checks == 0:
+            outcome = Outcome(
+                warnings={"year.checks is 0, so the reduced model is unchecked.": True}
+            )
+        else:
+            with eagerly(found.states):
+                outcome = checking.check(Chain.of(self._physics), case, model, self._sky, found)
+        power = np.asarray(found.states.power)
+        lit_steps = power.sum() ** 2 / ((power**2).sum() + 1e-300)
+        is_sparse = lit_steps < min(_FEWEST_STEPS, _SPARSE * power.size)
+        return outcome.replace(warnings=outcome.warnings | {_SPARSE_STEPS: bool(is_sparse)})
 
     def _output(self, case: Case, records: Records) -> tuple[Output, Number | None]:
         """And the module's aperture, if that is known."""

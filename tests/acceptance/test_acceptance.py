@@ -22,4 +22,5 @@ def test_case_matches_its_independent_answer(check):
     results = getattr(heliant, name)(CASES / f"{check['case']}.toml", settings, **options)
     for key, (value, tolerance) in check["expect"].items():
         assert results[key] == pytest.approx(value, abs=tolerance), key
-    assert abs(results["power.remainder"]) < 1e-4
+    if check["case"] != "finance":  # which has no light
+        assert abs(results["power.remainder"]) < 1e-4

@@ -15,6 +15,7 @@ from heliant.solvers.year.settings import Aeronet, Weather
 from heliant.solvers.year.weather import aeronet, clock, formats, gaps
 
 _USUAL = Atmosphere()
+_MAST_M, _NSRDB_WIND_M = 10.0, 2.0  # the heights of the wind in weather files
 
 
 class Climate(NamedTuple):
@@ -22,6 +23,7 @@ class Climate(NamedTuple):
     table: pd.DataFrame  # by the UTC of each step's middle. Its `aod` is at 500 nm.
     step: pd.Timedelta
     notes: list[str]
+    wind_height: float | None = None  # in metres; None if the wind is already the module's
 
     @property
     def days(self) -> float:
@@ -34,7 +36,7 @@ class Climate(NamedTuple):
 
 def load(weather: Weather, station: Aeronet | None, conditions: Conditions) -> Climate:
     with under("year.weather"):
-        site, table, step, notes = (
+        site, table, step, notes, wind_height = (
             _from_file(weather.file, weather) if weather.file else _clear(weather)
         )
     if station is not None:
@@ -46,7 +48,9 @@ def load(weather: Weather, station: Aeronet | None, conditions: Conditions) -> C
     defaults["pressure"] = pvlib.atmosphere.alt2pres(site.altitude)
     if conditions.diffuse_w_m2 is not None:
         defaults["dhi"] = 0.0
-    found = Climate(site, gaps.with_defaults(table, defaults, notes), step, notes)
+    if "wind" not in table or table["wind"].isna().all():
+        wind_height = None
+    found = Climate(site, gaps.with_defaults(table, defaults, notes), step, notes, wind_height)
     if found.days < 364:
         notes.append(
             f"The weather covers {found.days:.1f} days, and the totals are for those only."
@@ -81,7 +85,8 @@ def _from_file(file: str, weather: Weather) -> Climate:
     table = clock.evened(table.set_axis(clock.middles(stamps, marks, step)), step, notes)
     clock.check(table.index - ahead, table["dni"].to_numpy(), step, site, notes)
     table = gaps.filled(table, step, notes)
-    return Climate(site, table.set_axis(table.index - ahead), step, notes)
+    wind_height = weather.wind_height_m or (_NSRDB_WIND_M if sheet.kind == "NSRDB" else _MAST_M)
+    return Climate(site, table.set_axis(table.index - ahead), step, notes, wind_height)
 
 
 def _clear(weather: Weather) -> Climate:

@@ -6,6 +6,7 @@ import pvlib
 import pytest
 
 import heliant
+from heliant.solvers.year.light_table import Tracing
 from heliant.solvers.year.reduction import ReductionStage
 from scenes import COARSE
 
@@ -27,6 +28,8 @@ def test_a_field_goes_from_the_weather_to_its_cost_as_the_full_chain_would(comma
     losses = year["losses"] | plant["losses"]
     assert plant["performance_ratio"] == pytest.approx(1 - sum(losses.values()))
     assert list(plant["losses"])[:2] == ["soiling", "shadows"]
+    assert 0 < abs(plant["check"]["curve_error"]) < 0.01
+    assert abs(plant["check"]["energy_error"]) < 0.01
     assert 0.04 < finance["lcoe_per_kwh"] < 0.12
 
     hours = pd.read_csv(tmp_path / "out" / "year.csv")
@@ -66,3 +69,52 @@ def test_the_yield_has_derivatives():
 def test_a_year_that_cannot_be_is_refused(case, settings, message):
     with pytest.raises(heliant.CaseError, match=message):
         heliant.year(case, settings)
+
+
+def test_a_string_on_one_axis_follows_its_mismatch():
+    quick = {"optics.rays": 2**18, "cell.mesh": [18, 6], "thermal.refinement": 0.4}
+    settings = quick | {"year.mount": {"type": "one_axis"}, "year.checks": 8}
+    results = heliant.year("hsun", settings, weather=TMY3)
+    assert abs(results["year.check.energy_error"]) < 0.01
+    assert results["year.check.rms_error"] < 0.02
+    assert results["year.losses.mismatch"] > results["year.performance_ratio"] / 2
+    assert results["year.cell_peak_c"] > results["year.cell_highest_c"]
+    assert not [warning for warning in results.warnings if "disagrees" in warning]
+
+
+def test_a_reduced_model_that_is_wrong_is_caught_by_the_usual_check(monkeypatch):
+    trace = Tracing.light
+    monkeypatch.setattr(Tracing, "light", lambda *given, **sky: _dimmed(trace(*given, **sky)))
+    results = heliant.year("doublesun", {"optics.seed": 7})
+    assert results["year.check.energy_error"] < -0.02
+    assert [warning for warning in results.warnings if "disagrees with the full chain" in warning]
+
+
+def _dimmed(light):
+    return light.replace(zones=0.95 * light.zones)
+
+
+def test_the_warnings_of_its_hottest_hour_reach_the_user():
+    tape = {"thermal.layers.cell.limit_c": 85, "conditions.dni_w_m2": 300}
+    assert not heliant.run("doublesun", tape).warnings
+    results = heliant.year("doublesun", tape, weather=TMY3)
+    assert results["year.cell_peak_c"] > 85
+    assert [w for w in results.warnings if "hours of the year" in w and "limit_c" in w]
+
+
+def test_a_higher_module_has_more_wind_and_a_higher_site_thinner_air():
+    def warmth(**keys):
+        return heliant.year("doublesun", {"year.checks": 0} | keys, weather=TMY3)[
+            "year.cell_mean_c"
+        ]
+
+    low = warmth()
+    assert warmth(**{"year.weather.wind_height_m": 3}) < low - 0.5
+    assert warmth(**{"year.weather.altitude_m": 3000}) > low + 1
+
+
+def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
+    following = heliant.year("hcpv-module", COARSE | {"year.checks": 0}, weather=TMY3)
+    held = COARSE | {"year.checks": 0, "optics.elements.lens.temperature_c": 20}
+    assert following["year.losses.lens_temperature"] > 0.01
+    assert heliant.year("hcpv-module", held, weather=TMY3)["year.losses.lens_temperature"] == 0
