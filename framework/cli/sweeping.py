@@ -20,6 +20,7 @@ from heliant.cli.shared import (
     SetOption,
     UnsetOption,
     parsed,
+    show_warnings,
     stderr,
     stdout,
 )
@@ -151,6 +152,7 @@ def _show(results: "SweepResults", as_json: bool) -> None:
     from heliant.sweeps import findings, merging
 
     if as_json:
+        show_warnings(results.warnings)
         print(json.dumps(results.summary, indent=2))
     else:
         for table in findings.tables(results, _PLANNED_ROWS):

@@ -1,6 +1,7 @@
 """The angular response: how the output falls as the sun moves off the axis."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated
@@ -21,7 +22,10 @@ _SCOUTS = np.geomspace(0.05, 88, 24)  # degrees, at which to look for the ends o
 _SCOUT_RAYS = 32_768
 _DARK = 0.05  # of the best, beyond which the scan need not go
 _PRECISION = 2e-3  # of the scan's half-width, to which a crossing is found
-_POWER_POINTS, _WING_POINTS = 5, 3  # within the optical window, and on each side of it
+_POWER_POINTS, _WING_POINTS = 7, 3  # within the optical window, and on each side of it
+_RECOVERY = 0.02  # of the best, by which a curve must rise again to be said to recover
+_STAGES_OF_POWER = "optics", "cell", "thermal", "enclosure", "module"
+_CURVE_POINTS = 9  # of each cell's curve, besides those around its knee, that a module needs
 
 
 class AngularResponse(Tree):
@@ -36,7 +40,7 @@ class AngularResponse(Tree):
 class Acceptance(Study):
     azimuth_deg: Real = 0.0  # the plane of the scan, from x towards y
     points: Annotated[Integer, Field(ge=5, le=2001)] = 41
-    power: Switch = True  # solves the cell too, if the case has one
+    power: Switch = True  # solves the cell and the module too, if the case has them
 
     def run(self, model: Model, progress: Progress) -> Results:
         return _study(model, self.azimuth_deg, self.points, self.power, progress)
@@ -49,7 +53,9 @@ def sun_at(degrees: float, azimuth_deg: float) -> dict[str, float]:
 
 
 def response_keys(model: Model) -> list[str]:
-    """The results that `response` takes: those of the power, if there is a cell."""
+    """The results that `response` takes: the power of the module, or else of the cell, if any."""
+    if "module" in model.case.chain and "cell" in model.case.chain:
+        return ["module.pmp_w", "optics.sunlight_w"]
     if "cell" not in model.case.chain:
         return ["optics.efficiency"]
     is_array = "array" in model.case.as_tables()["cell"]
@@ -66,13 +72,21 @@ def headline(model: Model, scan: Results) -> tuple[Model, str, list[str]]:
     angles = {name: scan.summary.get(f"acceptance.{name}.half_angle_deg") for name in curves}
     curve = next(name for name in reversed(curves) if angles[name] == scan[HALF_ANGLE])
     if curve == "power":
-        return cut(model, to_the_cell(model)), curve, response_keys(model)
+        return cut(model, stages_of_power(model)), curve, response_keys(model)
     key = "optics.efficiency" if curve == "optical" else f"optics.{curve}.efficiency"
     return cut(model, ["optics"]), curve, [key]
 
 
-def to_the_cell(model: Model) -> list[str]:
-    return [s for s in model.case.chain if s in ("optics", "cell", "thermal", "enclosure")]
+def stages_of_power(model: Model) -> list[str]:
+    return [stage for stage in model.case.chain if stage in _STAGES_OF_POWER]
+
+
+def cells_differ(model: Model) -> bool:
+    """Whether the module wires together cells that may not match."""
+    tables = model.case.as_tables()
+    module = tables.get("module", {}) if "module" in tables["chain"] else None
+    departures = "scatter", "receivers", "shaded_fractions"
+    return module is not None and ("array" in tables["cell"] or any(map(module.get, departures)))
 
 
 class _Scan:
@@ -84,9 +98,8 @@ class _Scan:
         self.warnings: dict[str, None] = {}
 
     def run(self, degrees: float) -> Results:
-        self._progress(
-            f"the {'cell' if 'cell' in self._model.case.chain else 'optics'} at each angle"
-        )
+        stage = next(s for s in ("module", "cell", "optics") if s in self._model.case.chain)
+        self._progress(f"the {stage} at each angle")
         return self._model.varied(sun_at(degrees, self._azimuth_deg)).run()
 
     def at(self, degrees: float) -> dict[str, float]:
@@ -115,6 +128,30 @@ class _Scan:
         )
         return low, high
 
+    def first_window(self, name: str, precision: float) -> tuple[float, float] | None:
+        """`window`, after a look in its widest gaps, where a better peak or a dip may lie."""
+        if (window := self.window(name, precision)) is None:
+            return None
+        angles = self.curve(name)[0]
+        inside = np.union1d(window, angles[(angles > window[0]) & (angles < window[1])])
+        for start, end in itertools.pairwise(inside):
+            parts = math.ceil(_POWER_POINTS * (end - start) / (window[1] - window[0]) / 2)
+            for angle in np.linspace(start, end, parts + 1)[1:-1]:
+                self.at(angle)
+        return self.window(name, precision)
+
+    def recovery(self, name: str, window: tuple[float, float]) -> tuple[float, float] | None:
+        """Where the curve is highest beyond a dip, if it has one, and its share of the best."""
+        angles, values = self.curve(name)
+        values, peaks = values / values.max(), []
+        for outwards in (
+            np.flatnonzero(angles > window[1]),
+            np.flatnonzero(angles < window[0])[::-1],
+        ):
+            rises = values[outwards] - np.minimum.accumulate(np.minimum(values[outwards], LEVEL))
+            peaks += [(values[i], angles[i]) for i in outwards[rises > _RECOVERY]]
+        return max(peaks)[::-1] if peaks else None
+
 
 def _study(
     model: Model, azimuth_deg: float, points: int, power: bool, progress: Progress
@@ -130,13 +167,13 @@ def _study(
     scans = {name: optics for name in optics.at(0.0) if name != "spill_peak"}
     windows = {name: optics.window(name, precision) for name in scans}
     if power and "cell" in model.case.chain:
-        scans["power"] = _Scan(cut(model, to_the_cell(model)), azimuth_deg, progress)
+        scans["power"] = _Scan(cut(model, stages_of_power(model)), azimuth_deg, progress)
         start, end = _narrowest(windows.values()) or (low, high)
         inside = (start + end) / 2 + (end - start) / 2 * np.linspace(-1, 1, _POWER_POINTS)
         wings = np.linspace((low, end), (start, high), _WING_POINTS + 2)[1:-1].ravel()
         for angle in low, high, *inside, *wings:
             scans["power"].at(angle)
-        windows["power"] = scans["power"].window("power", 2 * precision)
+        windows["power"] = scans["power"].first_window("power", precision)
 
     angles, values = optics.curve("optical")
     results = optics.run(
@@ -147,11 +184,19 @@ def _study(
         for name, window in windows.items()
         if window is None
     ]
+    summary = _summary(windows, results, azimuth_deg)
+    for name, window in windows.items():
+        is_headline = summary.get(f"acceptance.{name}.half_angle_deg") == summary.get(HALF_ANGLE)
+        if window and is_headline and (recovery := scans[name].recovery(name, window)):
+            notes.append(
+                f"The response of {name} recovers beyond a dip, to {recovery[1]:.0%} of its best "
+                f"at {recovery[0]:.3g}°. The half-angle ends where it first falls to 90 %."
+            )
     kept = {key: value for key, value in results.summary.items() if not key.startswith("seconds.")}
     return dataclasses.replace(
         results,
         case=model.case.as_tables(),
-        summary=kept | _summary(windows, results, azimuth_deg),
+        summary=kept | summary,
         records={"angular_response": StoredRecord.of(_response(scans)), **results.records},
         warnings=(*{w: None for scan in scans.values() for w in scan.warnings}, *notes),
     )
@@ -161,9 +206,13 @@ def cut(model: Model, chain: list[str], rays: int | None = None) -> Model:
     """Under the sun alone, with only those stages, and no more of the I-V curve than they need."""
     tables = model.case.as_tables()
     tables["chain"] = chain
-    tables["conditions"].pop("diffuse_w_m2", None)
+    for key in "diffuse_w_m2", "ground_share":
+        tables["conditions"].pop(key, None)
     if "cell" in chain:
-        tables["cell"]["iv_points"] = 3
+        points = min(tables["cell"]["iv_points"], _CURVE_POINTS) if "module" in chain else 3
+        tables["cell"] |= {"iv_points": points, "estimate_error": False}
+    if "thermal" in chain:
+        tables["thermal"]["estimate_error"] = False
     if rays is not None:
         tables["optics"].pop("standard_error", None)
         tables["optics"]["rays"] = rays
@@ -171,6 +220,8 @@ def cut(model: Model, chain: list[str], rays: int | None = None) -> Model:
 
 
 def _efficiencies(results: Results) -> dict[str, float]:
+    if "module.efficiency" in results.summary:
+        return {"power": results["module.efficiency"]}
     if "cell.pmp_w" in results.summary:
         power = results.summary.get("cell.array_pmp_w", results["cell.pmp_w"])
         return {"power": power / max(results["optics.sunlight_w"], 1e-300)}

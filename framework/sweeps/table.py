@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,7 @@ from heliant.sweeps.worker import Record
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_WARNINGS = 20
 _CHUNK = 2000  # rows in memory
 
 
@@ -55,6 +57,12 @@ class SweepResults:
         with h5py.File(self.file, "r") as store:
             column = store["columns"][_safe(name)]
             return (column.asstr() if column.dtype == object else column)[()]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the points' solves warned of, the commonest first, and at how many points."""
+        counts = Counter(filter(None, self["warnings"])).most_common(_MOST_WARNINGS)
+        return tuple(f"At {count:,} of the points: {text}" for text, count in counts)
 
     def _repr_html_(self) -> str:
         from heliant.report.notebook import html

@@ -22,7 +22,8 @@ _MOST_ANGLES = 25  # that are traced. Any others are interpolated.
 class AngularResponse(Measurement):
     """Its columns are the angle, in degrees unless the header says mrad, and the response."""
 
-    of: Literal["current", "power"] = "current"  # the first is the least photocurrent, and quick
+    # Of the wired module. Where its cells match, the current is the least photocurrent, and quick.
+    of: Literal["current", "power"] = "current"
     azimuth_deg: Real = 0.0
 
     def series(self, model: Model) -> list[Series]:
@@ -41,11 +42,15 @@ class AngularResponse(Measurement):
 
         subcells = model.case.as_tables().get("cell", {}).get("subcells", ())
         keys = [f"optics.subcells.{own['name']}.photocurrent_a" for own in subcells]
+        is_wired = acceptance.cells_differ(model)
+        is_solved = is_wired or self.of == "power"
         model = acceptance.cut(
-            model, acceptance.to_the_cell(model) if self.of == "power" else ["optics"]
+            model, acceptance.stages_of_power(model) if is_solved else ["optics"]
         )
         if self.of == "power" or not keys:
             keys = acceptance.response_keys(model)[:1]
+        elif is_wired:
+            keys = ["module.isc_a"]
         suns = [acceptance.sun_at(angle, self.azimuth_deg) for angle in traced]
 
         def finish(found: Array) -> Array:

@@ -97,7 +97,8 @@ def exposed(model: Model, suns: float | None, celsius: float | None) -> tuple[Mo
             tables["flux"] = flux = {"suns": 1.0} if suns else dark
         own = flux.get("suns", flux.get("mean_irradiance_w_cm2", ONE_SUN * CM2) / CM2 / ONE_SUN)
         tables["chain"], light = ["flux", "cell"], suns / (own or 1)
-        tables["conditions"].pop("diffuse_w_m2", None)
+        for key in "diffuse_w_m2", "ground_share":
+            tables["conditions"].pop(key, None)
         tables["conditions"].setdefault("cell_temperature_c", 25.0)
     if celsius is not None:
         tables["conditions"]["cell_temperature_c"] = celsius

@@ -59,17 +59,18 @@ class Measures:
         constraints: Sequence[Constraint],
         over: Sequence[Condition],
         model: Model,
-        sides: Sequence[int],
+        sides: Sequence[float],
     ) -> None:
         self._objective, self._constraints = objective, constraints
         self._weights = np.array([condition.weight for condition in over])
         keys = [objective, *(own.key for own in constraints if own.key != acceptance.HALF_ANGLE)]
         self.trials = [(condition.set, list(dict.fromkeys(keys))) for condition in over]
         self._response, self._sides = acceptance.response_keys(model), sides
+        azimuth = model.study("acceptance").azimuth_deg
         for own in constraints:
             if own.key == acceptance.HALF_ANGLE:
                 angles = 0, *(side * (own.limit or 0) for side in sides)
-                self.trials += [(acceptance.sun_at(a, 0), self._response) for a in angles]
+                self.trials += [(acceptance.sun_at(a, azimuth), self._response) for a in angles]
 
     def __call__(self, solved: Solved) -> Array:
         usual, scans = solved[: self._weights.size], iter(solved[self._weights.size :])

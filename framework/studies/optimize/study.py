@@ -129,7 +129,7 @@ class Optimize(Study):
             raise CaseError(
                 "optimize.subject_to", "limits the acceptance, and there are no optics."
             )
-        sides = [1] if wants_angle and start.records["flux_maps"].symmetry[0] else [1, -1]
+        sides = _sides(model, start) if wants_angle else []
         return Measures(self.objective, constraints, self.over or [Condition()], model, sides)
 
     def aims(self, at_start: np.ndarray) -> Aims:
@@ -171,6 +171,21 @@ class Optimize(Study):
         seed = model.case.as_tables()["optics"]["seed"]
         for number in range(1, 1 + self.fresh_traces):
             yield measures.at(model.changed({"optics.seed": (seed + 7919 * number) % 2**31}))
+
+
+def _sides(model: Model, start: Results) -> list[float]:
+    """The shares of the least acceptance angle at which the response must hold.
+
+    A module whose cells differ may dip and recover as its bypass diodes turn on, so it is held
+    half-way out too. Receivers that are misaligned have no symmetry.
+    """
+    azimuth, symmetry = model.study("acceptance").azimuth_deg, start.records["flux_maps"].symmetry
+    moves = [angle != 0 for angle in acceptance.sun_at(1, azimuth).values()]
+    module = model.case.as_tables().get("module", {})
+    is_even = not (module.get("scatter") or module.get("receivers"))
+    is_even &= all(mirrored for mirrored, moved in zip(symmetry, moves, strict=True) if moved)
+    shares = (0.5, 1.0) if acceptance.cells_differ(model) else (1.0,)
+    return [way * share for way in ((1,) if is_even else (1, -1)) for share in shares]
 
 
 def _rounded(

@@ -57,3 +57,34 @@ def test_the_command_gives_each_subcell_and_the_power(command, tmp_path):
 def test_a_case_with_no_optics_is_refused():
     with pytest.raises(heliant.CaseError, match="chain: has no optics"):
         heliant.acceptance(STACK)
+
+
+@pytest.mark.slow
+def test_the_acceptance_of_a_string_ends_where_its_end_cell_loses_a_tenth_of_its_light():
+    """Along the trough the light walks off one end, and the cell there limits all five."""
+    quick = {"optics.rays": 2**19, "cell.mesh": [18, 6], "conditions.cell_temperature_c": 25}
+    results = heliant.acceptance("hsun", quick, azimuth_deg=90, points=11)
+    assert results["acceptance.optical.half_angle_deg"] > 2.5
+    angle = results["acceptance.half_angle_deg"]
+    assert angle == pytest.approx(1.0, abs=0.1)
+    best, edge = (
+        heliant.run("hsun", quick | {"sun.off_axis_deg": [0, off]})["module.pmp_w"]
+        for off in (0, angle)
+    )
+    assert edge / best == pytest.approx(0.9, abs=0.01)
+
+
+def test_a_response_that_recovers_beyond_a_dip_is_reported():
+    """A black bar's shadow crosses the target, and leaves it again."""
+    stop = {"name": "stop", "type": "window", "material": "clear", "aperture": square(100)}
+    bar = {"name": "bar", "type": "window", "material": "ink", "z_mm": 50, "thickness_mm": 0.1}
+    bar["shift_mm"] = [8, 0, 0]
+    bar["aperture"] = {"shape": "rectangle", "width_mm": 3, "length_mm": 100}
+    case = optics(stop | {"z_mm": 100, "thickness_mm": 0.01}, bar, target=(10, 100), rays=100_000)
+    case["materials"]["ink"] = {"type": "constant", "n": 1.0, "k": 0.01}
+    results = heliant.acceptance(case)
+    # The shadow's edge starts 1.5 mm from the target, and must cover 1 mm of it.
+    assert results["acceptance.optical.to_deg"] == pytest.approx(
+        np.degrees(np.arctan(2.5 / 50)), abs=0.1
+    )
+    assert [note for note in results.warnings if "recovers beyond a dip" in note]
