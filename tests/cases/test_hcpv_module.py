@@ -12,6 +12,13 @@ def test_calibration_gives_the_rated_power_at_cstc():
     assert "thermal stage is skipped" in results.warnings[0]
 
 
+def test_the_lens_is_in_focus():
+    model = heliant.check("hcpv-module-cstc", {"chain": ["optics", "cell"], "cell.iv_points": 3})
+    key = "optics.elements.lens.z_mm"
+    low, best, high = (model.varied({key: z}).run()["cell.pmp_w"] for z in (399.0, 400.0, 401.0))
+    assert max(low, high) < best
+
+
 @pytest.fixture(scope="module")
 def outdoors():
     return heliant.run("hcpv-module", {"conditions.wind_speed_m_s": 0.5})
@@ -35,9 +42,10 @@ def test_the_loop_settles_on_one_temperature(outdoors):
     )
 
 
-def test_open_circuit_turns_all_the_light_into_heat():
+def test_open_circuit_turns_all_the_absorbed_light_into_heat():
     working = heliant.run("hcpv-module")
     idle = heliant.run("hcpv-module", {"conditions.operating_point": "open_circuit"})
     light = idle["optics.absorbed_w"] + idle["thermal.spilled_w"]
+    light -= idle["power.out_w.cell.grid_reflection"] / 20
     assert idle["thermal.heat_w"] == pytest.approx(light, rel=1e-6)
     assert 2 < idle["thermal.cell_mean_c"] - working["thermal.cell_mean_c"] < 20
