@@ -203,11 +203,13 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
     del quick["cell.mesh"]
     model = heliant.check(case, quick | {key: 1.0, "sun.spectrum": {"type": "spectrl2"}})
     sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(log["time"]), *SITE.values())
-    pressure = pvlib.atmosphere.alt2pres(pvlib.location.lookup_altitude(*SITE.values()))
+    altitude = pvlib.location.lookup_altitude(*SITE.values())
+    pressure, lens = pvlib.atmosphere.alt2pres(altitude), "optics.elements.lens.temperature_c"
+    outside = model.changed({lens: 20.0, "conditions.altitude_m": float(altitude)})
     paths = [
         f"conditions.{k}" for k in ("dni_w_m2", "air_temperature_c", "wind_speed_m_s", "tilt_deg")
     ]
-    paths += ["sun.spectrum.air_mass", "sun.spectrum.pressure_pa"]
+    paths += ["sun.spectrum.air_mass", "sun.spectrum.pressure_pa", lens]
     zenith = sun["apparent_zenith"].to_numpy()
     rows = np.column_stack(
         [
@@ -215,10 +217,11 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
             zenith,
             pvlib.atmosphere.get_relative_airmass(zenith),
             0 * zenith + pressure,
+            log["temp_air"],
         ]
     )
     log["p_mp"] = [
-        model.varied(dict(zip(paths, row, strict=True))).run()["module.pmp_w"] for row in rows
+        outside.varied(dict(zip(paths, row, strict=True))).run()["module.pmp_w"] for row in rows
     ]
     log.to_csv(tmp_path / "log.csv", index=False)
     outdoor = {

@@ -94,7 +94,7 @@ def test_a_trip_ends_at_the_open_circuit_state_and_a_cloud_at_the_dimmer_power()
     }
     dim = heliant.run(NETWORK, case | dimmer | {"flux.mean_irradiance_w_cm2": 15.0})
     power = np.interp(3000, history.time, history.electric_power)
-    assert power == pytest.approx(dim["cell.pmp_w"], rel=3e-3)
+    assert power == pytest.approx(dim["cell.pmp_w"] - dim["thermal.circuit_heat_w"], rel=3e-3)
 
 
 @pytest.mark.parametrize(

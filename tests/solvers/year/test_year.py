@@ -6,7 +6,7 @@ import pvlib
 import pytest
 
 import heliant
-from heliant.solvers.year.light_table import Tracing
+from heliant.solvers.year import output
 from heliant.solvers.year.reduction import ReductionStage
 from scenes import COARSE
 
@@ -83,15 +83,14 @@ def test_a_string_on_one_axis_follows_its_mismatch():
 
 
 def test_a_reduced_model_that_is_wrong_is_caught_by_the_usual_check(monkeypatch):
-    trace = Tracing.light
-    monkeypatch.setattr(Tracing, "light", lambda *given, **sky: _dimmed(trace(*given, **sky)))
-    results = heliant.year("doublesun", {"optics.seed": 7})
+    def spoiled(*given, physical=output.physical):
+        right = physical(*given)
+        return right._replace(states=right.states._replace(power=0.97 * right.states.power))
+
+    monkeypatch.setattr(output, "physical", spoiled)
+    results = heliant.year("doublesun", latitude=12, longitude=0)
     assert results["year.check.energy_error"] < -0.02
     assert [warning for warning in results.warnings if "disagrees with the full chain" in warning]
-
-
-def _dimmed(light):
-    return light.replace(zones=0.95 * light.zones)
 
 
 def test_the_warnings_of_its_hottest_hour_reach_the_user():
