@@ -31,6 +31,7 @@ class CircuitHeat(MapRecord):
     mismatch: Number  # W that the cells fail to deliver, with all that they take in reverse bias
     bypass_diodes: Number  # W
     rise_factors: Array  # for each kind of receiver, its temperature rise over the mean one's
+    temperature_offsets: Array  # K, that the case adds to each kind
 
     def added_to(self, heat: CellHeat) -> CellHeat:
         return heat.replace(

@@ -109,6 +109,13 @@ class _Scan:
             self.solved[degrees] = _efficiencies(results)
         return self.solved[degrees]
 
+    def check_mesh(self, degrees: float) -> None:
+        """Takes the warnings of one solve that estimates the cell's errors, which a scan skips."""
+        model = self._model.changed({"cell.estimate_error": True})
+        self.warnings |= dict.fromkeys(
+            model.varied(sun_at(degrees, self._azimuth_deg)).run().warnings
+        )
+
     def curve(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         angles = np.array(sorted(self.solved))
         return angles, np.array([self.solved[angle][name] for angle in angles])
@@ -173,7 +180,9 @@ def _study(
         wings = np.linspace((low, end), (start, high), _WING_POINTS + 2)[1:-1].ravel()
         for angle in low, high, *inside, *wings:
             scans["power"].at(angle)
-        windows["power"] = scans["power"].first_window("power", precision)
+        if model.case.sections["cell"].estimate_error:
+            scans["power"].check_mesh((start + end) / 2)
+        windows["power"] = scans["power"].first_window("power", 2 * precision)
 
     angles, values = optics.curve("optical")
     results = optics.run(

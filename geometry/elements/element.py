@@ -29,7 +29,7 @@ FRONT, BACK, BOTH = 1, -1, 2
 Problems = Mapping[tuple[str, str], Array | bool]
 Wavelength = Annotated[Real, Field(ge=200, le=5000)]
 _Tilt = Annotated[Real, Field(ge=-180, le=180)]
-_Blur = Annotated[NonNegative, Field(le=200)]
+_Blur = Annotated[NonNegative, Field(le=200), Plausible(0.02, None, "Is it in radians?")]
 
 
 class Grooves(Tree):
@@ -144,8 +144,15 @@ class Element(Plugin):
 
         `heliant check` warns if it does not fit the cell.
         """
-        width = getattr(self, "exit_width_mm", None)
-        return {} if width is None else {"exit_width_mm": (width, None)}
+        if (width := getattr(self, "exit_width_mm", None)) is None:
+            return {}
+        form = getattr(self, "form", None)
+        lengths = {
+            "length_mm": getattr(self, "length_mm", None),
+            "form.length_mm": getattr(form, "length_mm", None),
+        }
+        of_trough = {key: (None, length) for key, length in lengths.items() if length is not None}
+        return {"exit_width_mm": (width, None if of_trough else width), **of_trough}
 
     def working_temperature(self) -> Number | None:
         """In °C. None leaves each material at the temperature of its data."""

@@ -16,8 +16,11 @@ class Pyramid(StraightFunnel):
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
         if self.exit_length_mm is None:
-            return {"exit_width_mm": (self.exit_width_mm, self.exit_width_mm)}
-        return super().exit_sizes() | {"exit_length_mm": (None, self.exit_length_mm)}
+            return super().exit_sizes()
+        return {
+            "exit_width_mm": (self.exit_width_mm, None),
+            "exit_length_mm": (None, self.exit_length_mm),
+        }
 
     def openings(self) -> tuple[Outline, Outline]:
         exit = _rectangle(self.exit_width_mm, self.exit_length_mm)

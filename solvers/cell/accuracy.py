@@ -1,5 +1,7 @@
 """How far a cell's power may be off, from its mesh and from the rays that lit it."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,15 +24,16 @@ def mesh_error(exposure: Exposure, lit: LitCell, key: KeyPoints) -> float | None
     """The error of the maximum power in watts, by Richardson's rule. None if there is no mesh.
 
     The method is of second order, so the error is a third of the change on a mesh half as fine.
+    It is NaN if that mesh cannot be solved.
     """
-    if (coarse := exposure.cell.coarsened()) is None:
-        return None
     try:
+        if (coarse := exposure.cell.coarsened()) is None:
+            return None
         network = light_up(exposure.replace(cell=coarse, structure=coarse.structure())).network
-    except CaseError:  # a drawn grid may fall apart
-        return None
+    except CaseError:  # it is too coarse already, or a drawn grid falls apart
+        return math.nan
     if not (rough := key_points(network)).converged:
-        return None
+        return math.nan
     (power, sheet_loss), (rough_power, _) = jax.device_get(
         (_power_and_sheet_loss(lit.network, key), _power_and_sheet_loss(network, rough))
     )

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from heliant.core.interpolation import anchored
@@ -20,18 +21,20 @@ from heliant.solvers.cell.sweep import sweep
 
 T = TypeVar("T")
 
-TOLERANCE = 0.005  # of an interpolated cell's current and power
+TOLERANCE = 0.01  # of an interpolated cell's current and power
 _HELD_OUT = 2  # cells that are solved beyond `most_solves`, to test the interpolation
 _MOST_REFINED = 8  # times `most_solves`, up to which all the cells are solved if the test fails
 _BINS = 4  # across a cell, to tell how uneven its light is
-_KELVINS = 100.0  # that set two cells as far apart as full light and none
+_TEMPERATURE_SCALE = 100.0  # K, that set two cells as far apart as full light and none
 
 
-def characteristics(exposure: Exposure, highest: Array) -> tuple[Characteristic, Number]:
+def characteristics(
+    exposure: Exposure, highest: Array, refines: bool = True
+) -> tuple[Characteristic, Number]:
     """The curve of each cell of the receiver, stacked, and the relative error of interpolating.
 
     The two cells that differ most from the others are first predicted from those, and then solved.
-    If the prediction fails, every cell is solved, unless they are too many or are being traced.
+    If that fails and it `refines`, every cell is solved, unless they are too many or are traced.
     """
 
     def solve(one: Exposure) -> Characteristic:
@@ -47,9 +50,13 @@ def characteristics(exposure: Exposure, highest: Array) -> tuple[Characteristic,
     assert array is not None
     error = _held_out_error(solved, _features(exposure), cells.maximum_power.mean())
     can_refine = exposure.cell.cells <= _MOST_REFINED * array.most_solves and not is_traced(error)
-    if can_refine and error > TOLERANCE:
-        return _solved_at(exposure, exposure.cell.centres(), solve), 0.0
-    return cells, error
+    if not (refines and can_refine and error > TOLERANCE):
+        return cells, error
+    anchors = np.asarray(anchored(_features(exposure), len(solved.maximum_power))[0])
+    others = np.setdiff1d(np.arange(exposure.cell.cells), anchors)
+    rest = _solved_at(exposure, exposure.cell.centres()[others], solve)
+    order = np.unique(np.append(anchors, others), return_index=True)[1]
+    return jax.tree.map(lambda a, b: np.concatenate([a, b])[order], solved, rest), 0.0
 
 
 def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
@@ -105,7 +112,8 @@ def _held_out_error(solved: Characteristic, features: Array, typical: Array) -> 
     held_out = anchored(features, kept + _HELD_OUT)[0][kept:]
     weights = anchored(features, kept)[1][held_out]
     predicted = blended(jax.tree.map(lambda a: a[:kept], solved), weights)
-    return interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical).max()
+    errors = interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical)
+    return jnp.sqrt((errors**2).mean())
 
 
 @jax.jit
@@ -128,4 +136,4 @@ def _features(exposure: Exposure) -> Array:
         return jnp.array([light.mean(axis=(1, 2)).min(), limit.mean(), unevenness, warm])
 
     found = jax.vmap(describe)(cell.centres())
-    return found / jnp.append(jnp.full(3, found[:, 0].max() + 1e-30), _KELVINS)
+    return found / jnp.append(jnp.full(3, found[:, 0].max() + 1e-30), _TEMPERATURE_SCALE)

@@ -41,9 +41,9 @@ class DistributedCell(Cell):
 
     def coarsened(self) -> Self | None:
         across, along = (count // 2 for count in self.mesh)
-        return (
-            self.model_copy(update={"mesh": (across, along)}) if min(across, along) >= 2 else None
-        )
+        if min(across, along) < 2:
+            raise CaseError("mesh", "is too coarse to halve.")
+        return self.model_copy(update={"mesh": (across, along)})
 
     def unseen_sheet_error(self) -> float:
         return self._grid().unseen_sheet_error(self.mesh)

@@ -73,7 +73,7 @@ def of_array(
 
 @partial(jax.jit, static_argnames="open_circuit")
 def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
-    """The heat and the books at the operating point."""
+    """The heat and the energy balance at the operating point."""
     network = lit.network
     state = (key.open_circuit if open_circuit else key.maximum_power).state
     power = 0.0 if open_circuit else key.vmp * network.terminal_current(state)
@@ -84,7 +84,7 @@ def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
         jax.lax.stop_gradient(jnp.stack([key.open_circuit.state, key.maximum_power.state]))
     )
     if lit.irradiance is None:
-        # Only the electric books can be kept.
+        # With no light's power, only the electric power can be balanced.
         generated = dissipation.junction_power(network, state)
         ledger = Ledger({"junctions": generated}, {"electric_power": power, **ohmic})
         return Outcome((last,), summary, None if open_circuit else ledger, failures)

@@ -146,7 +146,7 @@ class Cell(Plugin, Absorber):
         return 0.0
 
     def coarsened(self) -> Self | None:
-        """The same cell on a mesh half as fine, or None if it has no such mesh."""
+        """The cell on a mesh half as fine, or None if it has no mesh. It may raise `CaseError`."""
         return None
 
     def unseen_sheet_error(self) -> float:

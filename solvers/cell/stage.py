@@ -36,8 +36,9 @@ from heliant.solvers.cell.wiring import Wiring
 _MESH_OFF = (
     "The cell's mesh may put its power off by over 1 %. See cell.mesh_error_w, and raise cell.mesh."
 )
+_MESH_UNKNOWN = "The cell's mesh is too coarse for its error to be estimated. Raise cell.mesh."
 _ARRAY_OFF = (
-    "The cells of the array that are interpolated may be off by over 0.5 %. See cell.array_error, "
+    "The cells of the array that are interpolated may be off by over 1 %. See cell.array_error, "
     "and raise cell.array.most_solves."
 )
 _DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
@@ -106,7 +107,10 @@ class CellStage(Stage):
             )
         if cell.estimate_error and draft is None and not is_traced(exposure) and key.converged:
             power = float(summary["pmp_w"])
-            if (error := accuracy.mesh_error(exposure, lit, key)) is not None:
+            error = accuracy.mesh_error(exposure, lit, key)
+            if error is not None and np.isnan(error):
+                warnings[_MESH_UNKNOWN] = True
+            elif error is not None:
                 summary["mesh_error_w"] = error
                 warnings[_MESH_OFF] = error > accuracy.MESH_TOLERANCE * power > 0
             if (errors := accuracy.sampling_errors(exposure, lit, key)) is not None:
@@ -170,7 +174,7 @@ def _is_open(case: Case) -> bool:
 
 
 def _curves(
-    exposure: Exposure, lit: LitCell, key: KeyPoints
+    exposure: Exposure, lit: LitCell, key: KeyPoints, refines: bool = True
 ) -> tuple[CellResponse, CellCurve, Number, Array]:
     """All the cells' curves, the central one's, any array's error, and whether all converged."""
     highest = key.voc + _HEADROOM
@@ -179,7 +183,7 @@ def _curves(
     if exposure.cell.array is None:
         cells = jax.tree.map(lambda a: a[None], table)
     else:
-        cells, error = arrays.characteristics(exposure, highest)
+        cells, error = arrays.characteristics(exposure, highest, refines)
     varied = Partial(_varied, exposure, highest)
     response = CellResponse(cells, varied, exposure.air_temperature, lit.symmetry)
     return response, iv, error, table.converged & cells.converged.all()
@@ -191,7 +195,7 @@ def _with_short_curves(exposure: Exposure) -> Exposure:
 
 
 def _draft(exposure: Exposure, lit: LitCell, key: KeyPoints) -> CellResponse:
-    return _curves(exposure, lit, key)[0]
+    return _curves(exposure, lit, key, refines=False)[0]
 
 
 def _central(counts: tuple[int, int]) -> int:

@@ -48,6 +48,7 @@ def circuit_heat(
         mismatch=mismatch.sum(),
         bypass_diodes=bypass.sum(),
         rise_factors=jnp.maximum(each_heat, 0) / (mean_heat + 1e-30),
+        temperature_offsets=receivers.temperature_offsets,
     )
 
 

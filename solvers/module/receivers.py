@@ -38,6 +38,7 @@ class Receivers(Tree):
     cells: Characteristic  # [kind, cell]
     light: Array  # on its target, over that of the case's own receiver
     aperture: Array  # the share of its aperture that is not shaded
+    temperature_offsets: Array
 
 
 def solved(
@@ -57,7 +58,8 @@ def solved(
         ),
         strict=True,
     )
-    return Receivers(_stacked(cells), jnp.array(light), _unshaded(kinds)[np.array(chosen)])
+    rows = np.array(chosen)
+    return Receivers(_stacked(cells), jnp.array(light), _unshaded(kinds)[rows], kinds.kelvins[rows])
 
 
 def held_out_error(
@@ -127,7 +129,7 @@ def inferred(
         change = change + _parabola(
             others[j][..., None], ends, _change(nominal, low), _change(nominal, high)
         )
-    return Receivers(_changed(cells, change), light, _unshaded(kinds))
+    return Receivers(_changed(cells, change), light, _unshaded(kinds), kinds.kelvins)
 
 
 def _varying(concrete: np.ndarray) -> np.ndarray:

@@ -187,7 +187,9 @@ def _wiring(module: Module) -> Module:
 
 @jax.jit
 def _alike(nominal: Characteristic) -> Receivers:
-    return Receivers(jax.tree.map(lambda a: a[None], nominal), jnp.ones(1), jnp.ones(1))
+    return Receivers(
+        jax.tree.map(lambda a: a[None], nominal), jnp.ones(1), jnp.ones(1), jnp.zeros(1)
+    )
 
 
 @jax.jit

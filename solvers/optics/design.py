@@ -50,7 +50,7 @@ class Design(Tree):
     target: Plane
     reflectance: Reflectance | None  # of the target
     target_materials: dict[str, OpticalMaterial]
-    is_periodic: bool = static(default=False)
+    periodic: tuple[bool, bool] = static(default=(False, False))  # along x and y
 
     @classmethod
     def of(cls, case: Case, fixed: Fixed) -> "Design":
@@ -65,8 +65,8 @@ class Design(Tree):
         )
         reflectance = optics.target.reflectance
         coating = found(reflectance.materials() if reflectance else {}, "optics.target.reflectance")
-        is_periodic = optics.boundary == "periodic"
-        return cls(optics.elements, settings, _target(case), reflectance, coating, is_periodic)
+        x, y = (optics.boundary in ("periodic", f"periodic_{axis}") for axis in "xy")
+        return cls(optics.elements, settings, _target(case), reflectance, coating, (x, y))
 
     def pairs(self) -> list[tuple[Element, Setting]]:
         return list(zip(self.elements, self.settings, strict=True))

@@ -13,6 +13,7 @@ from heliant.core.tree import Number
 from heliant.core.units import MM, NM
 from heliant.geometry.apertures import Ellipse
 from heliant.geometry.elements.element import Element
+from heliant.geometry.elements.funnel import Funnel
 from heliant.geometry.elements.toothed import ToothedLens
 from heliant.geometry.elements.window import Window
 from heliant.geometry.vector import Vector
@@ -23,12 +24,14 @@ from heliant.solvers.optics.design import Design, Entrance
 from heliant.solvers.optics.settings import Optics
 
 _WIDEST_BEAM = 1.25  # over the opening that it should enter, at which a third of it spills
+_WIDEST_HOLLOW_BEAM = 0.6  # for a hollow funnel, which turns back the light near its rim
 _EXIT_RANGE = 0.88, 1.101  # of a secondary's exit over the cell, within which few watts are lost
 _NOTABLE_LOSS = 0.01
 _MEAN_WAVELENGTH = 750 * NM  # of the sunlight that a cell uses
 _NOTABLE_INDEX_CHANGE = 0.005  # which moves a lens's focus by about 1 %
 _OBLIQUE_SLOPE = 0.5  # the tangent of a typical angle, for diffuse light or a static mount
-_MOSTLY_LOST = 0.6
+_MOST_MISSED = 0.25  # where the ready designs lose under 0.15
+_BRIGHTEST_GROUND = 20  # over the sky, as for snow under a very clear one
 
 
 class Opening(NamedTuple):
@@ -38,6 +41,7 @@ class Opening(NamedTuple):
     length: Number
     z: Number
     is_round: bool = False
+    widest_beam: float = _WIDEST_BEAM  # over its width, that it is likely to be meant for
 
 
 class Layout(NamedTuple):
@@ -66,7 +70,9 @@ def measure(design: Design) -> tuple[list[Opening], list[Number | None]]:
         entrance = Entrance(*element.entrance(setting), element.placement(), element.spin())
         (left, right), (near, far) = entrance.spans()
         z = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z)).z
-        openings.append(Opening(right - left, far - near, z, isinstance(entrance.outline, Ellipse)))
+        is_round = isinstance(entrance.outline, Ellipse)
+        widest = _WIDEST_HOLLOW_BEAM if _is_hollow(element) else _WIDEST_BEAM
+        openings.append(Opening(right - left, far - near, z, is_round, widest))
     facets = [
         element.narrowest_facet(setting) if isinstance(element, ToothedLens) else None
         for element, setting in design.pairs()
@@ -79,6 +85,8 @@ def before_tracing(case: Case, layout: Layout) -> Iterator[str]:
     yield from _facing(case, layout)
     yield from _focus(layout)
     yield from _neighbours(case, layout)
+    yield from _unit_cell(layout)
+    yield from _ground(case)
     for number, element in enumerate(layout.design.elements):
         yield from _diffraction(layout, number)
         yield from _temperature(case, layout, number)
@@ -90,13 +98,26 @@ def after_tracing(case: Case, summary: Mapping[str, Number]) -> dict[str, bool |
     """Catches a faulty layout that none of the checks before the trace recognises."""
     if "cell" not in case.sections:
         return {}
-    missed = sum(summary[f"losses.{name}"] for name in ("spillage", "rejected", "target_shadow"))
+    # A hollow secondary absorbs much of the light that it turns back.
+    later = case.section("optics", Optics).elements[1:]
+    channels = [f"{e.name}.absorption" for e in later if _is_hollow(e)]
+    channels += ["spillage", "rejected", "target_shadow"]
+    missed = sum(summary[f"losses.{name}"] for name in channels)
     on_axis = ~jnp.array(case.section("sun", Sun).off_axis_deg).any()
     message = (
-        "Most of the light misses the cell, though the sun is on the axis. Check each element's "
-        "z_mm, shift_mm, tilt_deg and temperature_c, and optics.target.facing."
+        "Over a quarter of the concentrated light misses the cell, though the sun is on the axis. "
+        "Check each element's z_mm, focal_length_mm, shift_mm, tilt_deg and temperature_c."
     )
-    return {message: on_axis & (missed > _MOSTLY_LOST)}
+    return {message: on_axis & (missed > _MOST_MISSED * (missed + summary["efficiency"]))}
+
+
+def _is_hollow(element: Element) -> bool:
+    return isinstance(element, Funnel) and element.material is None
+
+
+def _is_turned(element: Element) -> bool:
+    """Whether its own x lies nearer to the scene's y than to the scene's x."""
+    return abs(math.sin(element.spin())) > 0.5**0.5
 
 
 def _path(element: Element, *keys: str) -> str:
@@ -132,7 +153,7 @@ def _focus(layout: Layout) -> Iterator[str]:
     ((number, focus),) = focusing
     element, aperture = elements[number], layout.openings[number]
     z = float(element.placement().point_out(Vector.of(0.0, 0.0, focus.z_mm * MM)).z)
-    converges_along_y = focus.linear and abs(math.sin(element.spin())) > 0.5**0.5
+    converges_along_y = focus.linear and _is_turned(element)
 
     def overfill(opening: Opening) -> float:
         ratios = float(aperture.width / opening.width), float(aperture.length / opening.length)
@@ -141,11 +162,10 @@ def _focus(layout: Layout) -> Iterator[str]:
             ratio = ratios[1] if converges_along_y else ratios[0]
         return float(ratio * abs(opening.z - z) / (focus.focal_length_mm * MM))
 
-    receivers = layout.receivers(number)
-    if (least := min(map(overfill, receivers))) > _WIDEST_BEAM:
+    if all(overfill(opening) > opening.widest_beam for opening in layout.receivers(number)):
         yield (
             f"The focus of {element.name!r} is at z = {z / MM:.4g} mm, so far from the receiver "
-            f"that the beam is {least:.2g} times as wide as it. "
+            f"that the beam is {overfill(layout.target()):.2g} times as wide as the cell. "
             f"Check {_path(element, *focus.keys)}."
         )
 
@@ -159,7 +179,7 @@ def _stands_on_target(body: Body) -> bool:
 def _exit(element: Element, layout: Layout, number: int) -> Iterator[str]:
     target, (least, most) = layout.target(), _EXIT_RANGE
     cell_sizes = float(target.width / MM), float(target.length / MM)
-    if abs(math.sin(element.spin())) > 0.5**0.5:
+    if _is_turned(element):
         cell_sizes = cell_sizes[::-1]
     if layout.openings[number].is_round and not isinstance(layout.design.target.outline, Ellipse):
         most *= 2**0.5  # it may pass through the cell's corners
@@ -180,15 +200,11 @@ def _neighbours(case: Case, layout: Layout) -> Iterator[str]:
     if not elements:
         return
     first = layout.openings[0]
-    if layout.design.is_periodic:
-        for element, opening in zip(elements, layout.openings, strict=True):
-            overhang = max(opening.width / first.width, opening.length / first.length) - 1
-            if overhang > _NOTABLE_LOSS and not isinstance(element, Window):
-                yield (
-                    f"{element.name!r} is wider than the first element, whose aperture is the unit "
-                    'of optics.boundary = "periodic". It is cut off there.'
-                )
-    elif isinstance(elements[0], Window) and "module" in case.sections:
+    if (
+        not any(layout.design.periodic)
+        and isinstance(elements[0], Window)
+        and "module" in case.sections
+    ):
         below = layout.openings[1] if elements[1:] else layout.target()
         slopes = np.abs(np.tan(np.radians(case.section("sun", Sun).off_axis_deg)))
         is_lit_obliquely = case.conditions.diffuse_w_m2 is not None or _sun_roams(case)
@@ -203,6 +219,41 @@ def _neighbours(case: Case, layout: Layout) -> Iterator[str]:
             )
 
 
+def _unit_cell(layout: Layout) -> Iterator[str]:
+    """A periodic boundary cuts off whatever lies beyond the first element's aperture."""
+    elements, target = layout.design.elements, layout.target()
+    if not elements or not any(layout.design.periodic):
+        return
+    half = np.array([target.width, target.length], float) / 2
+    parts = [("The target", np.array([-half, half]), True)]
+    parts += [
+        (repr(element.name), body.box[:, :2], isinstance(element, Window))
+        for element, body in zip(elements, layout.bodies, strict=True)
+    ]
+    first = layout.openings[0]
+    middle, period = parts[1][1].mean(axis=0), np.array([first.width, first.length], float)
+    for name, box, is_sheet in parts[:1] + parts[2:]:
+        low, high = (box - middle) / period
+        overhangs = np.maximum(-low, high) > 0.5 + _NOTABLE_LOSS
+        # A flat sheet that spans the whole unit is as good as an endless one.
+        spans = is_sheet & (np.minimum(-low, high) > 0.5 - _NOTABLE_LOSS)
+        if (overhangs & ~spans & layout.design.periodic).any():
+            yield (
+                f"{name} reaches beyond the first element's aperture, which is the unit of "
+                'optics.boundary, and is cut off there. For a trough, use "periodic_y".'
+            )
+
+
+def _ground(case: Case) -> Iterator[str]:
+    share, tilt = case.conditions.ground_share, case.conditions.tilt_deg
+    view = (1 - math.cos(math.radians(tilt))) / 2
+    if share and share > _BRIGHTEST_GROUND * view:
+        yield (
+            f"conditions.ground_share is {share:g}, but at a tilt_deg of {tilt:g} the ground fills "
+            f"only {view:.1%} of the aperture's view."
+        )
+
+
 def _sun_roams(case: Case) -> bool:
     return "year" in case.chain and case.sections["year"].mount.type != "two_axis"
 
@@ -211,7 +262,10 @@ def _diffraction(layout: Layout, number: int) -> Iterator[str]:
     lens, width = layout.design.elements[number], layout.narrowest_facets[number]
     if width is None or not isinstance(lens, ToothedLens) or lens.diffraction is not None:
         return
-    opening = max(receiver.width for receiver in layout.receivers(number))
+    sizes = np.array(
+        [(opening.width, opening.length) for opening in layout.receivers(number)], float
+    )
+    opening = (sizes[:, int(_is_turned(lens))] if lens.linear else sizes.min(axis=1)).max()
     angle = opening / 2 / (lens.focal_length_mm * MM)
     if (loss := float(diffraction.share_beyond(angle, _MEAN_WAVELENGTH, width))) > _NOTABLE_LOSS:
         yield (

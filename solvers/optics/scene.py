@@ -17,6 +17,7 @@ from heliant.materials import films
 from heliant.solvers.optics.design import Design, Entrance, Part
 from heliant.solvers.optics.periodic import UnitCell
 
+_ENDLESS = 1e6  # metres: the period along an axis that does not repeat
 COSINES = 129  # at which each reflectance is tabulated
 
 
@@ -113,7 +114,7 @@ def build(design: Design, wavelengths: Array, casts_shadow: bool) -> Scene:
         finishes=finishes,
         reflectances=reflectances,
         wavelengths=wavelengths,
-        unit_cell=_unit_cell(design, bottom, top, tolerance) if design.is_periodic else None,
+        unit_cell=_unit_cell(design, bottom, top, tolerance) if any(design.periodic) else None,
         casts_shadow=casts_shadow,
         soiled=any(e.soiling is not None for e in design.elements),
         rough=any(
@@ -127,7 +128,11 @@ def _unit_cell(design: Design, bottom: Array, top: Array, tolerance: Array) -> U
     axis = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z))
     (left, right), (near, far) = entrance.spans()
     centre = axis.x + (left + right) / 2, axis.y + (near + far) / 2
-    return UnitCell(centre, (right - left, far - near), bottom, top, 2 * tolerance)
+    width, length = (
+        size if repeats else _ENDLESS
+        for size, repeats in zip((right - left, far - near), design.periodic, strict=True)
+    )
+    return UnitCell(centre, (width, length), bottom, top, 2 * tolerance)
 
 
 def _extent(part: Part) -> tuple[Array, Array, Array]:

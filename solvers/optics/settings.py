@@ -22,8 +22,8 @@ class Optics(Config):
     spill_width_mm: Structural | None = (
         None  # of the map around the target; else it follows the beam
     )
-    # A periodic unit has the first element's aperture, and identical neighbours on every side.
-    boundary: Literal["open", "periodic"] = "open"
+    # A periodic unit has the first element's aperture, and identical neighbours along x, y or both.
+    boundary: Literal["open", "periodic", "periodic_x", "periodic_y"] = "open"
     target: Target = Target()
     elements: Annotated[NamedList[Element], Field(max_length=32)] = ()
 

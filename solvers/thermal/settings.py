@@ -51,7 +51,7 @@ class Layer(Substance):
     name: Name
     width_mm: Positive
     length_mm: Positive
-    thickness_mm: Annotated[Positive, Plausible(5e-4, 40, "Is it in mm?")]
+    thickness_mm: Annotated[Positive, Plausible(5e-4, 20, "Is it in mm?")]
     pads: Annotated[tuple[Pad, ...], Field(max_length=200)] = ()
     voids: Annotated[tuple[Void, ...], Field(max_length=200)] = ()
     void_fraction: Annotated[NonNegative, Field(lt=1)] = 0.0  # in bubbles too small to place

@@ -45,7 +45,10 @@ _HOT_RECEIVER = (
     "The cell of the module's hottest receiver is above its limit. See thermal.hottest_receiver_c."
 )
 _FIRST_RISE = 50.0  # K above the air
-_LARGEST_DIE = 1.4  # over the active area, which leaves room for busbars
+_LARGEST_DIE, _BORDER_MM = (
+    1.3,
+    0.3,
+)  # over the active area with a border, which leaves room for busbars
 _NARROWEST_LAYER = 0.9  # over the cell's side, below which the cell would overhang it
 
 
@@ -85,7 +88,8 @@ class ThermalStage(Stage):
             return
         width, length = (size / MM for size in case.section("cell", Absorber).receiver_size())
         first, *others = case.section("thermal", Thermal).layers
-        odd = [first] if first.width_mm * first.length_mm > _LARGEST_DIE * width * length else []
+        largest = _LARGEST_DIE * (width + _BORDER_MM) * (length + _BORDER_MM)
+        odd = [first] if first.width_mm * first.length_mm > largest else []
         odd += [
             layer
             for layer in others
@@ -123,8 +127,9 @@ class ThermalStage(Stage):
             summary["circuit_heat_w"] = circuit.mismatch + circuit.bypass_diodes
             if circuit.rise_factors.size > 1:
                 ambient_c = balance.ambient - ZERO_CELSIUS
-                rise = (summary["cell_peak_c"] - ambient_c) * circuit.rise_factors.max()
-                summary["hottest_receiver_c"] = hottest = ambient_c + rise
+                rises = (summary["cell_peak_c"] - ambient_c) * circuit.rise_factors
+                hottest = ambient_c + (rises + circuit.temperature_offsets).max()
+                summary["hottest_receiver_c"] = hottest
                 limit = settled.receiver.thermal.layers[0].limit_c
                 warnings = warnings | {
                     _HOT_RECEIVER: hottest > (figures.CELL_LIMIT_C if limit is None else limit)

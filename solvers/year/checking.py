@@ -10,9 +10,9 @@ from heliant.core.wired import Draft
 from heliant.errors import SolveError
 from heliant.materials.atmosphere import Sampled
 from heliant.materials.sun import Shadow
-from heliant.solvers.year.moments import Moment
 from heliant.solvers.year.output import Output
 from heliant.solvers.year.reduced import ReducedModel
+from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.settings import Year
 from heliant.solvers.year.sky import Sky
 from heliant.solvers.year.solves import View, changed, viewed
@@ -35,13 +35,13 @@ def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Outpu
     covers the hours at which the model is weakest.
     """
     power, count = np.asarray(output.states.power), case.section("year", Year).checks
-    if not (worthy := np.flatnonzero(power > _FAINTEST * power.max())).size:
+    if not (lit := np.flatnonzero(power > _FAINTEST * power.max())).size:
         return Outcome()
     if count is None:
-        drawn = worthy[np.argsort(power[worthy])][(_TYPICAL * worthy.size).astype(int)]
+        drawn = lit[np.argsort(power[lit])][(_TYPICAL * lit.size).astype(int)]
     else:
-        drawn = np.random.default_rng(0).permutation(worthy)[:count]
-    weakest = _weakest(output, worthy)
+        drawn = np.random.default_rng(0).permutation(lit)[:count]
+    weakest = _weakest(output, lit)
     solved: dict[int, dict[str, Outcome]] = {}
     for step in dict.fromkeys([*drawn.tolist(), *weakest]):
         hour = _at_step(case, model, sky, output, step)
@@ -64,7 +64,7 @@ def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Outpu
         "check.worst_error": max(misses.values(), key=abs),
         "check.hours": len(solved),
     }
-    if peaks := [_peak_c(o["thermal"]) for o in solved.values() if "thermal" in o]:
+    if peaks := [_peak_c(o["thermal"], model) for o in solved.values() if "thermal" in o]:
         summary["cell_peak_c"] = max(peaks)
     weak = max(abs(misses[step]) * weight for step, weight in weakest.items())
     is_off = abs(energy) > _ENERGY_TOLERANCE or rms > _RMS_TOLERANCE or weak > _HOUR_TOLERANCE
@@ -77,22 +77,22 @@ def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Outpu
     return Outcome(summary=summary, warnings=warnings | {_DISAGREES: bool(is_off)})
 
 
-def _weakest(output: Output, worthy: np.ndarray) -> dict[int, float]:
+def _weakest(output: Output, lit: np.ndarray) -> dict[int, float]:
     """The steps at which the model is most likely to fail, each with the weight of its error."""
     states, power = output.states, np.asarray(output.states.power)
-    doubt, ideal = np.asarray(states.table_error), np.asarray(output.after["low_light"])
-    # The lossiest hour loses most of what its DNI offers, while it still delivers.
-    hottest, lossiest = int(np.argmax(states.cell_peak)), int(np.argmax((ideal - power) * power))
+    table_error, ideal = np.asarray(states.table_error), np.asarray(output.after["low_light"])
+    # A large loss strains the model most, but counts only in an hour that still delivers power.
+    hottest, strained = int(np.argmax(states.cell_peak)), int(np.argmax((ideal - power) * power))
     steps = {}
-    if doubt.max() > _ENERGY_TOLERANCE * power[worthy].mean():
+    if table_error.max() > _ENERGY_TOLERANCE * power[lit].mean():
         # A sharp cut-off spoils only the few hours that lie on it, so it counts by their share.
-        spread = np.sqrt((doubt**2).sum() / worthy.size) / doubt.max()
-        steps[int(doubt.argmax())] = min(spread * _HOUR_TOLERANCE / _RMS_TOLERANCE, 1.0)
-    return steps | {hottest: 1.0, lossiest: 1.0}
+        spread = np.sqrt((table_error**2).sum() / lit.size) / table_error.max()
+        steps[int(table_error.argmax())] = min(spread * _HOUR_TOLERANCE / _RMS_TOLERANCE, 1.0)
+    return steps | {hottest: 1.0, strained: 1.0}
 
 
 def _at_step(case: Case, model: ReducedModel, sky: Sky, output: Output, step: int) -> Case:
-    now = Moment(*(column[step] for column in sky.moments))
+    now = WeatherSample(*(column[step] for column in sky.samples))
     weather = {
         "dni_w_m2": now.dni + 1e-6,
         "air_temperature_c": now.air_c,
@@ -115,5 +115,7 @@ def _at_step(case: Case, model: ReducedModel, sky: Sky, output: Output, step: in
     return viewed(case, view, model.lenses)
 
 
-def _peak_c(thermal: Outcome) -> float:
-    return float(thermal.summary.get("hottest_receiver_c", thermal.summary["cell_peak_c"]))
+def _peak_c(thermal: Outcome, model: ReducedModel) -> float:
+    if (hottest := thermal.summary.get("hottest_receiver_c")) is not None:
+        return float(hottest)
+    return float(thermal.summary["cell_peak_c"] + model.circuit.temperature_offset.max())

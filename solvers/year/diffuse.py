@@ -8,8 +8,8 @@ from heliant.core.interpolation import on_grid
 from heliant.core.records import Records, SkyMaps
 from heliant.core.tree import Number, Tree
 from heliant.core.units import ONE_SUN
-from heliant.solvers.year.moments import Moment
 from heliant.solvers.year.mounts import FixedMount, Mount, TwoAxis
+from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.solves import Solves, View
 
 _TILTS_DEG = np.array([10.0, 30, 45, 60, 70, 80, 90])
@@ -34,17 +34,17 @@ class GroundLight(Tree):
 
         return cls(bearings, jnp.array([[efficiency(t, b) for b in bearings] for t in _TILTS_DEG]))
 
-    def even_irradiance(self, moment: Moment) -> Array:
+    def even_irradiance(self, sample: WeatherSample) -> Array:
         """The even diffuse light that would put as much on the cells as this sky and ground do.
 
         With F the ground's view factor, the efficiencies for the ground and the sky, relative to
         that for even light, obey F η_ground + (1 − F) η_sky = 1.
         """
-        point = jnp.array([moment.tilt_deg, moment.uphill_deg])
+        point = jnp.array([sample.tilt_deg, sample.uphill_deg])
         ground = on_grid((_TILTS_DEG, self.uphill_deg), self.efficiency, point)
-        view = (1 - jnp.cos(jnp.radians(moment.tilt_deg))) / 2
+        view = (1 - jnp.cos(jnp.radians(sample.tilt_deg))) / 2
         sky = (1 - view * ground) / (1 - view)
-        return (sky + (ground - sky) * moment.ground_share) * moment.diffuse
+        return (sky + (ground - sky) * sample.ground_share) * sample.diffuse
 
 
 def trace_sky(solves: Solves, rays: int | None = None, **conditions: Number) -> Records:

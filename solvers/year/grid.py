@@ -8,8 +8,8 @@ from jax import Array
 
 from heliant.core.maps import Symmetry
 from heliant.core.tree import Tree, static
-from heliant.solvers.year.moments import MOST_CIRCUMSOLAR, turned
 from heliant.solvers.year.mounts import STEEPEST_DEG, FixedMount, Mount
+from heliant.solvers.year.samples import MOST_CIRCUMSOLAR, turned
 from heliant.solvers.year.solves import View
 
 LENS_AXIS = 2

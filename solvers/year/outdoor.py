@@ -22,8 +22,8 @@ from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import Atmosphere
 from heliant.model import Model
 from heliant.solvers.year import mounts, reduced, sky
-from heliant.solvers.year.moments import Moment
 from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses
+from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.settings import Year
 from heliant.studies.fit.measurement import Measurement, Series, Trial, records_of
 
@@ -47,7 +47,7 @@ class OutdoorPower(Measurement, Log):
         tables = model.case.as_tables()
         stages = tables["chain"][: tables["chain"].index("module") + 1]
         model = model.remade(tables | {"chain": [*stages, "reduced_model"]})
-        moments, basis = _moments(rows, site, model.case.section("year", Year))
+        samples, basis = _samples(rows, site, model.case.section("year", Year))
         power, mean = rows["p_mp"].to_numpy(), rows["p_mp"][is_fitted].mean()
         years = ((rows["time"] - rows["time"][is_fitted].mean()) / _YEAR).to_numpy()
 
@@ -60,7 +60,7 @@ class OutdoorPower(Measurement, Log):
         return [
             Series(
                 self.name,
-                [Trial(model, partial(_power, moments, basis), power.size)],
+                [Trial(model, partial(_power, samples, basis), power.size)],
                 rows["dni"].to_numpy(),
                 power,
                 ("DNI (W/m²)", "Power (W)"),
@@ -76,7 +76,7 @@ class OutdoorPower(Measurement, Log):
         ]
 
 
-def _moments(rows: pd.DataFrame, site: Site, year: Year) -> tuple[Moment, np.ndarray]:
+def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample, np.ndarray]:
     own = {name: rows[name].to_numpy() for name in rows}
     azimuth = site.sun(pd.DatetimeIndex(rows["time"]))["azimuth"].to_numpy()
     towards = mounts.direction(own["zenith"], azimuth)
@@ -92,7 +92,7 @@ def _moments(rows: pd.DataFrame, site: Site, year: Year) -> tuple[Moment, np.nda
     none, wind = np.zeros(len(rows)), own["wind_speed"]
     axes = year.mount.axes(towards, site.latitude)
     x, y, tilt, uphill = sky.orientation(year.mount, axes, towards, wind)
-    moments = Moment(
+    samples = WeatherSample(
         dni=own["dni"],
         diffuse=none,
         ground_share=none,
@@ -106,17 +106,17 @@ def _moments(rows: pd.DataFrame, site: Site, year: Year) -> tuple[Moment, np.nda
         tilt_deg=tilt,
         uphill_deg=uphill,
     )
-    return moments, basis
+    return samples, basis
 
 
-def _power(moments: Moment, basis: np.ndarray, chain: Chain, case: Case) -> Array:
+def _power(samples: WeatherSample, basis: np.ndarray, chain: Chain, case: Case) -> Array:
     records, validity = records_of(chain, case)
     return validity * _operated(
-        records[ReducedModel], case.section("cell", Absorber), basis, moments
+        records[ReducedModel], case.section("cell", Absorber), basis, samples
     )
 
 
 @jax.jit
-def _operated(model: ReducedModel, cell: Absorber, basis: Array, moments: Moment) -> Array:
+def _operated(model: ReducedModel, cell: Absorber, basis: Array, samples: WeatherSample) -> Array:
     responses = Responses.of(model, cell, basis)
-    return reduced.operate_each(model, responses, moments, jnp.ones(len(EFFECTS), bool)).power
+    return reduced.operate_each(model, responses, samples, jnp.ones(len(EFFECTS), bool)).power

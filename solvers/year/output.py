@@ -15,8 +15,8 @@ from heliant.errors import under
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.solvers.year import reduced
-from heliant.solvers.year.moments import Moment, incidence_cosine
 from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses, State
+from heliant.solvers.year.samples import WeatherSample, incidence_cosine
 
 _BATCH = 1024  # steps. Padding to it lets one compiled function serve every site.
 
@@ -37,10 +37,12 @@ class Output(NamedTuple):
         return factor, relative[:, 0] / relative[:, min(1, len(bare) - 1)]
 
 
-def physical(model: ReducedModel, cell: Absorber, moments: Moment, basis: np.ndarray) -> Output:
-    responses, count = _responses(model, cell, basis), len(moments.dni)
+def physical(
+    model: ReducedModel, cell: Absorber, samples: WeatherSample, basis: np.ndarray
+) -> Output:
+    responses, count = _responses(model, cell, basis), len(samples.dni)
     steps = np.arange(-(-count // _BATCH) * _BATCH).clip(max=count - 1).reshape(-1, _BATCH)
-    found = [_batch(model, responses, Moment(*(a[own] for a in moments))) for own in steps]
+    found = [_batch(model, responses, WeatherSample(*(a[own] for a in samples))) for own in steps]
     join = jnp.concatenate if is_traced(found) else np.concatenate
     states, stepwise = jax.tree.map(lambda *parts: join(parts)[:count], *found)
     after = dict(zip(("low_light", *EFFECTS), stepwise.T, strict=True))
@@ -50,14 +52,16 @@ def physical(model: ReducedModel, cell: Absorber, moments: Moment, basis: np.nda
     return Output(states, after, model.rated_power, (responses.rated[1, :-1], responses.bare))
 
 
-def empirical(model: PowerModel, now: Outdoors, moments: Moment, basis: np.ndarray) -> Output:
+def empirical(
+    model: PowerModel, now: Outdoors, samples: WeatherSample, basis: np.ndarray
+) -> Output:
     """Its spectral indices are those of the usual component cells."""
     rated = required(model.rated_w, "year.power_model.rated_w", "a yield needs it")
     cells = atmosphere.component_cells() @ basis.T
     cells = cells[:2] / cells[:2, :1]
-    facing = np.abs(moments.off_x_deg) < 90
-    dni = now.dni * facing * np.asarray(incidence_cosine(moments.off_x_deg, moments.off_y_deg))
-    currents = moments.spectrum @ cells.T
+    facing = np.abs(samples.off_x_deg) < 90
+    dni = now.dni * facing * np.asarray(incidence_cosine(samples.off_x_deg, samples.off_y_deg))
+    currents = samples.spectrum @ cells.T
     now = now._replace(dni=dni, smr=np.asarray(currents[:, 0] / currents[:, 1].clip(1e-9)))
     with under("year.power_model"):
         power = jnp.asarray(model.power_anywhere(now))
@@ -73,15 +77,17 @@ _responses = jax.jit(Responses.of)
 
 @jax.jit
 @jax.checkpoint  # or a gradient would keep every batch's workings
-def _batch(model: ReducedModel, responses: Responses, moments: Moment) -> tuple[State, Array]:
+def _batch(
+    model: ReducedModel, responses: Responses, samples: WeatherSample
+) -> tuple[State, Array]:
     """The states, and the power as each effect is added. Mismatch comes after them all."""
     cells_differ, switches = (
         model.circuit.cells_differ,
         jnp.tri(len(EFFECTS) + 1, len(EFFECTS), -1, bool),
     )
     states = lax.map(
-        lambda on: reduced.operate_each(model, responses, moments, on, not cells_differ), switches
+        lambda on: reduced.operate_each(model, responses, samples, on, not cells_differ), switches
     )
     if cells_differ:
-        return reduced.operate_each(model, responses, moments, switches[-1]), states.power.T
+        return reduced.operate_each(model, responses, samples, switches[-1]), states.power.T
     return jax.tree.map(lambda values: values[-1], states), states.power.T

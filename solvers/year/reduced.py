@@ -27,7 +27,7 @@ from heliant.solvers.year.diffuse import GroundLight
 from heliant.solvers.year.grid import Grid
 from heliant.solvers.year.heating import Heating, Weather
 from heliant.solvers.year.light_table import Light, with_light
-from heliant.solvers.year.moments import Moment, incidence_cosine
+from heliant.solvers.year.samples import WeatherSample, incidence_cosine
 
 # In the order in which the losses are charged to them.
 EFFECTS = (
@@ -38,9 +38,11 @@ EFFECTS = (
     "circumsolar",
     "sky_light",
 )
-_KELVINS = np.array([260.0, REFERENCE_TEMPERATURE, 335.0, 375.0])  # at which the EQEs are found
+_EQE_TEMPERATURES = np.array(
+    [260.0, REFERENCE_TEMPERATURE, 335.0, 375.0]
+)  # at which the EQEs are found
 _PASSES = 3  # between power and temperature, each of which cuts the error about thirtyfold
-_GLIMMER = 1e-3  # of the rated light, whose colour stands in where the optics pass none
+_BACKGROUND = 1e-3  # of the rated light, whose spectrum stands in where the optics pass none
 _LENS_RISE_DNI = 900.0  # W/m², at which `year.lens_rise_k` is given
 _CELLS_AT_ONCE = 8192  # times steps, which bounds the memory
 
@@ -84,7 +86,9 @@ class Responses(Tree):
 
     @classmethod
     def of(cls, model: ReducedModel, cell: Absorber, basis: Numbers) -> "Responses":
-        amps = jnp.stack([with_light(cell.responses(jnp.asarray(EDGES), t)) for t in _KELVINS])
+        amps = jnp.stack(
+            [with_light(cell.responses(jnp.asarray(EDGES), t)) for t in _EQE_TEMPERATURES]
+        )
         bands = jnp.asarray(SOLAR_BAND_EDGES)
         by_band, sky = sum_by_band(EDGES, amps[:, :, None] * basis, bands), None
         if model.diffuse is not None:
@@ -129,47 +133,58 @@ class _Receivers(NamedTuple):
 
 
 def operate_each(
-    model: ReducedModel, responses: Responses, moments: Moment, on: Array, is_wired: bool = True
+    model: ReducedModel,
+    responses: Responses,
+    samples: WeatherSample,
+    on: Array,
+    is_wired: bool = True,
 ) -> State:
     """`operate` at each of many steps."""
     cells = model.shadows.size if is_wired else model.shadows.shape[1]
     step = partial(operate, model, responses, on=on, is_wired=is_wired)
-    if cells * len(moments.dni) <= _CELLS_AT_ONCE:
-        return jax.vmap(step)(moments)
+    if cells * len(samples.dni) <= _CELLS_AT_ONCE:
+        return jax.vmap(step)(samples)
     # A power of two divides the year's batches, so that no remainder is compiled.
     batch = 2 ** int(np.log2(max(_CELLS_AT_ONCE // cells, 1)))
-    return lax.map(jax.checkpoint(step), moments, batch_size=batch)
+    return lax.map(jax.checkpoint(step), samples, batch_size=batch)
 
 
 def operate(
-    model: ReducedModel, responses: Responses, moment: Moment, on: Array, is_wired: bool = True
+    model: ReducedModel,
+    responses: Responses,
+    sample: WeatherSample,
+    on: Array,
+    is_wired: bool = True,
 ) -> State:
     """The module at one step.
 
     `on` says which of the `EFFECTS` act. With none, only the DNI differs from CSTC's. Unless it
     `is_wired`, the mismatch between its cells stays as it is at CSTC.
     """
-    colours, warms, lens_warms, leans, blurs, sees_sky = on
+    acts = dict(zip(EFFECTS, on, strict=True))
     receivers = _Receivers.of(model, is_wired)
     weather = Weather(
-        *map(jnp.asarray, (moment.air_c, moment.wind, moment.tilt_deg, moment.altitude_m))
+        *map(jnp.asarray, (sample.air_c, sample.wind, sample.tilt_deg, sample.altitude_m))
     )
-    angles = leans * jnp.array([moment.off_x_deg, moment.off_y_deg])
-    lens_c = _lens_temperature(model, moment, weather)
-    optics = jnp.where(lens_warms, lens_c, model.rated_lens_c), blurs * moment.circumsolar
+    angles = acts["incidence"] * jnp.array([sample.off_x_deg, sample.off_y_deg])
+    lens_c = _lens_temperature(model, sample, weather)
+    optics = (
+        jnp.where(acts["lens_temperature"], lens_c, model.rated_lens_c),
+        acts["circumsolar"] * sample.circumsolar,
+    )
 
     beam = jax.vmap(lambda error: _beam(model, angles + error, *optics))(receivers.misalignment_deg)
-    beam_scale = moment.dni * receivers.light[:, None] * receivers.beam
+    beam_scale = sample.dni * receivers.light[:, None] * receivers.beam
     point = model.grid.locate(angles, *optics)[0]
-    spectrum = jnp.where(colours, moment.spectrum, jnp.arange(moment.spectrum.size) == 0)
-    colour = _colour(model, responses, point, spectrum)
+    spectrum = jnp.where(acts["spectrum"], sample.spectrum, jnp.arange(sample.spectrum.size) == 0)
+    spectral_factors = _spectral_factors(model, responses, point, spectrum)
     sky, sky_scale = model.rated, 0 * receivers.light[:, None]
     if (diffuse := model.diffuse) is not None:
-        even = moment.diffuse if diffuse.ground is None else diffuse.ground.even_irradiance(moment)
-        sky, sky_scale = diffuse.light, sees_sky * even * receivers.light[:, None]
+        even = sample.diffuse if diffuse.ground is None else diffuse.ground.even_irradiance(sample)
+        sky, sky_scale = diffuse.light, acts["sky_light"] * even * receivers.light[:, None]
 
     # The light of each [kind, cell], and the watts on each kind of receiver.
-    beam_scale_w = beam_scale * colour[1, -1]
+    beam_scale_w = beam_scale * spectral_factors[1, -1]
     from_sky = sky_scale * sky.irradiance
     irradiance = beam_scale_w * beam.irradiance + from_sky
     sky_share = from_sky / (irradiance + 1e-9)
@@ -189,17 +204,22 @@ def operate(
             hot_spot = jax.vmap(heating.hot_spot, (0, None))(loads, weather)[:, None]
             heat = model.absorptance * irradiance * model.cell_area - delivered
             mean += heating.local_resistance * (heat - heat.mean(axis=1, keepdims=True))
-        mean = jnp.where(warms, mean, REFERENCE_TEMPERATURE) + receivers.temperature_offset[:, None]
+        mean = (
+            jnp.where(acts["cell_temperature"], mean, REFERENCE_TEMPERATURE)
+            + receivers.temperature_offset[:, None]
+        )
         return mean, mean + hot_spot
 
     def one_pass(delivered: Array, _: None) -> tuple[Array, WiredPoint]:
         temperature = temperatures(delivered)[0]
         mean = jnp.average(temperature.mean(axis=1), weights=receivers.counts)[None]
         currents = (
-            beam_scale[..., None, None] * beam.zones * on_grid((_KELVINS,), colour, mean)[:-1]
+            beam_scale[..., None, None]
+            * beam.zones
+            * on_grid((_EQE_TEMPERATURES,), spectral_factors, mean)[:-1]
         )
         if responses.sky is not None:
-            sky_currents = sky.currents * on_grid((_KELVINS,), responses.sky, mean)[:-1]
+            sky_currents = sky.currents * on_grid((_EQE_TEMPERATURES,), responses.sky, mean)[:-1]
             currents += (sky_scale[..., None] * sky_currents)[:, :, None]
         cells = _cells(model, receivers, currents, temperature, unevenness, sky_share)
         if is_wired:
@@ -218,25 +238,29 @@ def operate(
         one_pass, efficiency * irradiance, length=_PASSES if model.heating else 1
     )
     mean, peak = temperatures(delivered)
-    doubt = on_grid(model.grid.axes, jnp.asarray(model.table_error), point)
+    table_error = on_grid(model.grid.axes, jnp.asarray(model.table_error), point)
     return State(
         power=passes.power[-1],
         voc=passes.voc[-1],
         cell=jnp.average(mean.mean(axis=1), weights=receivers.counts),
         cell_peak=peak.max(),
         lens_c=lens_c,
-        table_error=doubt * model.rated_power * moment.dni / ONE_SUN * (jnp.abs(angles).max() < 90),
+        table_error=table_error
+        * model.rated_power
+        * sample.dni
+        / ONE_SUN
+        * (jnp.abs(angles).max() < 90),
     )
 
 
-def _lens_temperature(model: ReducedModel, moment: Moment, weather: Weather) -> Array:
+def _lens_temperature(model: ReducedModel, sample: WeatherSample, weather: Weather) -> Array:
     """In °C. An enclosure follows the light on its aperture, whether or not that finds the cell."""
-    beam = moment.dni * incidence_cosine(moment.off_x_deg, moment.off_y_deg)
+    beam = sample.dni * incidence_cosine(sample.off_x_deg, sample.off_y_deg)
     if model.lens_rise is not None:
-        return jnp.asarray(moment.air_c + model.lens_rise * beam / _LENS_RISE_DNI)
+        return jnp.asarray(sample.air_c + model.lens_rise * beam / _LENS_RISE_DNI)
     assert model.heating is not None
-    load = (beam + (0 if model.diffuse is None else moment.diffuse)) / ONE_SUN
-    return model.heating.lens_rise(jnp.asarray(load), weather) + moment.air_c
+    load = (beam + (0 if model.diffuse is None else sample.diffuse)) / ONE_SUN
+    return model.heating.lens_rise(jnp.asarray(load), weather) + sample.air_c
 
 
 def _beam(model: ReducedModel, angles: Array, lens_c: Array, circumsolar: Array) -> Light:
@@ -251,9 +275,11 @@ def _beam(model: ReducedModel, angles: Array, lens_c: Array, circumsolar: Array)
     )
 
 
-def _colour(model: ReducedModel, responses: Responses, point: Array, spectrum: Array) -> Array:
+def _spectral_factors(
+    model: ReducedModel, responses: Responses, point: Array, spectrum: Array
+) -> Array:
     """Each subcell's current and then the light, by temperature, over AM1.5D's at 25 °C."""
-    response = on_grid(model.grid.axes, responses.direct, point) + _GLIMMER * responses.rated
+    response = on_grid(model.grid.axes, responses.direct, point) + _BACKGROUND * responses.rated
     return response @ spectrum / (response[1, :, 0] + 1e-30)
 
 

@@ -4,7 +4,7 @@ Its samples depend on the module and its mount, and on no site. So one model ser
 Which traces and solves it needs is found once, from the case's concrete numbers.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -98,17 +98,6 @@ class ReductionStage(Stage):
     def inputs(cls, tables: dict[str, Any]) -> object:
         year = {key: value for key, value in tables["year"].items() if key not in _OF_THE_SITE}
         return super().inputs(tables | {"year": year})
-
-    def input_warnings(self, case: Case) -> Iterator[str]:
-        sink = getattr(case.sections.get("thermal"), "sink", None)
-        if (
-            getattr(sink, "type", None) == "plate_fins"
-            and case.section("year", Year).mount.spin_deg % 180
-        ):
-            yield (
-                "year.mount.spin_deg turns the fins across the slope, but they are cooled as if "
-                "they ran up it. In calm air the cell would be hotter than this."
-            )
 
     def meet(self, earlier: Mapping[str, Stage]) -> None:
         self._giving = {kind: stage for stage in earlier.values() for kind in stage.gives}

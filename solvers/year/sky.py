@@ -16,7 +16,7 @@ from heliant.materials.atmosphere import Atmosphere
 from heliant.materials.spectra import ReferenceDirect
 from heliant.materials.sun import Sun
 from heliant.solvers.year import mounts
-from heliant.solvers.year.moments import MOST_CIRCUMSOLAR, Moment, turned
+from heliant.solvers.year.samples import MOST_CIRCUMSOLAR, WeatherSample, turned
 from heliant.solvers.year.settings import Year
 from heliant.solvers.year.weather.record import Climate
 
@@ -29,7 +29,7 @@ _FLAT_PLATES = "monosi", "multisi", "cdte", "cigs", "asi"
 class Sky(NamedTuple):
     lit: np.ndarray  # which of the climate's steps these are
     daylight: Daylight
-    moments: Moment  # stacked
+    samples: WeatherSample  # stacked
     basis: np.ndarray  # [term, interval]. The first is AM1.5D.
     spectra: Callable[[np.ndarray], np.ndarray]  # the exact shares, at those of these steps
     outdoors: Outdoors
@@ -58,7 +58,7 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
     # An even sky and an even ground, each by its view factor.
     from_ground = own["albedo"] * (diffuse + level) * (1 - upright) / 2
     on_aperture = diffuse * (1 + upright) / 2 + from_ground
-    moments = Moment(
+    samples = WeatherSample(
         dni=own["dni"],
         diffuse=on_aperture,
         ground_share=from_ground / (on_aperture + 1e-30),
@@ -76,11 +76,11 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
     slot, seconds = np.asarray(24 * (clock.month - 1) + clock.hour), climate.step.total_seconds()
     daylight = Daylight(towards, axes, own["dni"], slot, seconds / years, climate.days)
     flat = _flat_plates(
-        air, own["dni"] * (axes[:, 2] * towards).sum(axis=1).clip(0) + moments.diffuse
+        air, own["dni"] * (axes[:, 2] * towards).sum(axis=1).clip(0) + samples.diffuse
     )
     aod = own["aod"] * (500 / 550) ** own["alpha"]
     outdoors = Outdoors(own["dni"], own["air_c"], own["wind"], mass, None, aod, own["water"])
-    return Sky(lit, daylight, moments, basis, spectra, outdoors, flat)
+    return Sky(lit, daylight, samples, basis, spectra, outdoors, flat)
 
 
 def orientation(

@@ -79,8 +79,8 @@ class YearStage(Stage):
         after |= year.system.powers(power / rated)
         yields = [own.sum() * hours for own in (dni / 1000, *after.values())]
         losses = {name: a - b for name, (a, b) in zip(after, pairwise(yields), strict=True)}
-        factor, smr = found.colours(sky.moments.spectrum)
-        energy = np.divide(*(atmosphere.photon_sums() @ sky.basis.T @ sky.moments.spectrum.T))
+        factor, smr = found.colours(sky.samples.spectrum)
+        energy = np.divide(*(atmosphere.photon_sums() @ sky.basis.T @ sky.samples.spectrum.T))
         weights = dni / (dni.sum() + 1e-30)
         summary: dict[str, Any] = {
             "dni_kwh_m2": yields[0],
@@ -114,6 +114,23 @@ class YearStage(Stage):
             given.append(self._steps(factor, smr, energy, states.cell, power, metered))
         return Outcome(tuple(given), summary, warnings=warnings)
 
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        sink = case.sections["thermal"].sink if "thermal" in case.chain else None
+        if (
+            sink is None
+            or sink.type != "plate_fins"
+            or case.conditions.cell_temperature_c is not None
+        ):
+            return
+        now = self._sky.samples
+        # The fins run along the module's y. A level module has no slope for them to cross.
+        is_across = (np.abs(np.sin(np.radians(now.uphill_deg))) < 0.5) & (now.tilt_deg > 15)
+        if now.dni @ is_across > now.dni.sum() / 3:
+            yield (
+                "For much of the year the fins lie across the slope, but they are cooled as if "
+                "they ran up it. In calm air the cell would be hotter. See year.mount.spin_deg."
+            )
+
     def meet(self, earlier: Mapping[str, Stage]) -> None:
         self._physics = dict(takewhile(lambda pair: pair[0] != "reduced_model", earlier.items()))
 
@@ -140,8 +157,8 @@ class YearStage(Stage):
         area = module.receivers * optics.aperture_area if module and optics else None
         if model is None:
             cell = case.section("cell", Absorber)
-            return output.physical(records[ReducedModel], cell, sky.moments, sky.basis), area
-        found = output.empirical(model, sky.outdoors, sky.moments, sky.basis)
+            return output.physical(records[ReducedModel], cell, sky.samples, sky.basis), area
+        found = output.empirical(model, sky.outdoors, sky.samples, sky.basis)
         if module:  # a plant takes the shape of its curve from the chain
             found = found._replace(
                 states=found.states._replace(voc=jnp.full(len(sky.lit), module.voc))

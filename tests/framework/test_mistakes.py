@@ -10,6 +10,8 @@ from heliant.core.plausibility import Plausible, implausible
 from scenes import NETWORK
 
 LENS, SECONDARY = "optics.elements.lens", "optics.elements.secondary"
+ONE_AXIS = {"weather": {"latitude_deg": 30, "longitude_deg": 0}, "mount": {"type": "one_axis"}}
+YEAR = ["optics", "cell", "thermal", "module", "reduced_model", "year"]
 SMALLER_CELL = {"cell.width_mm": 7.0, "cell.length_mm": 7.0}
 
 
@@ -18,6 +20,16 @@ SMALLER_CELL = {"cell.width_mm": 7.0, "cell.length_mm": 7.0}
     [
         ("hcpv-module", {f"{LENS}.z_mm": 300}, f"{LENS}.z_mm and focal_length_mm"),
         ("hcpv-module", {f"{LENS}.focal_length_mm": 320}, f"{LENS}.z_mm and focal_length_mm"),
+        ("hcpv-module", {f"{LENS}.z_mm": 375}, f"{LENS}.z_mm and focal_length_mm"),
+        ("hcpv-module", {f"{LENS}.z_mm": 465}, f"{LENS}.z_mm and focal_length_mm"),
+        ("doublesun", {"optics.elements.mirrors.length_mm": 156}, "mirrors.length_mm"),
+        ("hsun", {"optics.boundary": "periodic"}, "optics.boundary"),
+        (
+            "facade-cpc-module",
+            {"conditions.tilt_deg": 0, "conditions.ground_share": 0.3},
+            "ground_share",
+        ),
+        ("finned-module", {"chain": YEAR, "year": ONE_AXIS}, "fins lie across the slope"),
         ("hcpv-module", {f"{LENS}.z_mm": -400}, f"{LENS}.z_mm puts it below the cell"),
         ("hcpv-module", {"optics.target.facing": "down"}, "optics.target.facing"),
         ("hsun", {"optics.target.facing": "up"}, "optics.target.facing"),
@@ -42,6 +54,13 @@ def test_a_likely_mistake_is_named(case, settings, key):
 @pytest.mark.parametrize("name", heliant.ready_cases())
 def test_no_ready_case_is_taken_for_a_mistake(name):
     assert not heliant.check(name).warnings
+
+
+def test_light_that_a_secondary_turns_back_is_noticed_after_the_trace():
+    quick = {"chain": ["optics"], "optics.rays": 2**15, f"{LENS}.z_mm": 440}
+    assert not heliant.check("hcpv-module", quick).warnings
+    (warning,) = heliant.run("hcpv-module", quick).warnings
+    assert "z_mm" in warning
 
 
 def test_the_command_prints_the_warning_and_still_passes(command):

@@ -49,3 +49,8 @@ def test_the_grid_reflects_the_light_that_it_shades():
     assert results["cell.heat_w"] == pytest.approx(
         (1 - 0.9 * metal) * light - results["cell.pmp_w"]
     )
+
+
+def test_a_mesh_too_coarse_to_halve_gets_a_warning():
+    (warning,) = heliant.run(NETWORK, {"cell.mesh": [12, 3], "cell.iv_points": 9}).warnings
+    assert "too coarse" in warning

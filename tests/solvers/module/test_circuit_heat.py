@@ -42,6 +42,15 @@ def test_a_bypassed_cell_runs_as_hot_as_its_light_and_its_diode_make_it():
     assert results["thermal.hottest_receiver_c"] > results["thermal.cell_peak_c"] + 5
 
 
+def test_the_hottest_receiver_has_its_own_offset_and_a_warning():
+    warm = [{"index": 0, "temperature_offset_k": 90}]
+    results = string({"series": 3, "bypass_diode": DIODE, "receivers": warm})
+    assert results["thermal.hottest_receiver_c"] == pytest.approx(
+        results["thermal.cell_peak_c"] + 90, abs=2
+    )
+    assert [warning for warning in results.warnings if "hottest receiver" in warning]
+
+
 @pytest.mark.slow
 def test_the_gradient_follows_the_circuits_heat():
     weak = [{"index": 0, "photocurrent_scale": 0.9}]

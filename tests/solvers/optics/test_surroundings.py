@@ -95,3 +95,13 @@ def test_a_trough_takes_ground_light_only_from_within_its_acceptance():
     horizon = np.sin(np.radians(15))
     assert efficiency(75, 1.0) == pytest.approx((0.5 - horizon) / (1 - horizon), abs=3e-3)
     assert efficiency(90, 1.0, uphill=90) == pytest.approx(0.5, abs=3e-3)
+
+
+def test_a_trough_that_repeats_along_its_length_has_no_end_loss():
+    endless = {"chain": ["optics"], "optics.rays": 2**16, "optics.boundary": "periodic_y"}
+    on_axis, oblique = (
+        heliant.run("hsun", endless | {"sun.off_axis_deg": [0, angle]}) for angle in (0, 15)
+    )
+    assert oblique["optics.efficiency"] == pytest.approx(on_axis["optics.efficiency"], rel=0.02)
+    assert on_axis["optics.efficiency"] > 0.8
+    assert not oblique.warnings

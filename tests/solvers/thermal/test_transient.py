@@ -86,6 +86,7 @@ def test_a_trip_ends_at_the_open_circuit_state_and_a_cloud_at_the_dimmer_power()
     assert history.cell_mean[0] - 273.15 == pytest.approx(results["thermal.cell_mean_c"], abs=0.05)
     assert history.cell_mean[-1] - 273.15 == pytest.approx(idle["thermal.cell_mean_c"], abs=0.05)
 
+    case |= {"module": {"series": 3}}  # whose cells match, so each is at its own maximum power
     cloud = {"type": "cloud", "transmittance": 0.3, "duration_s": 3000, "recovery_s": 1e-3}
     history = heliant.transient(NETWORK, case | {"transient.event": cloud}).records["history"]
     dimmer = {
@@ -94,7 +95,7 @@ def test_a_trip_ends_at_the_open_circuit_state_and_a_cloud_at_the_dimmer_power()
     }
     dim = heliant.run(NETWORK, case | dimmer | {"flux.mean_irradiance_w_cm2": 15.0})
     power = np.interp(3000, history.time, history.electric_power)
-    assert power == pytest.approx(dim["cell.pmp_w"] - dim["thermal.circuit_heat_w"], rel=3e-3)
+    assert power == pytest.approx(dim["cell.pmp_w"], rel=3e-3)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ MOST_CIRCUMSOLAR = 0.5
 _GRAZING_DEG = 89.999
 
 
-class Moment(NamedTuple):
+class WeatherSample(NamedTuple):
     """Angles are in the module's own frame, after any spin."""
 
     dni: Numbers
