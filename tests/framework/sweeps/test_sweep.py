@@ -215,3 +215,9 @@ def test_a_bad_sweep_is_refused_before_it_starts(command, tmp_path, options, mes
     assert status == 2
     assert message in error
     assert not list(tmp_path.iterdir())
+
+
+def test_the_warnings_of_its_points_reach_a_user_who_asks_for_json(command):
+    status, _, errors = command("sweep", STACK, *HERE, "--json", "--vary", f"{HEAT}=1,200")
+    assert status == 0
+    assert "At 1 of the points: The cell is above 100 °C" in errors

@@ -14,6 +14,9 @@ pytestmark = pytest.mark.slow
 TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 
 
+DIRECT = ["conditions.diffuse_w_m2"]  # to unset
+
+
 def test_a_field_goes_from_the_weather_to_its_cost_as_the_full_chain_would(command, tmp_path):
     settings = [f"--set={key}={json.dumps(value)}" for key, value in COARSE.items()]
     options = "--weather", TMY3, "--check", 30, "--json", "--out", "out"
@@ -117,3 +120,16 @@ def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
     held = COARSE | {"year.checks": 0, "optics.elements.lens.temperature_c": 20}
     assert following["year.losses.lens_temperature"] > 0.01
     assert heliant.year("hcpv-module", held, weather=TMY3)["year.losses.lens_temperature"] == 0
+
+
+def test_a_plant_warns_where_its_shading_ignores_the_modules_parallel_strings():
+    """The plant takes a module's cells as one string, in which a shaded row would stop them all."""
+    plant = {"trackers": [5, 5], "pitch_m": [3.0, 2.0], "tracker_m": [2.9, 1.9], "modules": [2, 2]}
+    settings = {"plant": plant | {"lenses": [4, 4]}, "year.checks": 0}
+    one, four = (
+        heliant.year("doublesun", settings | {"module": {"series": 16 // n, "parallel": n}}, DIRECT)
+        for n in (1, 4)
+    )
+    assert abs(one["plant.check.energy_error"]) < 0.01
+    assert four["plant.check.energy_error"] < -0.01
+    assert [warning for warning in four.warnings if "plant.check" in warning]
