@@ -15,14 +15,15 @@ _EXACT = 1e-10  # the smoothing that only keeps the system regular
 
 
 @partial(jax.jit, static_argnames="count")
-def anchored(features: Array, count: int) -> tuple[Array, Array]:
+def anchored(features: Array, count: int, spread: Array | None = None) -> tuple[Array, Array]:
     """The points to solve, and each point's weights on them. `features` is [point, feature].
 
     The first is the most typical, and each next one is the farthest from those before. So the
     outliers, which limit a string, are solved and not guessed. The weights are those of a cubic
-    spline with a linear part, so whatever is linear in the features comes out exactly.
+    spline with a linear part, so whatever is linear in the features comes out exactly. If it is
+    given, `spread` takes the place of the features in choosing the points.
     """
-    fixed = lax.stop_gradient(features)
+    fixed = lax.stop_gradient(features if spread is None else spread)
 
     def pick(nearest: Array, _: None) -> tuple[Array, Array]:
         chosen = nearest.argmax()

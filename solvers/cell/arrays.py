@@ -1,6 +1,7 @@
 """Many cells under one map of light, on one sink. A few are solved, and stand in for the rest."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -24,6 +25,7 @@ T = TypeVar("T")
 TOLERANCE = 0.01  # of an interpolated cell's current and power
 _HELD_OUT = 2  # cells that are solved beyond `most_solves`, to test the interpolation
 _MOST_REFINED = 8  # times `most_solves`, up to which all the cells are solved if the test fails
+_PLACE_SCALE = 0.05  # so that opposite edges are as far apart as 10 K
 _BINS = 4  # across a cell, to tell how uneven its light is
 _TEMPERATURE_SCALE = 100.0  # K, that set two cells as far apart as full light and none
 
@@ -48,11 +50,11 @@ def characteristics(
         return solved, 0.0
     cells, array = blended(solved, weights), exposure.cell.array
     assert array is not None
-    error = _held_out_error(solved, _features(exposure), cells.maximum_power.mean())
+    error = _held_out_error(solved, exposure, cells.maximum_power.mean())
     can_refine = exposure.cell.cells <= _MOST_REFINED * array.most_solves and not is_traced(error)
     if not (refines and can_refine and error > TOLERANCE):
         return cells, error
-    anchors = np.asarray(anchored(_features(exposure), len(solved.maximum_power))[0])
+    anchors = np.asarray(_anchors(exposure, len(solved.maximum_power))[0])
     others = np.setdiff1d(np.arange(exposure.cell.cells), anchors)
     rest = _solved_at(exposure, exposure.cell.centres()[others], solve)
     order = np.unique(np.append(anchors, others), return_index=True)[1]
@@ -93,7 +95,7 @@ def _each(exposure: Exposure, solve: Callable[[Exposure], T]) -> tuple[T, Array 
     centres, array = exposure.cell.centres(), exposure.cell.array
     if array is None or len(centres) <= array.most_solves + _HELD_OUT:
         return _solved_at(exposure, centres, solve), None
-    anchors, weights = anchored(_features(exposure), array.most_solves + _HELD_OUT)
+    anchors, weights = _anchors(exposure, array.most_solves + _HELD_OUT)
     return _solved_at(exposure, centres[anchors], solve), weights
 
 
@@ -105,15 +107,27 @@ def _solved_at(exposure: Exposure, centres: Array, solve: Callable[[Exposure], T
 
 
 @jax.jit
-def _held_out_error(solved: Characteristic, features: Array, typical: Array) -> Array:
+def _held_out_error(solved: Characteristic, exposure: Exposure, typical: Array) -> Array:
     """The anchors are chosen in order, so the last are those that the first predict worst."""
-    solved, features, typical = jax.lax.stop_gradient((solved, features, typical))
+    solved, exposure, typical = jax.lax.stop_gradient((solved, exposure, typical))
     kept = len(solved.maximum_power) - _HELD_OUT
-    held_out = anchored(features, kept + _HELD_OUT)[0][kept:]
-    weights = anchored(features, kept)[1][held_out]
+    held_out = _anchors(exposure, kept + _HELD_OUT)[0][kept:]
+    weights = _anchors(exposure, kept)[1][held_out]
     predicted = blended(jax.tree.map(lambda a: a[:kept], solved), weights)
     errors = interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical)
     return jnp.sqrt((errors**2).mean())
+
+
+@partial(jax.jit, static_argnames="count")
+def _anchors(exposure: Exposure, count: int) -> tuple[Array, Array]:
+    """The cells to solve, and every cell's weights on them.
+
+    They are chosen by their light and their place. A choice by temperature could change from one
+    pass of the thermal loop to the next, which would then never settle.
+    """
+    features, centres = _features(exposure), exposure.cell.centres()
+    places = _PLACE_SCALE * centres / jnp.abs(centres).max()
+    return anchored(features, count, jnp.hstack([features[:, :-1], places]))
 
 
 @jax.jit
