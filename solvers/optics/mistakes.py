@@ -160,7 +160,7 @@ def _focus(layout: Layout) -> Iterator[str]:
         ratio = max(ratios)
         if focus.linear:
             ratio = ratios[1] if converges_along_y else ratios[0]
-        return float(ratio * abs(opening.z - z) / (focus.focal_length_mm * MM))
+        return float(ratio * abs(float(opening.z) - z) / (focus.focal_length_mm * MM))
 
     if all(overfill(opening) > opening.widest_beam for opening in layout.receivers(number)):
         yield (

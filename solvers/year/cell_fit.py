@@ -40,7 +40,7 @@ _FIRST_SAMPLES, _MORE_SAMPLES, _MOST_SAMPLES = 32, 16, 128
 # Where several subcells' maps move, leaving one of fewer samples out underrates the error.
 _FIRST_CHROMATIC_SAMPLES = 96
 _RAYS = 2**19  # for the map of a sample on one cell, and more for an array
-_DIMMEST = 0.01  # of the rated current. The fit goes no lower, and the power falls in proportion.
+_DIMMEST = 1e-3  # of the rated current. The fit goes no lower, and the power falls in proportion.
 _FAINTEST_NODE = 0.08  # of the rated current, below which a trace gives no sample
 _SMOOTHING = 1e-6  # which forgives the noise of the maps
 # The exponents of the smooth minimum of the currents, and of each subcell's part in it. The first

@@ -91,12 +91,17 @@ def _unevenness(maps: Array) -> Array:
     """Our own measures of `maps[cell, subcell, x, y]`, scaled by roughly their effect on power.
 
     Each subcell's relative spread raises its resistive loss. The share of a subcell's light that
-    lies elsewhere than the next one's costs current, and matters about five times as much.
+    lies elsewhere than the next one's costs current, and matters about five times as much. Where
+    the light is centred decides how much of it meets a busbar.
     """
     relative = maps / (maps.mean(axis=(2, 3), keepdims=True) + 1e-30)
     spread = jnp.sqrt(relative.var(axis=(2, 3)) + 1e-12)
     apart = jnp.abs(jnp.diff(relative, axis=1)).mean(axis=(2, 3)) / 2
-    return jnp.hstack([0.4 * jnp.log1p(spread), 2 * apart])
+    places = np.linspace(-0.5, 0.5, _BINS)
+    centre = jnp.stack(
+        [relative[:, 0].mean(axis=other) @ places / _BINS for other in (2, 1)], axis=1
+    )
+    return jnp.hstack([0.4 * jnp.log1p(spread), 2 * apart, centre])
 
 
 class Survey(NamedTuple):
