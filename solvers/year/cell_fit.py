@@ -83,7 +83,13 @@ def limiting(currents: Array, rated: Array) -> tuple[Array, Array]:
 
 
 def with_lens(unevenness: Array, grid: Grid, lens_c: Number) -> Array:
-    """Adds the lens's temperature, which moves the colours on a finer scale than the table sees."""
+    """Adds the lens's temperature, which moves the colours on a finer scale than the table sees.
+
+    The last two measures, the light's centre, are only noise along an axis that the sun keeps to.
+    """
+    moves = np.roll(np.array(grid.shape[:2]) > 1, round(grid.spin_deg / 90))
+    moves |= bool(grid.spin_deg % 90) and moves.any()
+    unevenness = jnp.asarray(unevenness).at[..., -2:].multiply(moves)
     within = jnp.clip(lens_c, grid.axes[LENS_AXIS][0], grid.axes[LENS_AXIS][-1]) / _LENS_SCALE_K
     return jnp.append(unevenness, jnp.full_like(unevenness[..., :1], within), axis=-1)
 

@@ -73,7 +73,8 @@ def measure(cell: Absorber, maps: SpectralMaps, spill: SpillMap, footprint: Edge
         by_band=jnp.tensordot(maps.concentration, covered / covered.sum()),
         currents=means[:, :-1],
         irradiance=means[:, -1],
-        unevenness=means[:, -1:] * _unevenness(binned[:, :-1]),
+        unevenness=means[:, -1:]
+        * _unevenness(binned[:, :-1], cell.array.cells if cell.array else (1, 1)),
         zones=_zones(binned[:, :-1].reshape(len(binned), -1, _BINS**2)),
         on_target=(flux[-1] * bin_areas(maps.edges)).sum(),
         spilled=spilled.sum() / ONE_SUN,
@@ -87,7 +88,7 @@ def _zones(maps: Array) -> Array:
     return ordered.reshape(*maps.shape[:2], _ZONES, -1).mean(axis=3).swapaxes(1, 2)
 
 
-def _unevenness(maps: Array) -> Array:
+def _unevenness(maps: Array, counts: tuple[int, int]) -> Array:
     """Our own measures of `maps[cell, subcell, x, y]`, scaled by roughly their effect on power.
 
     Each subcell's relative spread raises its resistive loss. The share of a subcell's light that
@@ -101,7 +102,8 @@ def _unevenness(maps: Array) -> Array:
     centre = jnp.stack(
         [relative[:, 0].mean(axis=other) @ places / _BINS for other in (2, 1)], axis=1
     )
-    return jnp.hstack([0.4 * jnp.log1p(spread), 2 * apart, centre])
+    # Along a row of cells, the centre only tells which end of the beam a cell lies at.
+    return jnp.hstack([0.4 * jnp.log1p(spread), 2 * apart, centre * (np.array(counts) == 1)])
 
 
 class Survey(NamedTuple):
