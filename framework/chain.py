@@ -128,7 +128,7 @@ class Chain:
         return outcomes, records
 
     def _corrections(self, case: Case, records: Records, watch: Watcher) -> Feedback:
-        """What the stages after the settled loop send back into it."""
+        """The records, such as the circuit's heat, that later stages send back into the loop."""
         for name, stage in (
             {name: self.stages[name] for name in self._loop} | self._correctors
         ).items():

@@ -33,7 +33,7 @@ class Model:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is probably wrong with the case, as far as can be told without solving it."""
+        """The likely mistakes in the case that can be found without solving it."""
         stages = self.chain.stages.values()
         of_stages = (warning for stage in stages for warning in stage.input_warnings(self.case))
         return (*implausible(self.case.sections), *of_stages)

@@ -45,7 +45,7 @@ class Conditions(Config):
         return self
 
     def air_pressure(self) -> Number:
-        """In Pa, by the International Standard Atmosphere: p = p₀ (1 − h / 44,331 m)^5.256."""
+        """Air pressure in Pa, by the standard atmosphere: p = p₀ (1 − h / 44,331 m)^5.256."""
         return SEA_LEVEL_PRESSURE * (1 - self.altitude_m / 44_331) ** 5.256
 
     def air_temperature(self) -> Number:

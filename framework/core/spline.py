@@ -100,7 +100,7 @@ def peak_power(cell: Characteristic) -> Array:
 def interpolation_errors(
     predicted: Characteristic, solved: Characteristic, typical: Array
 ) -> Array:
-    """For each of some stacked cells, the larger relative error of its Isc and its maximum power.
+    """The larger relative error of each stacked cell's Isc and maximum power.
 
     A string's current is that of its weakest cell, so each error is relative to the cell itself.
     A cell that is bypassed matters little, so no scale is below a third of the `typical` power's.

@@ -60,7 +60,7 @@ class SweepResults:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What the points' solves warned of, the commonest first, and at how many points."""
+        """The points' warnings, the commonest first, each with its count of points."""
         counts = Counter(filter(None, self["warnings"])).most_common(_MOST_WARNINGS)
         return tuple(f"At {count:,} of the points: {text}" for text, count in counts)
 

@@ -62,7 +62,7 @@ class Facets(Surface):
         )
 
     def bowed(self, slope_changes: Array) -> "Facets":
-        """With these changes of slope, as [ring, equal segment of the facet from tip to root]."""
+        """A copy whose facets bow by `slope_changes[ring, segment from tip to root]`."""
         padded = jnp.pad(slope_changes, ((0, 0), (1, 1)), mode="edge")
         return self.replace(bow=jnp.stack([padded[:, :-1], padded[:, 1:]], axis=-1))
 

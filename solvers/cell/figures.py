@@ -1,4 +1,4 @@
-"""What a solved cell tells: its heat, its energy balance, its key figures and its warnings."""
+"""The heat, energy balance, key figures and warnings of a solved cell."""
 
 from functools import partial
 
@@ -136,7 +136,11 @@ def of_curve(
 
 
 def _low_isc(lit: LitCell, isc: Array) -> dict[str, bool | Array]:
-    """With no lateral current, each column would carry the least of its own photocurrents."""
+    """The warnings that explain an Isc far below the photocurrents.
+
+    With no lateral current, each column would carry the least of its own photocurrents. An Isc
+    below even the sum of those must be held back by resistance.
+    """
     least = lit.photocurrents.min()
     overlap = lit.network.junctions.diodes.photocurrent.min(axis=0) @ lit.network.wiring.area
     is_low, is_choked = (least > 0) & (isc < _LOW_ISC * least), isc < _LOW_ISC * overlap

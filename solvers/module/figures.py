@@ -1,4 +1,4 @@
-"""What the module's circuit tells: its curve, its energy balance and its warnings."""
+"""The I-V curve, energy balance and warnings of a module's circuit."""
 
 from functools import partial
 

@@ -45,7 +45,7 @@ class Opening(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """What the warnings need to know of each element."""
+    """The shapes and openings of the elements, as the warnings need them."""
 
     design: Design
     bodies: Sequence[Body]
