@@ -1,15 +1,38 @@
-"""How many cores this process may keep busy."""
+"""How many cores and how much memory this process may use."""
 
+import math
 import os
+from functools import cache
+
+from heliant import cgroups
 
 # What the user, Slurm, PBS, SGE and LSF say. The least counts.
 _LIMITS = "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC"
 
 
 def cores() -> int:
-    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    given = (int(text) for name in _LIMITS if (text := os.environ.get(name, "")).isdigit())
-    return max(min([own, *given]), 1)
+    """How many cores this process may keep busy."""
+    if hasattr(os, "sched_getaffinity"):
+        limits = [len(os.sched_getaffinity(0))]
+    else:
+        limits = [os.cpu_count() or 1]
+    limits += [int(text) for name in _LIMITS if (text := os.environ.get(name, "")).isdigit()]
+    if math.isfinite(quota := _cpu_quota()):
+        limits.append(math.ceil(quota))
+    return max(min(limits), 1)
+
+
+@cache
+def _cpu_quota() -> float:
+    """The cgroup's quota in cores. It is read once, since every ray trace asks for `cores`."""
+    return cgroups.cpu_quota()
+
+
+def available_memory() -> int:
+    """Bytes that this process and its children may still take, within any cgroup's limit."""
+    import psutil
+
+    return int(min(psutil.virtual_memory().available, cgroups.available_memory()))
 
 
 def thread_limits(threads: int) -> dict[str, str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import tomli_w
 
+from heliant import hdf5
 from heliant.errors import CaseError
 from heliant.results import Results, StoredRecord
 from heliant.summary import unit_of
@@ -15,7 +16,7 @@ FORMAT = 1
 
 
 def write(results: Results, file: Path) -> None:
-    with h5py.File(file, "w", track_order=True) as store:
+    with hdf5.writing(file) as store:
         store.attrs.update(
             format=FORMAT,
             heliant_version=results.version,
@@ -42,7 +43,7 @@ def read(file: Path) -> Results:
     if not file.is_file():
         raise CaseError(str(file), "does not exist. Give a results.h5, or the folder of one.")
     try:
-        with h5py.File(file, "r") as store:
+        with hdf5.reading(file) as store:
             if "sweep_format" in store.attrs:
                 raise CaseError(str(file), "is a sweep's. Read it with heliant.load_sweep.")
             if (found := store.attrs["format"]) != FORMAT:
@@ -56,7 +57,9 @@ def read(file: Path) -> Results:
                 warnings=tuple(json.loads(store.attrs["warnings"])),
                 version=store.attrs["heliant_version"],
             )
-    except (OSError, KeyError) as error:
+    except CaseError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError) as error:
         problem = "is damaged, or is not a Heliant results file. Run its case again."
         raise CaseError(str(file), problem) from error
 

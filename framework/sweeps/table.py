@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
+from heliant import hdf5
 from heliant.errors import CaseError
 from heliant.plugins import suggest
 from heliant.sheets import inert
@@ -39,22 +40,27 @@ class SweepResults:
 
     @classmethod
     def read(cls, file: Path) -> "SweepResults":
+        if not file.is_file():
+            problem = "does not exist. If that is a sweep's folder, make it with heliant merge."
+            raise CaseError(str(file), problem)
         try:
-            with h5py.File(file, "r") as store:
+            with hdf5.reading(file) as store:
                 if (found := store.attrs["sweep_format"]) != FORMAT:
                     problem = f"has format {found}, and this release reads {FORMAT}. Upgrade it."
                     raise CaseError(str(file), problem)
                 manifest, summary = (json.loads(store[k][()]) for k in ("manifest", "summary"))
                 columns = tuple(own.attrs["name"] for own in store["columns"].values())
-        except (OSError, KeyError) as error:
-            problem = "is not a sweep's results.h5. Make it with heliant merge."
+        except CaseError:
+            raise
+        except (OSError, KeyError, TypeError, ValueError) as error:
+            problem = "is damaged, or is not a sweep's results.h5. Make it with heliant merge."
             raise CaseError(str(file), problem) from error
         return cls(file, manifest, columns, summary)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.columns:
             raise KeyError(f"There is no column {name}. {suggest(name, self.columns)}")
-        with h5py.File(self.file, "r") as store:
+        with hdf5.reading(self.file) as store:
             column = store["columns"][_safe(name)]
             return (column.asstr() if column.dtype == object else column)[()]
 
@@ -99,7 +105,7 @@ def write(index: Index, manifest: Mapping[str, Any], folder: Path) -> None:
 
     with (
         (folder / "results.csv").open("w", encoding="utf-8", newline="") as stream,
-        h5py.File(folder / "results.h5", "w") as store,
+        hdf5.writing(folder / "results.h5") as store,
     ):
         store.attrs["sweep_format"], store["manifest"] = FORMAT, json.dumps(manifest, default=str)
         group, sheet = store.create_group("columns", track_order=True), csv.writer(stream)
@@ -117,7 +123,7 @@ def write(index: Index, manifest: Mapping[str, Any], folder: Path) -> None:
 
 
 def add_summary(file: Path, summary: Mapping[str, float]) -> None:
-    with h5py.File(file, "a") as store:
+    with hdf5.writing(file, "r+") as store:
         store.pop("summary", None)
         store["summary"] = json.dumps(summary)
 

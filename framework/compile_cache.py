@@ -1,0 +1,133 @@
+"""Keeps compiled code on disk, so that a later run need not compile it again.
+
+JAX's own store writes an entry in place and never replaces it, so one that a kill or a full disk
+cuts off stays bad for good. Its size limit needs file locks, which shared file systems may lack.
+`CompileCache` takes its place, and needs no lock however many jobs share the folder.
+"""
+
+import hashlib
+import math
+import os
+import re
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_dir
+
+DEFAULT_MAX_BYTES = 10**9  # leaves room in the home quota of a cluster, which is often 10 GB
+# What passes the folder and its rules on to another process. JAX reads them when it is imported.
+VARIABLES = (
+    "JAX_COMPILATION_CACHE_DIR",
+    "JAX_COMPILATION_CACHE_MAX_SIZE",
+    "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS",
+)
+
+_SUFFIX = "-checked-cache"  # not JAX's `-cache` alone, since plain JAX cannot read these entries
+_DRAFT_SUFFIX = ".cache-draft"
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_SPARE_SHARE = 0.1  # of the limit, kept free so that the folder is not listed at every write
+_ABANDONED_SECONDS = 3600  # a draft so old has lost its writer
+# The user may name a folder that holds other things, so only these are ever deleted: our entries,
+# those that JAX wrote itself, and the ray kernels in `simd`.
+_ENTRY = re.compile(rf".+{_SUFFIX}|.+-[0-9a-f]{{64}}-cache|simd/[0-9a-f]{{64}}")
+
+
+class CompileCache:
+    """Bytes by key, in a folder of limited size. The entries unused for longest go first.
+
+    An entry is written under another name and then renamed, and it carries a checksum. A damaged
+    one counts as missing, and the next `put` replaces it. A folder that is full or read-only only
+    costs time, so no method raises `OSError`.
+    """
+
+    def __init__(self, folder: Path, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
+        self._path = folder  # JAX looks for this name
+        self._max_bytes = max_bytes
+        self._bytes_since_trim = math.inf  # so that the first write trims
+
+    def get(self, key: str) -> bytes | None:
+        """What was stored under that key, or None if it is missing or damaged."""
+        file = self._path / f"{key}{_SUFFIX}"
+        try:
+            stored = file.read_bytes()
+        except OSError:
+            return None
+        checksum, value = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum != hashlib.sha256(value).digest():
+            return None
+        with suppress(OSError):
+            os.utime(file)  # marks it as recently used
+        return value
+
+    def put(self, key: str, value: bytes) -> None:
+        """Stores the value under a key, which must be fit to be a file's name."""
+        stored = hashlib.sha256(value).digest() + value
+        if len(stored) > self._max_bytes:
+            return
+        draft = self._path / f"{uuid.uuid4().hex}{_DRAFT_SUFFIX}"
+        with suppress(OSError):
+            self._path.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(stored)
+                draft.replace(self._path / f"{key}{_SUFFIX}")
+            finally:
+                draft.unlink(missing_ok=True)
+        self._bytes_since_trim += len(stored)
+        if self._bytes_since_trim > _SPARE_SHARE * self._max_bytes:
+            self._trim()
+
+    def _trim(self) -> None:
+        """Deletes abandoned drafts, and the oldest entries that do not fit."""
+        self._bytes_since_trim = 0
+        entries = []
+        with suppress(OSError):
+            for file in (*self._path.glob("*"), *self._path.glob("simd/*")):
+                with suppress(OSError):  # another job may be trimming too
+                    status = file.stat()
+                    age = time.time() - status.st_mtime
+                    if _ENTRY.fullmatch(file.relative_to(self._path).as_posix()):
+                        entries.append((status.st_mtime_ns, status.st_size, file))
+                    elif file.suffix == _DRAFT_SUFFIX and age > _ABANDONED_SECONDS:
+                        file.unlink()
+        room = (1 - _SPARE_SHARE) * self._max_bytes
+        for _, size, file in sorted(entries, reverse=True):
+            room -= size
+            if room < 0:
+                with suppress(OSError):
+                    file.unlink()
+
+
+def turn_on() -> None:
+    """Has JAX keep all that it compiles, in the user's cache folder unless another is named.
+
+    Call it before JAX is imported. It holds for child processes too.
+    """
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(user_cache_dir("heliant"), "jax")))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def install() -> None:
+    """Makes JAX use a `CompileCache` if it is given a folder. Call it before anything compiles.
+
+    JAX has no public way to choose the store, so this replaces the function that makes it. With a
+    JAX that lacks that function, JAX's own store stays in use.
+    """
+    import jax
+
+    with suppress(ImportError, AttributeError):
+        from jax._src import compilation_cache
+
+        make_jax_store = compilation_cache.get_file_cache
+
+        def make_store(path: str) -> Any:
+            if "://" in str(path):  # a cloud bucket
+                return make_jax_store(path)
+            max_bytes = jax.config.values["jax_compilation_cache_max_size"]
+            if max_bytes < 0:  # JAX's default, which is no limit
+                max_bytes = DEFAULT_MAX_BYTES
+            return CompileCache(Path(path), max_bytes), path
+
+        compilation_cache.get_file_cache = make_store
