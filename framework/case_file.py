@@ -82,12 +82,19 @@ def with_presets(tables: Tables, beneath: Tables | None = None) -> Tables:
 
 
 def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
-    """With keys set by their dotted paths, in order. It may change `tables`."""
+    """With keys set by their dotted paths, in order. It may change `tables`.
+
+    A key within a list or table that is left at its default keeps the rest of that default.
+    """
     for path, value in settings.items():
         section, _, key = path.partition(".")
         if key == "preset":
             tables = with_presets({section: {key: plain(value)}}, tables)
         else:
+            if "." in key:
+                from heliant import defaults  # which imports JAX
+
+                defaults.fill_in(tables, path)
             overrides.assign(tables, path, plain(value))
             tables = with_presets(tables)
     return tables

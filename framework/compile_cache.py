@@ -5,13 +5,14 @@ cuts off stays bad for good. Its size limit needs file locks, which shared file 
 `CompileCache` takes its place, and needs no lock however many jobs share the folder.
 """
 
-import hashlib
 import math
 import os
 import re
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -25,57 +26,53 @@ VARIABLES = (
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS",
 )
 
-_SUFFIX = "-checked-cache"  # not JAX's `-cache` alone, since plain JAX cannot read these entries
+_SUFFIX = "-cache"  # entries are as JAX's own store writes them, so the two can share a folder
 _DRAFT_SUFFIX = ".cache-draft"
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SPARE_SHARE = 0.1  # of the limit, kept free so that the folder is not listed at every write
 _ABANDONED_SECONDS = 3600  # a draft so old has lost its writer
-# The user may name a folder that holds other things, so only these are ever deleted: our entries,
-# those that JAX wrote itself, and the ray kernels in `simd`.
-_ENTRY = re.compile(rf".+{_SUFFIX}|.+-[0-9a-f]{{64}}-cache|simd/[0-9a-f]{{64}}")
+# The user may name a folder that holds other things, so only these are ever deleted: the entries,
+# whose keys end in a SHA-256 hash, and the ray kernels in `simd`.
+_ENTRY = re.compile(rf".*[0-9a-f]{{64}}{_SUFFIX}|simd/[0-9a-f]{{64}}")
 
 
 class CompileCache:
     """Bytes by key, in a folder of limited size. The entries unused for longest go first.
 
-    An entry is written under another name and then renamed, and it carries a checksum. A damaged
-    one counts as missing, and the next `put` replaces it. A folder that is full or read-only only
-    costs time, so no method raises `OSError`.
+    An entry is written under another name and then renamed. One on which `check` raises counts as
+    missing, and the next `put` replaces it. A folder that is full or read-only only costs time, so
+    no method raises `OSError`.
     """
 
-    def __init__(self, folder: Path, max_bytes: int = DEFAULT_MAX_BYTES) -> None:
+    def __init__(self, folder: Path, max_bytes: int, check: Callable[[bytes], object]) -> None:
         self._path = folder  # JAX looks for this name
-        self._max_bytes = max_bytes
+        self._max_bytes, self._check = max_bytes, check
         self._bytes_since_trim = math.inf  # so that the first write trims
 
     def get(self, key: str) -> bytes | None:
         """What was stored under that key, or None if it is missing or damaged."""
         file = self._path / f"{key}{_SUFFIX}"
         try:
-            stored = file.read_bytes()
-        except OSError:
-            return None
-        checksum, value = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if checksum != hashlib.sha256(value).digest():
+            value = file.read_bytes()
+            self._check(value)
+        except Exception:  # each decompressor has an error of its own
             return None
         with suppress(OSError):
             os.utime(file)  # marks it as recently used
         return value
 
     def put(self, key: str, value: bytes) -> None:
-        """Stores the value under a key, which must be fit to be a file's name."""
-        stored = hashlib.sha256(value).digest() + value
-        if len(stored) > self._max_bytes:
+        """Stores the value under a key, which is fit for a file's name and ends in a hash."""
+        if len(value) > self._max_bytes:
             return
         draft = self._path / f"{uuid.uuid4().hex}{_DRAFT_SUFFIX}"
         with suppress(OSError):
             self._path.mkdir(parents=True, exist_ok=True)
             try:
-                draft.write_bytes(stored)
+                draft.write_bytes(value)
                 draft.replace(self._path / f"{key}{_SUFFIX}")
             finally:
                 draft.unlink(missing_ok=True)
-        self._bytes_since_trim += len(stored)
+        self._bytes_since_trim += len(value)
         if self._bytes_since_trim > _SPARE_SHARE * self._max_bytes:
             self._trim()
 
@@ -109,6 +106,7 @@ def turn_on() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
+@cache
 def install() -> None:
     """Makes JAX use a `CompileCache` if it is given a folder. Call it before anything compiles.
 
@@ -121,6 +119,8 @@ def install() -> None:
         from jax._src import compilation_cache
 
         make_jax_store = compilation_cache.get_file_cache
+        # This fails on an entry that is cut off. With zlib, it also verifies a checksum.
+        decompress = compilation_cache.decompress_executable
 
         def make_store(path: str) -> Any:
             if "://" in str(path):  # a cloud bucket
@@ -128,6 +128,6 @@ def install() -> None:
             max_bytes = jax.config.values["jax_compilation_cache_max_size"]
             if max_bytes < 0:  # JAX's default, which is no limit
                 max_bytes = DEFAULT_MAX_BYTES
-            return CompileCache(Path(path), max_bytes), path
+            return CompileCache(Path(path), max_bytes, decompress), path
 
         compilation_cache.get_file_cache = make_store

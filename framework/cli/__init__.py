@@ -4,18 +4,17 @@ import gc
 import os
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated
 
 import typer
-from platformdirs import user_cache_dir
 
 import heliant
-from heliant import processors
+from heliant import compile_cache, processors
 from heliant.cli import cases, measuring, solving, studies, sweeping
 from heliant.cli.shared import stderr
 
 _INTERRUPTED = 130
+_WITHOUT_JAX = "cases", "new"  # commands that need not wait for its import
 
 app = typer.Typer(
     help="Simulate concentrator photovoltaics, from sunlight to a module's I-V curve.",
@@ -49,17 +48,17 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand not in _WITHOUT_JAX and "--help" not in sys.argv:
+        compile_cache.install()
 
 
 def main() -> None:
-    # JAX reads these when it is imported.
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(user_cache_dir("heliant"), "jax")))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    compile_cache.turn_on()
     for name, value in processors.thread_limits(processors.cores()).items():
         os.environ.setdefault(name, value)
     # Importing and tracing make a million objects and free few, so collections mostly waste time.

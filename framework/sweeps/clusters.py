@@ -3,20 +3,24 @@
 import logging
 import os
 import shlex
-import signal
 import sys
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from heliant import processors
 from heliant.errors import CaseError, HeliantError
 
+if TYPE_CHECKING:
+    from heliant.sweeps.batch.running import RunningCluster
+    from heliant.sweeps.worker import Record
+
 _LOOPBACK = "127.0.0.1"
 _SYSTEMS = "slurm", "pbs", "sge", "lsf"
-_GIGABYTES = 2  # that a local worker is allowed for
+_WORKER_BYTES = 2 * 10**9  # that a local worker is allowed for
 _DASK = {
     # Compiling holds the interpreter for long spells, and is no sign of a dead worker.
     "distributed.scheduler.worker-ttl": "1800s",
@@ -31,11 +35,15 @@ _DASK = {
 
 @dataclass(frozen=True)
 class Cluster:
-    """A batch system, and each worker's job. What is not given comes from Dask's configuration."""
+    """A batch system, and each worker's job.
+
+    What is not given comes from the site's `jobqueue.yaml`. Where that is silent too, a job has one
+    core and 4 GB.
+    """
 
     system: str  # slurm, pbs, sge or lsf
-    cores: int = 1
-    memory: str = "4GB"
+    cores: int | None = None
+    memory: str | None = None
     walltime: str | None = None
     queue: str | None = None
     account: str | None = None
@@ -46,136 +54,92 @@ class Cluster:
     def __post_init__(self) -> None:
         if self.system not in _SYSTEMS:
             raise CaseError("--cluster", f"must be one of {', '.join(_SYSTEMS)}.")
-        if self.cores < 1:
+        if self.cores is not None and self.cores < 1:
             raise CaseError("--cores", "must be at least 1.")
         for name in "memory", "walltime", "queue", "account", "interface":
             if (text := getattr(self, name)) and shlex.quote(text) != text:
                 raise CaseError(f"--{name}", f"must be one plain word, not {text!r}.")
 
     def job_script(self, folder: Path) -> str:
-        options = self._options(folder) | {"log_directory": None, "protocol": "tls://"}
+        """What each job of a sweep into that folder would run. Nothing is written."""
+        from heliant.sweeps.batch.script import JobScript
+
         with _explained("make the job script"):
-            return self._kind().job_cls("tls://SCHEDULER", name="NAME", **options).job_script()
+            script = JobScript(self, folder)
+            # dask-jobqueue would make the folder that it is given for logs.
+            with tempfile.TemporaryDirectory() as stand_in:
+                options = script.options() | {"log_directory": stand_in, "protocol": "tls://"}
+                text = script.job("tls://SCHEDULER", "NAME", options).job_script()
+            return text.replace(stand_in, str(script.log_folder))
 
-    def start(self, workers: int, folder: Path) -> Any:
-        where = {"interface": own} if (own := self.named_interface()) else {"host": _LOOPBACK}
-        options = self._options(folder)
-        (keys := folder.absolute() / ".keys").mkdir(mode=0o700, exist_ok=True)
-        refusals: list[str] = []
-        cluster = self._kind()(
-            job_cls=_noting(self._kind().job_cls, refusals),
-            security=True,
-            shared_temp_directory=str(keys),
-            scheduler_options=where | {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            silence_logs=logging.CRITICAL,
-            **options,
-        )
+    def start(self, workers: int, folder: Path) -> "RunningCluster":
+        """Starts a scheduler, and submits so many jobs."""
+        from heliant.sweeps.batch.running import RunningCluster
+        from heliant.sweeps.batch.script import JobScript
 
-        async def submitted() -> None:
-            await cluster
-
-        cluster.scale(jobs=workers)
-        cluster.sync(submitted)
-        if not any(job.job_id for job in cluster.workers.values()):
-            cluster.close()
-            raise HeliantError(f"{self.system} refused the jobs. {refusals[0]}")
-        cluster.adapt(minimum_jobs=workers, maximum_jobs=workers)  # replaces jobs that end
-        return cluster
-
-    def _kind(self) -> Any:
-        handler = signal.getsignal(signal.SIGINT)
-        import dask_jobqueue
-
-        # Importing it makes Ctrl-C exit as if all were well.
-        if handler is not None and signal.getsignal(signal.SIGINT) is not handler:
-            signal.signal(signal.SIGINT, handler)
-        return getattr(dask_jobqueue, f"{self.system.upper()}Cluster")
+        return RunningCluster(JobScript(self, folder), self.system, workers)
 
     def named_interface(self) -> str | None:
-        import dask
+        """The network or the address at which the nodes reach this machine, if any is named."""
+        from heliant.sweeps.batch.site import Site
 
-        self._kind()  # which loads its configuration
-        return self.interface or dask.config.get(f"jobqueue.{self.system}.interface")
-
-    def _options(self, folder: Path) -> dict[str, Any]:
-        import dask
-
-        if shlex.quote(path := str(folder.absolute())) != path:
-            raise CaseError("--out", f"{path} has spaces or signs that a job script cannot hold.")
-        interface, own = self.named_interface(), dask.config.get(f"jobqueue.{self.system}")
-        exports = [f"export {k}={v}" for k, v in processors.thread_limits(self.cores).items()]
-        listening = ["--interface", interface] if interface else ["--host", _LOOPBACK]
-        listening += ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
-        account = "account" if self.system in ("slurm", "pbs") else "project"
-        given = {"walltime": self.walltime, "queue": self.queue, account: self.account}
-        return {key: value for key, value in given.items() if value} | {
-            "cores": self.cores,
-            "processes": 1,
-            "memory": self.memory,
-            "job_name": "heliant",
-            "python": shlex.quote(sys.executable),
-            "log_directory": f"{path}/logs",
-            "worker_extra_args": [*(own["worker-extra-args"] or ()), "--nthreads", "1", *listening],
-            "job_extra_directives": [*(own["job-extra-directives"] or ()), *self.directives],
-            "job_script_prologue": [*(own["job-script-prologue"] or ()), *self.prologue, *exports],
-        }
+        site = Site(self.system)
+        options = site.scheduler_options()
+        scheduler = options.get("interface") or options.get("host")
+        return (
+            self.interface or site.get("interface") or scheduler or options.get("contact_address")
+        )
 
 
-def _noting(kind: Any, refusals: list[str]) -> type:
-    """Jobs that note why they were refused, where Dask would lose that in a background task."""
+class Connection(NamedTuple):
+    """The way to a sweep's workers."""
 
-    class Job(kind):  # type: ignore[misc]
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except (OSError, RuntimeError, ValueError) as error:
-                refusals.append(reason := str(error).rpartition("stderr:")[2].strip())
-                if len(refusals) == 1:
-                    logging.getLogger("heliant").warning("A job was refused: %s", reason)
-                await self.close()
-
-        async def close(self) -> None:
-            from distributed.core import Status
-
-            await super().close()
-            self.status = Status.closed
-
-    return Job
+    client: Any
+    # Call it at least every few seconds, with the points that have finished since the last call.
+    tend: Callable[[Sequence["Record"]], None]
 
 
 def usual_workers(points: int) -> int:
-    import psutil
+    """As many local workers as the cores and the memory allow, and at least one."""
+    return max(min(processors.cores(), _workers_that_fit(), points), 1)
 
-    room = psutil.virtual_memory().available // (_GIGABYTES * 10**9)
-    return max(min(processors.cores(), room, points), 1)
+
+def _workers_that_fit() -> int:
+    return processors.available_memory() // _WORKER_BYTES
 
 
 @contextmanager
-def client(
+def connect(
     workers: int, scheduler: str | None, cluster: Cluster | None, folder: Path
-) -> Iterator[Any]:
+) -> Iterator[Connection]:
+    """Starts the workers, or reaches the scheduler that has them. What it starts, it stops."""
     import dask
     from distributed import Client
 
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK))
         options: dict[str, Any] = {"set_as_default": False}
+        jobs = None
         with _explained("reach the scheduler" if scheduler else "start the workers"):
             if scheduler is not None:
                 place = "scheduler_file" if Path(scheduler).is_file() else "address"
                 options |= {place: scheduler, "timeout": 20}
             elif cluster is not None:
-                options["address"] = stack.enter_context(cluster.start(workers, folder))
+                jobs = stack.enter_context(cluster.start(workers, folder))
+                options["address"] = jobs.dask_cluster
             else:
                 options["address"] = stack.enter_context(_local(workers))
-            connected = stack.enter_context(Client(**options))
-        yield connected
+            client = stack.enter_context(Client(**options))
+        yield Connection(client, jobs.tend if jobs else lambda records: None)
 
 
 @contextmanager
 def _local(workers: int) -> Iterator[Any]:
     from distributed import LocalCluster
 
+    if workers > max(_workers_that_fit(), 1):
+        note = "Note: %d workers share %.1f GB of free memory. Use fewer if they are killed."
+        logging.getLogger("heliant").warning(note, workers, processors.available_memory() / 1e9)
     limits = processors.thread_limits(max(processors.cores() // workers, 1))
     with (
         _as_parent(limits),

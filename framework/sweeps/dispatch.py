@@ -17,6 +17,7 @@ _BATCH_SECONDS = 0.5  # and so the most work that is lost with a worker, beyond 
 _LARGEST_BATCH = 500
 _BATCHES_EACH = 2  # one being solved, and one waiting
 _POLL = 0.02  # s
+_FETCH_SECONDS = 60  # for records that are ready, which are a few megabytes at most
 _DIED = "Its worker died each time that it was tried. It may need more memory or time."
 
 
@@ -49,7 +50,10 @@ def solved(client: Any, job: Job, points: Iterable[Point], count: int) -> Iterat
         for future in finished.next_batch(block=False):
             batch = running.pop(future)
             try:
-                records = future.result()
+                records = future.result(timeout=_FETCH_SECONDS)
+            except TimeoutError:  # its worker has died since, and there may be no other yet
+                again.extend(batch)
+                continue
             except KilledWorker:
                 if len(batch) > 1:  # to find the one that kills it
                     again.extend(batch)

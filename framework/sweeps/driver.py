@@ -125,8 +125,17 @@ class Driver:
         return order.size, order[states != SOLVED]
 
     def _solving(self, numbers: np.ndarray, stack: ExitStack) -> Iterator[list[Record]]:
+        """The records of those points as they come. `stack` stops the workers."""
         points, place = ((int(n), self._points[n]) for n in numbers), self._place
         if not (workers := place.count(numbers.size)):
-            return (worker.solve(self._job, [point]) for point in points)
-        started = clusters.client(workers, place.scheduler, place.cluster, self._store.folder)
-        return dispatch.solved(stack.enter_context(started), self._job, points, numbers.size)
+            yield from (worker.solve(self._job, [point]) for point in points)
+            return
+        client, tend = stack.enter_context(
+            clusters.connect(workers, place.scheduler, place.cluster, self._store.folder)
+        )
+        left = numbers.size
+        for records in dispatch.solved(client, self._job, points, numbers.size):
+            yield records  # first, so that they are stored even if the jobs then stop the sweep
+            left -= len(records)
+            if left:
+                tend(records)

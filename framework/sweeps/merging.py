@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from heliant import output
-from heliant.errors import CaseError
+from heliant.errors import CaseError, HeliantError
 from heliant.plugins import suggest
 from heliant.studies.optimize.goals import Constraint
 from heliant.sweeps import table
@@ -35,16 +35,29 @@ def merge(store: Store, report: bool) -> SweepResults:
         table.write(index, store.manifest, draft)
         table.add_summary(file := Path(draft, "results.h5"), counts)
         table.add_summary(file, counts | _figures(SweepResults.read(file)))
-        if report:
-            from heliant.report.sweep import render  # Matplotlib is slow to import
-
-            (draft / "report.html").write_text(render(SweepResults.read(file)), encoding="utf-8")
     found = SweepResults.read(store.folder / "results.h5")
+    if report:
+        _write_report(found, store.folder)
     for key in (*store.manifest["show"], *(own.key for own in limits(found))) if index.keys else ():
         if key not in found.columns:
             advice = f"{suggest(key, index.keys)} The points are kept, so running again is quick."
             raise CaseError(key, f"is not a result of this sweep. {advice}")
     return found
+
+
+def _write_report(results: SweepResults, folder: Path) -> None:
+    """Draws `report.html`. The table is in place by now, so a failure here loses nothing."""
+    try:
+        from heliant.report.sweep import render  # Matplotlib is slow to import
+
+        with output.replacing(folder, ["report.html"]) as draft:
+            (draft / "report.html").write_text(render(results), encoding="utf-8")
+    except Exception as error:  # the libraries that draw it can fail in any way
+        cause = f"{type(error).__name__}: {error}".rstrip(".")
+        raise HeliantError(
+            f"The results are saved in {folder} (results.csv, results.h5), but the report could "
+            f"not be made. {cause}. Open them with heliant.load_sweep, or give --no-report."
+        ) from error
 
 
 def shown(results: SweepResults) -> list[str]:

@@ -5,6 +5,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Axis(NamedTuple):
 class Points:
     def __init__(self, sweep: Sweep, case: Case, tables: Mapping[str, Any]) -> None:
         self._sweep, self._own = sweep, case.numbers()
+        self._tables, self._name = tables, case.name
         spans = {
             path: checked(Span, own, f"sweep.vary.{path}")
             for path, own in sweep.vary.items()
@@ -65,7 +67,7 @@ class Points:
             values = row.tolist() if isinstance(row, np.ndarray) else row
             for name, value in zip(axis.names, values, strict=True):
                 if name.startswith("±"):
-                    value = self._departed(name := name[1:], found.get(name), value)
+                    value = self._departed(name := name[1:], found, value)
                 found[name] = value
         return {name: found[name] for name in self.names if found[name] is not None}
 
@@ -89,11 +91,22 @@ class Points:
         relative = [path for path, own in self._sweep.tolerances.items() if own.percent]
         return [relative, *([axis.names, short(axis.rows)] for axis in self.axes)]
 
-    def _departed(self, path: str, value: Any, departure: float) -> float:
-        value = self._own.get(path) if value is None else value
+    def _departed(self, path: str, settings: Settings, departure: float) -> float:
+        value = self._nominal(path, settings)
         if not isinstance(value, int | float):
             raise CaseError(path, f"has a tolerance, so must be a number, not {value!r}.")
         return value + departure * (value / 100 if self._sweep.tolerances[path].percent else 1)
+
+    def _nominal(self, path: str, settings: Settings) -> Any:
+        """The value that a tolerance is about, in the design that has those settings."""
+        if settings.get(path) is not None:
+            return settings[path]
+        keys = {key: value for key, value in settings.items() if "." in key and value is not None}
+        if any(path.startswith(f"{key}.") for key in keys):  # its whole list or table is varied
+            with suppress(CaseError):  # the point itself will say what is wrong with it
+                tables = case_file.assigned(copy.deepcopy(dict(self._tables)), keys)
+                return validate(tables, self._name).numbers().get(path, self._own.get(path))
+        return self._own.get(path)
 
     def _listed(self, file: str) -> Axis:
         try:

@@ -221,3 +221,19 @@ def test_the_warnings_of_its_points_reach_a_user_who_asks_for_json(command):
     status, _, errors = command("sweep", STACK, *HERE, "--json", "--vary", f"{HEAT}=1,200")
     assert status == 0
     assert "At 1 of the points: The cell is above 100 °C" in errors
+
+
+def test_a_report_that_fails_to_draw_loses_no_results(command, monkeypatch, tmp_path):
+    def crash(results):
+        raise AttributeError("no such colour map")
+
+    monkeypatch.setattr("heliant.report.sweep.render", crash)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "report.html").write_text("of fewer points")
+    status, _, error = command("sweep", STACK, "--vary", f"{HEAT}=1,2", *HERE)
+    assert (status, "The results are saved in out" in error) == (1, True)
+    assert "report could not be made. AttributeError: no such colour map" in error
+    assert not (tmp_path / "out" / "report.html").exists()
+    assert (
+        len(rows(tmp_path / "out")) == heliant.load_sweep(tmp_path / "out").summary["solved"] == 2
+    )

@@ -1,0 +1,1 @@
+"""Workers as the jobs of a batch system: Slurm, PBS, Grid Engine (SGE) or LSF."""
