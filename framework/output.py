@@ -29,17 +29,41 @@ def check_writable(folder: Path) -> None:
 
 
 def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
-    """Writes `results.h5`, a CSV file of each curve, and `report.html`."""
+    """Writes `results.h5`, a CSV file of each curve, and `report.html`.
+
+    The results are in place, and any earlier report is gone, before the report is begun. So they
+    are kept whatever stops it. A report that fails raises a `HeliantError` which says so.
+    """
     with replacing(folder, names()) as draft:
         storage.write(results, draft / "results.h5")
         for name, columns in sheets.of(results):
             sheets.write(draft / name, columns)
         for name, tables in _cases(results):
             (draft / name).write_text(tomli_w.dumps(tables), encoding="utf-8")
-        if report:
-            from heliant.report.page import render  # Matplotlib is slow to import
+    if report:
+        _write_report(results, folder)
+    return _present(folder)
 
-            (draft / "report.html").write_text(render(results), encoding="utf-8")
+
+def _write_report(results: Results, folder: Path) -> None:
+    try:
+        from heliant.report.page import render  # Matplotlib is slow to import
+
+        page = render(results)
+        with replacing(folder, ["report.html"]) as draft:
+            (draft / "report.html").write_text(page, encoding="utf-8")
+    except Exception as error:  # the libraries that draw it can fail in any way
+        is_explained = isinstance(error, HeliantError)
+        cause = str(error) if is_explained else f"{type(error).__name__}: {error}"
+        saved = ", ".join(file.name for file in _present(folder))
+        raise HeliantError(
+            f"The results are saved in {folder} ({saved}), but the report could not be made. "
+            f"{cause.rstrip('.')}. Open them with heliant.load, or give --no-report to skip it."
+        ) from error
+
+
+def _present(folder: Path) -> list[Path]:
+    """Those of a run's files that the folder holds."""
     return [folder / name for name in names() if (folder / name).exists()]
 
 

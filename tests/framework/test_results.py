@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import heliant
-from heliant import output
-from heliant.report import page
+from heliant import output, storage
 from scenes import STACK, STRING
 
 
@@ -55,10 +54,10 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
     heliant.run(STRING, out=tmp_path)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
 
-    def fill_the_disk(results):
+    def fill_the_disk(results, file):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(page, "render", fill_the_disk)
+    monkeypatch.setattr(storage, "write", fill_the_disk)
     with pytest.raises(heliant.HeliantError, match="No space left"):
         output.save(heliant.run(STACK), tmp_path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
