@@ -1,119 +1,183 @@
-"""Reads STL, OBJ and PLY files as surfaces that rays can meet."""
+"""Reads STL, OBJ and PLY files as surfaces that rays can meet, and says what it made of them."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import jax
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
 from heliant.core.files import File
 from heliant.errors import CaseError
+from heliant.geometry import voxels
+from heliant.geometry.meshes import formats, polygons, shells, topology, welding
+from heliant.geometry.meshes.faults import MeshError, NotClosedError, counted
+from heliant.geometry.meshes.normals import smooth_normals
 from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.mesh import Mesh
+
+if TYPE_CHECKING:
+    from heliant.geometry.meshes.union import Solid
 
 Units = Literal["um", "mm", "cm", "m", "in"]
 METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
 
-_FORMATS = ".stl", ".obj", ".ply"
 _MOST_TRIANGLES = 4_000_000
+_NO_TRIANGLES = "holds no usable triangles. Export it again."
+
+
+class _Surface(NamedTuple):
+    """A file's triangles after any repairs, in the file's units."""
+
+    points: np.ndarray
+    faces: np.ndarray
+    sentences: tuple[str, ...]  # that say what was read and what was repaired
 
 
 def closed(file: File) -> np.ndarray:
-    """The [triangle, corner, xyz] of a solid, facing outwards."""
-    return _joined(file, True, "")[0]
+    """The [triangle, corner, xyz] of a solid, facing outwards, with its bodies united."""
+    surface = _surface(file, solid=True)
+    return surface.points[surface.faces]
+
+
+def envelope(file: File) -> np.ndarray:
+    """Those triangles of `closed` that the outside air can reach: all but its cavities' walls."""
+    points, faces, _ = _surface(file, solid=True)
+    edges, corners = topology.Edges.of(faces), points[faces]
+    shell = topology.components(len(points), edges.start, edges.end)[faces[:, 0]]
+    volumes = np.bincount(shell, np.linalg.det(corners - points.mean(axis=0)))
+    is_cavity_wall = volumes[shell] < 0
+    is_kept = ~is_cavity_wall
+    if is_cavity_wall.any():  # a body that lies loose in a cavity is out of reach too
+        cavities = corners[is_cavity_wall, ::-1]
+        for number in np.flatnonzero(volumes > 0):
+            point = corners[shell == number][0].mean(axis=0)
+            if voxels.filled(cavities, list(point[:, None])).item():
+                is_kept &= shell != number
+    return corners[is_kept]
 
 
 @lru_cache(maxsize=4)
 def read(file: File, metres: float, solid: bool, smooth_angle_deg: float) -> Mesh:
-    """A solid must be closed. Its front is made to face outwards."""
-    corners, faces = _joined(file, solid, ", or use it as a mirror")
-    normals = _smooth_normals(corners, faces, np.radians(smooth_angle_deg))
+    """The surface of a solid, which faces outwards, or of a mirror. `metres` is the file's unit."""
+    points, faces, _ = _surface(file, solid, if_open=", or use it as a mirror")
+    corners = points[faces]
+    normals = smooth_normals(points, faces, np.radians(smooth_angle_deg))
     order = hierarchy.spatial_order(corners.mean(axis=1))
     mesh: Mesh = jax.jit(Mesh.of)(corners * metres, normals, order)
     return mesh
 
 
+def describe(file: File, solid: bool) -> tuple[str, ...]:
+    """Sentences that say what the file holds, as a solid or as a mirror, and what was repaired."""
+    return _surface(file, solid).sentences
+
+
 def width(mesh: Mesh) -> float:
+    """The larger of its extents along x and y, in metres."""
     return float(np.ptp(np.asarray(mesh.corners)[..., :2], axis=(0, 1)).max())
 
 
-def _joined(file: File, solid: bool, instead: str) -> tuple[np.ndarray, np.ndarray]:
-    corners = _triangles(Path(file))
-    # Formats differ on whether triangles share their points, so they are joined by position.
-    grain = 1e-8 * np.abs(corners).max()
-    _, points = np.unique(
-        np.round(corners / grain).reshape(-1, 3) + 0.0, axis=0, return_inverse=True
-    )
-    faces = points.reshape(-1, 3)
-    proper = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-    corners, faces = corners[proper], faces[proper]
-    if solid:
-        _refuse_leaks(corners, faces, Path(file).name, instead)
-        if np.linalg.det(corners).sum() < 0:
-            return corners[:, ::-1], faces[:, ::-1]
-    return corners, faces
-
-
-def _triangles(file: Path) -> np.ndarray:
-    import trimesh  # slow to import
-
-    if file.suffix.lower() not in _FORMATS:
-        raise CaseError("file", f"{file.name} must end in {', '.join(_FORMATS)}. Export it as one.")
+def _surface(file: File, solid: bool, if_open: str = "") -> _Surface:
+    """`if_open` adds a remedy to the message for a solid that is not closed."""
     try:
-        corners = np.array(trimesh.load_mesh(file, process=False, skip_materials=True).triangles)
-    except Exception as error:  # each of trimesh's readers fails in its own ways
-        raise CaseError(
-            "file", f"{file.name} cannot be read ({error}). Export it again."
-        ) from error
-    if not (corners.size and np.isfinite(corners).all() and np.ptp(corners, axis=1).any()):
-        raise CaseError("file", f"{file.name} holds no usable triangles. Export it again.")
-    if len(corners) > _MOST_TRIANGLES:
-        problem = f"{file.name} has {len(corners):,} triangles, over {_MOST_TRIANGLES:,}."
-        raise CaseError("file", f"{problem} Export it more coarsely.")
-    return corners
+        return _repaired(file, solid)
+    except NotClosedError as error:
+        raise CaseError("file", f"{Path(file).name} {error}{if_open}.") from error
+    except MeshError as error:
+        raise CaseError("file", f"{Path(file).name} {error}") from error
 
 
-def _edge_codes(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A number for the edge from each corner to the next, and for the same edge run backwards."""
-    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    return start * faces.size + end, end * faces.size + start
+@lru_cache(maxsize=4)
+def _repaired(file: File, solid: bool) -> _Surface:
+    listed = formats.read(Path(file))
+    _check(listed)
+    joined = welding.join_equal_points(listed)
+    points, rounding = joined.points, welding.rounding_of(joined.points)
+    triangulation = polygons.triangulate(joined, rounding)
+    faces = topology.without_collapsed(triangulation.faces)
+    if not len(faces):
+        raise MeshError(_NO_TRIANGLES)
+    sentences = list(_about_faces(Path(file).name, points, triangulation, len(faces)))
+
+    if not solid:
+        patches = topology.Patches.of(points, faces)
+        sentences += _about_repairs(len(faces) - len(patches.faces), patches.turned())
+        return _Surface(points, patches.faces, tuple(sentences))
+
+    from heliant.geometry.meshes.union import unite  # only a solid needs its library
+
+    faces, welds = welding.close_cracks(points, faces, rounding)
+    if welds:
+        moved = counted(welds, "point was", "points were")
+        sentences.append(f"{moved} moved by rounding, to close cracks between faces.")
+    division = shells.divide(points, faces, rounding)
+    union = unite(points, division, rounding)
+    sentences += _about_repairs(division.repeats, division.turned)
+    sentences += _about_bodies(union, division.pockets)
+    return _Surface(union.points, union.faces, tuple(sentences))
 
 
-def _refuse_leaks(corners: np.ndarray, faces: np.ndarray, name: str, instead: str) -> None:
-    forwards, backwards = _edge_codes(faces)
-    if not (unpaired := ~np.isin(forwards, backwards)).any():
-        return
-    _, edge, uses = np.unique(
-        np.minimum(forwards, backwards), return_inverse=True, return_counts=True
-    )
-    holes = unpaired & (uses[edge] == 1)
-    faulty = holes if holes.any() else unpaired
-    place = ", ".join(f"{x:.5g}" for x in corners.reshape(-1, 3)[faulty.argmax()])
-    fault = "border a hole" if holes.any() else "join triangles that face opposite ways"
-    remedy = "Close it" if holes.any() else "Recalculate its normals"
-    problem = f"{name} leaks: {faulty.sum():,} edges {fault}, the first at ({place})."
-    raise CaseError("file", f"{problem} {remedy}{instead}.")
+def _check(listed: polygons.Polygons) -> None:
+    """Refuses faces that give no shape, or more triangles than can be traced."""
+    points, corners, sizes = listed
+    if not len(sizes):
+        raise MeshError(_NO_TRIANGLES)
+    if corners.min() < 0 or corners.max() >= len(points):
+        problem = f"has a face with a corner that is not among its {len(points):,} points."
+        raise MeshError(f"{problem} Export it again.")
+    if not np.isfinite(points[corners]).all():
+        raise MeshError("has a point that is infinite or not a number. Export it again.")
+    if not points[corners].any():
+        raise MeshError(_NO_TRIANGLES)
+    if (count := int((sizes - 2).sum())) > _MOST_TRIANGLES:
+        problem = f"has {count:,} triangles, over {_MOST_TRIANGLES:,}."
+        raise MeshError(f"{problem} Export it more coarsely.")
 
 
-def _smooth_normals(corners: np.ndarray, faces: np.ndarray, crease: float) -> np.ndarray:
-    """At each corner, the mean by angle over the triangles that it reaches past no crease."""
-    ahead, behind = (np.roll(corners, step, axis=1) - corners for step in (-1, 1))
-    crossed = np.cross(ahead, behind).reshape(-1, 3)
-    sine = np.linalg.norm(crossed, axis=1, keepdims=True)
-    flat = crossed / np.maximum(sine, 1e-300)
-    weighted = flat * np.arctan2(sine, (ahead * behind).sum(axis=2).reshape(-1, 1))
+def _about_faces(
+    name: str, points: np.ndarray, triangulation: polygons.Triangulation, kept: int
+) -> Iterator[str]:
+    triangles = counted(len(triangulation.faces), "triangle", "triangles")
+    extents = " × ".join(f"{extent:.4g}" for extent in np.ptp(points, axis=0))
+    yield f"{name} gives {triangles}, which span {extents} in the file's units."
+    if triangulation.polygons:
+        faces = counted(triangulation.polygons, "polygon was", "polygons were")
+        yield f"{faces} split into triangles."
+    if triangulation.warped:
+        faces = counted(triangulation.warped, "polygon is", "polygons are")
+        yield f"{faces} not flat, so the shape depends on the split. Export triangles to fix it."
+    if collapsed := len(triangulation.faces) - kept:
+        triangles = counted(collapsed, "triangle", "triangles")
+        yield f"The surface leaves out {triangles} with two corners at one point."
 
-    forwards, backwards = _edge_codes(faces)
-    order, own = np.argsort(forwards), np.arange(forwards.size)
-    twin = order[np.minimum(np.searchsorted(forwards, backwards, sorter=order), own[-1])]
-    smooth = (forwards[twin] == backwards) & ((flat * flat[twin]).sum(axis=1) > np.cos(crease))
-    # An edge starts at the point where its twin ends.
-    links = own[smooth], (twin - twin % 3 + (twin + 1) % 3)[smooth]
-    graph = scipy.sparse.coo_array((np.ones(smooth.sum()), links), (own.size, own.size))
-    count, group = connected_components(graph, directed=False)
-    sums = np.zeros((count, 3))
-    np.add.at(sums, group, weighted)
-    return sums[group].reshape(corners.shape)
+
+def _about_repairs(repeats: int, turned: int) -> Iterator[str]:
+    if repeats:
+        yield f"{counted(repeats, 'repeated triangle was', 'repeated triangles were')} left out."
+    if turned:
+        triangles = counted(turned, "triangle was", "triangles were")
+        yield f"{triangles} turned to face the same way as the rest."
+
+
+def _about_bodies(solid: "Solid", pockets: int) -> Iterator[str]:
+    contents = counted(solid.bodies, "body", "bodies")
+    if cavities := solid.cavities + pockets:
+        contents += f" and {counted(cavities, 'cavity', 'cavities')}"
+    yield f"It holds {contents}."
+    if solid.inverted:
+        bodies = counted(solid.inverted, "body that was", "bodies that were")
+        yield f"The normals of {bodies} inside out were reversed."
+    if solid.pieces < solid.bodies:
+        pieces = counted(solid.pieces, "piece", "pieces")
+        yield f"Bodies that touch or overlap were united, into {pieces}."
+    if solid.buried:
+        bodies = counted(solid.buried, "body lies", "bodies lie")
+        yield f"{bodies} within another, as solid material. A cavity's normals must point into it."
+    if solid.closed_gap is not None:
+        gap = f"{solid.closed_gap:.2g} in the file's units"
+        yield f"Gaps between bodies of under {gap} were taken for rounding, and closed."
+    if solid.air_film is not None:
+        gap = f"{solid.air_film:.2g} in the file's units"
+        yield f"A gap of under {gap} parts two bodies, and is air. To bond them, let them overlap."

@@ -17,8 +17,13 @@ from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.mesh import Mesh
 
 _SIDES = {"front": FRONT, "back": BACK, "both": BOTH}
-# Of the target's width. Below the first, units must be given, and beyond the others they are wrong.
-_SMALL, _TINY, _HUGE = 0.5, 0.01, 2000
+# These are a mesh's width over the target's. Outside this range, any units are taken to be wrong.
+_TINY, _HUGE = 0.01, 2000
+# Below this, a file with no units may be in metres. It would then be up to 100 times as wide as the
+# target, which is 10,000 suns.
+_MAY_BE_METRES = 0.1
+# So may one below this, if it is under 2 mm wide. Few parts are, but most lenses are under 2 m.
+_SMALL, _NARROWEST_LIKELY_PART = 0.5, 2 * MM
 
 
 class Imported(Reflector):
@@ -41,11 +46,21 @@ class Imported(Reflector):
         metres, solid = mesh_files.METRES[self.units or "mm"], self.material is not None
         mesh = mesh_files.read(self.file, metres, solid, self.smooth_angle_deg)
         width = mesh_files.width(mesh)
-        if not (_TINY if self.units else _SMALL) < width / target_width < _HUGE:
+        if not self._is_plausible(width, target_width):
             sizes = f"{width / MM:.4g} mm wide, over a target of {target_width / MM:.4g} mm"
             remedy = f"Give the file's units: {', '.join(mesh_files.METRES)}."
             raise CaseError("units", f"in {self.units or 'mm'}, the mesh is {sizes}. {remedy}")
         return mesh
+
+    def _is_plausible(self, width: float, target_width: float) -> bool:
+        """Whether a mesh of that width, in metres, was probably read in its true units."""
+        if self.units is not None:
+            smallest = _TINY
+        elif width < _NARROWEST_LIKELY_PART:
+            smallest = _SMALL
+        else:
+            smallest = _MAY_BE_METRES
+        return smallest < width / target_width < _HUGE
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
         around = Rectangle(*jnp.abs(setting.data.corners[..., :2]).max(axis=(0, 1)))
@@ -53,7 +68,7 @@ class Imported(Reflector):
         return outline, setting.data.high + self.z_mm * MM
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
-        mesh = setting.data.replace(lift=self.z_mm * MM)
+        mesh = setting.data.replace(lift=self.z_mm * MM, may_touch=True)
         if self.material is None:
             return (Face(mesh, mirrored=_SIDES[self.mirrored_side], sunward=True),)
         return (Face(mesh, BODY, sunward=True),)

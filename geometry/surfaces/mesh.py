@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.tree import Number, Numbers, Tree
+from heliant.core.tree import Number, Numbers, Tree, static
 from heliant.geometry import triangles
 from heliant.geometry.lanes import look_up, quotient, select
 from heliant.geometry.surfaces import hierarchy
@@ -28,6 +28,7 @@ class Mesh(Surface):
     high: Number
     widest: Number
     lift: Number = 0.0  # added to every z
+    may_touch: bool = static(default=False)  # a face of another solid may lie on it
 
     @classmethod
     def of(cls, corners: Numbers, normals: Numbers | None, order: np.ndarray) -> "Mesh":

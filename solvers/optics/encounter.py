@@ -9,16 +9,21 @@ from jax import Array
 from heliant.core.tree import Number, Tree
 from heliant.geometry.elements.element import BOTH
 from heliant.geometry.lanes import quotient, select, when
+from heliant.geometry.surfaces.mesh import Mesh
 from heliant.geometry.surfaces.plane import Plane
 from heliant.geometry.surfaces.surface import MISS, Probe, Surface
 from heliant.geometry.vector import Vector
 from heliant.solvers.optics.rays import Ray
-from heliant.solvers.optics.scene import Boundary, Scene, boundaries
+from heliant.solvers.optics.scene import Boundary, Scene, boundaries, media
 
 # What lies beyond a face, where that is not a medium.
 NOTHING, MIRROR, MIRROR_BACK, TARGET, TARGET_BACK, NEIGHBOUR = -1, -2, -3, -4, -5, -6
 
 Whole = Array | int
+
+_GRAZING = 0.01  # the cosine below which a ray looks no farther for a mesh that touches a face
+# In tolerances. A mirror is seen from two away, and may lie two more within the solid.
+_MIRROR_LEAD = 5
 
 
 class Encounter(Tree):
@@ -59,9 +64,11 @@ def next_encounter(scene: Scene, ray: Ray) -> Encounter:
             in_air & (jnp.maximum(lower, upper) >= 0) & (jnp.minimum(lower, upper) <= best.distance)
         )
 
-    for element, own in groupby(boundaries(scene.parts), lambda boundary: boundary.element):
+    # A mirror that may lie on a solid comes last, so that it can win a tie.
+    in_turn = sorted(boundaries(scene.parts), key=partial(_is_touched_mirror, scene))
+    for element, its_faces in groupby(in_turn, lambda boundary: boundary.element):
         # The cheap faces come first, since their distance may spare the others.
-        faces = sorted(own, key=lambda boundary: boundary.face.surface.costly)
+        faces = sorted(its_faces, key=lambda boundary: boundary.face.surface.costly)
         near = within_reach(*scene.heights[element])
         for body in {medium for face in faces for medium in (face.in_front, face.behind)} - {0}:
             near |= ray.medium == body
@@ -70,6 +77,10 @@ def next_encounter(scene: Scene, ray: Ray) -> Encounter:
     best = when(near, partial(_meet_target, scene, ray, best), best)
     leaving = ~in_air & (best.beyond == 0)
     best = best.replace(code=when(leaving, partial(_through_contact, scene, ray, best), best.code))
+    for boundary in in_turn:
+        if _is_touched_mirror(scene, boundary):
+            shortened = partial(_short_of_mirror, scene, boundary, ray, best)
+            best = best.replace(distance=when(leaving, shortened, best.distance))
     if scene.unit_cell is None:
         return best
     crosses, to_wall = scene.unit_cell.crossing(
@@ -81,10 +92,10 @@ def next_encounter(scene: Scene, ray: Ray) -> Encounter:
 def _meet_element(scene: Scene, faces: list[Boundary], ray: Ray, best: Encounter) -> Encounter:
     placement = faces[0].placement
     line = placement.point_in(ray.position), placement.direction_in(ray.direction)
-    media = {medium for face in faces for medium in (face.in_front, face.behind)}
+    its_media = {medium for face in faces for medium in (face.in_front, face.behind)}
     for boundary in faces:
         meet = partial(_meet, scene, boundary, ray.medium, line, best)
-        if media == {boundary.in_front, boundary.behind}:
+        if its_media == {boundary.in_front, boundary.behind}:
             best = meet()
         else:
             best = when(
@@ -117,15 +128,23 @@ def _meet(
         # A ray that the mirror has just reflected seems to approach its back, from very near.
         probe = Probe(*line, float(face.mirrored), -tolerance, 0.0, best.distance, 2 * tolerance)
 
+    # Where a mirror lies on a solid, a ray in the air must meet the mirror, and not the solid.
+    wins_ties = _is_touched_mirror(scene, boundary)
+    if wins_ties:
+        probe = probe.replace(reach=best.distance + _MIRROR_LEAD * tolerance / _GRAZING)
+
     def nearer() -> Encounter:
-        hit = face.surface.intersect(probe)
+        hit, to_beat = face.surface.intersect(probe), best.distance
+        if wins_ties:
+            lead = _path_across(_MIRROR_LEAD * tolerance, probe.direction, hit.normal)
+            to_beat = jnp.minimum(best.distance + lead, MISS)
         beyond = jnp.where(outside, behind, in_front)
         if face.mirrored:
             shiny = face.mirrored * hit.normal.dot(probe.direction) < 0
             beyond = jnp.where(shiny | (face.mirrored == BOTH), MIRROR, MIRROR_BACK)
         code = _code(beyond, element, number, hit.stray)
         met = Encounter(hit.distance, placement.direction_out(hit.normal), code)
-        return select(hit.distance < best.distance, met, best)
+        return select(hit.distance < to_beat, met, best)
 
     return (
         when(_comes_near(face.surface, probe, tolerance), nearer, best)
@@ -146,7 +165,7 @@ def _comes_near(surface: Surface, probe: Probe, tolerance: Array | float) -> Arr
 
 
 def _through_contact(scene: Scene, ray: Ray, best: Encounter) -> Array:
-    """Where a solid lies on the target or on a flat face of another, there is no air between."""
+    """Where a solid lies on the target, a flat face or a mesh, there is no air between them."""
     point, code = ray.position + ray.direction * best.distance, best.code
 
     def touches(plane: Plane, point: Vector, direction: Vector) -> Array:
@@ -155,10 +174,54 @@ def _through_contact(scene: Scene, ray: Ray, best: Encounter) -> Array:
         )
         return level & plane.outline.contains(point.x, point.y, scene.tolerance)
 
-    for number, face, placement, element, in_front, behind in boundaries(scene.parts):
+    for boundary in boundaries(scene.parts):
+        number, face, placement, element, in_front, behind = boundary
+        if _may_be_touched(scene, boundary) and not face.mirrored:
+            meets = partial(_meets_at_once, scene, boundary, ray, best)
+            is_bonded = when(ray.medium != behind, meets, jnp.asarray(False))
+            code = jnp.where(is_bonded, _code(behind, element, number), code)
         if isinstance(face.surface, Plane) and in_front == 0 and not face.mirrored:
             line = placement.point_in(point), placement.direction_in(ray.direction)
             code = jnp.where(touches(face.surface, *line), _code(behind, element, number), code)
     return jnp.where(
         touches(scene.target, point, ray.direction), _code(TARGET, 0, ray.medium), code
     )
+
+
+def _may_be_touched(scene: Scene, boundary: Boundary) -> bool:
+    """Whether it is an imported mesh, in a scene that has some other solid."""
+    surface = boundary.face.surface
+    other_solids = {element for element, _ in media(scene.parts)[1:]} - {boundary.element}
+    return isinstance(surface, Mesh) and surface.may_touch and bool(other_solids)
+
+
+def _is_touched_mirror(scene: Scene, boundary: Boundary) -> bool:
+    """Whether it is an imported mirror on which a solid may lie."""
+    return bool(boundary.face.mirrored) and _may_be_touched(scene, boundary)
+
+
+def _meets_at_once(scene: Scene, boundary: Boundary, ray: Ray, way_out: Encounter) -> Array:
+    """Whether a ray meets a mesh just where it leaves a solid. A mirror counts from either side."""
+    point, gap = ray.position + ray.direction * way_out.distance, 2 * scene.tolerance
+    line = boundary.placement.point_in(point), boundary.placement.direction_in(ray.direction)
+    from_behind = -gap if boundary.face.mirrored else None
+    probe = Probe(
+        *line, 1.0, -gap, 0.0, _path_across(gap, ray.direction, way_out.normal), from_behind
+    )
+    return boundary.face.surface.intersect(probe).distance < MISS
+
+
+def _short_of_mirror(scene: Scene, boundary: Boundary, ray: Ray, way_out: Encounter) -> Array:
+    """The distance at which a ray leaves a solid: a little early, if a mirror lies on that face.
+
+    From the face itself, the ray would seem to have just left the mirror, and would pass it.
+    """
+    early = way_out.distance - _path_across(
+        _MIRROR_LEAD * scene.tolerance, ray.direction, way_out.normal
+    )
+    return jnp.where(_meets_at_once(scene, boundary, ray, way_out), early, way_out.distance)
+
+
+def _path_across(gap: Number, direction: Vector, normal: Vector) -> Array:
+    """How far a ray goes in crossing a gap of that width, between faces of that normal."""
+    return gap / jnp.maximum(jnp.abs(normal.dot(direction)), _GRAZING)

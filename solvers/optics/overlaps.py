@@ -15,9 +15,11 @@ from heliant.geometry.elements.element import AIR, Face
 from heliant.geometry.lanes import look_up, root
 from heliant.geometry.surfaces.surface import MISS, Probe
 from heliant.geometry.vector import Vector
+from heliant.geometry.voxels import area_vectors
 from heliant.solvers.optics.bodies import Body, moved
 
 _PROBES = 4096
+_MARGIN = 10  # how far a sunk triangle's edges move in, over its depth: enough for wedges of 6°
 
 
 def refuse_overlaps(bodies: Sequence[Body]) -> None:
@@ -40,10 +42,34 @@ def _spans(body: Body) -> str:
 
 
 def _intrudes(guest: Body, host: Body, gap: float) -> bool:
-    """Whether an edge of the guest's triangles crosses the host's surface, or starts inside it."""
-    # Drawing the guest in towards its middle parts faces that only touch.
+    """Whether the guest reaches into the host, even when it is drawn in a little.
+
+    Drawing it in towards its middle parts most faces that only touch. Those that are slanted, or
+    in a recess, are parted by sinking each triangle into the guest instead.
+    """
     inwards = np.clip(guest.box.mean(axis=0) - guest.triangles, -2 * gap, 2 * gap)
-    edges, (low, high) = triangles.edges(guest.triangles + inwards), host.box
+    if not _crosses(guest.triangles + inwards, host, gap):
+        return False
+    return _crosses(_sunk(guest.triangles, 2 * gap), host, gap)
+
+
+def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
+    """Each triangle moved back by `depth`, and shrunk so that it stays behind its neighbours."""
+    vectors = area_vectors(corners)
+    areas = np.linalg.norm(vectors, axis=1)
+    corners, vectors, areas = corners[areas > 0], vectors[areas > 0], areas[areas > 0, None, None]
+    opposite_edges = np.roll(corners, 1, axis=1) - np.roll(corners, -1, axis=1)
+    sides = np.linalg.norm(opposite_edges, axis=2, keepdims=True)
+    perimeters = sides.sum(axis=1, keepdims=True)
+    incentres = (sides * corners).sum(axis=1, keepdims=True) / perimeters
+    inradii = 2 * areas / perimeters
+    shrinkage = np.minimum(_MARGIN * depth / inradii, 0.5)
+    return corners + shrinkage * (incentres - corners) - depth * vectors[:, None] / areas
+
+
+def _crosses(corners: np.ndarray, host: Body, gap: float) -> bool:
+    """Whether an edge of those triangles crosses the host's surface, or starts inside it."""
+    edges, (low, high) = triangles.edges(corners), host.box
     (near,) = np.nonzero(((edges.max(axis=1) >= low) & (edges.min(axis=1) <= high)).all(axis=1))
     if not near.size:
         return False

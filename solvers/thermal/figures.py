@@ -119,7 +119,8 @@ def details(receiver: Receiver, balance: HeatBalance, state: Array) -> Outcome:
         warnings |= flow.passages.doubts | {scalding: surfaces.sink.max() > flow.boiling_point}
     volumes, lines = balance.volumes, receiver.lines()
     if (density := getattr(sink, "density_kg_m3", None)) is not None:
-        meshed = balance.fabric.size.prod(axis=0) @ (volumes.part == len(receiver.thermal.layers))
+        solid_volumes = balance.fabric.size.prod(axis=0) * (1 - receiver.voided())
+        meshed = solid_volumes @ (volumes.part == len(receiver.thermal.layers))
         summary["sink.mass_kg"] = density * (meshed + metal)
 
     shape, place = tuple(line.size - 1 for line in lines), tuple(volumes.cell)

@@ -1,11 +1,14 @@
 """Shapes from files, and to them."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import trimesh
 
 import heliant
 from scenes import PYRAMID, optics, square
+from solids import block, inside_out, save_stl
 
 BALL = trimesh.creation.icosphere(3, 5).apply_translation([0, 0, 7.5])
 
@@ -32,6 +35,19 @@ def test_smooth_normals_let_a_coarse_ball_focus(tmp_path, suffix):
     assert faceted < 0.3
 
 
+def test_triangles_that_face_the_wrong_way_do_not_blur_the_focus(tmp_path):
+    triangles = np.array(BALL.triangles)
+    triangles[::3] = inside_out(triangles[::3])
+    results = heliant.run(case(save_stl(tmp_path / "ball.stl", triangles), (0.1, 0.1)))
+    assert results["optics.efficiency"] == pytest.approx(0.96**2, abs=0.01)
+
+
+def test_a_ball_that_is_united_with_another_body_still_focuses(tmp_path):
+    file = save_stl(tmp_path / "ball.stl", BALL.triangles, block((4, 8), 1, (7, 8)))
+    results = heliant.run(case(file, (0.1, 0.1)))
+    assert results["optics.efficiency"] == pytest.approx(0.96**2, abs=0.01)
+
+
 def test_units_orientation_and_a_changed_file_are_heeded(tmp_path):
     expected = heliant.run(case(file := saved(BALL, tmp_path / "ball.stl")))["optics.efficiency"]
     inside_out = trimesh.Trimesh(BALL.vertices / 25.4, BALL.faces[:, ::-1], process=False)
@@ -39,17 +55,10 @@ def test_units_orientation_and_a_changed_file_are_heeded(tmp_path):
     assert results["optics.efficiency"] == pytest.approx(expected, abs=1e-4)
 
 
-def flipped_one():
-    faces = BALL.faces.copy()
-    faces[0] = faces[0, ::-1]
-    return trimesh.Trimesh(BALL.vertices, faces, process=False)
-
-
 @pytest.mark.parametrize(
     ("mesh", "message"),
     [
         (trimesh.Trimesh(BALL.vertices, BALL.faces[1:]), r"it\.file: .* 3 edges border a hole"),
-        (flipped_one(), r"it\.file: .* face opposite ways"),
         (
             trimesh.Trimesh(BALL.vertices / 1000, BALL.faces),
             r"it\.units: in mm, the mesh is 0.01 mm",
@@ -59,6 +68,26 @@ def flipped_one():
 def test_a_faulty_solid_is_refused_with_its_cause(tmp_path, mesh, message):
     with pytest.raises(heliant.CaseError, match=message):
         heliant.check(case(saved(mesh, tmp_path / "bad.stl")))
+
+
+@pytest.mark.parametrize(
+    ("width", "target", "units", "is_refused"),
+    [
+        (10, 30, None, False),
+        (4, 30, None, False),
+        (1, 1, None, False),
+        (0.3, 1, "mm", False),
+        (0.3, 1, None, True),  # a lens of 300 mm, in metres
+        (1.2, 10, None, True),
+        (5, 100, None, True),  # a dish of 5 m
+        (10, 30, "um", True),
+    ],
+)
+def test_a_small_part_is_told_from_one_in_metres(tmp_path, width, target, units, is_refused):
+    file = save_stl(tmp_path / "part.stl", width * block(0.5, 0.5, (1, 2)))
+    part = case(file, (target, target), **({"units": units} if units else {}))
+    with pytest.raises(heliant.CaseError, match=r"it\.units") if is_refused else nullcontext():
+        heliant.check(part)
 
 
 @pytest.mark.parametrize("name", ["bad.stl", "bad.obj", "bad.ply", "bad.step"])

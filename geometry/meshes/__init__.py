@@ -1,0 +1,1 @@
+"""The steps from a file of faces to a sound surface. `mesh_files` puts them together."""
