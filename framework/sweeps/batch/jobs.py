@@ -179,18 +179,19 @@ class Jobs:
     def _fate(self, job: _Job, now: float) -> str | None:
         """What became of a job that has no worker connected, or None if it may yet have one."""
         log, listed = self._script.log(job.name), self._queue.jobs.get(job.job_id)
-        if listed and listed.phase is Phase.QUEUED and not logs.has_ended(log):
-            job.silent_since = None
-            return None
         when = "before it finished a point" if job.has_connected else "before its worker connected"
         if listed and listed.phase is Phase.ENDED:
             return f"ended {when}, in the state {listed.state}."
         should_be_listed = self._queue.listed_at >= job.submitted_at + self._patience.listing
         if logs.has_ended(log) or (should_be_listed and not listed):
             return f"ended {when}."
-        if job.silent_since is None and (listed or job.has_connected or log.exists()):
-            job.silent_since, self._any_started = now, True
-        if job.silent_since is not None and now - job.silent_since > self._connect_seconds:
+        if job.silent_since is None:
+            # The log shows a start at once, where the listing may be a minute old.
+            if job.has_connected or log.exists() or (listed and listed.phase is Phase.RUNNING):
+                job.silent_since, self._any_started = now, True
+        elif listed and listed.phase is Phase.QUEUED and self._queue.listed_at > job.silent_since:
+            job.silent_since = None  # it has been suspended, or put back in the queue
+        elif now - job.silent_since > self._connect_seconds:
             return (
                 f"ran for {self._connect_seconds:g} s with no worker connected. Check --interface. "
                 "If the nodes are only slow, raise death-timeout in jobqueue.yaml."

@@ -112,6 +112,17 @@ def test_a_job_that_runs_and_never_connects_is_cancelled_within_three_minutes(be
     assert (slurm.mock / "cancelled").read_text() == "1\n"
 
 
+def test_a_job_that_is_suspended_as_it_starts_is_waited_for(bench, tmp_path):
+    slurm = bench()
+    (tmp_path / "logs" / f"{slurm.worker(1)}.log").touch()
+    slurm.list("1 SUSPENDED None")
+    slurm.wait(1800)
+    assert slurm.submitted() == 1
+    slurm.list("1 RUNNING None")
+    with pytest.raises(heliant.HeliantError, match="no worker connected"):
+        slurm.wait(180)
+
+
 def test_a_queue_that_stops_answering_is_no_sign_of_a_dead_job(bench, mock_command, caplog):
     slurm = bench()
     slurm.list("1 PENDING Priority")
