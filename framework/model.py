@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant import books, case_file
+from heliant import books, case_file, plugins
 from heliant.chain import Chain, raised
 from heliant.core.case import Case, Studies
 from heliant.core.config import Control, Whole
 from heliant.core.plausibility import implausible
+from heliant.core.readings import FileReading, notes_of, readings_under
 from heliant.core.records import Probes
 from heliant.core.tree import Number, is_traced
 from heliant.errors import CaseError
@@ -36,7 +37,19 @@ class Model:
         """The likely mistakes in the case that can be found without solving it."""
         stages = self.chain.stages.values()
         of_stages = (warning for stage in stages for warning in stage.input_warnings(self.case))
-        return (*implausible(self.case.sections), *of_stages)
+        return (*notes_of(self.files), *implausible(self.case.sections), *of_stages)
+
+    @property
+    def files(self) -> tuple[FileReading, ...]:
+        """How each file that the case's chain needs was read."""
+        unused = set(plugins.names("stages")) - set(self.case.chain) - {"cell"}
+        sections = self.case.sections.items()
+        return readings_under({name: table for name, table in sections if name not in unused})
+
+    @property
+    def study_files(self) -> tuple[FileReading, ...]:
+        """How each file of the case's studies, such as a fit's measurements, is read."""
+        return readings_under(self.case.studies.tables)
 
     def varied(self, numbers: Mapping[str, float]) -> "Model":
         """The same structure, with floats replaced by key path. They are not validated."""
@@ -110,6 +123,7 @@ class Model:
             summary=summary,
             records={record.name: record for record in records if record.units},
             warnings=tuple(dict.fromkeys([*notes, *self.warnings, *of_solves])),
+            files=self.files,
         )
 
     def evaluate(

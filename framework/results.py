@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from heliant.core.readings import FileReading
 from heliant.plugins import suggest
 
 # The tables of a summary whose entries are keys of the case.
@@ -51,6 +52,7 @@ class Results:
     records: Mapping[str, StoredRecord] = field(repr=False)
     warnings: tuple[str, ...] = ()
     version: str = field(default_factory=lambda: version("heliant"))
+    files: tuple[FileReading, ...] = field(default=(), repr=False)  # how each input was read
 
     def __getitem__(self, key: str) -> float:
         if key not in self.summary:

@@ -1,5 +1,6 @@
 """The `results.h5` format."""
 
+import dataclasses
 import json
 import tomllib
 from pathlib import Path
@@ -8,6 +9,7 @@ import h5py
 import tomli_w
 
 from heliant import hdf5
+from heliant.core.readings import FileReading
 from heliant.errors import CaseError
 from heliant.results import Results, StoredRecord
 from heliant.summary import unit_of
@@ -24,6 +26,8 @@ def write(results: Results, file: Path) -> None:
             warnings=json.dumps(results.warnings),
         )
         store["case"] = tomli_w.dumps(results.case)
+        if results.files:
+            store["files"] = json.dumps([dataclasses.asdict(file) for file in results.files])
         summary = store.create_group("summary", track_order=True)
         for key, value in results.summary.items():
             summary.create_dataset(key, data=value).attrs["unit"] = unit_of(key)
@@ -56,12 +60,18 @@ def read(file: Path) -> Results:
                 records={name: _record(name, group) for name, group in store["records"].items()},
                 warnings=tuple(json.loads(store.attrs["warnings"])),
                 version=store.attrs["heliant_version"],
+                files=_files(store),
             )
     except CaseError:
         raise
     except (OSError, KeyError, TypeError, ValueError) as error:
         problem = "is damaged, or is not a Heliant results file. Run its case again."
         raise CaseError(str(file), problem) from error
+
+
+def _files(store: h5py.File) -> tuple[FileReading, ...]:
+    stored = json.loads(store["files"].asstr()[()]) if "files" in store else ()
+    return tuple(map(FileReading.from_json, stored))
 
 
 def _record(name: str, group: h5py.Group) -> StoredRecord:

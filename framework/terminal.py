@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from heliant import findings
+from heliant.core.readings import FileReading
 from heliant.results import Results
 from heliant.summary import headlines, power_flows
 
@@ -41,6 +42,16 @@ def summary(results: Results) -> Group:
         *map(tabulated, found),
         Text(seconds and f"\nSeconds: {seconds}", "dim"),
     )
+
+
+def file_reading(reading: FileReading) -> Group:
+    """What was understood of a file: its columns, their units, and its rows."""
+    table = Table.grid(padding=(0, 2))
+    for column in reading.columns:
+        if column.meaning:
+            table.add_row(*map(Text, (f"  {column.label}", column.meaning, column.unit)))
+    remarks = (Text(f"  {remark}", "dim") for remark in reading.sentences())
+    return Group(Text(reading.title, "bold"), table, *remarks, Text())
 
 
 def tabulated(found: findings.Findings) -> Group:

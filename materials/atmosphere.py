@@ -1,22 +1,18 @@
-"""Direct sunlight through a clear atmosphere, and spectra from files."""
+"""Direct sunlight through a clear atmosphere."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple
 
 import jax
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from heliant.core import tables
-from heliant.core.config import Count, Real, Structural
-from heliant.core.files import File
+from heliant.core.config import Structural
 from heliant.core.host import on_host
 from heliant.core.tree import Numbers, Tree
 from heliant.core.units import NM, PHOTON_VOLT_METRES
-from heliant.errors import CaseError
 from heliant.materials.spectra import SOLAR_BAND_EDGES, ReferenceDirect, Spectrum
-from heliant.materials.wavelengths import WavelengthUnit, against_wavelength
 
 # Within the traced bands, and finer.
 EDGES = NM * np.r_[280:1900:5, 1900:2500:20, 2500:4001:100]
@@ -85,10 +81,11 @@ def photon_sums() -> np.ndarray:
 def _binning(wavelengths: tuple[float, ...]) -> np.ndarray:
     """[wavelength, interval]: integrates a spectrum that is linear between its wavelengths."""
     points, units = np.array(wavelengths), np.eye(len(wavelengths))
-    return np.array([_integrated(points, unit) for unit in units])
+    return np.array([integrated(points, unit) for unit in units])
 
 
-def _integrated(wavelengths: np.ndarray, values: np.ndarray) -> np.ndarray:
+def integrated(wavelengths: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The integral between each two `EDGES` of a spectrum that is linear between its points."""
     points = np.union1d(wavelengths, EDGES.clip(wavelengths[0], wavelengths[-1]))
     heights = np.interp(points, wavelengths, values)
     total = np.append(0, np.cumsum(np.diff(points) * (heights[1:] + heights[:-1]) / 2))
@@ -125,50 +122,3 @@ class Spectrl2(Spectrum):
 
         numbers = jax.lax.stop_gradient([getattr(self, key) for key in Atmosphere._fields])
         return EDGES, on_host(shares, jax.ShapeDtypeStruct(_CENTRES.shape, float), *numbers)
-
-
-class MeasuredSpectrum(Spectrum):
-    """SMARTS's output, or any table of irradiance for each unit of wavelength, on any scale."""
-
-    file: File
-    column: Count | None = None  # from 1; else the one that is headed direct, or the only one
-    wavelength_unit: WavelengthUnit | None = None
-
-    @model_validator(mode="after")
-    def _is_readable(self) -> Self:
-        self.distribution()
-        return self
-
-    def distribution(self) -> tuple[Numbers, Numbers]:
-        return EDGES, _read(self.file, self.column, self.wavelength_unit)
-
-
-class SpectrumAt(MeasuredSpectrum):
-    type: str = "file"
-    air_mass: Annotated[Real, Field(ge=0.99, le=40)]
-
-
-@lru_cache(maxsize=64)
-def _read(file: File, column: int | None, unit: WavelengthUnit | None) -> np.ndarray:
-    """A file that stops short is continued by AM1.5D, scaled to meet it."""
-    table = tables.read(file)
-    named = table.find("direct", "dni", "specdir", "beam")
-    if column is None and named is None and table.width > 2:
-        raise CaseError("column", f"is missing, and {table.name} has several. Count them from 1.")
-    wavelengths, values = against_wavelength(table, column - 1 if column else named or 1, unit)
-    if wavelengths[0] > 400 * NM or wavelengths[-1] < 1000 * NM:
-        raise CaseError("file", f"{table.name} must span at least 400 to 1000 nm.")
-    if values.min() < -0.01 * values.max() or values.max() <= 0:
-        raise CaseError("file", f"{table.name} has irradiances below zero. Blank any missing ones.")
-    power = _integrated(wavelengths, values.clip(0))
-    reference = on_edges(ReferenceDirect(type="am1.5d"))
-    inside = (EDGES[:-1] >= wavelengths[0] * (1 - 1e-6)) & (
-        EDGES[1:] <= wavelengths[-1] * (1 + 1e-6)
-    )
-    first, last = np.flatnonzero(inside)[[0, -1]]
-    for beyond, near in (
-        (slice(first), slice(first, first + 10)),
-        (slice(last + 1, None), slice(last - 19, last + 1)),
-    ):
-        power[beyond] = reference[beyond] * power[near].sum() / reference[near].sum()
-    return shares_of(power)

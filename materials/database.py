@@ -63,6 +63,14 @@ class DatabaseMaterial(OpticalMaterial):
             wavelength / NM <= nanometres[-1], absorption * wavelength / (4 * np.pi), k
         )
 
+    def known_spans(self) -> dict[str, tuple[float, float]]:
+        model = _look_up(self.entry, "entry").n
+        assert model is not None
+        spans = {"n": span_of(tabulate(model))}
+        if self.k_entries is None and (k := _look_up(self.entry, "entry").k):
+            spans["k"] = span_of(tabulate(k))
+        return spans
+
     def _tabulated_extinction(self, wavelength: Array) -> Array:
         entries = (self.entry,) if self.k_entries is None else self.k_entries
         pieces = [tabulate(k) for entry in entries if (k := _look_up(entry, "k_entries").k)]
@@ -91,7 +99,12 @@ def rising(wavelength: np.ndarray, values: np.ndarray) -> Table:
     return wavelength, values[first]
 
 
+def span_of(table: Table) -> tuple[float, float]:
+    return float(table[0][0]), float(table[0][-1])
+
+
 def tabulate(model: models.NModel) -> Table:
+    """A page's table, or its formula on a fine grid over as much of sunlight as it holds for."""
     if isinstance(model, models.Tabulated):
         microns, values = (
             np.frombuffer(raw, "<f4").astype(float) for raw in (model.wavelength_um, model.values)
@@ -99,7 +112,10 @@ def tabulate(model: models.NModel) -> Table:
         return rising(microns * UM, values)
     low, high = np.clip(_SOLAR_RANGE_UM, *model.wavelength_range)
     microns = np.geomspace(low, high, 2000)
-    return rising(microns * UM, _dispersion(model, microns) + np.zeros_like(microns))
+    with np.errstate(all="ignore"):
+        values = _dispersion(model, microns) + np.zeros_like(microns)
+    is_real = np.isfinite(values)  # a formula may run into a pole at the end of its range
+    return rising(microns[is_real] * UM, values[is_real])
 
 
 def _dispersion(model: models.NModel, w: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """An EQE from the user's own file."""
 
+import re
 from functools import lru_cache
 from typing import Literal, Self
 
@@ -8,17 +9,33 @@ import numpy as np
 from jax import Array
 from pydantic import model_validator
 
-from heliant.core import tables
 from heliant.core.config import Count, Positive
 from heliant.core.files import File
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.core.tree import Number
-from heliant.core.units import PHOTON_VOLT_METRES
+from heliant.core.units import NM, PHOTON_VOLT_METRES
 from heliant.errors import CaseError
 from heliant.materials import wavelengths
 from heliant.materials.eqe import Eqe, Situation
 from heliant.materials.wavelengths import WavelengthUnit
 
-_SPELLINGS = {"%": "percent", "percent": "percent", "fraction": "fraction", "sr": "a_w"}
+_EQE = Quantity(
+    "EQE",
+    "e?qe|ipce|(external)?quantumefficiency",
+    units.RESPONSE,
+    in_longer_names=True,
+    unless="internal|int",
+)
+_RESPONSIVITY = Quantity(
+    "spectral response",
+    "sr|spectralrespons(e|ivity)|responsivity",
+    {key: unit for key, unit in units.RESPONSE.items() if unit.kind},
+    in_longer_names=True,
+    known_by_unit=True,
+)
+_NO_EQE = re.compile(r"\biqe|internal|reflect|transm|absor", re.I)
+_LEAST_PEAK, _MOST_PEAK = 0.02, 1.1
 
 
 class MeasuredEqe(Eqe):
@@ -58,32 +75,54 @@ class MeasuredEqe(Eqe):
         return PHOTON_VOLT_METRES / long, PHOTON_VOLT_METRES / wavelength[high[0]] + 1e-9
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        return _read(self.file, self.column, self.unit, self.wavelength_unit)
+        return _read(self.file, self.column, self.unit, self.wavelength_unit)[:2]
+
+    def file_reading(self) -> FileReading:
+        return _read(self.file, self.column, self.unit, self.wavelength_unit)[2]
 
 
 @lru_cache(maxsize=32)
 def _read(
-    file: File, column: int | None, unit: str | None, wavelength_unit: WavelengthUnit | None
-) -> tuple[np.ndarray, np.ndarray]:
-    table = tables.read(file)
-    if column is None:
-        found = table.find_all("eqe", "qe") or [1] * (table.width == 2)
-        if len(found) != 1:
-            listed = ", ".join(
-                f"{i} ({header or 'no header'})" for i, header in enumerate(table.headers, 1)
-            )
-            raise CaseError("column", f"is needed, to pick the EQE in {table.name} from: {listed}.")
-        column = found[0] + 1
-    if column > table.width:
-        raise CaseError("column", f"is past the {table.width} columns of {table.name}.")
-    wavelength, values = wavelengths.against_wavelength(table, column - 1, wavelength_unit)
-    unit = (
-        unit
-        or table.unit_of(column - 1, _SPELLINGS)
-        or ("percent" if values.max() > 1.5 else "fraction")
+    file: File, number: int | None, unit: str | None, wavelength_unit: WavelengthUnit | None
+) -> tuple[np.ndarray, np.ndarray, FileReading]:
+    """Rising wavelengths in metres, and the EQE at them."""
+    reader = TableReader(file)
+    column = reader.check_column(number, "column") if number else _likeliest_column(reader)
+    if _NO_EQE.search(reader.labels[column]):
+        reader.warnings.append(
+            f"{reader.title(column)} is read as the external quantum efficiency."
+        )
+    axis = wavelengths.axis_for(reader, column, wavelength_unit)
+
+    is_responsivity = headers.fit_of(reader.labels[column], _RESPONSIVITY) > headers.Fit.BY_UNIT
+    likeliest = (
+        "aw" if is_responsivity else "%" if reader.filled(column).max() > 1.5 else "fraction"
     )
-    eqe = values * {"fraction": 1, "percent": 0.01, "a_w": PHOTON_VOLT_METRES / wavelength}[unit]
-    if not 0.02 < eqe.max() < 1.1:
-        problem = f"read as {unit}, the EQE in {table.name} peaks at {eqe.max():.3g}."
+    given = units.RESPONSE[units.key_of(unit)] if unit else None
+    chosen, basis = reader.unit(column, _EQE, given, units.RESPONSE[likeliest])
+    values = chosen.converted(reader.table.values[:, column])
+    if chosen.kind:
+        values = values * PHOTON_VOLT_METRES / axis.metres  # EQE = SR h c / (q λ)
+    reader.record(column, _RESPONSIVITY.meaning if chosen.kind else "EQE", chosen, basis)
+    wavelength, eqe = reader.rising(axis.metres, values)
+
+    if not _LEAST_PEAK < eqe.max() < _MOST_PEAK:
+        problem = f"read in {chosen.name}, the EQE in {reader.name} peaks at {eqe.max():.3g}."
         raise CaseError("unit", f"{problem} Name its unit, or another column.")
-    return wavelength, np.maximum(eqe, 0)
+    if eqe[-1] > eqe.max() / 2:
+        reader.warnings.append(
+            f"{reader.title(column)} ends at {wavelength[-1] / NM:.0f} nm, while it is still "
+            f"{eqe[-1]:.0%}. It is taken as zero beyond, so the band edge may be missing."
+        )
+    return wavelength, np.maximum(eqe, 0), reader.finished("EQE")
+
+
+def _likeliest_column(reader: TableReader) -> int:
+    """The only EQE, or else the only spectral response, or else the only column of values."""
+    values = reader.others(*wavelengths.candidates(reader))
+    named = [reader.columns_of(quantity) for quantity in (_EQE, _RESPONSIVITY)]
+    choices = [column for column in named[0] or named[1] if column in values] or values
+    if len(choices) != 1:
+        problem = f"is needed, to pick the EQE in {reader.name} from: {reader.choices()}."
+        raise CaseError("column", problem)
+    return choices[0]

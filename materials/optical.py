@@ -30,6 +30,10 @@ class OpticalMaterial(Plugin):
     def extinction(self, wavelength: Array) -> Array:
         return jnp.zeros_like(wavelength)
 
+    def known_spans(self) -> dict[str, tuple[float, float]]:
+        """The shortest and the longest wavelength of the data for "n" and "k", if they have any."""
+        return {}
+
     def index_at(self, wavelength: Array, celsius: Number | None) -> Array:
         warming = 0.0 if celsius is None else celsius - self.temperature_c
         return self.refractive_index(wavelength) + self.dn_dt_per_k * warming

@@ -1,6 +1,7 @@
 """How the sun's radiance falls off from its centre."""
 
 from abc import abstractmethod
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import jax.numpy as jnp
@@ -8,17 +9,20 @@ import numpy as np
 from jax import Array
 from pydantic import Field, model_validator
 
-from heliant.core import tables
 from heliant.core.config import NonNegative, Plugin, Real
 from heliant.core.files import File
 from heliant.core.implicit import falling_roots
 from heliant.core.plausibility import Plausible
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, units
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import MRAD
 from heliant.errors import CaseError
 
 _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6
-_RADIANS = {"mrad": MRAD, "deg": np.pi / 180, "rad": 1.0}
+_LIKELY_DISC_MRAD = 1.5, 30.0  # which allows for a solar simulator
+_ANGLE = Quantity("angle from the centre", "angle|theta|θ|radius", units.ANGLE, True, True)
+_RADIANCE = Quantity("radiance", "radiance|intensity|brightness|phi", in_longer_names=True)
 
 
 _IN_MRAD = Plausible(0.3, None, "It is in mrad, and the sun's is 4.65.")
@@ -99,12 +103,36 @@ class Tabulated(Sunshape):
         return _sine_within(share, fine, (radiance[1:] + radiance[:-1]) / 2)
 
     def _profile(self) -> tuple[np.ndarray, np.ndarray]:
-        table = tables.read(self.file)
-        unit = self.angle_unit or table.unit_of(
-            0, {"degrees": "deg", "°": "deg"} | {u: u for u in _RADIANS}
+        return _read(self.file, self.angle_unit)[:2]
+
+    def file_reading(self) -> FileReading:
+        return _read(self.file, self.angle_unit)[2]
+
+
+@lru_cache(maxsize=8)
+def _read(file: File, unit: str | None) -> tuple[np.ndarray, np.ndarray, FileReading]:
+    """Rising angles in radians, and the radiance at them."""
+    reader = TableReader(file)
+    column = (reader.columns_of(_ANGLE) or reader.others())[0]
+    others = reader.others(column)
+    named = [i for i in reader.columns_of(_RADIANCE) if i in others]
+    given = units.ANGLE[unit] if unit else None
+    angle, radiance = reader.rising(
+        reader.take(column, _ANGLE, given, units.ANGLE["mrad"]),
+        reader.take((named or others)[0], _RADIANCE),
+    )
+    if radiance[0] < radiance.max() / 2:
+        reader.warnings.append(
+            "Its sun is dark at the centre. The second column must be the radiance, and not the "
+            "power in each ring or within each angle."
         )
-        angle, radiance = table.rising(0, 1)
-        return angle * _RADIANS[unit or "mrad"], radiance
+    bright = angle[radiance >= radiance.max() / 2].max() / MRAD
+    if not _LIKELY_DISC_MRAD[0] < bright < _LIKELY_DISC_MRAD[1]:
+        reader.warnings.append(
+            f"Its sun is bright out to {bright:.3g} mrad, where the real one's disc ends at "
+            f"{_DISC_MRAD}. Check angle_unit."
+        )
+    return angle, radiance, reader.finished("sunshape")
 
 
 def _buie(chi: Array) -> tuple[np.ndarray, Array]:

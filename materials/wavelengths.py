@@ -1,55 +1,104 @@
-"""The first column of a spectral table, in whichever unit it was written."""
+"""The wavelengths of a spectral table, in whichever column and unit they were written."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from heliant.core.tables import Table
-from heliant.core.units import NM, PHOTON_VOLT_METRES, UM
+from heliant.core.tables import Quantity, TableReader, Unit, units
+from heliant.core.units import NM, UM
 from heliant.errors import CaseError
 
-WavelengthUnit = Literal["nm", "um", "m", "ev"]
+WavelengthUnit = Literal["nm", "um", "m", "ev", "angstrom", "per_cm"]
 
-_SPELLINGS = {
-    "nm": "nm",
-    "nanometers": "nm",
-    "nanometres": "nm",
-    "um": "um",
-    "μm": "um",
-    "micron": "um",
-    "microns": "um",
-    "ev": "ev",
-    "energy": "ev",
+_WAVELENGTH = Quantity(
+    "wavelength",
+    r"wave(length|len)?s?|wl|wvl(gth)?|wlen|lambda|lam|λ|wavenumber|wellenlänge|longueurdonde"
+    r"|(photon)?energy|hv|h\u03bd",
+    units.WAVELENGTH,
+    in_longer_names=True,
+    unless="flux|irradiance",
+)
+# These alone show a column of wavelengths. An A may be amperes, and a cm⁻¹ an absorption.
+_TELLING_UNITS = {
+    key: units.WAVELENGTH[key] for key in ("nm", "um", "micron", "microns", "ev", "å")
 }
-_METRES = {"nm": NM, "um": UM, "m": 1.0}
+_IN_SUCH_A_UNIT = Quantity("wavelength", "", _TELLING_UNITS, known_by_unit=True)
+_SUNLIGHT = 280 * NM, 4 * UM
+_LEAST_NM = 20  # no table of sunlight starts below this in nm, or above it in µm or eV
+_LEAST_ANGSTROMS = 1900
 
 
-def against_wavelength(
-    table: Table, column: int, unit: WavelengthUnit | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rising wavelengths in metres, and the column's values at them."""
+class Axis(NamedTuple):
+    """A column of wavelengths, photon energies or wavenumbers."""
+
+    column: int
+    metres: np.ndarray  # for each row of the table
+    unit: Unit
+
+    @property
+    def is_reciprocal(self) -> bool:
+        return self.unit.kind == units.RECIPROCAL
+
+
+def candidates(reader: TableReader) -> list[int]:
+    """The columns that hold wavelengths, by their headers or else as the first that is in order."""
+    named = reader.columns_of(_WAVELENGTH) or reader.columns_of(_IN_SUCH_A_UNIT)
+    if named:
+        return named
+    columns = reader.others()
+    starts = {np.isnan(reader.table.values[:, column]).argmin() for column in columns}
+    firsts = []
+    for start in sorted(starts):  # one for each block
+        block = [i for i in columns if np.isnan(reader.table.values[:, i]).argmin() == start]
+        if len(block) > 1:
+            firsts.append(next(filter(reader.is_ordered, block), block[0]))
+    return firsts or columns[:1]
+
+
+def axis_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> Axis:
+    """The wavelengths that go with a column of values."""
     # Tables that stand side by side each have their own wavelengths, to their left.
-    found = table.find_all("wavelength", "wl", "wvlgth", "lambda", "λ")
-    named = max((i for i in found if i < column), default=next(iter(found), None))
-    place = named if named is not None else table.find("energy") or 0
-    first, values = table.rising(place, column)
-    if first[0] <= 0:
-        raise CaseError("file", f"{table.name} must start with wavelengths, all above zero.")
-    chosen = unit or table.unit_of(place, _SPELLINGS) or _unit_by_range(table, first, named)
-    metres = PHOTON_VOLT_METRES / first if chosen == "ev" else first * _METRES[chosen]
-    if metres.max() < 280 * NM or metres.min() > 4 * UM:
-        problem = f"in {chosen}, {table.name} lies outside sunlight. Name its unit."
+    is_filled = ~np.isnan(reader.table.values)
+    beside = [i for i in candidates(reader) if (is_filled[:, i] & is_filled[:, column]).any()]
+    if column in beside or not beside:
+        problem = f"points at {reader.title(column)} of {reader.name}, which has no wavelengths."
+        raise CaseError("column", f"{problem} Choose from: {reader.choices()}.")
+    place = max((i for i in beside if i < column), default=beside[0])
+    written = reader.filled(place)
+    if written.min() <= 0:
+        problem = f"{reader.name} has {written.min():g} among its wavelengths."
+        raise CaseError(
+            "file", f"{problem} Head their column `wavelength`, and keep them above zero."
+        )
+
+    given = units.WAVELENGTH[units.key_of(unit)] if unit else None
+    chosen, basis = reader.unit(place, _WAVELENGTH, given, Unit(""))
+    if not chosen.name:
+        chosen, basis = _unit_by_range(reader, place, written), "by its range"
+    reader.record(place, "wavelength", chosen, basis)
+    metres = chosen.converted(reader.table.values[:, place])
+    metres = 1 / metres if chosen.kind == units.RECIPROCAL else metres
+    if np.nanmax(metres) < _SUNLIGHT[0] or np.nanmin(metres) > _SUNLIGHT[1]:
+        problem = f"in {chosen.name}, {reader.name} lies outside sunlight. Name its unit."
         raise CaseError("wavelength_unit", problem)
-    order = metres.argsort()
-    return metres[order], values[order]
+    return Axis(place, metres, chosen)
 
 
-def _unit_by_range(table: Table, first: np.ndarray, named: int | None) -> str:
-    if first[0] >= 20:
-        return "nm"
-    if first[-1] < 1e-3:
-        return "m"
-    if named is not None:
-        return "um"
-    problem = f"{table.name} runs from {first[0]:g} to {first[-1]:g}, which may be µm or eV."
-    raise CaseError("wavelength_unit", f'{problem} Give "um" or "ev".')
+def _unit_by_range(reader: TableReader, column: int, written: np.ndarray) -> Unit:
+    header, low, high = reader.labels[column].lower(), written.min(), written.max()
+    if "number" in header:
+        return units.WAVELENGTH["cm"]
+    if "energy" in header or header in ("hv", "h\u03bd"):
+        return units.WAVELENGTH["ev"]
+    if low >= _LEAST_ANGSTROMS:
+        choices = "nm, Å or cm⁻¹", '"nm", "angstrom" or "per_cm"'
+    elif low >= _LEAST_NM or high >= 300 > low >= 1:
+        return units.WAVELENGTH["nm"]
+    elif high < 1e-3:
+        return units.WAVELENGTH["m"]
+    elif column in reader.columns_of(_WAVELENGTH):
+        return units.WAVELENGTH["um"]
+    else:
+        choices = "µm or eV", '"um" or "ev"'
+    problem = f"{reader.name} runs from {low:g} to {high:g}, which may be {choices[0]}."
+    raise CaseError("wavelength_unit", f"{problem} Give {choices[1]}.")

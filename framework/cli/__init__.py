@@ -14,7 +14,6 @@ from heliant.cli import cases, measuring, solving, studies, sweeping
 from heliant.cli.shared import stderr
 
 _INTERRUPTED = 130
-_WITHOUT_JAX = "cases", "new"  # commands that need not wait for its import
 
 app = typer.Typer(
     help="Simulate concentrator photovoltaics, from sunlight to a module's I-V curve.",
@@ -48,13 +47,11 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    if context.invoked_subcommand not in _WITHOUT_JAX and "--help" not in sys.argv:
-        compile_cache.install()
+    pass
 
 
 def main() -> None:

@@ -25,13 +25,21 @@ def check(
     unset: UnsetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Validate a case and warn of likely mistakes. With --json, print the resolved case."""
+    """Validate a case, show how its files are read, and warn of likely mistakes.
+
+    With --json, print the resolved case.
+    """
     model = heliant.check(case, parsed(assignments), unset or ())
     checked = model.case
-    show_warnings(model.warnings)
+    from heliant import terminal
+    from heliant.core.readings import notes_of
+
+    show_warnings([*model.warnings, *notes_of(model.study_files)])
     if as_json:
         print(json.dumps(checked.as_tables(), indent=2))
     else:
+        for reading in (*model.files, *model.study_files):
+            stdout.print(terminal.file_reading(reading))
         print(f"{checked.name} is valid. Its chain is {', '.join(checked.chain)}.")
 
 

@@ -7,11 +7,13 @@ float in a case can be differentiated.
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import jax
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from heliant import plugins
+from heliant.core.readings import FileReading
 from heliant.errors import CaseError
 
 T = TypeVar("T")
@@ -65,6 +67,15 @@ def _distinct_names(entries: Sequence[Any]) -> Sequence[Any]:
     return entries
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, OSError, ValueError):
+        raise ValueError(f'must name a zone such as "Europe/Madrid", not {name!r}') from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Name = Annotated[str, AfterValidator(_plain_name)]
 NamedList = Annotated[tuple[T, ...], AfterValidator(_distinct_names)]
 
@@ -90,6 +101,10 @@ class Config(BaseModel):
     @classmethod
     def _class_for(cls, table: dict[str, Any]) -> type[Self]:
         return cls
+
+    def file_reading(self) -> FileReading | None:
+        """How the file that this table names is read, for `heliant check` and the report."""
+        return None
 
     def filled_out(self, key: str) -> list[float] | None:
         """A list that may be left short, at its full length."""

@@ -6,17 +6,26 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from heliant.core.config import Config, Fixed, Plugin, Structural
+from heliant.core.units import SEA_LEVEL_PRESSURE
 
 
 class Outdoors(NamedTuple):
     dni: np.ndarray
     air_c: np.ndarray
     wind: np.ndarray
-    air_mass: np.ndarray
+    air_mass: np.ndarray  # relative
     smr: np.ndarray | None = None  # of the top subcell to the middle one
     aod_550: np.ndarray | None = None
     water_cm: np.ndarray | None = None
     cell_c: np.ndarray | None = None  # where it was measured
+    pressure_pa: np.ndarray | None = None  # else that of sea level
+
+    @property
+    def absolute_air_mass(self) -> np.ndarray:
+        """The air mass times the site's pressure over that of sea level."""
+        if self.pressure_pa is None:
+            return self.air_mass
+        return self.air_mass * self.pressure_pa / SEA_LEVEL_PRESSURE
 
     def at(self, rows: np.ndarray) -> "Outdoors":
         return Outdoors._make(None if own is None else own[rows] for own in self)

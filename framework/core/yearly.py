@@ -17,8 +17,8 @@ class Daylight(Tree):
     axes: np.ndarray  # [step, the module's x y z, east north up]
     dni: np.ndarray
     slot: np.ndarray  # 24 times the month, plus the hour of the local clock, both from 0
-    seconds: float  # of each step, over the number of years
-    days: float
+    seconds: np.ndarray  # that each step stands for in a mean year
+    days: float  # of the year that the weather covers
 
     def by_month_and_hour(self, power: Array) -> Array:
         """The energy."""

@@ -28,8 +28,8 @@ class Screened(NamedTuple):
 
 
 def load(log: Log) -> Screened:
-    notes: list[str] = []
-    table, site, dropped = reading.read(log, notes), reading.site_of(log), {}
+    table, clock_notes, _ = reading.read(log)
+    notes, site, dropped = list(clock_notes), reading.site_of(log), {}
 
     def without(reason: str, bad: pd.Series) -> pd.DataFrame:
         dropped[reason] = int(bad.sum())
@@ -45,7 +45,8 @@ def load(log: Log) -> Screened:
     _check_count(table, dropped)
     zenith = site.sun(pd.DatetimeIndex(table["time"]))["apparent_zenith"].to_numpy()
     mass = pvlib.atmosphere.get_relative_airmass(zenith.clip(max=89))
-    measured = table = table.assign(zenith=zenith, air_mass=mass)
+    pressure = pvlib.atmosphere.alt2pres(site.altitude)
+    measured = table = table.assign(zenith=zenith, air_mass=mass, pressure=pressure)
     _check_clock(table)
     table = without("low_sun", table["zenith"] > 90 - _LOWEST_SUN_DEG)
     table = without("low_dni", table["dni"] < log.least_dni_w_m2)

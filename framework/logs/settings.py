@@ -4,8 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from heliant.core.config import Config, Count, Fixed, Switch
+from heliant.core.config import Config, Count, Fixed, Switch, TimeZone
 from heliant.core.files import File
+from heliant.core.readings import FileReading
 from heliant.errors import CaseError
 from heliant.plugins import suggest
 
@@ -40,6 +41,8 @@ class Log(Config):
     latitude_deg: Annotated[Fixed, Field(ge=-90, le=90)]
     longitude_deg: Annotated[Fixed, Field(ge=-180, le=180)]
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None  # else judged by the sun
+    # Such as "Europe/Madrid", for a clock that follows that zone's summer time.
+    time_zone: TimeZone | None = None
     day_first: Switch | None = None  # for dates that could be read either way
     # The header of each quantity, or its column from 1.
     columns: dict[str, Count | str] = Field(default_factory=dict)
@@ -53,3 +56,8 @@ class Log(Config):
             if name not in (known := ["time", "date", *RANGES]):
                 raise CaseError(f"columns.{name}", f"unknown quantity. {suggest(name, known)}")
         return self
+
+    def file_reading(self) -> FileReading:
+        from heliant.logs import reading  # pvlib and pandas are slow to import
+
+        return reading.read(self).reading

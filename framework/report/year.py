@@ -16,10 +16,12 @@ def pictures(results: Results) -> Iterator[Picture]:
     power, stage = steps.ac_power.copy(), "plant" if "plant_steps" in results.records else "year"
     if stage == "plant":
         power[steps.daylight > 0] = results.records["plant_steps"].ac_power
-    share, final = power / (power.sum() or 1), results[f"{stage}.yield_kwh_per_kwp"]
+    weight = steps.fields.get("weight", 1.0)
+    dni, energy = steps.dni * weight, power * weight
+    share, final = energy / (energy.sum() or 1), results[f"{stage}.yield_kwh_per_kwp"]
     months = times.astype("datetime64[M]").astype(int) % 12
     plot, places = canvas.axes("", "kWh/kWp, and kWh/m²"), np.arange(12)
-    sunlight = np.bincount(months, steps.dni, 12) / steps.dni.sum() * results["year.dni_kwh_m2"]
+    sunlight = np.bincount(months, dni, 12) / dni.sum() * results["year.dni_kwh_m2"]
     plot.bar(places, sunlight, color="#d9dee4", label="DNI")
     made = np.bincount(months, share, 12) * final
     plot.bar(places, made, 0.5, color=canvas.ACCENT, label="yield")

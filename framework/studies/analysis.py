@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from heliant.core.config import Config, as_tables
+from heliant.core.readings import notes_of, readings_under
 from heliant.core.tree import Tree, measured_in, static
 from heliant.errors import under
 from heliant.results import Results, StoredRecord
@@ -42,12 +43,14 @@ class Method(Config):
         with under(name):
             figures, comparisons, notes = self.find()
         description = (type(self).__doc__ or "").splitlines()[0]
+        files = readings_under(self)
         return Results(
             name,
             {"description": description, "bench": {"method": name, **as_tables(self)}},
             {f"bench.{key}": np.asarray(value).item() for key, value in figures.items()},
             stored(comparisons),
-            notes,
+            (*notes_of(files), *notes),
+            files=files,
         )
 
 

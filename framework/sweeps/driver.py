@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from heliant import case_file
+from heliant.core.readings import notes_of, readings_under
 from heliant.errors import CaseError
 from heliant.sweeps import clusters, dispatch, merging, worker
 from heliant.sweeps.clusters import Cluster
@@ -84,6 +85,7 @@ class Driver:
             "tolerances": list(sweep.tolerances),
             "good": sweep.good,
             "show": sweep.show,
+            "notes": notes_of(readings_under(sweep)),
             "case": case.as_tables() | {"sweep": tables.get("sweep", {})},
         }
         self._store = Store.for_sweep(folder, manifest)

@@ -14,8 +14,8 @@ _MOST_ROWS = 200
 
 
 def outcome(results: SweepResults) -> list[str]:
-    """In sentences."""
-    counts, lines = results.summary, []
+    """Sentences on how the list of designs was read, and how many points are solved."""
+    counts, lines = results.summary, list(results.manifest.get("notes", ()))
     lines.append(f"{counts['solved']:,} of {counts['points']:,} points are solved.")
     if counts["failed"]:
         lines.append(f"{counts['failed']:,} failed. The same command tries them again.")

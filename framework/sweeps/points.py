@@ -110,7 +110,7 @@ class Points:
 
     def _listed(self, file: str) -> Axis:
         try:
-            names, rows = lists.read(file, [*plugins.names("sections"), *plugins.names("studies")])
+            names, rows = lists.read(file, lists.tables())
         except CaseError as error:
             raise CaseError("sweep.file", error.problem) from error
         known = {path.lower(): path for path in self._own}

@@ -8,8 +8,10 @@ from pydantic import Field, field_validator, model_validator
 from heliant import plugins
 from heliant.core.config import Config, Count, Integer, Positive, Real, Switch
 from heliant.core.files import File
+from heliant.core.readings import FileReading
 from heliant.errors import CaseError
 from heliant.studies.optimize.goals import Constraint
+from heliant.sweeps import lists
 
 MOST_POINTS = 1_000_000
 _Points = Annotated[Count, Field(le=MOST_POINTS)]
@@ -68,6 +70,9 @@ class Sweep(Config):
     seed: Annotated[Integer, Field(ge=0)] = 0
     good: tuple[str, ...] = ()  # limits on results, which a good point meets
     show: tuple[str, ...] = ()  # the results to plot; else the usual ones
+
+    def file_reading(self) -> FileReading | None:
+        return None if self.file is None else lists.interpret(self.file, lists.tables()).reading
 
     @field_validator("vary", "tolerances", mode="before")
     @classmethod

@@ -66,9 +66,10 @@ class SweepResults:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The points' warnings, the commonest first, each with its count of points."""
+        """Any notes on the list of designs, and then the points' warnings, commonest first."""
         counts = Counter(filter(None, self["warnings"])).most_common(_MOST_WARNINGS)
-        return tuple(f"At {count:,} of the points: {text}" for text, count in counts)
+        of_points = (f"At {count:,} of the points: {text}" for text, count in counts)
+        return (*self.manifest.get("notes", ()), *of_points)
 
     def _repr_html_(self) -> str:
         from heliant.report.notebook import html

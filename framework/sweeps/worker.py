@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from heliant import case_file, compile_cache
+from heliant import case_file
 from heliant.errors import HeliantError
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ class Job(NamedTuple):
 
 def solve(job: Job, points: Sequence[tuple[int, dict[str, Any]]]) -> list[Record]:
     with _ONE_AT_A_TIME:
-        compile_cache.install()
         _check_machine(job)
         return [_solve(job, *point) for point in points]
 

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from heliant.core.config import Integer
 from heliant.core.files import File
+from heliant.core.readings import FileReading
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
@@ -41,6 +42,11 @@ class Imported(Reflector):
 
     def materials(self) -> dict[str, str]:
         return super().materials() | ({} if self.material is None else {BODY: self.material})
+
+    def file_reading(self) -> FileReading:
+        sentences = mesh_files.describe(self.file, solid=self.material is not None)
+        unit = f"Its lengths are in {self.units or 'mm, as no units are given'}."
+        return FileReading(self.file, "mesh", remarks=(*sentences, unit))
 
     def load(self, target_width: float) -> Mesh:
         metres, solid = mesh_files.METRES[self.units or "mm"], self.material is not None

@@ -21,7 +21,9 @@ from heliant.studies.analysis import scores
 from heliant.studies.study import Progress
 
 _COLUMNS = "dni", "temp_air", "wind_speed", "air_mass", "smr_top_mid", "aod550"
-_OF_OUTDOORS = dict(zip(Outdoors._fields, (*_COLUMNS, "precipitable_water", "cell_c"), strict=True))
+_OF_OUTDOORS = dict(
+    zip(Outdoors._fields, (*_COLUMNS, "precipitable_water", "cell_c", "pressure"), strict=True)
+)
 _USUAL_LOSS = 0.0016  # for each kelvin, as measured on the 280 W module of Jaén
 
 
@@ -108,7 +110,8 @@ class FieldAnalysis(Log):
             },
             {f"field.{part}.{key}": x for part, own in parts.items() for key, x in own.items()},
             {"log_rows": _record(rows, used, predicted)},
-            tuple(notes),
+            (*self.file_reading().notes(), *notes),
+            files=(self.file_reading(),),
         )
 
     def _with_temperature(

@@ -1,6 +1,7 @@
 """The `finance` stage."""
 
 import math
+from collections.abc import Iterator
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from heliant.core.units import CM2
 from heliant.core.yearly import HOUR, Delivery, Harvest
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
-from heliant.solvers.finance.projects import Flows, Project
+from heliant.solvers.finance.projects import AfterTax, Flows, Project
 
 _DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAST_DAYS = 360
@@ -44,6 +45,11 @@ class FinanceStage(Stage):
         for key in "tariffs", "demand_charges", "module_costs":
             if getattr(project, key):
                 raise CaseError(f"finance.{key}", "needs a simulated year. Use heliant year.")
+
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        project = case.section("finance", Project)
+        if isinstance(project, AfterTax) and project.loan.share and project.loan.years == 1:
+            yield "The loan is repaid in one year. Give finance.loan.years and finance.loan.rate."
 
     def solve(self, case: Case, records: Records) -> Outcome:
         project, harvest = (

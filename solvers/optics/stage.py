@@ -35,7 +35,16 @@ from heliant.geometry.placement import Unmoved
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.sun import Sun
 from heliant.plugins import suggest
-from heliant.solvers.optics import beams, bodies, fates, mistakes, rays, symmetry, variables
+from heliant.solvers.optics import (
+    beams,
+    bodies,
+    fates,
+    material_spans,
+    mistakes,
+    rays,
+    symmetry,
+    variables,
+)
 from heliant.solvers.optics.beams import Beam
 from heliant.solvers.optics.bodies import Body
 from heliant.solvers.optics.derivatives import Problem, Sums, differentiable
@@ -57,6 +66,7 @@ class OpticsStage(Stage):
         _check_cell(case)
         self._case, self._fixed = case, fix(case)
         design = Design.of(case, self._fixed)
+        self._material_warnings = tuple(material_spans.check(case))
         parts, problems, *measured = jax.device_get(_shapes(design))
         for element, found in zip(design.elements, problems, strict=True):
             for (key, problem), applies in found.items():
@@ -91,7 +101,7 @@ class OpticsStage(Stage):
         )
 
     def input_warnings(self, case: Case) -> Iterable[str]:
-        return mistakes.before_tracing(case, self._layout)
+        return *self._material_warnings, *mistakes.before_tracing(case, self._layout)
 
     def solve(self, case: Case, records: Records) -> Outcome:
         if (interior := records.get(Interior)) is not None:

@@ -88,10 +88,10 @@ class PlantStage(Stage):
         powers["trackers"] = powers["availability"] - parasitic
 
         hours, rating = daylight.seconds / HOUR, year.rated_power * count / 1000
-        reference, final = daylight.dni.sum() * hours / 1000, powers["trackers"]
+        reference, final = daylight.dni @ hours / 1000, powers["trackers"]
         yields = [
-            year.power.sum() * hours / year.rated_power,
-            *(own.sum() * hours for own in powers.values()),
+            year.power @ hours / year.rated_power,
+            *(own @ hours for own in powers.values()),
         ]
         losses = {
             k: (a - b) / reference for k, (a, b) in zip(powers, pairwise(yields), strict=True)
@@ -106,11 +106,13 @@ class PlantStage(Stage):
             "performance_ratio": yields[-1] / reference,
             "capacity_factor": yields[-1] / (24 * min(daylight.days, 365.25)),
             "ground_cover": math.prod(plant.tracker_m) / math.prod(plant.pitch_m),
-            "shaded_irradiation": 1 - table.light[which] @ daylight.dni / daylight.dni.sum(),
+            "shaded_irradiation": 1
+            - (table.light[which] * daylight.dni) @ hours / (1000 * reference),
             **{f"losses.{name}": share for name, share in losses.items()},
-            **{f"dc_kwh_per_kwp.{name}": own.sum() * hours for name, own in schemes.items()},
+            **{f"dc_kwh_per_kwp.{name}": own @ hours for name, own in schemes.items()},
             **{f"inverter.{name}_efficiency": own for name, own in weighted.items()},
-            "inverter.site_efficiency": powers["inverter"].sum() / powers["dc_wiring"].sum(),
+            "inverter.site_efficiency": (powers["inverter"] @ hours)
+            / (powers["dc_wiring"] @ hours),
             "estimates_kwh_per_kwp.efficiency_chain": 1000
             * reference
             * efficiency

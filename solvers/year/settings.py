@@ -16,12 +16,14 @@ from heliant.core.config import (
     NonNegative,
     Structural,
     Switch,
+    TimeZone,
 )
 from heliant.core.files import File
 from heliant.core.power_model import PowerModel
+from heliant.core.readings import FileReading
 from heliant.errors import CaseError
-from heliant.materials.atmosphere import SpectrumAt
 from heliant.materials.inverters import Inverter
+from heliant.materials.measured_spectrum import SpectrumAt
 from heliant.solvers.year.mounts import Mount, TwoAxis
 
 USUAL_LENSES = ("lens",)
@@ -35,10 +37,14 @@ class Weather(Config):
     longitude_deg: Annotated[Fixed, Field(ge=-180, le=180)] | None = None
     altitude_m: Annotated[Fixed, Field(ge=-500, le=6000)] | None = None
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None  # of the file's clock
+    # Such as "Europe/Madrid", for a clock that follows that zone's summer time.
+    time_zone: TimeZone | None = None
+    # Of the file's precipitable water; else its header tells, or its size beside the humidity.
+    water_unit: Literal["cm", "mm", "0.1 mm"] | None = None
     stamps: Literal["start", "middle", "end"] | None = None  # of a plain table's intervals
     day_first: Switch | None = None  # for dates that could be read either way
     step_minutes: Annotated[Count, Field(le=60)] = 60  # of a clear sky
-    # At which the file's wind was measured; else 10, or 2 for NSRDB.
+    # At which the file's wind was measured; else its header's, 2 for NSRDB, or 10.
     wind_height_m: Annotated[Fixed, Field(ge=1.1, le=300)] | None = None
     roughness_m: Annotated[Structural, Field(le=1)] = 0.03  # of the ground, for the wind's profile
     # For where the file has none. The air's temperature and the wind come from [conditions].
@@ -52,9 +58,21 @@ class Weather(Config):
             raise CaseError("file", problem)
         return self
 
+    def file_reading(self) -> FileReading | None:
+        if self.file is None:
+            return None
+        from heliant.solvers.year.weather import record  # pvlib and pandas are slow to import
+
+        return record.from_file(self).reading
+
 
 class Aeronet(Config):
     file: File
+
+    def file_reading(self) -> FileReading:
+        from heliant.solvers.year.weather import aeronet
+
+        return aeronet.read(self.file)[1]
 
 
 class System(Config):

@@ -72,14 +72,15 @@ def of(climate: Climate, year: Year, sun: Sun) -> Sky:
         tilt_deg=tilt,
         uphill_deg=uphill,
     )
-    clock, years = climate.local_times[lit], climate.days / 365.25 if climate.days > 367 else 1
-    slot, seconds = np.asarray(24 * (clock.month - 1) + clock.hour), climate.step.total_seconds()
-    daylight = Daylight(towards, axes, own["dni"], slot, seconds / years, climate.days)
-    flat = _flat_plates(
-        air, own["dni"] * (axes[:, 2] * towards).sum(axis=1).clip(0) + samples.diffuse
-    )
+    clock, seconds = climate.local_times[lit], climate.weights[lit] * climate.step.total_seconds()
+    slot = np.asarray(24 * (clock.month - 1) + clock.hour)
+    daylight = Daylight(towards, axes, own["dni"], slot, seconds, climate.calendar_days)
+    on_plate = own["dni"] * (axes[:, 2] * towards).sum(axis=1).clip(0) + samples.diffuse
+    flat = _flat_plates(air, on_plate * seconds)
     aod = own["aod"] * (500 / 550) ** own["alpha"]
-    outdoors = Outdoors(own["dni"], own["air_c"], own["wind"], mass, None, aod, own["water"])
+    outdoors = Outdoors(
+        own["dni"], own["air_c"], own["wind"], mass, None, aod, own["water"], None, own["pressure"]
+    )
     return Sky(lit, daylight, samples, basis, spectra, outdoors, flat)
 
 

@@ -50,6 +50,7 @@ class Steps(Record):
     ac_power: Numbers = measured_in("W")
     daylight: Numbers = measured_in("1")
     utc_offset_h: float = static()
+    weight: Numbers | None = measured_in("1", default=None)  # its share of a mean year
 
 
 class YearStage(Stage):
@@ -77,20 +78,20 @@ class YearStage(Stage):
         power = jnp.asarray([*found.after.values()][-1])
         after = {name: own / rated for name, own in found.after.items()}
         after |= year.system.powers(power / rated)
-        yields = [own.sum() * hours for own in (dni / 1000, *after.values())]
+        yields = [own @ hours for own in (dni / 1000, *after.values())]
         losses = {name: a - b for name, (a, b) in zip(after, pairwise(yields), strict=True)}
         factor, smr = found.colours(sky.samples.spectrum)
         energy = np.divide(*(atmosphere.photon_sums() @ sky.basis.T @ sky.samples.spectrum.T))
-        weights = dni / (dni.sum() + 1e-30)
+        weights = dni * hours / (dni @ hours + 1e-30)
         summary: dict[str, Any] = {
             "dni_kwh_m2": yields[0],
             "energy_kwh": yields[-1] * rated / 1000,
-            "dc_yield_kwh_per_kwp": power.sum() * hours / rated,
+            "dc_yield_kwh_per_kwp": power @ hours / rated,
             "rated_w": rated,
             "yield_kwh_per_kwp": yields[-1],
             "performance_ratio": yields[-1] / yields[0],
             **({} if area is None else {"efficiency": yields[-1] / yields[0] * rated / 1e3 / area}),
-            "days": daylight.days,
+            "days": self._climate.days,
             "cell_mean_c": weights @ states.cell - ZERO_CELSIUS,
             "cell_highest_c": states.cell.max() - ZERO_CELSIUS,
             "spectral_factor": weights @ factor,
@@ -203,4 +204,5 @@ class YearStage(Stage):
             spread(metered, 0.0),
             spread(np.ones(1), 0.0),
             float(climate.site.utc_offset),
+            climate.weights if climate.weights.min() < 1 else None,
         )

@@ -61,7 +61,7 @@ def test_a_workbook_reads_the_same(tmp_path):
         (CLEAN.replace("1.5,", "1.5O,"), "line 3: '1.5O' is not a number"),
         (CLEAN.replace("1.48", "l.48"), "line 4: 'l.48' is not a number"),
         (CLEAN.replace("1.52", "l.52"), "line 2: 'l.52' is not a number"),
-        ('400,1.52\n"1,600",1.48', "decimals or thousands"),
+        ("1,200;2\n1,600;1", "decimals or thousands"),
         ("wavelength_um,n\n400,1.52\n1600,1.48", "outside sunlight"),
         ("n and k\nsoon", "no table of numbers"),
     ],

@@ -4,7 +4,8 @@ import pytest
 
 import heliant
 from heliant.materials import atmosphere
-from heliant.materials.atmosphere import EDGES, Atmosphere, MeasuredSpectrum
+from heliant.materials.atmosphere import EDGES, Atmosphere
+from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.spectra import ReferenceDirect
 from scenes import BARE
 

@@ -6,9 +6,9 @@ import pytest
 from heliant.core import tables
 from heliant.core.conditions import Conditions
 from heliant.materials import atmosphere
-from heliant.materials.atmosphere import MeasuredSpectrum
 from heliant.materials.measured import FileMaterial
 from heliant.materials.measured_eqe import MeasuredEqe
+from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.year.settings import Aeronet, Weather
 from heliant.solvers.year.weather import record

@@ -1,28 +1,39 @@
 """Tables of numbers, under any titles and headers."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import zip_longest
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from heliant.core.files import File
-from heliant.core.tables.rows import SAMPLE, Rows, is_number, rows_of
+from heliant.core.tables import layout, numerals, units
+from heliant.core.tables.blocks import Block, blocks_of, has_numbers
+from heliant.core.tables.numerals import is_missing, is_number
+from heliant.core.tables.rows import SPACES, Rows, Sheet, sheet_of
 from heliant.errors import CaseError
 
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_MOST_TITLE_ROWS = 200
+_MOST_BLOCKS = 200
 
 
 @dataclass(frozen=True)
 class Table:
+    """The columns of a file that hold numbers.
+
+    A file's blocks stand side by side, each with its own columns and its own rows.
+    """
+
     name: str
     headers: tuple[str, ...]  # of each column, in lower case; empty where there is none
     values: np.ndarray  # [row, column], NaN where a cell is blank
+    labels: tuple[str, ...] = ()  # the headers as they were written
+    lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # of each row
+    text_columns: tuple[str, ...] = ()  # the headers of the columns that hold notes
+    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -33,9 +44,11 @@ class Table:
         return next(iter(self.find_all(*words)), None)
 
     def find_all(self, *words: str) -> list[int]:
+        """Every column whose header holds one of the words."""
         return [i for i, header in enumerate(self.headers) if set(words) & set(_words(header))]
 
     def unit_of(self, column: int, spellings: Mapping[str, str]) -> str | None:
+        """The entry of `spellings` for the first word of that column's header that has one."""
         return next((spellings[w] for w in _words(self.headers[column]) if w in spellings), None)
 
     def rising(self, key: int, column: int) -> tuple[np.ndarray, np.ndarray]:
@@ -51,95 +64,178 @@ class Table:
         return keys, np.bincount(which, values) / counts
 
 
+class _Columns(NamedTuple):
+    """The numbers of one block."""
+
+    labels: list[str]
+    values: np.ndarray
+    text_labels: list[str]
+
+
 @lru_cache(maxsize=32)
 def read(file: File) -> Table:
-    """Faults raise `CaseError` with the key `file`."""
-    name = Path(file).name
-    rows = rows_of(file, _has_numbers, _data_rows)
-    rows = [(line, cells) for line, cells in _without_remarks(rows) if any(cells)]
-    data = [i for i, (_, cells) in enumerate(rows) if _is_data(cells)]
-    if not data or data[0] > _MOST_TITLE_ROWS:
-        raise CaseError("file", f"{name} holds no table of numbers. Save it as CSV or .xlsx.")
-    # Text may surround the table, but a row next to it that starts with a number is part of it.
-    first, last = data[0], data[-1]
-    while first and _starts_with_number(rows[first - 1][1]):
-        first -= 1
-    while last + 1 < len(rows) and _starts_with_number(rows[last + 1][1]):
-        last += 1
-    titles, body = rows[:first], rows[first : last + 1]
-    headings = [cells for _, cells in titles]
-    body = [(line, cells) for line, cells in body if cells not in headings and cells[0][:1] != "#"]
+    """The numbers in a text file or a workbook. Faults raise `CaseError` with the key `file`."""
+    sheet = sheet_of(file, _fitness)
+    marks = numerals.decimal_marks(c for _, row in sheet.rows if has_numbers(row) for c in row)
+    blocks = blocks_of(sheet, marks)
+    if not blocks:
+        raise CaseError("file", f"{sheet.name} holds no table of numbers. Save it as CSV or .xlsx.")
+    if len(blocks) > _MOST_BLOCKS:
+        raise CaseError("file", f"{sheet.name} holds {len(blocks)} tables. Keep those you need.")
 
-    width = max(len(cells) for _, cells in body)
-    values = numbers(name, [(line, _padded(cells, width)) for line, cells in body])
-    above = [_padded(cells, width) for cells in headings[-2:] if sum(map(bool, cells)) > 1]
-    above = above if len(above) < 2 or _are_units(above[-1]) else above[-1:]
-    headers = [" ".join(cells[i] for cells in above).lstrip("# ").lower() for i in range(width)]
-    (filled,) = np.nonzero(~np.isnan(values).all(axis=0))
-    return Table(name, tuple(headers[i] for i in filled), values[:, filled])
+    remarks: list[str] = []
+    warnings = list(sheet.remarks)
+    for block in blocks:
+        _align(block, sheet, remarks, warnings)
+    _account_for_other_rows(sheet, blocks, remarks, warnings)
+    parts = [_columns(sheet.name, block, marks) for block in blocks]
 
-
-def _has_numbers(cells: list[str]) -> bool:
-    return sum(map(is_number, cells)) > 1
-
-
-def _data_rows(rows: Rows) -> int:
-    return sum(_is_data(row) for _, row in _without_remarks(rows))
-
-
-def _without_remarks(rows: Rows) -> Rows:
-    """Blanks the columns in which no row of numbers has a number."""
-    numeric = [cells for _, cells in rows[:SAMPLE] if _has_numbers(cells)]
-    columns = zip_longest(*numeric, fillvalue="")
-    text = {
-        i for i, column in enumerate(columns) if any(column) and not any(map(is_number, column))
-    }
-    return [(line, ["" if i in text else c for i, c in enumerate(cells)]) for line, cells in rows]
-
-
-def _is_data(cells: list[str]) -> bool:
-    given = [cell for cell in cells if cell.lower() not in _MISSING]
-    return len(given) > 1 and all(map(is_number, given))
-
-
-def _starts_with_number(cells: list[str]) -> bool:
-    """Or with what stands for one. As the header, such a row would hide the units."""
-    if is_number(cells[0]):
-        return any(cells[1:])
-    is_spoiled = cells[0].lower() in _MISSING or re.search(r"\d|^#\w+[!?/]|^-?inf", cells[0], re.I)
-    return bool(is_spoiled) and any(cells[1:]) and all(is_number(c) for c in cells[1:] if c)
-
-
-def numbers(name: str, rows: Rows) -> np.ndarray:
-    commas = [(line, cell) for line, cells in rows for cell in cells if "," in cell]
-    points = any("." in cell for _, cells in rows for cell in cells)
-    if commas and (points or all(_GROUPED.fullmatch(cell) for _, cell in commas)):
-        line, cell = commas[0]
-        problem = f"{name}, line {line}: the comma in {cell!r} may mark decimals or thousands."
-        raise CaseError("file", f"{problem} Save it with decimal points and no grouping.")
-
-    def number(line: int, cell: str) -> float:
-        if cell.lower() in _MISSING:
-            return np.nan
-        if is_number(cell) and np.isfinite(
-            x := float(cell.lower().replace(",", ".").replace("d", "e"))
-        ):
-            return x
-        raise CaseError("file", f"{name}, line {line}: {cell!r} is not a number. Mend that line.")
-
-    return np.array([[number(line, cell) for cell in cells] for line, cells in rows])
-
-
-def _padded(cells: list[str], width: int) -> list[str]:
-    return (cells + [""] * width)[:width]
-
-
-def _are_units(cells: list[str]) -> bool:
-    if all(re.fullmatch(r"m?[avw](/c?m.?2)?|°?c|-?", cell.lower()) for cell in cells):
-        return True
-    return any(
-        re.fullmatch(r"[(\[].*[)\]]|nm|[uμ]m|ev|%|m?rad|deg", cell.lower()) for cell in cells
+    labels = tuple(label for part in parts for label in part.labels)
+    lines = np.array([line for block in blocks for line, _ in block.rows])
+    values = np.full((lines.size, len(labels)), np.nan)
+    row = column = 0
+    for part in parts:
+        height, width = part.values.shape
+        values[row : row + height, column : column + width] = part.values
+        row, column = row + height, column + width
+    if len(labels) < 2:
+        raise CaseError("file", f"{sheet.name} needs two or more columns of numbers.")
+    return Table(
+        sheet.name,
+        tuple(label.lower().replace("µ", "μ") for label in labels),
+        values,
+        labels,
+        lines,
+        tuple(label for part in parts for label in part.text_labels),
+        tuple(remarks),
+        tuple(warnings),
     )
+
+
+def _fitness(rows: Rows) -> float:
+    """How well some rows were split: the share of numbers in each row of data, summed."""
+    return sum(
+        sum(is_number(cell.removesuffix("%")) for cell in cells) / sum(map(bool, cells))
+        for _, cells in rows
+        if has_numbers(cells)
+    )
+
+
+def _align(block: Block, sheet: Sheet, remarks: list[str], warnings: list[str]) -> None:
+    """Puts each value under its header, or refuses a row that may have shifted."""
+    if layout.lacks_first_header(block.labels, block.rows):
+        block.labels = ["", *block.labels]
+    if sheet.separator == SPACES:
+        _check_spaced(block, sheet.name, warnings)
+        return
+
+    places = [place for place, label in enumerate(block.labels) if label]
+    if not places and sheet.separator == "\t":
+        counts = {sum(map(bool, cells)) for _, cells in block.rows}
+        is_single = any(all(cells) for _, cells in block.rows)
+        places = list(range(counts.pop())) if len(counts) == 1 and is_single else []
+    doubled = []
+    for row, (line, cells) in enumerate(block.rows if len(places) > 1 else ()):
+        if closed := layout.closed_up(cells, places):
+            block.rows[row] = line, closed
+            doubled.append(line)
+    if doubled:
+        remarks.append(f"Doubled separators count as one, on {layout.named_lines(doubled)}.")
+    if sheet.separator == ",":
+        _refuse_split_numbers(block, sheet.name)
+
+
+def _check_spaced(block: Block, name: str, warnings: list[str]) -> None:
+    """Spaces leave no trace of a blank cell, so a short row's values cannot be placed."""
+    counts = [sum(is_number(c) or is_missing(c) for c in cells) for _, cells in block.rows]
+    lengths = [len(cells) for _, cells in block.rows]
+    for row, (line, cells) in enumerate(block.rows):
+        later = sorted(counts[row + 1 : row + 6])
+        if later and len(cells) < later[len(later) // 2]:
+            problem = f"{name}, line {line}: it has {len(cells)} values, and the next rows more."
+            raise CaseError("file", f"{problem} Write NaN for each one that is missing.")
+    if lengths[-1] < min(counts[: len(counts) // 2 + 1][:3]):
+        warnings.append("Its last rows are short, and are taken to lack their last columns.")
+    if block.labels and len(block.labels) not in lengths:
+        problem = f"{name} has {len(block.labels)} headers over {block.width} columns."
+        raise CaseError("file", f"{problem} Separate the columns with commas or tabs.")
+
+
+def _refuse_split_numbers(block: Block, name: str) -> None:
+    """Refuses a row that is too wide because a number in it has a comma and no quotes."""
+    width = len(block.labels) or block.width
+    is_uniform = len({len(cells) for _, cells in block.rows}) == 1
+    for line, cells in block.rows:
+        if len(cells) <= width or not all(map(is_number, cells)):
+            continue
+        text = ",".join(cells)
+        has_thousands = re.search(r"(^|,)-?[1-9]\d{0,2},\d{3}(\.\d+)?(,|$)", text)
+        has_decimals = block.labels and "." not in text
+        if has_decimals or (has_thousands and not is_uniform):
+            problem = f"{name}, line {line}: it has {len(cells)} values, for {width} columns."
+            raise CaseError("file", f"{problem} Put any number that holds a comma in quotes.")
+
+
+def _account_for_other_rows(
+    sheet: Sheet, blocks: Sequence[Block], remarks: list[str], warnings: list[str]
+) -> None:
+    """Names every row that is neither data nor a header. Those with numbers get a warning."""
+    used = {line for block in blocks for line, _ in block.rows}
+    start = min([*used, *blocks[0].header_lines])
+    used |= {line for block in blocks for line in block.header_lines}
+    text: list[int] = []
+    numeric: list[int] = []
+    for line, cells in sheet.rows:
+        if line not in used:
+            could_be_data = has_numbers(cells) or (line > start and any(map(is_number, cells)))
+            (numeric if could_be_data and not layout.is_remark(cells) else text).append(line)
+    if len(blocks) > 1:
+        starts = ", ".join(str(block.rows[0][0]) for block in blocks)
+        remarks.append(f"It holds {len(blocks)} tables, which start on lines {starts}.")
+    if text:
+        remarks.append(f"Text is skipped on {layout.named_lines(text)}.")
+    if numeric:
+        warnings.append(f"Totals or settings are skipped on {layout.named_lines(numeric)}.")
+
+
+def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
+    """Tells a block's columns of numbers from its notes, and reads them."""
+    columns = [list(c) for c in zip_longest(*(cells for _, cells in block.rows), fillvalue="")]
+    labels = (block.labels + [""] * len(columns))[: len(columns)]
+    kept: list[int] = []
+    notes: list[int] = []
+    for place, column in enumerate(columns):
+        filled = [cell for cell in column if not is_missing(cell)]
+        if not filled:
+            continue
+        if all(cell.endswith("%") for cell in filled):
+            columns[place] = column = [cell.removesuffix("%").strip() for cell in column]
+            labels[place] += "" if "%" in labels[place] else " (%)"
+        is_unit_column = len(set(filled)) == 1 and units.is_unit(filled[0])
+        if is_unit_column and place - 1 in kept:
+            labels[place - 1] = f"{labels[place - 1]} ({filled[0]})".strip()
+        elif _holds_notes(column, is_aside=place - 1 in notes or place >= len(block.labels) > 0):
+            notes.append(place)
+        else:
+            kept.append(place)
+    rows = [(line, [columns[i][row] for i in kept]) for row, (line, _) in enumerate(block.rows)]
+    return _Columns(
+        [" ".join(labels[place].split()) for place in kept],
+        numerals.numbers(name, rows, marks),
+        [labels[place] or "notes beside the data" for place in notes],
+    )
+
+
+def _holds_notes(column: Sequence[str], is_aside: bool) -> bool:
+    """Whether a column holds notes, and not numbers with a slip of the pen.
+
+    `is_aside` says that it has no header, or that it follows a column of notes.
+    """
+    filled = [cell for cell in column if not is_missing(cell)]
+    texts = sum(not is_number(cell) and not layout.is_error(cell) for cell in filled)
+    if 2 * len(filled) <= len(column):
+        return is_aside or 4 * texts >= len(filled)
+    return texts == len(filled) or (texts > 1 and 2 * texts >= len(filled))
 
 
 def _words(header: str) -> list[str]:

@@ -1,43 +1,112 @@
-"""A file's rows of cells, whatever its separator and encoding, or a workbook's."""
+"""Splits a text file or a workbook into rows of cells. Each cell keeps its text."""
 
 import csv
 import re
-import unicodedata
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from heliant.core.files import MOST_BYTES
 from heliant.errors import CaseError
 from heliant.text import text_of
 
-Rows = list[tuple[int, list[str]]]  # each with its line number
+Rows = list[tuple[int, list[str]]]  # each with its line number, from 1
 
-SAMPLE = 400  # rows, by which a file is judged
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+SPACES = " "  # as a separator, it stands for any run of blanks
+_SAMPLE = 300  # lines from the start, and again from the middle, that choose the separator
 _MOST_CELLS = 20_000_000  # of a workbook
+_MOST_LINES_IN_A_CELL = 20
+# A word or a quotation, with any unit in brackets that follows it.
+_SPACED_CELL = re.compile(r'(?:"[^"]*"|[(\[][^()\[\]]*[)\]]|\S)+(?:\s+[(\[][^()\[\]]*[)\]])?')
+_COMMA_DECIMAL = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?"
+_SPACED_COMMA_DECIMALS = re.compile(rf"\s*({_COMMA_DECIMAL}\s+)+{_COMMA_DECIMAL}\s*")
 
 
-def rows_of(file: str, wanted: Callable[[list[str]], int], fitness: Callable[[Rows], int]) -> Rows:
-    """A workbook's first sheet with a `wanted` row, or text split for the greatest `fitness`."""
-    return sheet(file, wanted) if is_workbook(file) else _split(text_of(file), fitness)
+class Sheet(NamedTuple):
+    """A file's rows, without the blank ones."""
+
+    name: str
+    rows: Rows
+    separator: str  # empty for a workbook
+    remarks: tuple[str, ...] = ()
+
+
+def sheet_of(file: str, fitness: Callable[[Rows], float]) -> Sheet:
+    """A text file, split at the separator that has the greatest fitness, or a workbook's sheet.
+
+    Of a workbook it takes the first sheet whose fitness is above zero.
+    """
+    name = Path(file).name
+    if file.lower().endswith((".xlsx", ".xlsm")):
+        return _worksheet(file, fitness)
+    if file.lower().endswith((".xls", ".ods")):
+        raise CaseError("file", f"{name} is a kind of workbook that is not read. Save it as .xlsx.")
+    lines = lines_of(text_of(file))
+    middle = max(len(lines) // 2, _SAMPLE)
+    sample = lines[:_SAMPLE] + lines[middle : middle + _SAMPLE]
+    separator = max(_separators(sample), key=lambda mark: fitness(list(_split(sample, mark))))
+    return Sheet(name, list(_split(lines, separator)), separator)
 
 
 def cells(file: str, telling: Callable[[list[str]], int]) -> Rows:
     """A table that may hold text, split so that some row has the most `telling` cells."""
-    return rows_of(file, telling, lambda rows: max((telling(row) for _, row in rows), default=0))
+    return sheet_of(file, lambda rows: max((telling(row) for _, row in rows), default=0)).rows
 
 
-def is_workbook(file: str) -> bool:
-    return file.lower().endswith(".xlsx")
+def lines_of(text: str) -> list[str]:
+    # `str.splitlines` would also break a label at a form feed or a Unicode separator.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\x1a", "").replace("\ufeff", "").split("\n")
 
 
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+def _separators(lines: Sequence[str]) -> str:
+    """The candidates, of which the first wins a tie."""
+    with_commas = [line for line in lines if "," in line]
+    spaced = sum(bool(_SPACED_COMMA_DECIMALS.fullmatch(line)) for line in with_commas)
+    return ";\t| " if spaced > len(with_commas) / 2 else ";\t,| "
 
 
-def sheet(file: str, wanted: Callable[[list[str]], int]) -> Rows:
-    """The first that has a wanted row."""
+def _split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    next_row = 0
+    for place, line in enumerate(lines):
+        if place < next_row:
+            continue
+        if separator == SPACES:
+            row = [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+        elif '"' in line:
+            row, length = _quoted_row(lines[place : place + _MOST_LINES_IN_A_CELL], separator)
+            next_row = place + length
+        else:
+            row = line.split(separator)
+        row = [cell.strip() for cell in row]
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            yield place + 1, row
+
+
+def _quoted_row(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
+    """The row that starts at the first of those lines, and how many lines it takes.
+
+    A quoted cell may hold line breaks. A quote that never closes, or that would swallow rows of
+    numbers, is a stray one, and is dropped.
+    """
+    ended = (line + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        row = next(reader)
+    except csv.Error:
+        row = None
+    swallowed = rf"\n\W?\d[^\n]*{re.escape(separator)}\W?\d"
+    if row is None or (reader.line_num > 1 and any(re.search(swallowed, cell) for cell in row)):
+        outside_quotes = rf'{re.escape(separator)}(?=(?:[^"]*"[^"]*")*[^"]*$)'
+        first = lines[0] if lines[0].count('"') % 2 == 0 else lines[0].replace('"', "")
+        return [cell.strip().strip('"') for cell in re.split(outside_quotes, first)], 1
+    return row, reader.line_num
+
+
+def _worksheet(file: str, fitness: Callable[[Rows], float]) -> Sheet:
     import openpyxl
 
     name = Path(file).name
@@ -49,39 +118,21 @@ def sheet(file: str, wanted: Callable[[list[str]], int]) -> Rows:
         raise CaseError("file", f"{name} is not a workbook. Save it again.") from error
     if book is None or any(s.max_row * s.max_column > _MOST_CELLS for s in book.worksheets):
         raise CaseError("file", f"{name} is too large a workbook. Save the table alone, as CSV.")
-    for own in book.worksheets:
-        cells = [[_tidied("" if v is None else str(v)) for v in row] for row in own.values]
-        if any(map(wanted, cells)):
-            return list(enumerate(cells, 1))
-    return []
+    tables = {sheet.title: _rows_of(sheet.values) for sheet in book.worksheets}
+    titles = [title for title, rows in tables.items() if fitness(rows[:_SAMPLE]) > 0]
+    if not titles:
+        return Sheet(name, [], "")
+    others = ", ".join(map(repr, titles[1:]))
+    remarks = (f"Its sheet {titles[0]!r} is read, and not {others}.",) if others else ()
+    return Sheet(name, tables[titles[0]], "", remarks)
 
 
-def _split(text: str, fitness: Callable[[Rows], int]) -> Rows:
-    """By the separator that fits best."""
-    lines = [line.strip("\x1a") for line in text.splitlines()]
-
-    def cells(line: str, separator: str) -> list[str]:
-        if separator != " ":
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        # A unit in brackets, or a word after a remark's mark, belongs to what stands before it.
-        return re.split(r"(?<!#)\s+(?![\s(\[])", line.strip())
-
-    def split(separator: str, lines: list[str]) -> Rows:
-        rows = ([_tidied(cell) for cell in cells(line, separator)] for line in lines)
-        return list(enumerate(rows, 1))
-
-    # Where these stand between numbers, a comma can only be within one.
-    is_settled = any(re.search(r"\d[;\t][+-]?\d", line) for line in lines[len(lines) // 2 :][:3])
-    separators = ";\t " if is_settled else ";\t,| "
-    try:
-        return split(max(separators, key=lambda own: fitness(split(own, lines[:SAMPLE]))), lines)
-    except csv.Error:
-        return []
-
-
-def _tidied(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").strip().lstrip("'")
-    for group, point in ".,", ",.":  # with both marks, the last is the decimal one
-        if re.fullmatch(rf"[+-]?\d{{1,3}}(\{group}\d{{3}})+\{point}\d+", cell):
-            return cell.replace(group, "")
-    return cell.replace(" ", "") if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d+)?", cell) else cell
+def _rows_of(values: Iterator[Sequence[object]]) -> Rows:
+    rows = []
+    for line, row in enumerate(values, 1):
+        texts = ["" if value is None else str(value).strip() for value in row]
+        while texts and not texts[-1]:
+            texts.pop()
+        if texts:
+            rows.append((line, texts))
+    return rows

@@ -8,33 +8,51 @@ import numpy as np
 from jax import Array
 
 from heliant.chain import Chain
-from heliant.core import tables
 from heliant.core.case import Case
 from heliant.core.config import Real
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, units
 from heliant.errors import CaseError
 from heliant.model import Model
 from heliant.studies import acceptance
 from heliant.studies.fit.measurement import Measurement, Series, Trial
 
 _MOST_ANGLES = 25  # that are traced. Any others are interpolated.
+_ANGLE = Quantity("angle", "angle|theta|θ|aoi|misalignment", units.ANGLE, True, True)
+_RESPONSES = {
+    "current": Quantity("response", "[ij]sc|current|response", in_longer_names=True),
+    "power": Quantity("response", "p(mpp?|max)|power|response", in_longer_names=True),
+}
 
 
 class AngularResponse(Measurement):
-    """Its columns are the angle, in degrees unless the header says mrad, and the response."""
+    """Its columns are the angle, in degrees unless the header has a unit, and the response."""
 
     # Of the wired module. Where its cells match, the current is the least photocurrent, and quick.
     of: Literal["current", "power"] = "current"
     azimuth_deg: Real = 0.0
 
+    def file_reading(self) -> FileReading:
+        return self._read()[2]
+
+    def _read(self) -> tuple[np.ndarray, np.ndarray, FileReading]:
+        """The rising angles in degrees, and the response."""
+        reader = TableReader(self.file)
+        column = (reader.columns_of(_ANGLE) or reader.others())[0]
+        others, quantity = reader.others(column), _RESPONSES[self.of]
+        named = [i for i in reader.columns_of(quantity) if i in others]
+        radians = reader.take(column, _ANGLE, otherwise=units.ANGLE["deg"])
+        response = reader.take((named or others)[0], quantity)
+        return *reader.rising(np.degrees(radians).round(12), response), reader.finished(
+            "angular response"
+        )
+
     def series(self, model: Model) -> list[Series]:
         if "optics" not in model.case.chain:
             raise CaseError("file", "is an angular response, and the chain has no optics.")
-        table = tables.read(self.file)
-        column = table.find("angle", "theta", "deg", "mrad") or 0
-        angles, response = table.rising(column, 1 if column == 0 else 0)
-        angles = np.degrees(angles / 1000) if table.unit_of(column, {"mrad": "mrad"}) else angles
+        angles, response, reading = self._read()
         if np.abs(angles).max() >= 90 or response.max() <= 0:
-            raise CaseError("file", f"{table.name} needs angles within 90°, and some response.")
+            raise CaseError("file", f"{reading.name} needs angles within 90°, and some response.")
         response = response / response.max()
         traced = angles[
             np.unique(np.linspace(0, angles.size - 1, _MOST_ANGLES).round().astype(int))

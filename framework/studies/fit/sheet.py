@@ -1,98 +1,131 @@
 """A data sheet: a row for each condition, and a column for each figure."""
 
-import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from heliant.core import tables
-from heliant.core.tables import Table
+from heliant import plugins
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, Unit, headers, units
+from heliant.core.units import CM2, MM
 from heliant.errors import CaseError
 from heliant.model import Model
 from heliant.studies.fit.measurement import Indoors, Series, Trial, exposed, results_of
 
 _CONDITIONS = {
-    r"suns|concentration|x": "suns",
-    r"t|temp|temperature|t.?cell|temp.cell|cell.temp\w*": "conditions.cell_temperature_c",
-    r"dni": "conditions.dni_w_m2",
-    r"temp.air|air.temp\w*": "conditions.air_temperature_c",
-    r"wind|wind.speed": "conditions.wind_speed_m_s",
+    "suns": Quantity("concentration", "suns|concentration(ratio)?|x", units.CONCENTRATION),
+    "conditions.cell_temperature_c": Quantity(
+        "cell temperature", "t|temp(erature)?|t(emp)?cell|celltemp(erature)?", units.TEMPERATURE
+    ),
+    "conditions.dni_w_m2": Quantity("DNI", "dni", units.POWER_PER_AREA),
+    "conditions.air_temperature_c": Quantity(
+        "air temperature", "tempair|airtemp(erature)?", units.TEMPERATURE
+    ),
+    "conditions.wind_speed_m_s": Quantity("wind speed", "wind(speed)?", units.SPEED),
 }
 _FIGURES = {
-    r"i.?sc": "isc_a",
-    r"v.?oc": "voc_v",
-    r"i.?mpp?": "imp_a",
-    r"v.?mpp?": "vmp_v",
-    r"p.?(mpp?|max)|power": "pmp_w",
-    r"ff|fill.factor": "fill_factor",
-    r"eff|eta|η|efficiency": "efficiency",
+    "isc_a": Quantity("Isc", "[ij]sc|shortcircuitcurrent", units.CURRENT),
+    "voc_v": Quantity("Voc", "[vu]oc|opencircuitvoltage", units.VOLTAGE),
+    "imp_a": Quantity("Imp", "[ij]mpp?", units.CURRENT),
+    "vmp_v": Quantity("Vmp", "[vu]mpp?", units.VOLTAGE),
+    "pmp_w": Quantity("Pmp", "p(mpp?|max)|(max(imum)?)?power", units.POWER),
+    "fill_factor": Quantity("fill factor", "ff|fillfactor", units.SHARE),
+    "efficiency": Quantity("efficiency", "eff|eta|η|efficiency", units.SHARE),
 }
-_UNIT = r"\s*([(\[].*|[_ ](m?[avw]|c|°c|%|w.m2|m.s))$"
 _MOST_ROWS = 200
 
 
+class _Columns(NamedTuple):
+    conditions: dict[str, np.ndarray]  # by key path, or "suns"
+    figures: dict[str, np.ndarray]  # by result key, with no stage if that is the cell or the module
+    per_area: set[str]  # the figures that are for each cm² of the cell
+    reading: FileReading
+
+
 class Sheet(Indoors):
-    """Columns may also be headed by the paths of keys and of results."""
+    """A table of figures such as Isc and Voc. Columns may also be headed by keys and results."""
+
+    def file_reading(self) -> FileReading:
+        return _columns(self.file, ()).reading
 
     def series(self, model: Model) -> list[Series]:
-        table = tables.read(self.file)
-        conditions, figures, ignored = _columns(table, model)
-        if not figures or len(table.values) > _MOST_ROWS:
-            problem = f"{table.name} needs a column such as Isc, Voc, Pmp, FF or efficiency"
+        conditions, figures, per_area, reading = _columns(self.file, model.case.numbers())
+        count = len(next(iter(figures.values()), ()))
+        if not 0 < count <= _MOST_ROWS:
+            problem = f"{reading.name} needs a column such as Isc, Voc, Pmp, FF or efficiency"
             raise CaseError("file", f"{problem}, and at most {_MOST_ROWS} rows.")
+        for key in per_area:
+            figures[key] = figures[key] * _cell_area_cm2(model)
         is_bare = "suns" in conditions or self.suns or "module" not in model.case.chain
+        stage = "cell" if is_bare else "module"
         trials, rows = [], []
         measured: list[float] = []
-        for number, row in enumerate(table.values.tolist()):
-            given = {key: row[i] for key, i in conditions.items() if not np.isnan(row[i])}
-            suns, celsius = given.pop("suns", self.suns), self.temperature_c
-            own, light = exposed(
-                model.changed(given), suns, given.get("conditions.cell_temperature_c", celsius)
-            )
+        for row in range(count):
+            given = {k: float(x[row]) for k, x in conditions.items() if not np.isnan(x[row])}
+            suns = given.pop("suns", self.suns)
+            celsius = given.get("conditions.cell_temperature_c", self.temperature_c)
+            exposed_model, light = exposed(model.changed(given), suns, celsius)
             values = {
-                key if "." in key else f"{'cell' if is_bare else 'module'}.{key}": row[i] * factor
-                for key, (i, factor) in figures.items()
-                if row[i] and not np.isnan(row[i])
+                key if "." in key else f"{stage}.{key}": float(column[row])
+                for key, column in figures.items()
+                if column[row] and not np.isnan(column[row])
             }
             if values:
-                trials.append(Trial(own, results_of(list(values)), len(values), light))
+                trials.append(Trial(exposed_model, results_of(list(values)), len(values), light))
                 measured += values.values()
-                rows += [number + 1] * len(values)
-        found = np.array(measured)
+                rows += [row + 1] * len(values)
+        targets = np.array(measured)
         return [
             Series(
                 self.name,
                 trials,
                 np.array(rows, float),
-                np.ones(found.size),
+                np.ones(targets.size),
                 ("Row", "Over what the sheet gives"),
-                errors=lambda own: own - 1,
-                finish=lambda own: own / found,
-                notes=(f"{table.name}: these columns are ignored: {', '.join(ignored)}.",)
-                * bool(ignored),
+                errors=lambda ratios: ratios - 1,
+                finish=lambda modelled: modelled / targets,
             )
         ]
 
 
-def _columns(
-    table: Table, model: Model
-) -> tuple[dict[str, int], dict[str, tuple[int, float]], list[str]]:
-    """Each condition's column; each figure's, and the factor to its unit; and the rest."""
-    conditions, figures, ignored = {}, {}, []
-    paths = {path.lower(): path for path in model.case.numbers()}
-    for i, header in enumerate(table.headers):
-        name = header if "." in header else re.sub(_UNIT, "", header)
-        condition, figure = (
-            next((key for own, key in known.items() if re.fullmatch(own, name)), None)
-            for known in (_CONDITIONS, _FIGURES)
-        )
-        if condition or name in paths or name.startswith("conditions."):
-            conditions[condition or paths.get(name, name)] = i
-        elif figure in ("fill_factor", "efficiency"):
-            figures[figure] = i, 0.01 if np.nanmax(table.values[:, i]) > 1 else 1.0
-        elif figure:
-            figures[figure] = i, 1e-3 if re.search(r"[\W_]m[avw]\b", header) else 1.0
-        elif name.partition(".")[0] in model.case.chain and "." in name:
-            figures[name] = i, 1.0
-        else:
-            ignored.append(header or f"column {i + 1}")
-    return conditions, figures, ignored
+def _columns(file: str, key_paths: Iterable[str]) -> _Columns:
+    """The sheet's columns in SI. A header with a dot is a result, unless it is a key's path."""
+    reader, paths = TableReader(file), {path.lower(): path for path in key_paths}
+    conditions: dict[str, np.ndarray] = {}
+    figures: dict[str, np.ndarray] = {}
+    per_area: set[str] = set()
+    for key, quantity in (_CONDITIONS | _FIGURES).items():
+        labels = ["" if _is_path(label) else label for label in reader.labels]
+        for column in headers.best_columns(labels, quantity)[:1]:
+            usual = next(iter(quantity.units.values()))
+            if quantity.units is units.SHARE and np.nanmax(reader.filled(column)) > 1:
+                usual = units.SHARE["%"]
+            unit, basis = reader.unit(column, quantity, None, usual)
+            if basis and headers.words_of(reader.labels[column])[0].startswith("j"):
+                problem = f"{reader.name} has {reader.title(column)} with no unit."
+                raise CaseError("file", f"{problem} Add one, as in Jsc (mA/cm2).")
+            reader.record(column, quantity.meaning, unit, basis)
+            values = unit.converted(reader.table.values[:, column])
+            (conditions if key in _CONDITIONS else figures)[key] = values
+            per_area |= {key} if unit.kind == units.PER_AREA else set()
+    for column, label in enumerate(reader.labels):
+        if _is_path(name := label.lower()):
+            is_key = name in paths or name.startswith("conditions.")
+            reader.record(column, "key or result", Unit(""))
+            values = reader.table.values[:, column]
+            (conditions if is_key else figures)[paths.get(name, name)] = values
+    for values in figures.values():
+        reader.rows_with(values)
+    return _Columns(conditions, figures, per_area, reader.finished("data sheet"))
+
+
+def _is_path(label: str) -> bool:
+    table, dot, _ = label.lower().partition(".")
+    return bool(dot) and table in (*plugins.names("sections"), *plugins.names("stages"))
+
+
+def _cell_area_cm2(model: Model) -> float:
+    cell = model.case.as_tables()["cell"]
+    area = cell["width_mm"] * cell["length_mm"] * MM**2 / CM2
+    return float(area * np.pi / 4 if cell.get("outline") == "round" else area)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from heliant.core.config import Count, Positive, Real
+from heliant.core.readings import notes_of, readings_under
 from heliant.core.tree import Tree, measured_in, static
 from heliant.errors import CaseError, SolveError, under
 from heliant.model import Model
@@ -139,6 +140,7 @@ def _results(
         notes.append(f"{count} values are too little data for {point.size} keys to be trusted.")
 
     after = model.remade(model.case.with_numbers(unknowns.numbers(point)).as_tables()).run(progress)
+    files = readings_under(model.study("fit"))
     record = Correlations(tuple(names), confidence.correlation, 1.0 * confidence.is_settled)
     return dataclasses.replace(
         after,
@@ -148,7 +150,8 @@ def _results(
             **stored(tuple(comparisons)),
             **after.records,
         },
-        warnings=(*after.warnings, *notes),
+        warnings=(*after.warnings, *notes_of(files), *notes),
+        files=(*after.files, *files),
     )
 
 

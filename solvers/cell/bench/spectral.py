@@ -8,8 +8,9 @@ from pydantic import BeforeValidator
 from heliant.core.units import NM
 from heliant.errors import CaseError
 from heliant.materials import atmosphere
-from heliant.materials.atmosphere import EDGES, MeasuredSpectrum
+from heliant.materials.atmosphere import EDGES
 from heliant.materials.measured_eqe import MeasuredEqe
+from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.spectra import ReferenceDirect, Spectrum
 from heliant.studies.analysis import Comparison, Finding, Method
 

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from heliant.core import tables
 from heliant.core.config import Positive
 from heliant.core.files import File
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.core.units import CM, MM, UM
 from heliant.errors import CaseError
 from heliant.solvers.cell.bench.lines import Line
 from heliant.studies.analysis import Comparison, Finding, Method
+
+_RESISTANCE = Quantity("resistance", "r|res(istance)?|rt|rtot(al)?", units.RESISTANCE, True, True)
+_FINGER = Quantity("finger's number", "fingers?", in_longer_names=True)
+_LENGTHS = {name: Unit(name) for name in ("um", "mm", "cm", "m")}
 
 
 class TransmissionLine(Method):
@@ -19,10 +24,27 @@ class TransmissionLine(Method):
     pitch_mm: Positive
     finger_width_um: Positive
 
+    def file_reading(self) -> FileReading:
+        return self._read()[2]
+
+    def _read(self) -> tuple[np.ndarray, np.ndarray, FileReading]:
+        """The rising numbers of the fingers, and the ohms to each."""
+        reader = TableReader(self.file)
+        column = (reader.columns_of(_RESISTANCE) or [1])[0]
+        first = (reader.columns_of(_FINGER) or [0 if column else 1])[0]
+        finger, ohms = reader.rising(
+            reader.take(first, _FINGER),
+            reader.take(column, _RESISTANCE, otherwise=units.RESISTANCE["ohm"]),
+        )
+        if (finger % 1).any() or headers.parsed(reader.labels[first], _LENGTHS).unit:
+            problem = f"{reader.name} has distances in {reader.title(first)}."
+            raise CaseError("file", f"{problem} Give the number of each finger instead.")
+        return finger, ohms, reader.finished("resistance between fingers")
+
     def find(self) -> Finding:
         from scipy.optimize import brentq
 
-        finger, ohms = tables.read(self.file).rising(0, 1)
+        finger, ohms = self._read()[:2]
         line, width = Line.through([finger], ohms), self.strip_width_mm * MM / CM
         if line.coefficients.min() <= 0:
             raise CaseError(

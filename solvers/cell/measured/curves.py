@@ -12,6 +12,7 @@ from jax import Array
 from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.config import Positive
+from heliant.core.readings import FileReading
 from heliant.core.records import ModuleCurve
 from heliant.core.spline import Spline
 from heliant.errors import CaseError
@@ -29,6 +30,11 @@ class LightCurve(Indoors):
     current_unit: CurrentUnit | None = None  # else the header's, or amperes
     # Errors are relative above this current, and absolute below. Else Isc, or the dark noise.
     floor_a: Positive | None = None
+
+    def file_reading(self) -> FileReading:
+        return curve_files.interpret(
+            self.file, self.is_dark, self.columns, self.current_unit
+        ).reading
 
     def series(self, model: Model) -> list[Series]:
         area = area_cm2(cell_of(model))

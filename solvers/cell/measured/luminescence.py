@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from heliant.chain import Chain
-from heliant.core import tables
 from heliant.core.case import Case
 from heliant.core.config import Celsius, Count
+from heliant.core.readings import FileReading
+from heliant.core.tables import TableReader, Unit
 from heliant.errors import CaseError
 from heliant.model import Model
 from heliant.solvers.cell.measured import curve_files
@@ -27,23 +28,36 @@ class Luminescence(Measurement):
     columns: tuple[Count, ...] = ()
     current_unit: CurrentUnit | None = None
 
-    def series(self, model: Model) -> list[Series]:
-        cell, table = cell_of(model), tables.read(self.file)
-        count, whole = len(cell.subcells), curve_files.matching(table, ".*tot")
-        amps, volts = (curve_files.matching(table, own) for own in (CURRENT, VOLTAGE))
-        amps = [i for i in amps if i in whole] or amps
-        columns = [n - 1 for n in self.columns] or [*amps, *(i for i in volts if i not in whole)]
-        if len(columns) != 1 + count or max(columns) >= table.width:
-            problem = f"must be the current's in {table.name}, and then {count} of voltages."
-            raise CaseError("columns", problem)
-        values = np.abs(table.values[:, columns])
-        values = values[(values > 0).all(axis=1)]
+    def file_reading(self) -> FileReading:
+        return self._read()[-1]
+
+    def _read(self) -> tuple[np.ndarray, np.ndarray, Unit, FileReading]:
+        """The rising current, the voltages as [row, subcell], and the unit of the current."""
+        reader = TableReader(self.file)
+        totals = [i for i, label in enumerate(reader.labels) if "tot" in label.lower()]
+        amps, volts = reader.columns_of(CURRENT), reader.columns_of(VOLTAGE)
+        amps = [i for i in amps if i in totals] or amps
+        columns = [reader.check_column(number, "columns") for number in self.columns]
+        if not columns and len(amps) == 1:
+            columns = [*amps, *(i for i in volts if i not in totals)]
+        if len(columns) < 2:
+            problem = f"are needed, to pick the current and then each voltage in {reader.name}"
+            raise CaseError("columns", f"{problem} from: {reader.choices()}.")
+        current, unit = curve_files.currents(reader, columns[0], self.current_unit)
+        values = np.abs([current, *(curve_files.voltages(reader, i) for i in columns[1:])])
+        values = values[:, reader.rows_with(*np.where(values > 0, values, np.nan))].T
         if not values.size:
-            raise CaseError("file", f"{table.name} has no row with a current and every voltage.")
+            raise CaseError("file", f"{reader.name} has no row with a current and every voltage.")
         values = values[values[:, 0].argsort()]
-        amperes = curve_files.amps_for_each(table, columns[0], self.current_unit, area_cm2(cell))
-        current = values[:, 0] * amperes
-        voltage = values[:, 1:] * [curve_files.volts_for_each(table, i) for i in columns[1:]]
+        return values[:, 0], values[:, 1:], unit, reader.finished("electroluminescence")
+
+    def series(self, model: Model) -> list[Series]:
+        current, voltage, unit, reading = self._read()
+        cell = cell_of(model)
+        if voltage.shape[1] != (count := len(cell.subcells)):
+            problem = f"must be the current's in {reading.name}, and then {count} of voltages."
+            raise CaseError("columns", problem)
+        current = current * curve_files.area_for(unit, area_cm2(cell), reading.name)
 
         ends = voltage.sum(axis=1)[[0, -1]] + count * _MARGIN * np.array([-1, 2])
         knots = np.linspace(max(ends[0], ends[1] / 10), ends[1], POINTS)

@@ -1,6 +1,6 @@
 """The maximum power point of the Sandia array model, by King and others."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class Sandia(PowerModel):
     cells: Count
     ideality: Structural
     air_mass_range: tuple[Fixed, Fixed] = (1.0, 15.0)  # beyond which the polynomial is held
+    # That the polynomial takes; else absolute, as Sandia's do. A model that has a dni_range_w_m2
+    # and lacks this key was fitted by Heliant 0.1.0 to the relative one, and keeps it.
+    air_mass: Literal["absolute", "relative"] | None = None
 
     def spectral_factor(self, air_mass: np.ndarray) -> np.ndarray:
         return np.polyval(self.a[::-1], np.clip(air_mass, *self.air_mass_range))
@@ -34,13 +37,17 @@ class Sandia(PowerModel):
         """The current and the voltage."""
         c0, c1, c2, c3 = self.c
         cell_c = self.heating.cell_c(now)
-        light = (now.dni * self.spectral_factor(now.air_mass) / ONE_SUN).clip(1e-3)
+        light = (now.dni * self.spectral_factor(self._air_mass(now)) / ONE_SUN).clip(1e-3)
         volts = self.ideality * VOLTS_PER_KELVIN * (cell_c + ZERO_CELSIUS) * np.log(light)
         slope = self.vmp_v_per_k + self.vmp_v_per_k_dim * (1 - light)
         return (
             (c0 * light + c1 * light**2) * (self.imp_a + self.imp_a_per_k * (cell_c - 25)),
             self.vmp_v + self.cells * (c2 * volts + c3 * volts**2) + slope * (cell_c - 25),
         )
+
+    def _air_mass(self, now: Outdoors) -> np.ndarray:
+        kind = self.air_mass or ("relative" if self.dni_range_w_m2 else "absolute")
+        return now.absolute_air_mass if kind == "absolute" else now.air_mass
 
     def power(self, now: Outdoors) -> np.ndarray:
         return np.multiply(*self.point(now))
@@ -49,8 +56,12 @@ class Sandia(PowerModel):
     def fitted(cls, now: Outdoors, power: np.ndarray, vmp: np.ndarray | None) -> Self:
         """With no `vmp`, only the product is settled, and the voltage is that of one cell."""
         volts = _CELL_VOLTS if vmp is None else float(np.median(vmp))
-        amps, span = 1000 * power.sum() / now.dni.sum() / volts, now.air_mass
-        fixed = {"cells": max(round(volts / _CELL_VOLTS), 1), "ideality": 3.0}
+        amps, span = 1000 * power.sum() / now.dni.sum() / volts, now.absolute_air_mass
+        fixed = {
+            "cells": max(round(volts / _CELL_VOLTS), 1),
+            "ideality": 3.0,
+            "air_mass": "absolute",
+        }
         limits = {"air_mass_range": (float(span.min()), float(span.max()))}
 
         def keys(values: list[float]) -> dict[str, object]:

@@ -12,6 +12,7 @@ from heliant.core.conditions import Conditions
 from heliant.core.config import Real
 from heliant.core.files import File
 from heliant.core.maps import Symmetry
+from heliant.core.readings import FileReading
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
@@ -71,6 +72,12 @@ class ImportedSink(Passive):
 
     def structure(self) -> None:
         self._shape()  # so that a bad file is refused now
+
+    def file_reading(self) -> FileReading:
+        sentences = mesh_files.describe(self.file, solid=True)
+        return FileReading(
+            self.file, "mesh", remarks=(*sentences, f"Its lengths are in {self.units}.")
+        )
 
     def symmetry(self) -> Symmetry:
         return False, False

@@ -5,14 +5,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliant.core import tables
 from heliant.core.conditions import Conditions
 from heliant.core.config import Fraction, NonNegative, Plugin, Positive
 from heliant.core.files import File
+from heliant.core.readings import FileReading
+from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.errors import CaseError
 
 _SUDDEN = 1e-4  # s
-_SECONDS = {"min": "60", "minutes": "60", "h": "3600", "hours": "3600", "ms": "0.001"}
+_TIME = Quantity("time", "time|t|seconds|minutes|hours", units.DURATION, in_longer_names=True)
+# What a file may give for each field of `Moment`, and its least and greatest value.
+_COLUMNS = {
+    "light": (Quantity("DNI", "dni", units.POWER_PER_AREA, True), -10, 1500),
+    "air_c": (
+        Quantity(
+            "air temperature",
+            "t?(air|amb(ient)?)",
+            units.TEMPERATURE,
+            True,
+            unless="mass|flow|speed",
+        ),
+        -90,
+        70,
+    ),
+    "wind": (Quantity("wind speed", "wind(speed)?", units.SPEED, True, unless="dir.*"), 0, 100),
+    "load": (Quantity("load", "load", units.SHARE, True), 0, 1),
+    "flow": (Quantity("coolant's flow", "flow", units.SHARE, True), 0, 10),
+}
 
 
 class Moment(NamedTuple):
@@ -82,30 +101,32 @@ class Series(Event):
     file: File
 
     def schedule(self, conditions: Conditions) -> list[Moment]:
-        return _read(self.file, Moment.steady(conditions), conditions.dni_w_m2)
+        start, columns = Moment.steady(conditions), dict(_read(self.file)[0])
+        if "light" in columns:
+            times, dni = columns["light"]
+            columns["light"] = times, np.maximum(dni, 0) / conditions.dni_w_m2
+        return [
+            start._replace(time=t, **{name: np.interp(t, *pair) for name, pair in columns.items()})
+            for t in np.unique(np.concatenate([times for times, _ in columns.values()]))
+        ]
+
+    def file_reading(self) -> FileReading:
+        return _read(self.file)[1]
 
 
-def _read(file: File, start: Moment, dni: float) -> list[Moment]:
-    table, columns = tables.read(file), {}
-    clock = table.find("time", "t", "seconds", "minutes", "hours")
-    for name, words, low, high in (
-        ("light", ("dni",), -10, 1500),
-        ("air_c", ("air", "ambient"), -90, 70),
-        ("wind", ("wind",), 0, 100),
-        ("load", ("load",), 0, 1),
-        ("flow", ("flow",), 0, 10),
-    ):
-        if clock is not None and (column := table.find(*words)) is not None:
-            times, values = table.rising(clock, column)
+def _read(file: File) -> tuple[dict[str, tuple[np.ndarray, np.ndarray]], FileReading]:
+    """The seconds and the values of each field of `Moment` that the file has, with the DNI."""
+    reader, columns = TableReader(file), {}
+    clocks = headers.best_columns(reader.labels, _TIME)
+    for name, (quantity, low, high) in _COLUMNS.items() if clocks else ():
+        for column in headers.best_columns(reader.labels, quantity)[:1]:
+            seconds = reader.take(clocks[0], _TIME, otherwise=units.DURATION["s"])
+            values = reader.take(column, quantity, otherwise=next(iter(quantity.units.values())))
+            columns[name] = _, values = reader.rising(seconds, values)
             if not low <= values.min() <= values.max() <= high:
-                problem = f"{table.name}: {table.headers[column]!r} leaves {low} to {high}."
+                problem = f"{reader.name}: {reader.title(column)} leaves {low} to {high}."
                 raise CaseError("file", f"{problem} Check its unit, and blank any missing value.")
-            columns[name] = times, np.maximum(values, 0) / dni if name == "light" else values
-    if clock is None or not columns:
-        problem = f"{table.name} needs a header with time_s, and dni_w_m2, air_temperature_c, "
+    if not columns:
+        problem = f"{reader.name} needs a header with time_s, and dni_w_m2, air_temperature_c, "
         raise CaseError("file", f"{problem}wind_speed_m_s, load or flow.")
-    seconds = float(table.unit_of(clock, _SECONDS) or 1)
-    return [
-        start._replace(time=t * seconds, **{k: np.interp(t, *own) for k, own in columns.items()})
-        for t in np.unique(np.concatenate([times for times, _ in columns.values()]))
-    ]
+    return columns, reader.finished("series in time")

@@ -1,114 +1,249 @@
 """Weather files, told apart by their content.
 
-All are a table under some lines of facts, so one parser serves. pvlib's readers take each format
-only as it was published, and not once a spreadsheet has saved it.
+pvlib reads TMY2 and PVGIS's JSON. The other formats are tables under some lines of facts, and go
+through Heliant's own reader of tables. pvlib's readers take those only as they were published, not
+once a spreadsheet has saved them, and they do not say which rows and units they used.
 """
 
+import io
+import json
 import re
+import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pvlib
 
-from heliant.core.tables import columns, times
-from heliant.core.tables.columns import cells_of, numbers_of, table_of
+from heliant.core.tables import headers, long, rows, times, units
+from heliant.core.tables.long import LongTable
+from heliant.core.tables.meteorology import QUANTITIES
+from heliant.core.tables.rows import Sheet
+from heliant.core.tables.times import Stamps
+from heliant.core.tables.units import Unit
 from heliant.errors import CaseError
+from heliant.solvers.year.weather import preamble
+from heliant.text import text_of
 
-_HEADERS = columns.WEATHER | {
-    "dhi": r"dhi|df|gd\(h\)|diffuse.*",
-    "pressure": r"pressure.*|pres|sp",
-    "dew_c": r"dew.?point|tdew|temp_dew",
-    "aod": r"aod.?(500|550)?|aerosol.?optical.?depth",
-    "alpha": r"alpha|angstrom.*",
-    "ozone": r"ozone",
-    "albedo": r"albedo|alb|surface.?albedo",
-    "csr": r"csr|circumsolar.?ratio",
+PLAIN = "plain"
+_BROADBAND_NM = 700.0  # where a spectral aerosol depth equals the broadband one
+# The fields of an EPW file that are of use, by their place.
+_EPW = {
+    **dict(enumerate(["Year", "Month", "Day", "Hour", "Minute"])),
+    6: "Dry bulb temperature (°C)",
+    7: "Dew point temperature (°C)",
+    8: "Relative humidity (%)",
+    9: "Station pressure (Pa)",
+    13: "Global horizontal radiation (W/m²)",
+    14: "Direct normal radiation (W/m²)",
+    15: "Diffuse horizontal radiation (W/m²)",
+    21: "Wind speed (m/s)",
+    28: "Precipitable water (mm)",
+    29: "Aerosol optical depth",
+    32: "Albedo",
 }
-_EPW = {0: "year", 1: "month", 2: "day", 3: "hour", 4: "minute", 6: "temp_air", 7: "dew point"}
-_EPW |= {8: "rh", 9: "pressure", 14: "dni", 15: "dhi", 21: "wind", 28: "pw", 29: "aod", 32: "alb"}
-_BROADBAND_NM = 700.0  # where a spectral depth equals the broadband one
+_EPW_FIELDS, _EPW_NO_AOD = 35, 0.999
+# pvlib's names for the fields of a TMY2 file, and the units that its manual gives them.
+_TMY2 = {
+    "GHI": "W/m²",
+    "DNI": "W/m²",
+    "DHI": "W/m²",
+    "DryBulb": "0.1 °C",
+    "DewPoint": "0.1 °C",
+    "RHum": "%",
+    "Pressure": "mbar",
+    "Wspd": "0.1 m/s",
+    "Pwat": "mm",
+}
+_TMY2_SITE = re.compile(r"\s*(\d{5}) .* (\S\S +-?\d+ +[NS] +\d+ +\d+ +[EW] +\d+ +\d+ +-?\d+)\s*")
 
 
 @dataclass
-class Sheet:
-    """A file's columns under our names, and what it says of itself."""
+class WeatherFile:
+    """A file's table and times, and what the file and its format say of them."""
 
     kind: str
-    table: pd.DataFrame
-    stamps: pd.DatetimeIndex
-    facts: dict[str, float] = field(default_factory=dict)  # by the keys of `Weather`
-    marks: str | None = None  # which part of its interval a stamp is
-    aod_nm: float = 550.0
+    table: LongTable
+    stamps: Stamps
+    site: dict[str, float] = field(default_factory=dict)  # by the keys of `Weather`
     is_utc: bool = False  # whatever the site's own zone
+    units: Mapping[str, Unit] = field(default_factory=dict)  # where a header states none
+    missing: Mapping[str, float] = field(default_factory=dict)  # marks that look like values
+    aod_nm: float | None = None
+    wind_height_m: float | None = None
+    # PVGIS samples the sky some minutes past each stamp, and its older files do not say how many.
+    lacks_minutes: bool = False
 
 
-def read(file: str, day_first: bool | None = None) -> Sheet:
-    lines = columns.lines_of(file)
-    offset = re.search(r"time offset \(h\)\W+?(-?\d+[.,]?\d*)", " ".join(lines[:30]), re.I)
-    late = pd.Timedelta(hours=_number(offset[1]) if offset else 0)
-    if start := columns.find(lines, lambda cells: cells[0] == "data periods"):
-        return _epw(lines, start[0] + 1, start[1], late if offset else None)
-    if not (
-        start := columns.find(
-            lines, lambda cells: any(columns.named(c, _HEADERS) == "dni" for c in cells)
-        )
-    ):
-        problem = f"{Path(file).name} has no column of direct normal irradiance. Head one dni."
-        raise CaseError("file", problem)
-    row, separator = start
-    text, above = table_of(lines[row:], separator), [cells_of(s, separator) for s in lines[:row]]
-    table, above = _measures(text), [cells for cells in above if any(cells)]
-    if "time(utc)" in text:
-        found = (
-            re.match(r"\W*(\w+) \(.*?\)\W+?(-?\d+[.,]?\d*)", line.lower()) for line in lines[:row]
-        )
-        facts = _facts({own[1]: own[2] for own in found if own})
-        stamps = pd.to_datetime(text["time(utc)"], format="%Y%m%d:%H%M", errors="coerce")
-        return Sheet("PVGIS", table, pd.DatetimeIndex(stamps) + late, facts, "middle", is_utc=True)
-    if "time (hh:mm)" in text and above and len(above[-1]) > 6:
-        facts = _facts(dict(zip(("tz", "lat", "lon", "elev"), above[-1][3:], strict=False)))
-        return Sheet("TMY3", table, times.stamps(text, False), facts, "end", _BROADBAND_NM)
-    facts = _facts(dict(zip(*above[-2:], strict=False))) if len(above) > 1 else {}
-    if "latitude_deg" in facts and "hour" in text:
-        return Sheet(
-            "NSRDB", table, times.stamps(text), facts, "middle" if "minute" in text else "start"
-        )
-    stamps, nm = (
-        times.stamps(text, day_first),
-        500 if any(re.match(r"aod.?500", name) for name in text) else 550,
+def read(file: str, day_first: bool | None = None) -> WeatherFile:
+    if not file.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
+        text = text_of(file).lstrip()
+        if re.match(r"\{|\[\s*\{", text):
+            return _json(file, text, day_first)
+        if _TMY2_SITE.fullmatch(rows.lines_of(text[:200])[0]):
+            return _tmy2(file, text)
+    sheet = rows.sheet_of(file, long.fitness(_is_header))
+    row = long.header_row(sheet.rows, _is_header)
+    if row is None:
+        problem = f"{sheet.name} has no column of direct normal irradiance."
+        raise CaseError("file", f"{problem} Name that column `dni`.")
+    if _is_epw(sheet.rows[row][1]):
+        return _epw(file, sheet, row + 1)
+    table = long.under_header(file, sheet, row, _is_header)
+    return _recognised(table, times.stamps_of(table, day_first))
+
+
+def _is_header(cells: list[str]) -> bool:
+    if _is_epw(cells):
+        return True
+    is_short = [len(cell) < 80 for cell in cells]
+    return all(is_short) and any(headers.fit_of(cell, QUANTITIES["dni"]) for cell in cells)
+
+
+def _is_epw(cells: list[str]) -> bool:
+    return cells[0].upper() == "DATA PERIODS"
+
+
+def _recognised(table: LongTable, stamps: Stamps) -> WeatherFile:
+    """A table with headers, with whatever its provider's conventions add."""
+    names = {"".join(headers.words_of(label)) for label in table.labels}
+    text, facts = "\n".join(table.text_lines()), table.facts()
+    weather = WeatherFile(PLAIN, table, stamps, preamble.site_in(text, facts))
+    weather.is_utc = stamps.utc_offset_h == 0
+    if stamps.site_offset_h is not None:
+        weather.site["utc_offset_h"] = stamps.site_offset_h
+    station = preamble.station_in(table.text[0][1]) if table.text else {}
+
+    if {"timeutc", "gbn"} <= names:
+        return _pvgis(weather, preamble.pvgis_offset_h(text))
+    if station and "timehhmm" in names:
+        weather.kind, weather.site, weather.aod_nm = "TMY3", station, _BROADBAND_NM
+        weather.stamps = stamps._replace(marks="end")
+    elif station and any(name.startswith("observationtime") for name in names):
+        weather.kind, weather.site = "SolarAnywhere", station
+        weather.stamps = stamps._replace(marks="end")
+    elif facts and "hour" in names:
+        _as_nsrdb(weather, facts, has_minutes="minute" in names)
+    elif {"periodend", "period"} <= names:
+        weather.kind, weather.units = "Solcast", {"water": units.WATER_COLUMN["kgm2"]}
+    else:
+        if "solargis" in text.lower() or {"dif", "pwat"} <= names:
+            weather.kind, weather.units = "Solargis", {"water": units.WATER_COLUMN["kgm2"]}
+            weather.missing = dict.fromkeys(("dni", "dhi", "ghi"), -9.0)
+        if stamps.utc_offset_h is None:
+            weather.stamps = stamps._replace(utc_offset_h=preamble.clock_offset_h(text))
+        weather.stamps = weather.stamps._replace(marks=stamps.marks or preamble.marks_in(text))
+    return weather
+
+
+def _as_nsrdb(weather: WeatherFile, facts: Mapping[str, str], has_minutes: bool) -> None:
+    """NSRDB's "Time Zone" is that of the stamps, and its "Local Time Zone" that of the site."""
+    clock = weather.site.pop("utc_offset_h", None)
+    local = preamble.number_in(facts.get("local time zone", ""))
+    if local is not None or clock:
+        weather.site["utc_offset_h"] = (clock or 0.0) if local is None else local
+    # SAM writes hourly files from TMY2 and TMY3 in this layout too.
+    is_satellite = not re.search("tmy[23]|iwec|epw", facts.get("source", ""), re.I)
+    weather.kind = "NSRDB" if is_satellite else "SAM"
+    weather.wind_height_m = 2.0 if is_satellite else None
+    marks = weather.stamps.marks or ("middle" if has_minutes else "start")
+    weather.stamps = weather.stamps._replace(utc_offset_h=clock, marks=marks)
+
+
+def _pvgis(weather: WeatherFile, offset_h: float | None) -> WeatherFile:
+    stamps = weather.stamps.times + pd.Timedelta(hours=offset_h or 0)
+    weather.kind, weather.is_utc, weather.lacks_minutes = "PVGIS", True, offset_h is None
+    weather.stamps = Stamps(stamps, 0.0, "middle")
+    return weather
+
+
+def _epw(file: str, sheet: Sheet, start: int) -> WeatherFile:
+    labels = [_EPW.get(place, f"field {place + 1}") for place in range(_EPW_FIELDS)]
+    width = max((len(cells) for _, cells in sheet.rows[start : start + 50]), default=0)
+    table = LongTable(file, sheet, labels[:width], start)
+    location = next((cells for _, cells in sheet.rows if cells[0].upper() == "LOCATION"), [])
+    keys = "latitude_deg", "longitude_deg", "utc_offset_h", "altitude_m"
+    site = preamble.numbers_in(dict(zip(keys, location[6:], strict=False)))
+
+    ends, minute = times.stamps_of(table, columns=[0, 1, 2, 3]).times, table.numbers(4)
+    table.record(4, "minute")
+    if np.nanmax(minute) > np.nanmin(minute):  # they count up to the end of their hour
+        ends -= pd.to_timedelta(np.where(minute > 0, 60 - minute, 0), "min")
+    weather = WeatherFile("EPW", table, Stamps(ends, None, "end"), site, aod_nm=_BROADBAND_NM)
+    weather.missing = {"aod": _EPW_NO_AOD}
+
+    offset_h = preamble.pvgis_offset_h("\n".join(table.text_lines()))
+    if offset_h is not None or (location[1:2] == ["unknown"] and "ECMWF/ERA" in location):
+        # PVGIS keeps UTC, whatever zone it names. Its hour 1 starts at midnight.
+        site.pop("utc_offset_h", None)
+        if offset_h is None:
+            weather.stamps = Stamps(ends - pd.Timedelta(hours=1))
+        return _pvgis(weather, offset_h)
+    return weather
+
+
+def _tmy2(file: str, text: str) -> WeatherFile:
+    first, *lines = [line.strip() for line in rows.lines_of(text) if line.strip()]
+    # pvlib needs a file, and fails at a city whose name has a space.
+    tidy = [_TMY2_SITE.sub(r" \1 CITY \2", first), *(f" {line}" for line in lines)]
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, "tidy.tm2")).write_text("\n".join(tidy), "ascii", "replace")
+        try:
+            frame, meta = pvlib.iotools.read_tmy2(copy)
+        except (ValueError, UnboundLocalError) as error:
+            raise CaseError("file", f"starts as TMY2 does, but is damaged: {error}") from error
+    columns = {name: frame[name] for name in ("month", "day", "hour")}
+    columns |= {f"{name} ({unit})": frame[name] for name, unit in _TMY2.items()}
+    columns["AOD"] = frame["AOD"].where(frame["AOD"] < 999) / 1000
+    table = _table_of(file, pd.DataFrame(columns), first_line=2)
+    site = {f"{key}_deg": meta[key] for key in ("latitude", "longitude")}
+    site |= {"altitude_m": meta["altitude"], "utc_offset_h": meta["TZ"]}
+    stamps = times.stamps_of(table)._replace(marks="end")
+    return WeatherFile("TMY2", table, stamps, site, aod_nm=_BROADBAND_NM)
+
+
+def _json(file: str, text: str, day_first: bool | None) -> WeatherFile:
+    """PVGIS's typical year, or a list of records as Solcast gives."""
+    try:
+        content = json.loads(text)
+        if isinstance(content, dict) and "tmy_hourly" in content.get("outputs", {}):
+            return _pvgis_json(file, text)
+    except (KeyError, TypeError, ValueError) as error:
+        raise CaseError("file", f"is damaged JSON ({error}). Download it again.") from error
+    records = _records_in(content)
+    if not records or not _is_header(list(records[0])):
+        problem = "is JSON with no direct normal irradiance."
+        raise CaseError("file", f"{problem} From PVGIS, download a typical meteorological year.")
+    table = _table_of(file, pd.DataFrame(records))
+    return _recognised(table, times.stamps_of(table, day_first))
+
+
+def _pvgis_json(file: str, text: str) -> WeatherFile:
+    frame, meta = pvlib.iotools.read_pvgis_tmy(io.StringIO(text), "json", map_variables=False)
+    location = meta["inputs"]["location"]
+    table = _table_of(file, frame.tz_localize(None).rename_axis("time(UTC)").reset_index())
+    site = {f"{key}_deg": location[key] for key in ("latitude", "longitude")}
+    site |= {"altitude_m": location["elevation"]} if "elevation" in location else {}
+    weather = WeatherFile("PVGIS", table, times.stamps_of(table), site)
+    return _pvgis(weather, location.get("irradiance_time_offset"))
+
+
+def _records_in(content: Any) -> list[dict[str, Any]]:
+    """The longest list of objects anywhere in some JSON."""
+    if isinstance(content, list):
+        return content if all(isinstance(entry, dict) for entry in content) else []
+    return (
+        max(map(_records_in, content.values()), key=len, default=[])
+        if isinstance(content, dict)
+        else []
     )
-    if stamps.tz is None:
-        return Sheet("plain", table, stamps, facts, aod_nm=nm)
-    return Sheet("plain", table, stamps.tz_localize(None), facts, aod_nm=nm, is_utc=True)
 
 
-def _measures(text: pd.DataFrame) -> pd.DataFrame:
-    return columns.measures(text, columns.headers_of(text, _HEADERS))
-
-
-def _epw(lines: list[str], start: int, separator: str, late: pd.Timedelta | None) -> Sheet:
-    header = separator.join(_EPW.get(i, "") for i in range(max(_EPW) + 1))
-    text, site = table_of([header, *lines[start:]], separator), cells_of(lines[0], separator)
-    facts = _facts(dict(zip(("lat", "lon", "tz", "elev"), site[6:], strict=False)))
-    table, minute = _measures(text), numbers_of(text["minute"])
-    table["water"] /= 10
-    table.loc[table["aod"] == 0.999, "aod"] = np.nan
-    # An hour's minutes count up to its end, and a file of whole hours writes 0 or 60.
-    early = pd.to_timedelta(np.where(minute > 0, 60 - minute, 0) * (np.ptp(minute) > 0), "min")
-    ends = times.stamps(text.drop(columns="minute")) - early
-    if late is None:
-        return Sheet("EPW", table, ends, facts, "end", _BROADBAND_NM)
-    # PVGIS names the site's zone, but keeps UTC.
-    return Sheet("EPW", table, ends + late, facts, "middle", _BROADBAND_NM, is_utc=True)
-
-
-def _facts(said: dict[str, str]) -> dict[str, float]:
-    names = {"latitude_deg": "lat", "longitude_deg": "lon", "altitude_m": "elev|altitude"}
-    names["utc_offset_h"] = "tz|time.?zone"
-    found = {k: _number(x) for k, own in names.items() for n, x in said.items() if re.match(own, n)}
-    return {key: value for key, value in found.items() if np.isfinite(value)}
-
-
-def _number(text: str) -> float:
-    return float(pd.to_numeric(text.replace(",", "."), errors="coerce"))
+def _table_of(file: str, frame: pd.DataFrame, first_line: int | None = None) -> LongTable:
+    """A table from a frame. Its rows have line numbers only if `first_line` is given."""
+    cells = frame.astype(str).where(frame.notna(), "").to_numpy().tolist()
+    numbered = [(first_line + i if first_line else 0, row) for i, row in enumerate(cells)]
+    return LongTable(file, Sheet(Path(file).name, numbered, ""), list(frame.columns), 0)

@@ -4,24 +4,9 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from heliant.core.tables.meteorology import RANGES
 from heliant.errors import CaseError
 
-# Outside these, a value is one of the ways of writing that it is missing.
-_RANGES = {
-    "dni": (-30, 1500),
-    "dhi": (-30, 1200),
-    "air_c": (-80, 65),
-    "dew_c": (-80, 45),
-    "wind": (0, 60),
-    "pressure": (3e4, 1.2e5),
-    "humidity": (0.1, 105),
-    "water": (1e-3, 9.5),
-    "aod": (1e-4, 6),
-    "alpha": (-0.5, 3),
-    "ozone": (0.05, 0.8),
-    "albedo": (1e-3, 1),
-    "csr": (0, 1),
-}
 _LABELS = {
     "dni": "DNI",
     "dhi": "diffuse light",
@@ -31,27 +16,6 @@ _LABELS = {
     "aod": "aerosol depth",
 }
 _SHORT_GAP = pd.Timedelta(hours=2)
-
-
-def cleaned(table: pd.DataFrame) -> pd.DataFrame:
-    """With NaN for each missing value, and without the columns that hold nothing."""
-    table = table.copy()
-    if "pressure" in table and (usual := table["pressure"].median()) > 0:
-        table["pressure"] *= 1 if usual > 1e4 else 100 if usual > 200 else 1000
-    for name in table:
-        low, high = _RANGES[name]
-        values, known = table[name], table[name].between(low, high)
-        if name in ("dni", "air_c"):
-            strays = values[~known].dropna()
-            if strays.nunique() > 3 and strays.size > 0.02 * values.size:
-                problem = (
-                    f"has {_LABELS[name]} outside {low} to {high}, such as {strays.iloc[0]:g}."
-                )
-                raise CaseError("file", f"{problem} Name its unit in the header, or convert it.")
-        table[name] = values.where(known).clip(0 if name in ("dni", "dhi") else low)
-    if not table["dni"].max() > 5:
-        raise CaseError("file", "has no DNI above 5 W/m². Check that column and its unit.")
-    return table.loc[:, table.fillna(0).any()]
 
 
 def filled(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.DataFrame:
@@ -85,7 +49,7 @@ def filled(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.Data
 def with_defaults(
     table: pd.DataFrame, defaults: dict[str, float], notes: list[str]
 ) -> pd.DataFrame:
-    table, said = table.reindex(columns=list(_RANGES)), []
+    table, said = table.reindex(columns=[name for name in RANGES if name != "ghi"]), []
     damp = table["humidity"].fillna(pvlib.atmosphere.rh_from_tdew(table["air_c"], table["dew_c"]))
     water = pvlib.atmosphere.gueymard94_pw(table["air_c"], damp.clip(1, 100))
     if (table["water"].isna() & np.isfinite(water)).any():

@@ -1,6 +1,7 @@
 """Coefficients of three modules from Soria-Moya's thesis, and of a fourth from Fernández."""
 
 import numpy as np
+import pvlib
 import pytest
 
 from heliant.core.power_model import Outdoors
@@ -93,6 +94,18 @@ def test_sandia(a, c, rest, factors, watts):
     model = Sandia(a=a, c=c, **dict(zip(names, rest, strict=True)))
     assert model.spectral_factor(np.array([1.5, 3, 5, 10])) == pytest.approx(factors, abs=6e-5)
     assert [model.power(at(900, cell_c=t))[0] for t in (25, 70)] == pytest.approx(watts, abs=0.006)
+
+
+def test_sandias_polynomial_takes_the_absolute_air_mass():
+    a = 0.9, 0.1, -0.02, 0.001, 0.0
+    keys = {"imp_a": 1, "vmp_v": 1, "imp_a_per_k": 0, "vmp_v_per_k": 0, "cells": 1, "ideality": 3}
+    model, high_up = Sandia(a=a, c=(1, 0, 0, 0), **keys), at(1000, mass=4, pressure_pa=80_000)
+    absolute = pvlib.atmosphere.get_absolute_airmass(4, 80_000)
+    factor = pvlib.spectrum.spectral_factor_sapm(absolute, {f"A{i}": x for i, x in enumerate(a)})
+    assert model.power(high_up) == pytest.approx(factor)
+    # The first release fitted to the relative air mass, and the models that it saved keep that.
+    saved = Sandia(a=a, c=(1, 0, 0, 0), dni_range_w_m2=(200, 1000), **keys)
+    assert saved.power(high_up) == pytest.approx(np.polyval(a[::-1], 4))
 
 
 def test_half_the_light_at_60_c_costs_twenty_cells_1_194_v():

@@ -36,7 +36,8 @@ def clear_days(latitude, days=DAYS):
     sun, day = np.stack([-np.cos(tilt) * np.sin(hour), north, up], -1)[up > 0], day[up > 0]
     mass = pvlib.atmosphere.get_relative_airmass(np.degrees(np.arccos(sun[:, 2])))
     dni = 1367 * (1 + 0.033 * np.cos(2 * np.pi * day / 365)) * 0.7 ** (mass**0.678)
-    return Daylight(sun, axes_at(sun), dni, 24 * np.searchsorted(DAYS, day), 150 * 365 / 12, 365.0)
+    seconds = np.full(dni.size, 150 * 365 / 12)
+    return Daylight(sun, axes_at(sun), dni, 24 * np.searchsorted(DAYS, day), seconds, 365.0)
 
 
 def solve(daylight, **keys):

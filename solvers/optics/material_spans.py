@@ -1,0 +1,51 @@
+"""Refuses, or warns of, materials whose data miss the light that is traced."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from heliant.core.case import Case
+from heliant.core.units import UM
+from heliant.errors import CaseError
+from heliant.materials import optical
+from heliant.materials.sun import Sun
+from heliant.solvers.optics.settings import Optics
+
+_NOTABLE_SHARE = 0.05  # of the power; a table that ends at 2500 nm misses 1 % of AM1.5D
+_FAR = 2.0  # the ratio of wavelengths beyond which a table says nothing of n
+
+
+def check(case: Case) -> Iterator[str]:
+    """A warning for each of the user's materials whose n or k is held beyond its range.
+
+    The ready materials are left out, since their ends were chosen to be held.
+    """
+    optics, defined = case.section("optics", Optics), case.sections.get("materials", {})
+    names = {
+        f"optics.elements.{element.name}.{key}": name
+        for element in optics.elements
+        for key, name in element.materials().items()
+    }
+    if reflectance := optics.target.reflectance:
+        names |= {f"optics.target.reflectance.{k}": n for k, n in reflectance.materials().items()}
+    for name, key in {name: key for key, name in names.items()}.items():
+        if name not in defined and "/" not in name:
+            continue
+        for constant, (low, high) in optical.find(name, defined, key).known_spans().items():
+            span = f"{name!r} has {constant} only from {low / UM:.4g} to {high / UM:.4g} µm"
+            if constant == "n" and _share_beyond(case, low / _FAR, high * _FAR) > 0.5:
+                remedy = "Choose data that cover the range of the light."
+                raise CaseError(key, f"{span}, far from the light that is traced. {remedy}")
+            if (share := _share_beyond(case, low, high)) > _NOTABLE_SHARE:
+                yield (
+                    f"{span}. {share:.0%} of the traced light is outside that range, where "
+                    f"{constant} keeps its last value."
+                )
+
+
+def _share_beyond(case: Case, low: float, high: float) -> float:
+    """The share of the sun's power at wavelengths below `low` or above `high`, in metres."""
+    wavelengths, shares = map(np.asarray, case.section("sun", Sun).spectrum.distribution())
+    ends = low * (1 - 1e-4), high * (1 + 1e-4)  # a laser may sit on the end of the data
+    below = np.interp(ends, wavelengths, np.append(0, shares.cumsum()) / shares.sum())
+    return float(1 - below[1] + below[0])
