@@ -34,6 +34,10 @@ def encoding_of(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
+        # UTF-8 with a stray byte still holds pairs of bytes that no code page would make.
+        lenient = raw.decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+            return "utf-8-sig"
         accented = [line for line in raw.splitlines() if not line.isascii()]
         return _code_page(b"\n".join(accented[:_SAMPLE_LINES]))
     return "utf-8-sig"

@@ -157,8 +157,8 @@ def _from_yaml(file: File) -> tuple[dict[str, Table], FileReading]:
     tables: dict[str, Table] = {}
     columns = []
     try:
-        # Some pages separate their numbers with tabs, which YAML forbids.
-        for entry in yaml.safe_load(text_of(file).replace("\t", " "))["DATA"]:
+        # Some pages separate their numbers with tabs or hard spaces, which YAML forbids.
+        for entry in yaml.safe_load(text_of(file).translate({9: " ", 0xA0: " "}))["DATA"]:
             kind, what = entry["type"].split()
             columns.append(
                 ColumnReading(

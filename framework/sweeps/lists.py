@@ -103,15 +103,16 @@ def _design_rows(reader: Reader, header: list[str], table: Rows, is_key: list[bo
 
 
 def _is_sum(cells: list[str]) -> bool:
-    word = next(filter(None, cells), "").lower()
-    return layout.is_total(cells) and not re.search(r"mean|av|med|min|max|mitt", word)
+    totals = (cell for cell in cells if layout.is_total([cell]))
+    return any(not re.search(r"mean|av|med|min|max|mitt", cell, re.I) for cell in totals)
 
 
 def _is_footnote(body: Rows, is_key: list[bool]) -> bool:
     """Whether the last row is a sentence, with no value for any key."""
     first, *rest = body[-1][1]
     is_sentence = len(first.split()) > 3 and (not is_key[0] or first[0].isalpha())
-    return len(body) > 1 and is_sentence and not any(rest)
+    is_rule = not re.search(r"\w", first)
+    return len(body) > 1 and (is_sentence or is_rule) and not any(rest)
 
 
 def _is_unit_row(body: Rows, is_key: list[bool]) -> bool:

@@ -7,7 +7,7 @@ from statistics import mode
 import numpy as np
 
 from heliant.core.tables import layout, numerals, units
-from heliant.core.tables.numerals import is_missing, is_number
+from heliant.core.tables.numerals import is_missing, is_number, is_value
 from heliant.core.tables.rows import SPACES, Rows, Sheet
 from heliant.errors import CaseError
 
@@ -30,7 +30,7 @@ class Block:
 
 
 def has_numbers(cells: list[str]) -> bool:
-    return sum(is_number(cell.removesuffix("%")) for cell in cells) > 1
+    return sum(map(is_value, cells)) > 1
 
 
 def blocks_of(sheet: Sheet, marks: set[str]) -> list[Block]:
@@ -42,6 +42,8 @@ def blocks_of(sheet: Sheet, marks: set[str]) -> list[Block]:
     blocks: list[Block] = []
     for run in _runs(sheet.rows):
         run.labels, run.header_lines = layout.heading(run.above, run.width, sheet.separator)
+        if not blocks:
+            _refuse_spoiled_first_row(sheet.name, run)
         # Between two runs, "Temperature,25" is a setting or a spoiled row.
         is_setting = bool(blocks) and any(map(is_number, run.labels))
         is_setting = is_setting and run.labels[0] not in blocks[-1].labels
@@ -61,7 +63,7 @@ def blocks_of(sheet: Sheet, marks: set[str]) -> list[Block]:
 def _runs(rows: Rows) -> list[Block]:
     """Rows of data on consecutive lines, each run with the text above it."""
     first_cells = [_first(cells) for _, cells in rows if has_numbers(cells)]
-    has_labels = 2 * sum(not is_number(cell) for cell in first_cells) > len(first_cells)
+    has_labels = 2 * sum(not is_value(cell) for cell in first_cells) > len(first_cells)
     runs = [Block([], [])]
     for line, cells in rows:
         last, is_data = runs[-1], _is_data(cells, has_labels)
@@ -101,7 +103,7 @@ def _is_data(cells: list[str], has_labels: bool) -> bool:
     first = _first(cells)
     if layout.is_remark(cells) or layout.is_total(cells):
         return False
-    if is_number(first):
+    if is_value(first):
         return True
     if has_labels:
         return has_numbers(cells)
@@ -134,7 +136,10 @@ def _continues(block: Block, run: Block, marks: set[str]) -> bool:
 
 def _values(rows: Rows, marks: set[str]) -> np.ndarray:
     """The numbers in those rows, with NaN for text."""
-    numeric = [(line, [cell if is_number(cell) else "" for cell in cells]) for line, cells in rows]
+    numeric = [
+        (line, [numerals.split_unit(cell)[0] if is_value(cell) else "" for cell in cells])
+        for line, cells in rows
+    ]
     return numerals.numbers("The table", numeric, marks or {"."})
 
 
@@ -156,6 +161,18 @@ def _has_new_setting(before: np.ndarray, after: np.ndarray) -> bool:
         return False
     is_steady = (np.ptp(before[-_LEAST_SWEEP:], axis=0) == 0) & (np.ptp(after, axis=0) == 0)
     return before.shape[1] > 2 and bool((is_steady & (before[-1] != after[0])).any())
+
+
+def _refuse_spoiled_first_row(name: str, run: Block) -> None:
+    """Refuses a first row such as "about 0.5,2", which would pass for the headers and hide them."""
+    if len(run.labels) != run.width or not all(map(is_number, run.labels[1:])):
+        return
+    line, is_adjacent = run.header_lines[0], run.header_lines[-1] + 1 == run.rows[0][0]
+    headers = [cells for n, cells in run.above if n == line - 1 and len(cells) == run.width]
+    has_headers = bool(headers) and not any(map(is_number, headers[0]))
+    if is_adjacent and has_headers and re.search(r"\d|^.{0,2}$", run.labels[0]):
+        problem = f"{name}, line {line}: {run.labels[0]!r} is not a number."
+        raise CaseError("file", f"{problem} Correct or remove that line.")
 
 
 def _refuse_spoiled_rows(name: str, run: Block) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -88,7 +89,10 @@ class LongTable(Reader):
 
     def facts(self) -> dict[str, str]:
         """The values in a row of the text above the data, by the names in the row above that."""
-        for (_, names), (_, values) in zip(self.text, self.text[1:], strict=False):
+        rows = [
+            cells for _, cells in self.text if not layout.is_unit_row(cells) or _holds_data(cells)
+        ]
+        for names, values in pairwise(rows):
             lowered = [name.lower() for name in names]
             if {"latitude", "lat"} & set(lowered) and not any(map(numerals.is_number, names)):
                 return dict(zip(lowered, values, strict=False))

@@ -7,13 +7,25 @@ from itertools import zip_longest
 
 import numpy as np
 
+from heliant.core.tables import units
 from heliant.core.tables.rows import Rows
 from heliant.errors import CaseError
 
-_SIGNS = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS = str.maketrans(
+    {
+        "\uff0e": ".",
+        "\uff0d": "-",
+        "−": "-",
+        "\xa0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\u2019": "'",
+    }
+)
 _UNGROUPED = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3})*([.,]\d+)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,600 is either 1.6 or 1600
+_WITH_UNIT = re.compile(r"(.*?\d)\s*(%|°?[^\W\d_eE][^\s,;]{0,7})")
 _HUNDREDS = re.compile(r"[+-]?[1-9]\d\d")
 _RARE = 0.1  # the share of a table's decimal marks that may come from its notes
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "\u2013", "\u2014"}
@@ -21,6 +33,19 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "\
 
 def is_number(cell: str) -> bool:
     return bool(_UNGROUPED.fullmatch(cell) or _UNGROUPED.fullmatch(_ungrouped(cell)))
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number and the unit in a cell such as "85%" or "0.5 V". Any other cell has no unit."""
+    parts = _WITH_UNIT.fullmatch(cell)
+    if parts and units.is_unit(parts[2]) and is_number(parts[1]):
+        return parts[1], parts[2]
+    return cell, ""
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit."""
+    return is_number(cell) or bool(split_unit(cell)[1])
 
 
 def is_missing(cell: str) -> bool:

@@ -115,7 +115,7 @@ def read(file: File) -> Table:
 def _fitness(rows: Rows) -> float:
     """How well some rows were split: the share of numbers in each row of data, summed."""
     return sum(
-        sum(is_number(cell.removesuffix("%")) for cell in cells) / sum(map(bool, cells))
+        sum(map(numerals.is_value, cells)) / sum(map(bool, cells))
         for _, cells in rows
         if has_numbers(cells)
     )
@@ -187,7 +187,8 @@ def _account_for_other_rows(
     numeric: list[int] = []
     for line, cells in sheet.rows:
         if line not in used:
-            could_be_data = has_numbers(cells) or (line > start and any(map(is_number, cells)))
+            has_digits = any(is_number(cell) or cell[:1].isdigit() for cell in cells)
+            could_be_data = has_numbers(cells) or (line > start and has_digits)
             (numeric if could_be_data and not layout.is_remark(cells) else text).append(line)
     if len(blocks) > 1:
         starts = ", ".join(str(block.rows[0][0]) for block in blocks)
@@ -195,7 +196,7 @@ def _account_for_other_rows(
     if text:
         remarks.append(f"Text is skipped on {layout.named_lines(text)}.")
     if numeric:
-        warnings.append(f"Totals or settings are skipped on {layout.named_lines(numeric)}.")
+        warnings.append(f"Totals or other numbers are skipped on {layout.named_lines(numeric)}.")
 
 
 def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
@@ -204,20 +205,28 @@ def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
     labels = (block.labels + [""] * len(columns))[: len(columns)]
     kept: list[int] = []
     notes: list[int] = []
+    unit_columns: dict[int, str] = {}
     for place, column in enumerate(columns):
         filled = [cell for cell in column if not is_missing(cell)]
         if not filled:
             continue
-        if all(cell.endswith("%") for cell in filled):
-            columns[place] = column = [cell.removesuffix("%").strip() for cell in column]
-            labels[place] += "" if "%" in labels[place] else " (%)"
-        is_unit_column = len(set(filled)) == 1 and units.is_unit(filled[0])
-        if is_unit_column and place - 1 in kept:
-            labels[place - 1] = f"{labels[place - 1]} ({filled[0]})".strip()
+        unit = numerals.split_unit(filled[0])[1]
+        if unit and all(numerals.split_unit(cell)[1] == unit for cell in filled):
+            columns[place] = column = [numerals.split_unit(cell)[0] for cell in column]
+            labels[place] = _with_unit(labels[place], unit)
+        if len(set(filled)) == 1 and units.is_unit(filled[0]) and len(filled) > 1:
+            unit_columns[place] = filled[0]
         elif _holds_notes(column, is_aside=place - 1 in notes or place >= len(block.labels) > 0):
             notes.append(place)
         else:
             kept.append(place)
+    # An instrument writes each unit after its value, unless the first has no value before it.
+    side = -1 if all(place - 1 in kept for place in unit_columns) else 1
+    for place, unit in unit_columns.items():
+        if place + side in kept and re.fullmatch(r"(units?\W*\d*)?", labels[place], re.I):
+            labels[place + side] = _with_unit(labels[place + side], unit)
+        else:
+            notes.append(place)
     rows = [(line, [columns[i][row] for i in kept]) for row, (line, _) in enumerate(block.rows)]
     return _Columns(
         [" ".join(labels[place].split()) for place in kept],
@@ -226,13 +235,17 @@ def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
     )
 
 
+def _with_unit(label: str, unit: str) -> str:
+    return label if f"({unit})" in label else f"{label} ({unit})".strip()
+
+
 def _holds_notes(column: Sequence[str], is_aside: bool) -> bool:
     """Whether a column holds notes, and not numbers with a slip of the pen.
 
     `is_aside` says that it has no header, or that it follows a column of notes.
     """
     filled = [cell for cell in column if not is_missing(cell)]
-    texts = sum(not is_number(cell) and not layout.is_error(cell) for cell in filled)
+    texts = sum(not numerals.is_value(cell) and not layout.is_error(cell) for cell in filled)
     if 2 * len(filled) <= len(column):
         return is_aside or 4 * texts >= len(filled)
     return texts == len(filled) or (texts > 1 and 2 * texts >= len(filled))

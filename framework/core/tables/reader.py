@@ -144,12 +144,15 @@ class TableReader(Reader):
         is_filled = ~np.isnan(columns)
         complete = np.logical_and.reduce(is_filled)
         self._is_used |= complete
-        # A column that starts late or ends early is only shorter than the others.
-        rows = np.flatnonzero(complete)
-        within = slice(rows[0], rows[-1]) if rows.size else slice(0)
-        holes = self.table.lines[within][(is_filled.any(axis=0) & ~complete)[within]]
-        if holes.size:
-            self.warnings.append(f"A value is missing on {layout.named_lines(holes.tolist())}.")
+        partial = np.flatnonzero(is_filled.any(axis=0) & ~complete)
+        if partial.size and complete.any():
+            first, last = np.flatnonzero(complete)[[0, -1]]
+            # A column that starts much later or ends much earlier is only shorter than the others.
+            is_shorter = partial.size > 2 and not ((partial > first) & (partial < last)).any()
+            where = layout.named_lines(self.table.lines[partial].tolist())
+            (self.remarks if is_shorter else self.warnings).append(
+                f"A value is missing on {where}."
+            )
         return complete
 
     def rising(self, keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

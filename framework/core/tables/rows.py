@@ -64,7 +64,13 @@ def _separators(lines: Sequence[str]) -> str:
     """The candidates, of which the first wins a tie."""
     with_commas = [line for line in lines if "," in line]
     spaced = sum(bool(_SPACED_COMMA_DECIMALS.fullmatch(line)) for line in with_commas)
-    return ";\t| " if spaced > len(with_commas) / 2 else ";\t,| "
+    candidates = ";\t|" if spaced > len(with_commas) / 2 else ";\t,|"
+    # Where every row of data has a surer separator, spaces are only those of dates and notes.
+    data = [line for line in lines if re.match(r"\s*[-+.]?\d", line)]
+    if data and all(re.search(r"[;|]|[^ ]\t", line.strip()) for line in data[len(data) // 10 :]):
+        is_mixed = any(re.search(r"(^|\t)[-+.\d]+ +[-+.\d]+(\t|$)", line) for line in data)
+        return candidates + SPACES if is_mixed else candidates
+    return candidates + SPACES
 
 
 def _split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from heliant.core.tables import headers
+from heliant.core.tables import headers, is_number
 from heliant.core.tables.headers import Quantity
 from heliant.core.tables.long import LongTable
 from heliant.core.tables.units import Unit
@@ -62,12 +62,14 @@ def stamps_of(
     # A workbook writes midnight after a date.
     dates += [i for i in whole if all(cell.endswith(" 00:00:00") for cell in table.sample(i))]
     clocks = clocks or _holding(table, columns, _CLOCK + _ZONE)
+    for column in _holding(table, columns, r"[2-7]\d{4}([.,]0*)?") if clocks and not dates else ():
+        dates += [column] if "date" in headers.words_of(table.labels[column]) else []
     parts = {name: _part(table, columns, quantity) for name, quantity in _PARTS.items()}
 
     if whole := [i for i in whole if not (clocks and i in dates)]:
         used = [max(whole, key=lambda i: _has_zone(table.sample(i)[0]))]
         texts = pd.Series(table.cells(used[0]))
-    elif dates and clocks:
+    elif dates and clocks and not is_number(table.sample(dates[0])[0]):
         used = [dates[0], clocks[0]]
         days = pd.Series(table.cells(dates[0])).str.removesuffix(" 00:00:00")
         texts = days + " " + pd.Series(table.cells(clocks[0]))

@@ -115,7 +115,7 @@ def _recognised(table: LongTable, stamps: Stamps) -> WeatherFile:
     weather.is_utc = stamps.utc_offset_h == 0
     if stamps.site_offset_h is not None:
         weather.site["utc_offset_h"] = stamps.site_offset_h
-    station = preamble.station_in(table.text[0][1]) if table.text else {}
+    station = next(filter(None, (preamble.station_in(cells) for _, cells in table.text)), {})
 
     if {"timeutc", "gbn"} <= names:
         return _pvgis(weather, preamble.pvgis_offset_h(text))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from heliant.core.tables import times
 
-_NUMBER = r"[-+−]?\d+(?:[.,]\d+)?"
+_NUMBER = r"[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 _NAMES = {
     "latitude_deg": "lat|latitude",
     "longitude_deg": "lon|long|lng|longitude",
@@ -34,7 +34,7 @@ def site_in(text: str, facts: Mapping[str, str]) -> dict[str, float]:
 def number_in(text: str) -> float | None:
     """The number that some text starts with. Minutes, seconds, S and W count as for an angle."""
     parts = re.match(
-        rf"\s*(?P<before>[NSEW] ?)?(?P<whole>{_NUMBER})"
+        rf"\s*(?P<before>[NSEW] ?)?(?P<whole>{_NUMBER})(?![-\d/:])"
         rf"(?:\s*[°º](?:\s*(?P<minutes>{_NUMBER})\s*['\u2032\u2019]"
         rf"(?:\s*(?P<seconds>{_NUMBER})\s*(?:\"|\u2033|''))?)?)?"
         r"(?:\s*(?:deg\w*\s*)?(?P<after>[NSEW]|[Ss]outh|[Ww]est)\b)?",

@@ -95,6 +95,8 @@ def test_a_code_page_is_detected(saved, label, encoding):
         ("wl,eqe\n900,0.5\n1,000,0.4\n1,100,0.3\n", "line 3: it has 3 values"),
         ("wl,eqe\n400,0,5\n500,0,6\n", "line 2: it has 3 values"),
         ("wl a b\n400 1 2\n500 2\n600 1 2\n700 1 2\n", "line 3: it has 2 values"),
+        ("wl,eqe\nabout 400,0.5\n500,0.6\n600,0.7\n", "line 2: 'about 400' is not a number"),
+        ("V,I\n0.4 V,1\n500 mV,2\n0.6 V,3\n", "line 2: '0.4 V' is not a number"),
         ("wl,eqe\n400,0.5\nfive,0.6\n600,0.7\n", "line 3: 'five' is not a number"),
         ("wl,eqe\n400,0.5\n500,#DIV/0!\n600,0.7\n", "line 3: '#DIV/0!' is not a number"),
     ],
@@ -107,6 +109,17 @@ def test_a_row_that_may_have_shifted_is_refused(saved, text, message):
 def test_a_stray_quote_swallows_no_rows(saved):
     table = tables.read(saved('wl,eqe,note\n400,0.5,"lamp\n500,0.6,\n600,0.7,5"\n700,0.8,\n'))
     assert table.values.tolist() == [[400, 0.5], [500, 0.6], [600, 0.7], [700, 0.8]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'wl\teqe\tnote\n400\t0.5\t"at 25 C\nand 1 sun"\n500\t0.6\n600\t0.7\n',
+        "wl\teqe\n400\t0.5\n500 0.6\n600\t0.7\n",
+    ],
+)
+def test_spaces_separate_cells_only_where_they_must(saved, text):
+    assert tables.read(saved(text)).values.tolist() == [[400, 0.5], [500, 0.6], [600, 0.7]]
 
 
 def test_rows_that_r_numbered_keep_their_headers(saved):
@@ -182,11 +195,21 @@ def test_a_sunshape_may_have_its_angles_second(saved):
     "text",
     [
         "V (V),I (A)\n" + lines(-VOLTS, -AMPERES),
+        "Unit,Value,Unit,Reading\n"
+        + "".join(f"V,{v},A,{i}\n" for v, i in zip(VOLTS, AMPERES, strict=True)),
+        "".join(f"{1e3 * i} mA;{v} V\n" for v, i in zip(VOLTS, AMPERES, strict=True)),
         "V (V),J (mA/cm2),I (mA)\n" + lines(VOLTS, AMPERES * 200, AMPERES * 1000),
         "t,V (V),I (A),Temperature (K)\n" + lines(VOLTS + 1, VOLTS, AMPERES, 298 + VOLTS),
         "V (V),I (A)\n" + lines(VOLTS, AMPERES) + "\n" + lines(VOLTS[::-1], AMPERES[::-1]),
     ],
-    ids=["swapped leads", "a density too", "a logged temperature", "there and back"],
+    ids=[
+        "swapped leads",
+        "units first",
+        "units in cells",
+        "a density too",
+        "a logged temperature",
+        "there and back",
+    ],
 )
 def test_one_curve_is_found(saved, text):
     (curve,) = curve_files.read(saved(text), False, None, None, None)
