@@ -106,14 +106,24 @@ def _repaired(file: File, solid: bool) -> _Surface:
         sentences += _about_repairs(len(faces) - len(patches.faces), patches.turned())
         return _Surface(points, patches.faces, tuple(sentences))
 
-    from heliant.geometry.meshes.union import unite  # only a solid needs its library
+    # Only a solid needs the library that these import.
+    from heliant.geometry.meshes.folds import unfold
+    from heliant.geometry.meshes.union import unite
 
     faces, welds = welding.close_cracks(points, faces, rounding)
     if welds:
         moved = counted(welds, "point was", "points were")
         sentences.append(f"{moved} moved by rounding, to close cracks between faces.")
     division = shells.divide(points, faces, rounding)
-    union = unite(points, division, rounding)
+    unfolded, folds = [], 0
+    for shell in division.shells:
+        faces, count = unfold(points, shell.faces, rounding)
+        unfolded.append(shell._replace(faces=faces))
+        folds += count
+    if folds:
+        flat_faces = counted(folds, "flat face", "flat faces")
+        sentences.append(f"The triangles of {flat_faces} lay over each other, and were made anew.")
+    union = unite(points, division._replace(shells=unfolded), rounding)
     sentences += _about_repairs(division.repeats, division.turned)
     sentences += _about_bodies(union, division.pockets)
     return _Surface(union.points, union.faces, tuple(sentences))

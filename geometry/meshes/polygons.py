@@ -60,6 +60,12 @@ def triangulate(polygons: Polygons, rounding: float) -> Triangulation:
     return Triangulation(triangles, int((sizes > 3).sum()), warped)
 
 
+def in_plane(points: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """The two coordinates of each point, as seen from the tip of a unit normal."""
+    across = _unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
+    return points @ np.column_stack([across, np.cross(normal, across)])
+
+
 def _start_copies_alike(loops: np.ndarray) -> np.ndarray:
     """Starts each copy of a face at one corner, so that two bodies split a shared face alike."""
     first, copy_of = distinct_rows(np.sort(loops, axis=1))
@@ -78,9 +84,8 @@ def _clip_ears(outline: np.ndarray, normal: np.ndarray, rounding: float) -> np.n
 
     if not normal.any():
         return _fan(len(outline))
-    across = _unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin()]))
-    in_plane = (outline - outline[0]) @ np.column_stack([across, np.cross(normal, across)])
-    return np.array(manifold3d.triangulate([in_plane], rounding, allow_convex=False), int)
+    flattened = in_plane(outline, normal)
+    return np.array(manifold3d.triangulate([flattened], rounding, allow_convex=False), int)
 
 
 def _folded_area(triangles: np.ndarray, normal: np.ndarray) -> float:

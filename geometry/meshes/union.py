@@ -47,7 +47,9 @@ def unite(points: np.ndarray, division: Division, rounding: float) -> Solid:
         volumes = [_manifold(points, shell.faces) for shell in shells]
         for shell, volume in zip(shells, volumes, strict=True):
             probes = Probes.on(points[shell.faces], _PROBES // len(shells))
-            _refuse_crossing(probes, probes.are_within(volume, _JUST_OFF * rounding))
+            in_front = probes.are_within(volume, _JUST_OFF * rounding)
+            behind = probes.are_within(volume, -_JUST_OFF * rounding)
+            _refuse_crossing(probes, in_front | ~behind)
         if len(shells) == 1:
             inverted = int(shells[0].facing is Facing.INWARDS)
             solid, union = Solid(points, shells[0].faces, inverted=inverted), volumes[0]
@@ -192,7 +194,11 @@ def _grown(body: Manifold, distance: float) -> Manifold:
 
 def _manifold(points: np.ndarray, faces: np.ndarray) -> Manifold:
     used, renumbered = np.unique(faces, return_inverse=True)
-    return Manifold(Mesh64(points[used], renumbered.reshape(-1, 3).astype(np.uint64)))
+    # Each triangle is a face of its own. Manifold would else merge those in one plane, and the
+    # smooth normals at the rim of a flat part would then spread over all of it.
+    face_ids = np.arange(len(faces), dtype=np.uint64)
+    corners = renumbered.reshape(-1, 3).astype(np.uint64)
+    return Manifold(Mesh64(points[used], corners, face_id=face_ids))
 
 
 def _arrays(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:

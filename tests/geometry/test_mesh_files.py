@@ -149,6 +149,11 @@ def test_faces_that_were_rounded_apart_are_joined(tmp_path):
     assert "to close cracks" in described(file)
 
 
+def test_a_union_keeps_the_triangles_that_the_smooth_normals_depend_on(tmp_path):
+    file = save_stl(tmp_path / "part.stl", finer(finer(LOWER)), block(1, 1, (1, 3)))
+    assert (mesh_files.closed(str(file))[..., 2] == 0).all(axis=1).sum() == 32
+
+
 def test_two_balls_that_overlap_lose_the_caps_between_them(tmp_path):
     ball = np.array(trimesh.creation.icosphere(4).triangles)
     file = save_stl(tmp_path / "part.stl", ball, inside_out(ball) + np.array([0, 0, 1]))
@@ -189,6 +194,17 @@ def test_a_polygon_is_covered_once_whichever_corner_comes_first(tmp_path, name, 
         points, polygons = prism(outline[first:] + outline[:first], 0, 2)
         turned = Rotation.from_rotvec([0.4 * first, 0.7 * first, 0]).apply(points).round(6)
         file = save_polygons(tmp_path / str(first), turned, polygons, form)
+        assert volume_and_area(file) == pytest.approx((2 * area, 2 * (area + perimeter)), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["U", "dart", "L with points on its edges"])
+def test_a_concave_face_that_an_exporter_split_as_a_fan_is_unfolded(tmp_path, name):
+    outline, area, perimeter = OUTLINES[name]
+    for first in range(len(outline)):
+        points, polygons = prism(outline[first:] + outline[:first], 0, 2)
+        turned = Rotation.from_rotvec([0.4 * first, 0.7 * first, 0]).apply(points)
+        fans = [[p[0], p[i], p[i + 1]] for p in polygons for i in range(1, len(p) - 1)]
+        file = save_stl(tmp_path / f"{first}.stl", turned[fans])
         assert volume_and_area(file) == pytest.approx((2 * area, 2 * (area + perimeter)), rel=1e-5)
 
 
