@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from heliant.core.files import File
 from heliant.core.readings import ColumnReading, FileReading
-from heliant.core.tables import Quantity, TableReader, units
+from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.core.units import UM
 from heliant.errors import CaseError
 from heliant.materials import wavelengths
@@ -41,11 +41,19 @@ _EXTINCTION = Quantity(
     "extinction coefficient k",
     "k|κ|kappa|extinction(coeff?(icient)?)?|nimag|imn",
     in_longer_names=True,
+    unless="d|dn|dt",
 )
 _ABSORPTION = Quantity(
-    "absorption coefficient", "alpha|α|absorption(coeff?(icient)?)?", units.ABSORPTION, True
+    "absorption coefficient",
+    "alpha|α|absorption(coeff?(icient)?)?",
+    units.ABSORPTION,
+    True,
+    with_unit="k",
 )
-_NOT_AN_INDEX = re.compile(r"eps|ε|permitt|dielectric|transm|reflect|absorb|psi|delta|%", re.I)
+_NOT_AN_INDEX = re.compile(
+    r"eps|ε|permitt|dielectric|transm|reflect|absorb|psi|delta|%|^\W*(e_?[12ri]|[rt])\W*$", re.I
+)
+_TEMPERATURE = re.compile(r"\d+(\.\d+)? ?°?[KC](?![a-z])")
 _SUNLIGHT = 0.28 * UM, 4 * UM
 _MOST_INDEX = 50.0  # in sunlight; a metal's passes 200 in the far infrared
 
@@ -97,6 +105,9 @@ def _constants(file: File, unit: WavelengthUnit | None) -> _Constants:
     if n.size and not 0 <= n.min() <= n.max() < _MOST_INDEX:
         problem = f"{reading.name} has an n from {n.min():.3g} to {n.max():.3g} in sunlight."
         raise CaseError("file", f"{problem} Head its columns wavelength, n and k.")
+    if k.size and k.max() > _MOST_INDEX and not is_yaml:
+        problem = f"{reading.name} has a k of {k.max():.3g} in sunlight, which no metal has."
+        raise CaseError("file", f"{problem} If it is an absorption, head it alpha (1/cm).")
     if not is_yaml and k.size and k.max() <= 0 and k.min() < 0:
         problem = f"{reading.name} has a k of {k.min():.3g}."
         raise CaseError("file", f"{problem} Write the index as n + ik, with k of zero or more.")
@@ -121,17 +132,24 @@ def _in_sunlight(table: Table | None) -> np.ndarray:
 def _from_table(file: File, unit: WavelengthUnit | None) -> tuple[dict[str, Table], FileReading]:
     reader = TableReader(file)
     free = reader.others(*wavelengths.candidates(reader))
+    # The K of "n (300 K)" is no extinction coefficient.
+    labels = [_TEMPERATURE.sub("", label) for label in reader.labels]
     n, k, alpha = (
-        [column for column in reader.columns_of(quantity) if column in free]
+        [column for column in headers.columns_of(labels, quantity) if column in free]
         for quantity in (_INDEX, _EXTINCTION, _ABSORPTION)
     )
     if not n:  # so they come in the usual order
         unnamed = [column for column in free if column not in k + alpha]
-        n, k = unnamed[:1], k or ([] if alpha else unnamed[1:2])
-        for column in n + k:
+        n = unnamed[:1]
+        if not k and not alpha:
+            k = [column for column in unnamed[1:2] if not reader.labels[column]]
+        for column in (column for column in n if reader.labels[column]):
             if _NOT_AN_INDEX.search(reader.labels[column]):
                 problem = f"{reader.name} has {reader.title(column)} where n and k should be."
                 raise CaseError("file", f"{problem} Convert it, and head the columns n and k.")
+            reader.warnings.append(f"{reader.title(column)} is read as the refractive index.")
+        if any(re.fullmatch(r"\W*e1\W*e2\W*", title, re.I) for title in reader.table.titles):
+            raise CaseError("file", f"{reader.name} holds permittivities. Export n and k instead.")
 
     tables = {}
     for name, columns, quantity in (

@@ -35,6 +35,7 @@ _RESPONSIVITY = Quantity(
     known_by_unit=True,
 )
 _NO_EQE = re.compile(r"\biqe|internal|reflect|transm|absor", re.I)
+_DOUBTFUL = re.compile(r"respons|empfindl|signal|norm|relativ|a\.u|arb", re.I)
 _LEAST_PEAK, _MOST_PEAK = 0.02, 1.1
 
 
@@ -88,7 +89,11 @@ def _read(
     """Rising wavelengths in metres, and the EQE at them."""
     reader = TableReader(file)
     column = reader.check_column(number, "column") if number else _likeliest_column(reader)
-    if _NO_EQE.search(reader.labels[column]):
+    label = reader.labels[column]
+    is_in_amperes = bool(headers.parsed(label, _RESPONSIVITY.units).unit)
+    is_known = any(headers.fit_of(label, quantity) for quantity in (_EQE, _RESPONSIVITY))
+    is_doubtful = bool(_DOUBTFUL.search(label) or (label and not is_known and number is None))
+    if _NO_EQE.search(label):
         reader.warnings.append(
             f"{reader.title(column)} is read as the external quantum efficiency."
         )
@@ -104,6 +109,10 @@ def _read(
     if chosen.kind:
         values = values * PHOTON_VOLT_METRES / axis.metres  # EQE = SR h c / (q λ)
     reader.record(column, _RESPONSIVITY.meaning if chosen.kind else "EQE", chosen, basis)
+    if is_doubtful and not (given or is_in_amperes):
+        reader.warnings.append(
+            f"{reader.title(column)} is read as absolute, in {chosen.name}. Else set unit or scale."
+        )
     wavelength, eqe = reader.rising(axis.metres, values)
 
     if not _LEAST_PEAK < eqe.max() < _MOST_PEAK:

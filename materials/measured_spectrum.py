@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from heliant.core.config import Count, Real
 from heliant.core.files import File
 from heliant.core.readings import FileReading
-from heliant.core.tables import Quantity, TableReader, Unit, headers
+from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.core.tree import Numbers
 from heliant.core.units import NM
 from heliant.errors import CaseError
@@ -24,16 +24,20 @@ _DIRECT = Quantity(
     "direct|dir|dni|specdir|beam",
     in_longer_names=True,
     unless=r"transm\w*|horiz\w*|tilt\w*|par|illum\w*|albedo|ratio",
+    any_scale=True,
 )
 _PHOTONS = re.compile(
-    r"photo?ns?(?![a-z])|quanta|(?<![a-z])ph(?![a-z])|[uµμ]mol|cm\W*2\W+s\b", re.I
+    r"photo?ns?(?![a-z])|quant|(?<![a-z])(ph|ph\W?flux|p?pfd|[uµμ]e|[muµμ]?mol|m?a\W+c?m)(?![a-z])"
+    r"|einstein|cm\W*2\W+s\b",
+    re.I,
 )
 _PER_ENERGY = re.compile(r"(?<![a-z])ev(?![a-z])|cm\W?-1|wavenumber", re.I)
 _PER_WAVELENGTH = re.compile(r"(?<![a-z])([nuµμ]m|microns?)(?![a-z])", re.I)
 _NOT_THE_BEAM = re.compile(r"glob|dif|extra|etr|transm|reflect|horiz", re.I)
 _LEAST_PHOTON_FLUX = 1e11  # an irradiance stays far below this, even for each metre of wavelength
 _SUNLIKE_EV = 1.45, 2.15  # the average photon energy over 350 to 1050 nm, from dusk to a blue sky
-_MOST_INFRARED = 0.5  # of the power, beyond 1100 nm; AM1.5D has a fifth there
+_SUNLIKE_INFRARED = 0.05, 0.35  # of the power, beyond 1100 nm; AM1.5D has a fifth there
+_DARK_NOISE = 0.05  # of the peak, by which a spectrometer may read below zero
 _LEAST_SPAN = 400 * NM, 1000 * NM
 
 
@@ -74,7 +78,7 @@ def _read(
     wavelength, irradiance = reader.rising(axis.metres, _irradiance(reader, column, axis))
     if wavelength[0] > _LEAST_SPAN[0] * 1.001 or wavelength[-1] < _LEAST_SPAN[1] * 0.999:
         raise CaseError("file", f"{reader.name} must span at least 400 to 1000 nm.")
-    if irradiance.min() < -0.01 * irradiance.max() or irradiance.max() <= 0:
+    if irradiance.min() < -_DARK_NOISE * irradiance.max() or irradiance.max() <= 0:
         raise CaseError(
             "file", f"{reader.name} has irradiances below zero. Blank any missing ones."
         )
@@ -83,10 +87,11 @@ def _read(
     energy = float(np.divide(*atmosphere.photon_sums() @ power))
     reader.remarks.append(f"Its average photon energy is {energy:.3f} eV; AM1.5D has 1.85.")
     infrared = power[EDGES[:-1] >= 1100 * NM].sum() / power.sum()
-    if not _SUNLIKE_EV[0] < energy < _SUNLIKE_EV[1] or infrared > _MOST_INFRARED:
+    is_sunlike = _SUNLIKE_INFRARED[0] < infrared < _SUNLIKE_INFRARED[1]
+    if not (is_sunlike and _SUNLIKE_EV[0] < energy < _SUNLIKE_EV[1]):
         reader.warnings.append(
             f"{reader.title(column)} is not like sunlight: its average photon energy is "
-            f"{energy:.2f} eV, and {infrared:.0%} of it is beyond 1100 nm. Check its unit."
+            f"{energy:.2f} eV, and {infrared:.0%} of it is beyond 1100 nm. Is it a photon flux?"
         )
     return atmosphere.shares_of(power), reader.finished("spectrum")
 
@@ -113,6 +118,13 @@ def _irradiance(reader: TableReader, column: int, axis: Axis) -> np.ndarray:
     """The column as power for each unit of wavelength, on any scale."""
     label, values = reader.labels[column], reader.table.values[:, column]
     meaning, basis = "irradiance", ""
+    reader.refuse_scaled(column, _DIRECT)
+    steps = np.abs(np.diff(reader.filled(axis.column)))
+    if headers.parsed(label, units.POWER_PER_AREA).unit and steps.max() > 1.1 * steps.min():
+        reader.warnings.append(
+            f"{reader.title(column)} is read as per nm. If it is the power in each of its uneven "
+            "bands, divide it by their widths."
+        )
     is_huge = np.nanmax(values) > _LEAST_PHOTON_FLUX and "w" not in headers.words_of(label)
     if _PHOTONS.search(label) or is_huge:
         meaning, values = "photon flux", values / axis.metres  # a photon carries h c / λ

@@ -22,7 +22,9 @@ from heliant.errors import CaseError
 _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6
 _LIKELY_DISC_MRAD = 1.5, 30.0  # which allows for a solar simulator
 _ANGLE = Quantity("angle from the centre", "angle|theta|θ|radius", units.ANGLE, True, True)
-_RADIANCE = Quantity("radiance", "radiance|intensity|brightness|phi", in_longer_names=True)
+_RADIANCE = Quantity(
+    "radiance", "radiance|intensity|brightness|phi", in_longer_names=True, any_scale=True
+)
 
 
 _IN_MRAD = Plausible(0.3, None, "It is in mrad, and the sun's is 4.65.")

@@ -12,15 +12,16 @@ WavelengthUnit = Literal["nm", "um", "m", "ev", "angstrom", "per_cm"]
 
 _WAVELENGTH = Quantity(
     "wavelength",
-    r"wave(length|len)?s?|wl|wvl(gth)?|wlen|lambda|lam|λ|wavenumber|wellenlänge|longueurdonde"
-    r"|(photon)?energy|hv|h\u03bd",
+    r"wave(length|len)?s?|wl|wvl(gth)?|wlen|lambda|lam|λ|wavenumber|wellenlänge|longueurdonde",
     units.WAVELENGTH,
     in_longer_names=True,
     unless="flux|irradiance",
 )
+_ENERGY = Quantity("photon energy", r"(photon)?energy|hv|h\u03bd", units.WAVELENGTH)
 # These alone show a column of wavelengths. An A may be amperes, and a cm⁻¹ an absorption.
 _TELLING_UNITS = {
-    key: units.WAVELENGTH[key] for key in ("nm", "um", "micron", "microns", "ev", "å")
+    key: units.WAVELENGTH[key]
+    for key in ("nm", "um", "micron", "microns", "ev", "å", "angstrom", "angstroms")
 }
 _IN_SUCH_A_UNIT = Quantity("wavelength", "", _TELLING_UNITS, known_by_unit=True)
 _SUNLIGHT = 280 * NM, 4 * UM
@@ -42,9 +43,9 @@ class Axis(NamedTuple):
 
 def candidates(reader: TableReader) -> list[int]:
     """The columns that hold wavelengths, by their headers or else as the first that is in order."""
-    named = reader.columns_of(_WAVELENGTH) or reader.columns_of(_IN_SUCH_A_UNIT)
-    if named:
-        return named
+    for quantity in _WAVELENGTH, _ENERGY, _IN_SUCH_A_UNIT:
+        if named := reader.columns_of(quantity):
+            return named
     columns = reader.others()
     starts = {np.isnan(reader.table.values[:, column]).argmin() for column in columns}
     firsts = []
@@ -73,6 +74,10 @@ def axis_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> A
 
     given = units.WAVELENGTH[units.key_of(unit)] if unit else None
     chosen, basis = reader.unit(place, _WAVELENGTH, given, Unit(""))
+    # Some programs write the unit on a line of its own.
+    lone = (_TELLING_UNITS.get(units.key_of(line)) for line in reader.table.titles)
+    if not chosen.name and (titled := next(filter(None, lone), None)):
+        chosen, basis = titled, "from a line above"
     if not chosen.name:
         chosen, basis = _unit_by_range(reader, place, written), "by its range"
     reader.record(place, "wavelength", chosen, basis)

@@ -191,13 +191,15 @@ def _listed(file: str, count: int, day_first: bool | None) -> Stamps:
         if len(texts) != count:
             raise CaseError("file", f"has {len(texts):,} times for the log's {count:,} rows.")
         stamps = times.parsed(pd.Series(texts), day_first)
-    return Stamps(stamps) if stamps.tz is None else Stamps(stamps.tz_localize(None), 0.0)
+    return (
+        Stamps(stamps) if stamps.tz is None else Stamps(stamps.tz_localize(None), 0.0, is_utc=True)
+    )
 
 
 def _in_utc(
     log: Log, stamps: Stamps, dni: np.ndarray, site: Site, notes: list[str]
 ) -> pd.DatetimeIndex:
-    if stamps.utc_offset_h == 0:
+    if stamps.is_utc:
         return stamps.times
     local, zone = stamps.times, log.time_zone
     dni = np.where((dni < RANGES["dni"][1]) & local.notna(), dni, 0)

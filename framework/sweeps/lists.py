@@ -44,8 +44,10 @@ def interpret(file: File, sections: Sequence[str]) -> Designs:
         path = _UNIT_AFTER_PATH.sub("", cell)
         return bool(_PATH.fullmatch(path)) and path.partition(".")[0].lower() in sections
 
-    table = rows.cells(file, lambda cells: sum(map(is_path, cells)))
-    table = [row for row in table if not _is_remark(row[1], is_path)]
+    sheet = rows.sheet_of(
+        file, lambda part: max((sum(map(is_path, c)) for _, c in part), default=0)
+    )
+    table = [row for row in sheet.rows if not _is_remark(row[1], is_path)]
     start = next((i for i, (_, cells) in enumerate(table) if any(map(is_path, cells))), None)
     if start is None:
         problem = f"{name} needs a header of key paths, such as conditions.dni_w_m2, over its rows."
@@ -58,6 +60,11 @@ def interpret(file: File, sections: Sequence[str]) -> Designs:
         raise CaseError("file", f"{name} has two columns of one name. Remove one.")
     is_key = [bool(_PATH.fullmatch(cell)) for cell in headers]
 
+    kept = {line for line, _ in table}
+    if hidden := [n for n, c in sheet.rows if n > table[start][0] and n not in kept and c[1:]]:
+        reader.warnings.append(f"A # comments out {layout.named_lines(hidden)}.")
+    marks = numerals.decimal_marks(cell for _, cells in table[start:] for cell in cells)
+    reader.warnings += [*sheet.remarks, *numerals.doubt_about_points(sheet, marks)]
     body = _design_rows(reader, header, table[start + 1 :], is_key)
     stated = [unit[1] if (unit := _UNIT_AFTER_PATH.search(h)) else "" for h in reader.labels]
     if body and _is_unit_row(body, is_key):
@@ -78,7 +85,7 @@ def interpret(file: File, sections: Sequence[str]) -> Designs:
 
 def _is_remark(cells: list[str], is_path: Callable[[str], bool]) -> bool:
     """Whether a row is commented out. A label such as "#1" and a header "#" are not."""
-    return bool(re.match(r"#(?!\d+$)", cells[0])) and not any(map(is_path, cells[1:]))
+    return bool(re.match(r"#(?!\d+( |$))", cells[0])) and not any(map(is_path, cells[1:]))
 
 
 def _design_rows(reader: Reader, header: list[str], table: Rows, is_key: list[bool]) -> Rows:

@@ -15,8 +15,9 @@ from heliant.core.tables.units import Unit, Units
 
 _BRACKETS = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\}")
 # A unit may start after a separator, or be a prefix and a capital that end the header, as in ImA.
-_UNIT_STARTS = re.compile(r"^|(?<=[\s_/,:])|(?=[%°])|(?=[mμnk][AVW]$)")
+_UNIT_STARTS = re.compile(r"^|(?<=[\s_/,:])|(?<=\.)(?=[^\W\d])|(?=[%°])|(?=[mμnk][AVW]$)")
 _WORD_BREAKS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_POWER_OF_TEN = re.compile(r"(?<![\d.])(10 ?(\^|\*\*|[-−]\d)|1[eE][-+]?\d)|[x×*] ?10+(?!\d)")
 _FILLERS = {"in", "avg", "average", "mean", "measured", "meas", "value"}
 # Words of a column that is about a quantity, and does not hold it.
 _ABOUT = re.compile(r"flag|uncert\w*|err(or)?|std\w*|sd|sigma|qc|limit|range|compliance|step")
@@ -36,6 +37,8 @@ class Quantity:
     in_longer_names: bool = False  # whether "top cell EQE" is an EQE too
     known_by_unit: bool = False  # whether "Reading (mA)" is a current too
     unless: str = ""  # a word that rules a longer name out
+    with_unit: str = ""  # less certain names, which count only beside one of its units
+    any_scale: bool = False  # whether only the ratios of its values matter
 
 
 class Fit(IntEnum):
@@ -60,6 +63,8 @@ def parsed(label: str, known: Units) -> Header:
     label = unicodedata.normalize("NFKC", label.replace("º", "°")).strip()
     brackets = list(_BRACKETS.finditer(label))
     for bracket in reversed(brackets):
+        if unit := known.get(units.key_of(label[bracket.start() :])):  # as in "J (mA)/cm2"
+            return Header(label[: bracket.start()], unit, "")
         if unit := known.get(units.key_of(bracket[0][1:-1])):
             return Header(f"{label[: bracket.start()]} {label[bracket.end() :]}", unit, "")
     for start in _UNIT_STARTS.finditer(label):
@@ -71,6 +76,15 @@ def parsed(label: str, known: Units) -> Header:
             return Header(name, unit, "")
     aside = brackets[-1][0][1:-1].strip() if brackets else ""
     return Header(label, None, "" if units.says_no_unit(aside) else aside)
+
+
+def is_scaled(label: str) -> bool:
+    """Whether a header holds a power of ten, which may multiply the values or the unit."""
+    return bool(_POWER_OF_TEN.search(unicodedata.normalize("NFKC", label)))
+
+
+def is_logarithm(label: str) -> bool:
+    return bool(re.match(r"\W*(log(10)?|ln|lg)(?![a-z])", label, re.I))
 
 
 def words_of(text: str) -> list[str]:
@@ -92,6 +106,8 @@ def fit_of(label: str, quantity: Quantity) -> Fit:
         return Fit.NONE
     if is_named(words, quantity) or is_named(bare, quantity):
         return Fit.WHOLE
+    if header.unit and quantity.with_unit and re.fullmatch(quantity.with_unit, "".join(words)):
+        return Fit.IN_PART
     if quantity.unless and any(re.fullmatch(quantity.unless, word) for word in words):
         return Fit.NONE
     spans = (words[i:j] for i in range(len(words)) for j in range(i + 1, len(words) + 1))

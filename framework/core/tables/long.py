@@ -78,7 +78,7 @@ class LongTable(Reader):
             return unit
         label = self.labels[column]
         for line in self.text_lines() if label else ():
-            if legend := re.match(rf"\W*{re.escape(label)}\s*[-:=](.*[)\]])", line, re.I):
+            if legend := re.match(rf"[\W\d]*{re.escape(label)}\s*[-:=.](.*[)\]])", line, re.I):
                 return headers.parsed(legend[1], quantity.units).unit
         stated = self.facts().get(f"{label.lower()} units", "")
         return headers.parsed(f"({stated})", quantity.units).unit

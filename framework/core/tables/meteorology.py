@@ -12,13 +12,16 @@ from heliant.core.tables.headers import Quantity
 from heliant.core.tables.long import LongTable
 from heliant.core.tables.units import Unit, key_of
 
-_AT_HEIGHT = r"(at)?(\d+m)?"
+_AT_HEIGHT = r"(at)?(\d+(m|ft))?"
 _LIGHT = "(ir)?(radiance|radiation)?"
 QUANTITIES = {
     "dni": Quantity(
         "DNI",
-        rf"dni|dn|bni|gbn|beam|(direct|beam|dir)norm(al)?(solar)?{_LIGHT}(dni)?|direct{_LIGHT}",
+        rf"dni|dn|bni|gbn|beam|(direct|beam|dir)norm(al)?(solar)?{_LIGHT}(dni)?"
+        r"|allskysfcswdni",
         units.IRRADIANCE,
+        # As BSRN and NREL name it. Elsewhere "direct radiation" is that on level ground.
+        with_unit=r"dir|direct(nip|chp?1)\d*",
     ),
     "dhi": Quantity(
         "diffuse light",
@@ -27,20 +30,22 @@ QUANTITIES = {
     ),
     "ghi": Quantity(
         "global light, as a check",
-        rf"ghi|gh|global(horiz(ontal)?)?(solar)?{_LIGHT}(ghi)?",
+        rf"ghi|gh|global(horiz(ontal)?)?(solar)?{_LIGHT}(ghi)?|swd|shortwaveradiation|allskysfcswdwn",
         units.IRRADIANCE,
     ),
     "air_c": Quantity(
         "air temperature",
         rf"((air|amb(ient)?|drybulb|outdoor)?temp(erature)?(air|amb(ient)?)?|drybulb){_AT_HEIGHT}"
-        r"|t(2m|dry|amb(ient)?|air|a)|air|ambient",
+        r"|t(2m|dry|amb(ient)?|air|a)|air(tc)?|ambient",
         units.TEMPERATURE,
     ),
     "dew_c": Quantity(
         "dew point", rf"dewpoint(temp(erature)?)?{_AT_HEIGHT}|t(emp)?dew|td", units.TEMPERATURE
     ),
     "wind": Quantity(
-        "wind speed", rf"(wind(speed|spd|vel(ocity)?)?|wspd|ws|wspeed){_AT_HEIGHT}", units.SPEED
+        "wind speed",
+        rf"(wind(speed|spd|vel(ocity)?)?|wspd|ws(ms)?|wspeed){_AT_HEIGHT}",
+        units.SPEED,
     ),
     "pressure": Quantity(
         "air pressure",
@@ -55,7 +60,7 @@ QUANTITIES = {
         r"(total)?precipitablewater(vapou?r)?|pwat|pwv?|water|tcwv|tqv|iwv",
         units.WATER_COLUMN,
     ),
-    "aod": Quantity("aerosol optical depth", r"(aod|aerosolopticaldepth)(at)?(\d{3,4}(nm)?)?"),
+    "aod": Quantity("aerosol optical depth", r"(aod|aerosolopticaldepth)(at)?(\d{3,4}([nuμ]m)?)?"),
     "alpha": Quantity("Ångström exponent", r"alpha|[aå]ngstr[oö]m(exp(onent)?|alpha)?"),
     "ozone": Quantity("ozone", r"(total)?ozone|tco3", units.OZONE_COLUMN),
     "albedo": Quantity("albedo", r"(surface|ground)?alb(edo)?(daily|unitless)?", units.SHARE),

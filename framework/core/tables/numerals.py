@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from heliant.core.tables import units
-from heliant.core.tables.rows import Rows
+from heliant.core.tables.rows import Rows, Sheet
 from heliant.errors import CaseError
 
 _SIGNS = str.maketrans(
@@ -60,6 +60,15 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         if _UNGROUPED.fullmatch(cell) and not _TWO_WAYS.fullmatch(cell):
             counts.update(set(cell) & {".", ","})
     return {mark for mark, count in counts.items() if count > _RARE * counts.total()}
+
+
+def doubt_about_points(sheet: Sheet, marks: set[str]) -> list[str]:
+    """A warning if 1.800 is read as 1.8 in a file whose semicolons suggest that it is 1800."""
+    if marks or sheet.separator != ";":
+        return []
+    doubtful = (c for _, cells in sheet.rows for c in cells if "." in c and _TWO_WAYS.fullmatch(c))
+    cell = next(doubtful, None)
+    return [f"The point in {cell} is read as a decimal point."] if cell else []
 
 
 def column_values(

@@ -17,6 +17,8 @@ from heliant.core.tables.rows import SPACES, Rows, Sheet, sheet_of
 from heliant.errors import CaseError
 
 _MOST_BLOCKS = 200
+_GAP_MARKS = -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999
+_OVERFLOW = 9e37  # SCPI instruments report one as 9.9e37
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Table:
     text_columns: tuple[str, ...] = ()  # the headers of the columns that hold notes
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()  # the lines of text above the data
 
     @property
     def width(self) -> int:
@@ -98,6 +101,12 @@ def read(file: File) -> Table:
         height, width = part.values.shape
         values[row : row + height, column : column + width] = part.values
         row, column = row + height, column + width
+    for place, column_values in enumerate(values.T):
+        if (is_mark := _marks_a_gap(column_values)).any():
+            title = repr(labels[place]) if labels[place] else f"column {place + 1}"
+            warnings.append(f"{column_values[is_mark][0]:g} in {title} counts as missing.")
+            column_values[is_mark] = np.nan
+    warnings += numerals.doubt_about_points(sheet, marks)
     if len(labels) < 2:
         raise CaseError("file", f"{sheet.name} needs two or more columns of numbers.")
     return Table(
@@ -109,7 +118,17 @@ def read(file: File) -> Table:
         tuple(label for part in parts for label in part.text_labels),
         tuple(remarks),
         tuple(warnings),
+        tuple(" ".join(cells) for _, cells in blocks[0].above),
     )
+
+
+def _marks_a_gap(column: np.ndarray) -> np.ndarray:
+    """Which values are a logger's -999 or a meter's overflow, with no real value near them."""
+    is_mark = np.isin(column, _GAP_MARKS) | (np.abs(column) > _OVERFLOW)
+    others = column[~is_mark & ~np.isnan(column)]
+    if not others.size:
+        return np.zeros(column.size, bool)
+    return is_mark & ((column < 2 * min(others.min(), 0)) | (column > _OVERFLOW))
 
 
 def _fitness(rows: Rows) -> float:

@@ -15,6 +15,7 @@ from heliant.errors import CaseError
 # Repeated rows may differ by these shares of their column's range, before a warning and a refusal.
 _NOISE, _ANOTHER_CURVE = 0.02, 0.25
 _NUMBER = Unit("")
+_LARGEST_LIKELY = {"V": (300, "mV"), "°C": (200, "kelvins")}
 
 
 class Reader:
@@ -36,6 +37,7 @@ class Reader:
 
     def stated_unit(self, column: int, quantity: Quantity) -> Unit | None:
         """The unit in a column's header. One that does not suit the quantity is refused."""
+        self.refuse_scaled(column, quantity)
         header = headers.parsed(self.labels[column], quantity.units)
         is_part_of_name = headers.words_of(header.aside) and headers.is_named(
             headers.words_of(self.labels[column]), quantity
@@ -48,6 +50,13 @@ class Reader:
             raise CaseError("file", f"{problem} Its unit must be one of: {known}.")
         self.warnings.append(f"{header.aside!r} in {self.title(column)} is not read as a unit.")
         return None
+
+    def refuse_scaled(self, column: int, quantity: Quantity) -> None:
+        """Refuses a column of logarithms, or one whose header has a power of ten."""
+        label = self.labels[column]
+        if headers.is_logarithm(label) or (headers.is_scaled(label) and not quantity.any_scale):
+            problem = f"{self.name} has {self.title(column)} for the {quantity.meaning}."
+            raise CaseError("file", f"{problem} Give plain values, in a unit with no factor.")
 
     def record(self, column: int, meaning: str, unit: Unit = _NUMBER, basis: str = "") -> None:
         """Notes that a column was used. `basis` says why its unit is that, if no header does."""
@@ -124,7 +133,15 @@ class TableReader(Reader):
         """A column's values, converted from the `given` unit, its header's, or else `otherwise`."""
         unit, basis = self.unit(column, quantity, given, otherwise)
         self.record(column, quantity.meaning, unit, basis)
-        return unit.converted(self.table.values[:, column])
+        values = unit.converted(self.table.values[:, column])
+        self.check_assumed(column, unit, basis)
+        return values
+
+    def check_assumed(self, column: int, unit: Unit, basis: str) -> None:
+        """Warns if a column that states no unit is too large for the one that was assumed."""
+        limit, other = _LARGEST_LIKELY.get(unit.name, (np.inf, ""))
+        if basis == "assumed" and np.abs(self.filled(column)).max() > limit:
+            self.warnings.append(f"{self.title(column)} is read in {unit.name}. Is it in {other}?")
 
     def unit(
         self, column: int, quantity: Quantity, given: Unit | None, otherwise: Unit

@@ -47,6 +47,7 @@ class Stamps(NamedTuple):
     utc_offset_h: float | None = None  # of the clock
     marks: str | None = None  # "start", "middle" or "end" of its step
     site_offset_h: float | None = None  # of the site's standard time, if the stamps show it
+    is_utc: bool = False  # beyond doubt, which a Unix time from a logger is not
 
 
 def stamps_of(
@@ -66,6 +67,10 @@ def stamps_of(
         dates += [column] if "date" in headers.words_of(table.labels[column]) else []
     parts = {name: _part(table, columns, quantity) for name, quantity in _PARTS.items()}
 
+    if intervals := _holding(table, columns, rf"({_STAMP})/({_STAMP})"):  # as CAMS writes them
+        table.record(intervals[0], "time")
+        starts = parsed(pd.Series(table.cells(intervals[0])).str.partition("/")[0])
+        return Stamps(starts.tz_localize(None), None if starts.tz is None else 0.0, "start")
     if whole := [i for i in whole if not (clocks and i in dates)]:
         used = [max(whole, key=lambda i: _has_zone(table.sample(i)[0]))]
         texts = pd.Series(table.cells(used[0]))
@@ -88,9 +93,12 @@ def stamps_of(
     offset, site_offset = zone_in(label), None
     if times.tz is not None:
         times, offset, site_offset = times.tz_localize(None), 0.0, _standard_offset(texts)
+    is_utc = offset == 0
+    if offset is None and re.fullmatch(r"\d{9,10}(\.\d*)?|1\d{12}", table.sample(used[0])[0]):
+        offset = 0.0
     for column, meaning in zip(used, ["time"] if len(used) == 1 else ["date", "time"], strict=True):
         table.record(column, meaning, Unit("" if offset is None else f"UTC{offset:+g}"))
-    return Stamps(times, offset, _marks_in(label), site_offset)
+    return Stamps(times, offset, _marks_in(label), site_offset, is_utc)
 
 
 def parsed(texts: pd.Series, day_first: bool | None = None) -> pd.DatetimeIndex:
@@ -125,6 +133,12 @@ def parsed(texts: pd.Series, day_first: bool | None = None) -> pd.DatetimeIndex:
         for form, first in _forms(sample, day_first)
     ]
     one, other = readings[0], readings[-1]
+    if re.match(r"\d\d\W\d\d\W\d\d(?!\d)", sample):  # the year may come first
+        ymd = texts.str.replace(r"^(\d\d)\W(\d\d)\W", r"20\1-\2-", regex=True)
+        year_first = _in_form(ymd, "ISO8601", False, _has_zone(sample))
+        year_first += pd.to_timedelta(day_ends, "D")
+        if _roughness(year_first) < min(map(_roughness, readings)):
+            return year_first
     if not one.equals(other) and _roughness(one) == _roughness(other):
         problem = f"is needed, as {sample!r} may start with its day or its month."
         raise CaseError("day_first", f"{problem} Give true or false.")
@@ -203,11 +217,12 @@ def _from_parts(
         if parts["minute"] is None and (np.nanmin(hours), np.nanmax(hours)) == (1, 24):
             marks = "end"
     label = " ".join(table.labels[column] for column in used)
-    return Stamps(days + since_midnight, zone_in(label), _marks_in(label) or marks)
+    offset = zone_in(label)
+    return Stamps(days + since_midnight, offset, _marks_in(label) or marks, is_utc=offset == 0)
 
 
 def _counted(counts: np.ndarray) -> pd.DatetimeIndex:
-    """Times from a count of days or seconds. A Unix time is in UTC."""
+    """Times from a count of days or seconds."""
     usual = np.nanmedian(counts)
     for (low, high), (seconds, origin) in _COUNTS.items():
         if low < usual < high:

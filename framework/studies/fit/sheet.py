@@ -106,6 +106,7 @@ def _columns(file: str, key_paths: Iterable[str]) -> _Columns:
                 problem = f"{reader.name} has {reader.title(column)} with no unit."
                 raise CaseError("file", f"{problem} Add one, as in Jsc (mA/cm2).")
             reader.record(column, quantity.meaning, unit, basis)
+            reader.check_assumed(column, unit, basis)
             values = unit.converted(reader.table.values[:, column])
             (conditions if key in _CONDITIONS else figures)[key] = values
             per_area |= {key} if unit.kind == units.PER_AREA else set()

@@ -1,5 +1,7 @@
 """The transmission-line method, on a strip of a cell with no busbar."""
 
+import re
+
 import numpy as np
 
 from heliant.core.config import Positive
@@ -36,7 +38,8 @@ class TransmissionLine(Method):
             reader.take(first, _FINGER),
             reader.take(column, _RESISTANCE, otherwise=units.RESISTANCE["ohm"]),
         )
-        if (finger % 1).any() or headers.parsed(reader.labels[first], _LENGTHS).unit:
+        is_distance = re.search(r"spac|dist|gap|length", reader.labels[first], re.I)
+        if is_distance or (finger % 1).any() or headers.parsed(reader.labels[first], _LENGTHS).unit:
             problem = f"{reader.name} has distances in {reader.title(first)}."
             raise CaseError("file", f"{problem} Give the number of each finger instead.")
         return finger, ohms, reader.finished("resistance between fingers")

@@ -37,7 +37,6 @@ _CELSIUS = Quantity("temperature", "t|t(emp)?cell|(cell)?temp(erature)?", units.
 _VOLT, _AMPERE = units.VOLTAGE["v"], units.CURRENT["a"]
 
 _LEAST_POINTS = 3
-_MOST_LIKELY_V = 300.0  # of a module; a larger number is more likely in mV
 _NOTABLE_DIP = 0.1  # of the current's range, by which it may turn back as the voltage rises
 # Readings of a logged condition belong to one curve while they stay this close.
 _SAME_SUNS, _SAME_KELVIN = 0.03, 1.5
@@ -106,10 +105,7 @@ def interpret(
 
 def voltages(reader: TableReader, column: int, quantity: Quantity = VOLTAGE) -> np.ndarray:
     """A column in volts."""
-    voltage = reader.take(column, quantity, otherwise=_VOLT)
-    if "assumed" in reader.taken[column].unit and np.nanmax(abs(voltage)) > _MOST_LIKELY_V:
-        reader.warnings.append(f"{reader.title(column)} is read in volts. Is it in mV?")
-    return voltage
+    return reader.take(column, quantity, otherwise=_VOLT)
 
 
 def currents(reader: TableReader, column: int, unit: CurrentUnit | None) -> tuple[np.ndarray, Unit]:

@@ -14,6 +14,7 @@ from heliant.errors import CaseError
 
 _SUDDEN = 1e-4  # s
 _TIME = Quantity("time", "time|t|seconds|minutes|hours", units.DURATION, in_longer_names=True)
+_ABSOLUTE_FLOW = {"l", "ml", "lpm", "lph", "gpm", "kg", "g", "m"}
 # What a file may give for each field of `Moment`, and its least and greatest value.
 _COLUMNS = {
     "light": (Quantity("DNI", "dni", units.POWER_PER_AREA, True), -10, 1500),
@@ -121,11 +122,17 @@ def _read(file: File) -> tuple[dict[str, tuple[np.ndarray, np.ndarray]], FileRea
     for name, (quantity, low, high) in _COLUMNS.items() if clocks else ():
         for column in headers.best_columns(reader.labels, quantity)[:1]:
             seconds = reader.take(clocks[0], _TIME, otherwise=units.DURATION["s"])
+            seconds[1:] += _SUDDEN * (np.diff(seconds) == 0)  # a time that is repeated is a step
+            if name == "flow" and _ABSOLUTE_FLOW & set(headers.words_of(reader.labels[column])):
+                problem = f"{reader.name} has {reader.title(column)}."
+                raise CaseError("file", f"{problem} Give the flow as a multiple of the case's.")
             values = reader.take(column, quantity, otherwise=next(iter(quantity.units.values())))
             columns[name] = _, values = reader.rising(seconds, values)
             if not low <= values.min() <= values.max() <= high:
                 problem = f"{reader.name}: {reader.title(column)} leaves {low} to {high}."
                 raise CaseError("file", f"{problem} Check its unit, and blank any missing value.")
+    if "light" in columns and 0 < columns["light"][1].max() < 2:
+        reader.warnings.append("Its DNI is read in W/m², and is never above 2. Is it in kW/m²?")
     if not columns:
         problem = f"{reader.name} needs a header with time_s, and dni_w_m2, air_temperature_c, "
         raise CaseError("file", f"{problem}wind_speed_m_s, load or flow.")

@@ -49,7 +49,7 @@ def lead_h(utc: pd.DatetimeIndex, dni: np.ndarray, site: Site) -> float:
 def evened(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.DataFrame:
     """The table with a row for every step from its first to its last, and NaN where it had none.
 
-    A 29 February that the file leaves out is no gap, and stays out.
+    A 29 February that the file leaves out is no gap, and stays out. So does a whole month.
     """
     table = table.set_axis(_in_one_year(_without_stray_leap_day(table.index)))
     table = table.sort_index(kind="stable")
@@ -68,13 +68,15 @@ def evened(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.Data
         raise CaseError("file", f"spans over {_MOST_STEPS:,} steps. Check its dates, or split it.")
     steps = pd.date_range(table.index[0], table.index[-1], freq=step)
     has_leap_day = steps.year.isin(table.index[_is_leap_day(table.index)].year)
-    return table[~repeated].reindex(steps[has_leap_day | ~_is_leap_day(steps)])
+    has_month = (12 * steps.year + steps.month).isin(12 * table.index.year + table.index.month)
+    return table[~repeated].reindex(steps[has_month & (has_leap_day | ~_is_leap_day(steps))])
 
 
 def check(
     utc: pd.DatetimeIndex, dni: np.ndarray, step: pd.Timedelta, site: Site, notes: list[str]
 ) -> None:
     """Refuses a clock that puts much sunshine at night, and warns of a smaller error."""
+    _check_seasons(utc, dni, site, notes)
     dusk = -1 - 7.5 * (step / HOUR)  # in degrees; the sun may be up for part of a step
     remedy = "check utc_offset_h, stamps, and the longitude's sign."
     if (share := _share_below(utc, dni, site, dusk)) < _DOUBTFUL:
@@ -88,6 +90,20 @@ def check(
     if share > _WRONG:
         raise CaseError("file", problem)
     notes.append(f"The weather {problem}")
+
+
+def _check_seasons(utc: pd.DatetimeIndex, dni: np.ndarray, site: Site, notes: list[str]) -> None:
+    """Warns if the long days come in the other hemisphere's summer."""
+    here, mirrored = (
+        _share_below(utc, dni, site._replace(latitude=latitude), _LOW_SUN_DEG)
+        for latitude in (site.latitude, -site.latitude)
+    )
+    has_both_seasons = utc[-1] - utc[0] > pd.Timedelta(days=270)
+    if here > 2 * mirrored + (_DOUBTFUL / 2 if has_both_seasons else _WRONG):
+        notes.append(
+            f"The weather's days fit a latitude of {-site.latitude:g}° better than "
+            f"{site.latitude:g}°. Check the sign of latitude_deg."
+        )
 
 
 def calendar_weights(times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:

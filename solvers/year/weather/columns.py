@@ -16,6 +16,7 @@ from heliant.materials.atmosphere import Atmosphere
 from heliant.solvers.year.weather.formats import WeatherFile
 
 _LIGHT = "dni", "dhi", "ghi"
+_GAPS_IN_LIGHT = -9, -9.9, -9.99, -9.999
 _USUAL_AOD_NM = 550.0
 _STRAY_SHARE = 0.02  # of a column that may be out of range, in values other than marks of a gap
 _PRESSURE_TOLERANCE = 0.06  # about that of 500 m of altitude
@@ -45,6 +46,8 @@ def taken(
         else:
             values = meteorology.measured(table, place, name, step.total_seconds(), default)
         values[values == weather.missing.get(name, np.nan)] = np.nan
+        if name in _LIGHT and np.unique(values[(values < 0) & (values > -30)]).size < 3:
+            values[np.isin(values, _GAPS_IN_LIGHT)] = np.nan  # and no sensor's offset at night
         values = _within_range(table, place, name, values)
         # A column of zeros is a common way to leave one out.
         if np.nan_to_num(values).any() or name == "dni":
@@ -57,14 +60,31 @@ def taken(
         raise CaseError("file", "has no DNI above 5 W/m². Check that column and its unit.")
     _check_climate(table, frame, site)
     if "aod" in frame and places["aod"] is not None:
-        nanometres = re.search(r"\d{3,4}", table.labels[places["aod"]])
-        measured_at = float(nanometres[0]) if nanometres else weather.aod_nm or _USUAL_AOD_NM
+        measured_at = _nanometres_in(table.labels[places["aod"]]) or weather.aod_nm or _USUAL_AOD_NM
         exponent = frame.reindex(columns=["alpha"])["alpha"].fillna(Atmosphere().angstrom_exponent)
         frame["aod"] *= (measured_at / 500) ** exponent
         table.record(places["aod"], f"aerosol optical depth at {measured_at:g} nm")
     wind_label = "" if places["wind"] is None else table.labels[places["wind"]]
-    height = re.search(r"(?<![.\d])([1-9]\d*) ?m(?![a-z/])", wind_label, re.I)
-    return frame, float(height[1]) if height else weather.wind_height_m
+    return frame, _height_in(wind_label) or weather.wind_height_m
+
+
+def _nanometres_in(label: str) -> float | None:
+    """The wavelength in a header such as "AOD500" or "AOD (0.87 um)"."""
+    number = re.search(r"\d+(\.\d+)?", label)
+    if number is None:
+        return None
+    value = float(number[0])
+    if number[1] and value < 3:  # in µm
+        return 1000 * value
+    return value if value > 300 else None
+
+
+def _height_in(label: str) -> float | None:
+    """The metres in a header such as "WS10m" or "Wind speed (19 ft)"."""
+    height = re.search(r"(?<![.\d])([1-9]\d*(?:\.\d+)?) ?(m|ft)(?![a-z/])", label, re.I)
+    if height is None:
+        return None
+    return float(height[1]) * (0.3048 if height[2].lower() == "ft" else 1)
 
 
 def check_closure(table: LongTable, frame: pd.DataFrame, site: Site) -> None:

@@ -112,7 +112,7 @@ def _recognised(table: LongTable, stamps: Stamps) -> WeatherFile:
     names = {"".join(headers.words_of(label)) for label in table.labels}
     text, facts = "\n".join(table.text_lines()), table.facts()
     weather = WeatherFile(PLAIN, table, stamps, preamble.site_in(text, facts))
-    weather.is_utc = stamps.utc_offset_h == 0
+    weather.is_utc = stamps.is_utc
     if stamps.site_offset_h is not None:
         weather.site["utc_offset_h"] = stamps.site_offset_h
     station = next(filter(None, (preamble.station_in(cells) for _, cells in table.text)), {})
@@ -132,7 +132,6 @@ def _recognised(table: LongTable, stamps: Stamps) -> WeatherFile:
     else:
         if "solargis" in text.lower() or {"dif", "pwat"} <= names:
             weather.kind, weather.units = "Solargis", {"water": units.WATER_COLUMN["kgm2"]}
-            weather.missing = dict.fromkeys(("dni", "dhi", "ghi"), -9.0)
         if stamps.utc_offset_h is None:
             weather.stamps = stamps._replace(utc_offset_h=preamble.clock_offset_h(text))
         weather.stamps = weather.stamps._replace(marks=stamps.marks or preamble.marks_in(text))
@@ -145,8 +144,8 @@ def _as_nsrdb(weather: WeatherFile, facts: Mapping[str, str], has_minutes: bool)
     local = preamble.number_in(facts.get("local time zone", ""))
     if local is not None or clock:
         weather.site["utc_offset_h"] = (clock or 0.0) if local is None else local
-    # SAM writes hourly files from TMY2 and TMY3 in this layout too.
-    is_satellite = not re.search("tmy[23]|iwec|epw", facts.get("source", ""), re.I)
+    # SAM writes the weather from other sources in this layout too.
+    is_satellite = bool(re.search("nsrdb|psm", facts.get("source", ""), re.I))
     weather.kind = "NSRDB" if is_satellite else "SAM"
     weather.wind_height_m = 2.0 if is_satellite else None
     marks = weather.stamps.marks or ("middle" if has_minutes else "start")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
+from heliant.core.site import Site
 from heliant.core.tables.meteorology import RANGES
 from heliant.errors import CaseError
 
@@ -15,7 +16,31 @@ _LABELS = {
     "water": "precipitable water",
     "aod": "aerosol depth",
 }
+_LONGEST_OVERCAST_DAYS, _POLAR_DEG = 15, 55
 _SHORT_GAP = pd.Timedelta(hours=2)
+
+
+def with_dark_nights(table: pd.DataFrame, utc: pd.DatetimeIndex, site: Site) -> pd.DataFrame:
+    """The table with no light at the steps of the night that it lacks, as many logs do."""
+    absent = np.flatnonzero(table["dni"].isna())
+    if not absent.size:
+        return table
+    is_night = np.zeros(len(table), bool)
+    is_night[absent] = site.sun(utc[absent])["apparent_elevation"].to_numpy() < 0
+    at_night = table.interpolate(limit_direction="both")
+    at_night[[name for name in ("dni", "dhi") if name in table]] = 0.0
+    return table.fillna(at_night[is_night])
+
+
+def check_dark_spells(table: pd.DataFrame, site: Site, notes: list[str]) -> None:
+    """Warns of weeks on end with no DNI, which outside the polar winter are a stopped tracker."""
+    is_dark = table["dni"].groupby(table.index.normalize()).max() == 0
+    lengths = is_dark.groupby((~is_dark).cumsum()).sum()
+    if lengths.max() >= _LONGEST_OVERCAST_DAYS and abs(site.latitude) < _POLAR_DEG:
+        notes.append(
+            f"The DNI is zero for {lengths.max()} days on end, which count as dark. If the "
+            "pyrheliometer was out, blank those values."
+        )
 
 
 def filled(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.DataFrame:

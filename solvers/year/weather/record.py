@@ -126,7 +126,11 @@ def from_file(weather: Weather) -> Climate:
     table = clock.evened(table.set_axis(middles), step, notes)
     clock.check(table.index - ahead, table["dni"].to_numpy(), step, site, notes)
     columns.check_closure(source.table, table.set_axis(table.index - ahead), site)
-    table = gaps.filled(table.drop(columns="ghi", errors="ignore"), step, notes)
+    table = gaps.with_dark_nights(
+        table.drop(columns="ghi", errors="ignore"), table.index - ahead, site
+    )
+    table = gaps.filled(table, step, notes)
+    gaps.check_dark_spells(table, site, notes)
     weights = clock.calendar_weights(table.index, step)
 
     wind_height = weather.wind_height_m or wind_height or _MAST_M
@@ -148,7 +152,11 @@ def _site_and_clock(source: WeatherFile, weather: Weather) -> tuple[Site, float 
         year = source.stamps.times.dropna()[0].year
         given["utc_offset_h"] = clocks.standard_offset_h(weather.time_zone, year)
     stated = source.stamps.utc_offset_h
-    facts = ({"utc_offset_h": stated} if stated else {}) | source.site | given
+    facts = source.site | given
+    # China's CST is not America's.
+    if stated and abs((stated - facts.get("longitude_deg", 0) / 15 + 12) % 24 - 12) > 4:
+        stated = None
+    facts = ({"utc_offset_h": stated} if stated else {}) | facts
     if source.is_utc:
         return _site(facts), 0.0
     if stated is None or "utc_offset_h" in given:

@@ -238,3 +238,35 @@ def test_a_list_in_another_unit_than_its_key_is_refused(saved):
     assert lists.read(saved("cell.width_mm\nmm\n5\n"), ["cell"])[1] == [[5]]
     with pytest.raises(heliant.CaseError, match=r"cell\.width_mm in cm"):
         lists.read(saved("cell.width_mm\ncm\n0.5\n"), ["cell"])
+
+
+@pytest.mark.parametrize("header", ["J (mA)/cm2", "J..mA.cm2.", "J / mA cm-2"])
+def test_a_unit_in_pieces_is_read_whole(saved, header):
+    (curve,) = curve_files.read(
+        saved(f"V,{header}\n{lines(VOLTS, 200 * AMPERES)}"), False, None, None, 5
+    )
+    assert curve.current == pytest.approx(AMPERES)
+
+
+@pytest.mark.parametrize("header", ["J / 10^-3 A cm-2", "Current x 1e-3 (A)", "log10 I (A)"])
+def test_a_scaled_column_is_refused(saved, header):
+    with pytest.raises(heliant.CaseError, match="plain values"):
+        curve_files.read(saved(f"V,{header}\n{lines(VOLTS, AMPERES)}"), False, None, None, 5)
+
+
+@pytest.mark.parametrize("header", ["n (300 K),n (350 K)", "no,ne", "n,dn/dT (1e-4/K)"])
+def test_another_column_is_never_taken_for_k(saved, header):
+    material = FileMaterial(type="file", file=saved(f"nm,{header}\n500,1.5,1.6\n900,1.5,1.6\n"))
+    assert material.complex_index(np.array([700e-9])) == pytest.approx(1.5)
+
+
+def test_a_mark_for_a_gap_is_no_value(saved):
+    eqe = MeasuredEqe(type="file", file=saved("nm,EQE\n400,80\n500,-999\n600,80\n700,0\n"))
+    assert eqe.curve()[1].tolist() == [0.8, 0.8, 0]
+    assert "-999" in notes(eqe.file_reading())
+
+
+def test_a_design_that_is_commented_out_is_said(saved):
+    designs = lists.interpret(saved("name,cell.width_mm\n#1 base,5\n#old,6\nnew,7\n"), ["cell"])
+    assert designs.rows == [["#1 base", 5], ["new", 7]]
+    assert "comments out line 3" in notes(designs.reading)

@@ -11,7 +11,7 @@ import pytest
 import heliant
 from heliant.core.conditions import Conditions
 from heliant.solvers.year.settings import Weather
-from heliant.solvers.year.weather import record
+from heliant.solvers.year.weather import preamble, record
 
 DATA = Path(pvlib.__file__).parent / "data"
 SITE = {"latitude_deg": 36.1, "longitude_deg": -79.95}
@@ -216,3 +216,43 @@ def test_a_column_that_physics_doubts_is_said(truth, load, fault, message):
 def test_the_site_may_stand_in_the_remarks(truth, load, preamble):
     site = load(preamble + truth.iloc[:480].tz_localize("UTC").to_csv()).site
     assert site[:2] == pytest.approx((36.1, -79.95))
+
+
+@pytest.mark.parametrize(
+    ("line", "site"),
+    [
+        ("Latitude (°S): 15.6", {"latitude_deg": -15.6}),
+        ("Lat 20°12S", {"latitude_deg": -20.2}),
+        ("Longitude: 2 21 36 W", {"longitude_deg": -2.36}),
+        ("Longitude (west is negative): 2.36", {"longitude_deg": 2.36}),
+        ("Altitude: 2,400 m", {"altitude_m": 2400}),
+        ("Time zone: +9:30", {"utc_offset_h": 9.5}),
+    ],
+)
+def test_a_remark_may_name_its_hemisphere_in_many_ways(line, site):
+    assert preamble.site_in(line, {}) == pytest.approx(site)
+
+
+def test_the_seasons_show_the_wrong_hemisphere(truth, load):
+    text = truth.tz_localize("UTC").to_csv()
+    assert "sign of latitude_deg" in said(load(text, latitude_deg=-12, longitude_deg=-79.95))
+
+
+def test_the_beam_on_level_ground_is_no_dni(truth, load):
+    level = pd.DataFrame({"direct_radiation": truth.dni / 2}).tz_localize("UTC")
+    with pytest.raises(heliant.CaseError, match="no column of direct normal"):
+        load(level.to_csv(), **SITE)
+    both = level.assign(direct_normal_irradiance=truth.dni.to_numpy())
+    assert (load(both.to_csv(), **SITE).table.dni == truth.dni).all()
+
+
+def test_two_years_far_apart_make_one_mean_year(truth, load):
+    later = truth.set_axis(truth.index + pd.DateOffset(years=8))
+    climate = load(pd.concat([truth, later]).tz_localize("UTC").to_csv(), **SITE)
+    assert climate.table.dni @ climate.weights == pytest.approx(truth.dni.sum(), rel=0.01)
+
+
+def test_a_year_of_two_digits_may_come_first(truth, load):
+    spring = truth.iloc[:2400]
+    text = spring.set_axis(spring.index.strftime("%y/%m/%d %H:%M")).to_csv()
+    assert (load(text, **SITE, utc_offset_h=0).table.index == spring.index).all()
