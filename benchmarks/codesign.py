@@ -10,10 +10,11 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, minimize
 
 import heliant
-from heliant.model import Model
-from heliant.studies import handles
+from heliant.engine.model import Model
+from heliant.studies import design_variables
 from heliant.studies.optimize.journal import Journal
 from heliant.studies.optimize.problem import Box, Evaluation
+from heliant.studies.study import study_of
 from scoreboard import score
 
 CASE = Path(__file__).parent.parent / "docs" / "codesign.toml"
@@ -23,16 +24,16 @@ BUDGET = 250  # designs, for the search with no derivatives
 
 def derivative_free(model: Model, folder: Path) -> np.ndarray:
     """The best objective after each design. COBYQA is SciPy's best for smooth, bounded problems."""
-    study = model.study("optimize")
-    box = Box.of(handles.resolve(model, study.vary)[1], study.vary)
+    study = study_of(model, "optimize")
+    box = Box.of(design_variables.resolve(model, study.vary)[1], study.vary)
     measures = study.measures(model, model.run())
-    aims, found = study.aims(measures.at(model)), {}
-    models = [model.changed(settings) for settings, _ in measures.trials]
+    aims, found = study.aims(measures, measures.at(model)), {}
+    models = [model.with_keys(settings) for settings, _ in measures.trials]
 
     def solve(point: np.ndarray) -> Evaluation:
         numbers, keys = box.numbers(point), measures.trials[0][1]
         try:
-            models[:] = [own.moved(numbers, relaxed=True) for own in models]
+            models[:] = [design_variables.moved(own, numbers, relaxed=True) for own in models]
             figures = np.array(measures([own.evaluate(numbers, keys) for own in models]))
         except heliant.HeliantError:
             figures = None
@@ -62,7 +63,7 @@ def derivative_free(model: Model, folder: Path) -> np.ndarray:
 
 def main(folder: Path) -> None:
     model = heliant.check(CASE)
-    vary = model.study("optimize").vary
+    vary = study_of(model, "optimize").vary
     whole = heliant.optimize(CASE, out=folder / "together")
     print({key: whole[key] for key in whole.summary if "." not in key}, whole.warnings)
     print(whole.under("best"), flush=True)
@@ -72,11 +73,11 @@ def main(folder: Path) -> None:
         own = {path: bounds for path, bounds in vary.items() if path.startswith(part)}
         free = [] if part == "thermal.sink" else ["optimize.subject_to"]
         alone = heliant.optimize(
-            CASE, unset=free, vary=own, most_steps=15, out=folder / part, report=False
+            CASE, unset=free, vary=own, max_iterations=15, out=folder / part, report=False
         )
         print(f"{part} alone: {alone['value']:.2f} ± {alone['value_error']:.2f} W", flush=True)
         assembled |= alone.under("best")
-    measures = model.study("optimize").measures(model, whole)
+    measures = study_of(model, "optimize").measures(model, whole)
     combined = measures.at(heliant.check(CASE, assembled))[0]
     print(f"Those four, assembled: {combined:.2f} W")
     for name, design in {"hcpv-module": {}, "The best design": whole.under("best")}.items():

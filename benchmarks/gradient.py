@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import heliant
-from heliant.studies import gradient, handles
+from heliant.studies import design_variables, gradient
 from scoreboard import CASES, score, timed
 
 POWER, LENS = "module.pmp_w", "optics.elements.lens"
@@ -29,10 +29,10 @@ WIRED = {"module.wiring_resistance_ohm": 1e-3}
 
 
 def cost() -> None:
-    model, many = handles.resolve(
+    model, many = design_variables.resolve(
         heliant.check("hcpv-module", WIRED), [*FEW, f"{LENS}.facet_tilts_deg"]
     )
-    everything = {own.name: own.value for own in [*many, *handles.every(model.case)]}
+    everything = {own.name: own.value for own in [*many, *design_variables.every(model.case)]}
     forward = timed(lambda: float(model.evaluate(only=[POWER])[POWER]), 3)[0]
     print(f"One solve: {forward:.2f} s")
     for numbers in {key: everything[key] for key in FEW}, everything:
@@ -45,7 +45,7 @@ def accuracy() -> None:
         heliant.grad("hcpv-module", WIRED, wrt=list(STEPS)),
         heliant.check("hcpv-module", WIRED),
     )
-    many = model.changed({"optics.rays": 2**24})
+    many = model.with_keys({"optics.rays": 2**24})
     for key, step in STEPS.items():
         x, own = model.case.numbers()[key], many if key.startswith(("optics", "sun")) else model
         low, high = (own.evaluate({key: x + way * step}, [POWER])[POWER] for way in (-1, 1))

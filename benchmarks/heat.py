@@ -24,9 +24,9 @@ def model(refinement: float) -> Any:
 def ours(refinement: float) -> tuple[float, int, float, np.ndarray]:
     """Each run has a new conductivity, so builds its multigrid hierarchy anew."""
     made, key = model(refinement), "thermal.layers.plate.conductivity_w_m_k"
-    made.varied({key: 150.0}).run()
+    made.with_numbers({key: 150.0}).run()
     values = iter((155.0, 160.0))
-    seconds, results = timed(lambda: made.varied({key: next(values)}).run(), 2)
+    seconds, results = timed(lambda: made.with_numbers({key: next(values)}).run(), 2)
     field = results.records["receiver_temperature"].temperature
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return seconds, results["thermal.volumes"], gigabytes, field[~np.isnan(field)]

@@ -47,7 +47,7 @@ def row(name: str, secondary: dict[str, Any] | None) -> str:
     @cache
     def power(z_mm: int) -> float:
         aims = ({HEIGHT: float(z_mm), "sun.off_axis_deg.0": angle} for angle in (0.0, 0.4))
-        return sum(model.varied(aim).run()["cell.pmp_w"] for aim in aims)
+        return sum(model.with_numbers(aim).run()["cell.pmp_w"] for aim in aims)
 
     best = max(range(392, 465, 8), key=power)
     best = max(range(best - 6, best + 7, 2), key=power)

@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 
 import heliant
-from heliant.processors import thread_limits
-from heliant.sweeps.store import Store
+from heliant.studies.sweep.store import Store
+from heliant.system.processors import thread_limits
 from scoreboard import CASES, score, timed
 
 THICKNESS, POINTS, SAMPLED = "thermal.sink.thickness_mm", 50, 7

@@ -12,15 +12,23 @@ import matplotlib as mpl
 from PIL import Image
 
 import heliant
-from heliant.report import canvas, curves, maps, rays
+from heliant.report import canvas, curves, maps
+from heliant.results.presenter import Picture
+from heliant.solvers.optics import plots as optics_plots
+from heliant.solvers.thermal import plots as thermal_plots
 
 DOCS = Path(__file__).parent
 Node = dict[str, Any]
 _LIMITS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
-_HEAD = """# Case reference
+_HEAD = """# Reference of keys
 
 Generated from the schema by `python docs/make.py reference`. [Cases](cases.md) explains the format.
 A key with no default is optional, unless it says *needed*.
+"""
+_RESULTS = """## Result keys
+
+A `*` stands for a name, such as that of a subcell. A key that ends in `_error`, and is not
+listed, is the standard error of the key without that ending.
 """
 _GALLERY = """# Ready cases
 
@@ -41,7 +49,8 @@ def reference_text() -> str:
             kind = tables[_name(case["then"])]
             parts += [f'### `{key} = "{value["const"]}"`\n', *_about(kind)]
             parts += _rows(kind, own["properties"] | {key: kind["properties"][key]})
-    return "\n".join(parts)
+    rows = (f"| `{key.path}` | {key.description} |\n" for key in heliant.keys()[1])
+    return "\n".join([*parts, _RESULTS, "| Key | Meaning |\n|---|---|\n" + "".join(rows)])
 
 
 def _name(ref: Node) -> str:
@@ -61,7 +70,7 @@ def _about(table: Node) -> list[str]:
 def _rows(table: Node, inherited: Node) -> Iterator[str]:
     rows = []
     for key, own in table["properties"].items():
-        if inherited.get(key) != own:
+        if inherited.get(key) != own and not own.get("deprecated"):
             default = own.get("default", {})
             shown = (
                 ""
@@ -104,7 +113,7 @@ def gallery() -> None:
             "finned-module",
         ):  # hcpv-module's optics
             results = heliant.run(name, {"chain": ["optics"]})
-            _strip(name, [*rays.pictures(results), next(maps.light(results))], 0.5)
+            _strip(name, [*optics_plots.rays(results), next(maps.light(results))], 0.5)
             parts.append(f"![Rays, and the light on the target](pictures/{name}.jpg)\n")
     (DOCS / "gallery.md").write_text("\n".join(parts), encoding="utf-8")
 
@@ -112,14 +121,14 @@ def gallery() -> None:
 def picture() -> None:
     results = heliant.run("hcpv-module")
     chosen = (
-        next(rays.pictures(results)),
+        next(optics_plots.rays(results)),
         next(maps.light(results)),
-        [*maps.temperatures(results)][-1],
+        [*thermal_plots.temperatures(results)][-1],
     )
-    _strip("run", [*chosen, next(curves.pictures(results))], 0.6)
+    _strip("run", [*chosen, next(curves.iv_curve(results, "module", ""))], 0.6)
 
 
-def _strip(name: str, pictures: Iterable[canvas.Picture], scale: float) -> None:
+def _strip(name: str, pictures: Iterable[Picture], scale: float) -> None:
     images = [Image.open(io.BytesIO(base64.b64decode(p.source.split(",")[1]))) for p in pictures]
     width, height = images[0].size
     strip = Image.new("RGB", (width * len(images), height))

@@ -2,13 +2,16 @@
 
 from importlib.metadata import version
 
-from heliant.api.cases import check, new, ready_cases, schema
+from heliant.api.cases import check, keys, new, ready_cases, schema
 from heliant.api.measuring import bench, field, fit
 from heliant.api.solving import characterize, export, load, run, transient, view, year
 from heliant.api.studies import acceptance, function, grad, optimize
 from heliant.api.sweeping import load_sweep, merge, sweep
+from heliant.compatibility import aliases
 from heliant.errors import CaseError, HeliantError, SolveError
-from heliant.sweeps.clusters import Cluster
+from heliant.studies.sweep.clusters import Cluster
+
+aliases.install()
 
 __version__ = version("heliant")
 __all__ = [
@@ -25,6 +28,7 @@ __all__ = [
     "fit",
     "function",
     "grad",
+    "keys",
     "load",
     "load_sweep",
     "merge",

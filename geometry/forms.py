@@ -9,8 +9,8 @@ from jax import Array
 from heliant.core.config import Plugin, Positive
 from heliant.core.tree import Number
 from heliant.core.units import MM
-from heliant.geometry import sweeps
 from heliant.geometry.apertures import Offset, Outline
+from heliant.geometry.surfaces import sweeps
 from heliant.geometry.surfaces.mesh import Mesh
 from heliant.geometry.surfaces.profile import Profile
 from heliant.geometry.surfaces.surface import Surface
@@ -32,7 +32,7 @@ class Form(Plugin):
     type: str
 
     @abstractmethod
-    def sweep(self) -> sweeps.Sweep: ...
+    def sweep(self) -> sweeps.ProfileSweep: ...
 
     def walls(self, left: Wall, right: Wall) -> Surface:
         return Profile.of(self.sweep(), right.points[None], right.tangents[None])
@@ -46,13 +46,13 @@ class Form(Plugin):
 
 
 class Revolved(Form):
-    def sweep(self) -> sweeps.Sweep:
-        return sweeps.Revolved()
+    def sweep(self) -> sweeps.ProfileSweep:
+        return sweeps.RevolvedSweep()
 
 
 class Crossed(Form):
-    def sweep(self) -> sweeps.Sweep:
-        return sweeps.Crossed()
+    def sweep(self) -> sweeps.ProfileSweep:
+        return sweeps.CrossedSweep()
 
 
 class Trough(Form):
@@ -61,8 +61,8 @@ class Trough(Form):
     length_mm: Positive
     ends: Literal["mirrored", "open"] = "mirrored"
 
-    def sweep(self) -> sweeps.Sweep:
-        return sweeps.Extruded(self.length_mm * MM / 2)
+    def sweep(self) -> sweeps.ProfileSweep:
+        return sweeps.ExtrudedSweep(self.length_mm * MM / 2)
 
     def walls(self, left: Wall, right: Wall) -> Surface:
         points, tangents = map(jnp.stack, zip(left.mirrored(), right, strict=True))

@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.interpolation import on_grid
+from heliant.numerics.interpolation import on_grid
 
 
 def slope_response(slopes: Array, base_ratios: Array) -> Array:

@@ -14,7 +14,7 @@ from heliant.core.records import SpectralMaps
 from heliant.core.tree import Number
 from heliant.core.units import MM, PHOTON_VOLT_METRES
 from heliant.errors import CaseError
-from heliant.materials.eqe import Eqe, Situation
+from heliant.materials.eqe import Eqe, StackPosition
 from heliant.materials.semiconductors import SEMICONDUCTORS, Semiconductor, SemiconductorName
 from heliant.materials.spectra import ReferenceDirect
 
@@ -103,11 +103,13 @@ class Absorber(Config):
 
     def eqes(self, wavelengths: Array, temperature: Number) -> Array:
         """Each subcell's mean EQE between each two of the `wavelengths`."""
-        found, situation = [], Situation(0.0, 0.0, 0.0, jnp.ones(wavelengths.size - 1))
+        found, situation = [], StackPosition(0.0, 0.0, 0.0, jnp.ones(wavelengths.size - 1))
         for subcell in self.subcells:
             material, eqe = subcell.material(), subcell.required_eqe()
             gap = material.band_gap_at(temperature)
-            situation = situation.replace(gap=gap, own=gap - material.band_gap, above=situation.own)
+            situation = situation.replace(
+                gap=gap, gap_shift=gap - material.band_gap, gap_shift_above=situation.gap_shift
+            )
             found.append(eqe.mean_between(wavelengths, situation))
             situation = situation.replace(arriving=eqe.passed_on(wavelengths, situation))
         return jnp.stack(found)

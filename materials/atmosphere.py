@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from heliant.core.config import Structural
-from heliant.core.host import on_host
 from heliant.core.tree import Numbers, Tree
 from heliant.core.units import NM, PHOTON_VOLT_METRES
 from heliant.materials.spectra import SOLAR_BAND_EDGES, ReferenceDirect, Spectrum
+from heliant.numerics.host import on_host
 
 # Within the traced bands, and finer.
 EDGES = NM * np.r_[280:1900:5, 1900:2500:20, 2500:4001:100]

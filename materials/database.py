@@ -16,7 +16,7 @@ from heliant.core.config import Fixed, Structural
 from heliant.core.units import NM, UM
 from heliant.errors import CaseError
 from heliant.materials.optical import OpticalMaterial
-from heliant.plugins import suggest
+from heliant.system.plugins import suggest
 
 Table = tuple[np.ndarray, np.ndarray]  # rising wavelengths in metres, and values
 

@@ -13,7 +13,6 @@ from jax import Array
 from pydantic import model_validator
 
 from heliant.core.files import File
-from heliant.core.readings import ColumnReading, FileReading
 from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.core.units import UM
 from heliant.errors import CaseError
@@ -21,7 +20,8 @@ from heliant.materials import wavelengths
 from heliant.materials.database import Table, rising, span_of, tabulate
 from heliant.materials.optical import OpticalMaterial
 from heliant.materials.wavelengths import WavelengthUnit
-from heliant.text import text_of
+from heliant.results.readings import ColumnReading, FileReading
+from heliant.system.text import text_of
 
 _WITH_PAIRS = {
     1: models.Sellmeier,

@@ -11,14 +11,14 @@ from pydantic import model_validator
 
 from heliant.core.config import Count, Positive
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.core.tree import Number
 from heliant.core.units import NM, PHOTON_VOLT_METRES
 from heliant.errors import CaseError
 from heliant.materials import wavelengths
-from heliant.materials.eqe import Eqe, Situation
+from heliant.materials.eqe import Eqe, StackPosition
 from heliant.materials.wavelengths import WavelengthUnit
+from heliant.results.readings import FileReading
 
 _EQE = Quantity(
     "EQE",
@@ -53,11 +53,13 @@ class MeasuredEqe(Eqe):
         self.curve()
         return self
 
-    def mean_between(self, wavelengths: Array, situation: Situation) -> Array:
+    def mean_between(self, wavelengths: Array, situation: StackPosition) -> Array:
         wavelength, eqe = self.curve()
         energy = PHOTON_VOLT_METRES / wavelength
         shift = jnp.interp(
-            energy, np.array(self._edges()), jnp.array([situation.own, situation.above])
+            energy,
+            np.array(self._edges()),
+            jnp.array([situation.gap_shift, situation.gap_shift_above]),
         )
         moved = PHOTON_VOLT_METRES / (energy + shift)
         # Four points to an interval follow any edge that a spectrum can resolve.

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from heliant.core.config import Count, Real
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.core.tree import Numbers
 from heliant.core.units import NM
@@ -18,6 +17,7 @@ from heliant.materials import atmosphere, wavelengths
 from heliant.materials.atmosphere import EDGES
 from heliant.materials.spectra import ReferenceDirect, Spectrum
 from heliant.materials.wavelengths import Axis, WavelengthUnit
+from heliant.results.readings import FileReading
 
 _DIRECT = Quantity(
     "direct spectrum",

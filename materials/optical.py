@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from pydantic import Field, ValidationError
 
-from heliant import plugins
 from heliant.core.config import Celsius, Name, NonNegative, Plugin, Positive, Real
 from heliant.core.tree import Number
 from heliant.core.units import UM
 from heliant.errors import CaseError
+from heliant.system import plugins
 
 
 class OpticalMaterial(Plugin):

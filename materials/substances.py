@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from heliant.core.config import Config, NonNegative, Positive, Real
 from heliant.core.tree import Number
 from heliant.errors import CaseError
-from heliant.plugins import suggest
+from heliant.system.plugins import suggest
 
 
 def _typical(conductivity: float, density: float, capacity: float, **more: Any) -> dict[str, Any]:

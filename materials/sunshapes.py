@@ -11,13 +11,13 @@ from pydantic import Field, model_validator
 
 from heliant.core.config import NonNegative, Plugin, Real
 from heliant.core.files import File
-from heliant.core.implicit import falling_roots
 from heliant.core.plausibility import Plausible
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, units
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import MRAD
 from heliant.errors import CaseError
+from heliant.numerics.implicit import falling_roots
+from heliant.results.readings import FileReading
 
 _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6
 _LIKELY_DISC_MRAD = 1.5, 30.0  # which allows for a solar simulator

@@ -19,7 +19,7 @@ gc.set_threshold(200_000)
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 from heliant import cli  # noqa: E402
-from heliant.core.compiled import make_room  # noqa: E402
+from heliant.numerics.compiled import make_room  # noqa: E402
 
 
 def pytest_sessionfinish():

@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from heliant import case_file, overrides
+from heliant.casefile import case_file, overrides
 from heliant.errors import CaseError
 
 if TYPE_CHECKING:
-    from heliant.model import Model
+    from heliant.casefile.key_list import KeyHelp
+    from heliant.engine.model import Model
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -23,8 +25,8 @@ def check(
     dotted paths, and then `set` assigns them. Bad input raises `CaseError`, and likely mistakes
     are listed in the model's `warnings`.
     """
-    from heliant.model import Model
-    from heliant.validation import validate
+    from heliant.casefile.validation import validate
+    from heliant.engine.model import Model
 
     name, tables = tables_of(case, set, unset)
     return Model(validate(tables, name))
@@ -52,7 +54,7 @@ def ready_cases() -> dict[str, str]:
 
 def new(case: str, file: str | os.PathLike[str] | None = None) -> Path:
     """Copies a ready case, with its comments, to a file that does not exist yet."""
-    from heliant.plugins import suggest
+    from heliant.system.plugins import suggest
 
     ready = case_file.ready_cases()
     if case not in ready:
@@ -72,6 +74,22 @@ def new(case: str, file: str | os.PathLike[str] | None = None) -> Path:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of case files, with the plug-ins that are installed."""
-    from heliant import json_schema
+    from heliant.casefile import json_schema
 
     return json_schema.of_cases()
+
+
+def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:
+    """The case keys and the result keys whose path or description holds that text.
+
+    A whole path, such as `optics.elements.lens.pitch_mm`, finds the key that it is an instance of.
+    """
+    from heliant.casefile.key_list import KeyHelp, case_keys
+    from heliant.results import presentation
+
+    def matching(candidates: list[KeyHelp]) -> list[KeyHelp]:
+        by_path = [k for k in candidates if text in k.path or fnmatchcase(text, k.path)]
+        return by_path or [k for k in candidates if text.lower() in k.description.lower()]
+
+    of_results = [KeyHelp(key.pattern, key.description) for key in presentation.result_keys()]
+    return matching(case_keys(schema())), matching(of_results)

@@ -4,10 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from heliant import case_file, plugins
 from heliant.api.cases import CaseSource, check
 from heliant.api.solving import saving
-from heliant.api.studies import given
+from heliant.api.studies import given, prepared
+from heliant.casefile import case_file
+from heliant.compatibility.aliases import accepts_old_arguments
+from heliant.system import plugins
 
 if TYPE_CHECKING:
     from heliant.results import Results
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 _Path = str | os.PathLike[str]
 
 
+@accepts_old_arguments
 def fit(
     case: CaseSource,
     set: Mapping[str, Any] | None = None,
@@ -22,7 +25,7 @@ def fit(
     *,
     vary: Sequence[str] | Mapping[str, Sequence[float]] | None = None,
     measurements: Sequence[Mapping[str, Any]] | None = None,
-    most_steps: int | None = None,
+    max_iterations: int | None = None,
     out: _Path | None = None,
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
@@ -32,10 +35,10 @@ def fit(
     Each measurement is a table like `{"type": "light", "file": "iv.csv", "suns": 500}`. The
     results also hold `best`, and the 95 % interval's `low` and `high`, by path.
     """
-    options = given(vary=[vary] if isinstance(vary, str) else vary, most_steps=most_steps)
+    options = given(vary=[vary] if isinstance(vary, str) else vary, max_iterations=max_iterations)
     options |= given(measurements=measurements)
-    model = check(case, set, unset).studying("fit", case_file.plain(options))
-    return saving(lambda: model.study("fit").run(model, progress), out, report, progress)
+    model, study = prepared(check(case, set, unset), "fit", case_file.plain(options))
+    return saving(lambda: study.run(model, progress), out, report, progress)
 
 
 def field(
@@ -56,7 +59,7 @@ def field(
     `columns` gives the header or the number of each quantity that is not headed by our name for
     it. `layout` is a TOML file that holds those, or any other key that `set` can.
     """
-    from heliant.validation import checked
+    from heliant.casefile.validation import checked
 
     table = case_file.log_layout(layout) | given(file=file, latitude_deg=latitude)
     table |= given(longitude_deg=longitude, times=times and {"file": times})
@@ -68,7 +71,7 @@ def field(
 
 def bench(method: str, *, out: _Path | None = None, report: bool = True, **keys: Any) -> "Results":
     """Works up a bench measurement. The keys are those of the method."""
-    from heliant.validation import checked
+    from heliant.casefile.validation import checked
 
     method = method.replace("-", "_")
     own = checked(plugins.load("bench", method, key="method"), case_file.plain(keys), method)

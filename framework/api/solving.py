@@ -6,10 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from heliant import case_file
 from heliant.api.cases import CaseSource, check, tables_of
+from heliant.casefile import case_file
+from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
-from heliant.memory import Memory
 
 if TYPE_CHECKING:
     from heliant.results import Results
@@ -48,7 +48,7 @@ def export(
     the axis. Any other name is a folder, with a file for each body. If `vtk` ends in .vtu, it gets
     the receiver's temperatures. A folder gets the optics, the rays and the light as well.
     """
-    from heliant import exports
+    from heliant.report import exports
 
     if stl is None and spice is None and vtk is None:
         raise CaseError("export", "needs something to write. Give --stl, --spice or --vtk.")
@@ -69,9 +69,9 @@ def view(
     progress: Callable[[str], object] = lambda stage: None,
 ) -> None:
     """Solves a case, and shows its rays, solids and temperatures in a window or a PNG file."""
-    from heliant import scenery
+    from heliant.report import scene_3d
 
-    scenery.show(
+    scene_3d.show(
         check(case, set, unset), None if screenshot is None else Path(screenshot), progress
     )
 
@@ -86,10 +86,14 @@ def transient(
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
     """Runs a case, and then follows its receiver through the event in `transient.event`."""
+    from heliant.engine.model import Model
+
     tables = (model := check(case, set, unset)).case.as_tables()
     if "thermal" not in tables["chain"]:
         raise CaseError("chain", "has no thermal stage to follow through time. Add it.")
-    model = model.remade(tables | {"chain": list(dict.fromkeys([*tables["chain"], "transient"]))})
+    model = Model.of(
+        tables | {"chain": list(dict.fromkeys([*tables["chain"], "transient"]))}, model.case.name
+    )
     return saving(lambda: model.run(progress), out, report, progress)
 
 
@@ -103,11 +107,13 @@ def characterize(
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
     """Runs a case as far as its cell, and then measures that cell as a laboratory would."""
+    from heliant.engine.model import Model
+
     tables = (model := check(case, set, unset)).case.as_tables()
     if "cell" not in tables["chain"]:
         raise CaseError("chain", "has no cell stage to characterize. Add it.")
     stages = [stage for stage in tables["chain"] if stage not in ("module", "characterization")]
-    model = model.remade(tables | {"chain": [*stages, "characterization"]})
+    model = Model.of(tables | {"chain": [*stages, "characterization"]}, model.case.name)
     return saving(lambda: model.run(progress), out, report, progress)
 
 
@@ -130,8 +136,8 @@ def year(
     reduced models are kept, so another site takes little time. `power_model` is the file of an
     empirical model, to stand in for the physics.
     """
-    from heliant.model import Model
-    from heliant.validation import validate
+    from heliant.casefile.validation import validate
+    from heliant.engine.model import Model
 
     site = {
         "file": weather and os.fspath(weather),
@@ -157,13 +163,13 @@ def year(
         chain = [stage for stage in chain if stage not in later]
         tables["chain"] = [*chain, *later["power_model" in tables["year"] :]]
     tables["year"].setdefault("weather", {})
-    model = Model(validate(tables, name), _sites_memory())
+    model = Model(validate(tables, name), _sites_cache())
     return saving(lambda: model.run(progress), out, report, progress)
 
 
 @cache
-def _sites_memory() -> Memory:
-    return Memory()
+def _sites_cache() -> StageCache:
+    return StageCache()
 
 
 def saving(
@@ -172,19 +178,19 @@ def saving(
     report: bool,
     progress: Callable[[str], object],
 ) -> "Results":
-    from heliant import output
+    from heliant.report import result_folder
 
     if out is not None:
-        output.check_writable(Path(out))
+        result_folder.check_writable(Path(out))
     results = solve()
     if out is not None:
         progress("results")
-        output.save(results, Path(out), report)
+        result_folder.save(results, Path(out), report)
     return results
 
 
 def load(path: str | os.PathLike[str]) -> "Results":
     """Reads a `results.h5`, given the file or its folder."""
-    from heliant import storage
+    from heliant.results import storage
 
     return storage.read(Path(path, "results.h5") if Path(path).is_dir() else Path(path))

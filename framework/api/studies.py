@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, check
 from heliant.api.solving import saving
+from heliant.compatibility.aliases import accepts_old_arguments
 
 if TYPE_CHECKING:
     from jax import Array
 
+    from heliant.engine.model import Model
     from heliant.results import Results
 
 
@@ -31,8 +33,8 @@ def acceptance(
     Unless `power` is false, a case that has a cell is also solved for its maximum power.
     """
     options = given(azimuth_deg=azimuth_deg, points=points, power=power)
-    model = check(case, set, unset).studying("acceptance", options)
-    return saving(lambda: model.study("acceptance").run(model, progress), out, report, progress)
+    model, study = prepared(check(case, set, unset), "acceptance", options)
+    return saving(lambda: study.run(model, progress), out, report, progress)
 
 
 def grad(
@@ -50,8 +52,8 @@ def grad(
 
     The results hold `value`, and `gradient`, `gradient_error` and `relative` by path.
     """
-    model = check(case, set, unset).studying("grad", given(of=of, wrt=_listed(wrt)))
-    return saving(lambda: model.study("grad").run(model, progress), out, report, progress)
+    model, study = prepared(check(case, set, unset), "grad", given(of=of, wrt=_listed(wrt)))
+    return saving(lambda: study.run(model, progress), out, report, progress)
 
 
 def function(
@@ -62,6 +64,7 @@ def function(
     return lambda numbers: model.evaluate(numbers, [of])[of]
 
 
+@accepts_old_arguments
 def optimize(
     case: CaseSource,
     set: Mapping[str, Any] | None = None,
@@ -72,7 +75,7 @@ def optimize(
     vary: Mapping[str, tuple[float, float]] | None = None,
     subject_to: str | Sequence[str] | None = None,
     over: Sequence[Mapping[str, Any]] | None = None,
-    most_steps: int | None = None,
+    max_iterations: int | None = None,
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
@@ -82,14 +85,22 @@ def optimize(
     The objective is averaged `over` conditions, each of which sets keys by their paths. The results
     also hold `value`, `start`, `gain`, and `best` by path. With `out`, the same call resumes.
     """
-    options = given(vary=vary, subject_to=_listed(subject_to), most_steps=most_steps)
+    options = given(vary=vary, subject_to=_listed(subject_to), max_iterations=max_iterations)
     if maximize or minimize:
         options |= {"maximize": maximize, "minimize": minimize}
     if over:
         options["over"] = [{"set": dict(settings)} for settings in over]
-    model = check(case, set, unset).studying("optimize", options)
-    study, folder = model.study("optimize"), None if out is None else Path(out)
+    model, study = prepared(check(case, set, unset), "optimize", options)
+    folder = None if out is None else Path(out)
     return saving(lambda: study.run(model, progress, folder), out, report, progress)
+
+
+def prepared(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Model", Any]:
+    """The model with those options in that study's table, and the study."""
+    from heliant.studies.study import study_of, with_options
+
+    model = with_options(model, name, options)
+    return model, study_of(model, name)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, tables_of
 from heliant.api.studies import given
-from heliant.sweeps.clusters import Cluster
+from heliant.studies.sweep.clusters import Cluster
 
 if TYPE_CHECKING:
-    from heliant.sweeps.table import SweepResults
+    from heliant.studies.sweep.table import SweepResults
 
 
 def sweep(
@@ -41,7 +41,7 @@ def sweep(
     same call resumes. A point that fails is a row with an `error`, and raises nothing.
     `dry_run` returns a `Plan`. A shard returns only its counts, unless it is the last to finish.
     """
-    from heliant.sweeps.driver import Driver, Place
+    from heliant.studies.sweep.driver import Driver, Place
 
     name, tables = tables_of(case, set, unset)
     options = given(
@@ -62,15 +62,15 @@ def sweep(
 
 def merge(folder: str | os.PathLike[str], *, report: bool = True) -> "SweepResults":
     """Writes the table and the report of the points that a sweep has finished so far."""
-    from heliant.sweeps import merging
-    from heliant.sweeps.store import Store
+    from heliant.studies.sweep import merging
+    from heliant.studies.sweep.store import Store
 
     return merging.merge(Store.open(Path(folder)), report)
 
 
 def load_sweep(path: str | os.PathLike[str]) -> "SweepResults":
     """Reads a sweep's `results.h5`, given the file or its folder."""
-    from heliant.sweeps.table import SweepResults
+    from heliant.studies.sweep.table import SweepResults
 
     return SweepResults.read(Path(path, "results.h5") if Path(path).is_dir() else Path(path))
 

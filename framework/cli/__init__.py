@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 import heliant
-from heliant import compile_cache, processors
 from heliant.cli import cases, measuring, solving, studies, sweeping
 from heliant.cli.shared import stderr
+from heliant.system import compile_cache, processors
 
 _INTERRUPTED = 130
 
@@ -22,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Cases": [cases.cases, cases.new, cases.check, cases.schema],
+    "Cases": [cases.cases, cases.new, cases.check, cases.keys, cases.schema],
     "Solve": [
         solving.run,
         solving.characterize,

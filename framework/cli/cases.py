@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.padding import Padding
 from rich.table import Table
+from rich.text import Text
 
 import heliant
 from heliant.cli.shared import (
@@ -31,14 +33,15 @@ def check(
     """
     model = heliant.check(case, parsed(assignments), unset or ())
     checked = model.case
-    from heliant import terminal
-    from heliant.core.readings import notes_of
+    from heliant.report import terminal
+    from heliant.results.readings import notes_of, readings_under
 
-    show_warnings([*model.warnings, *notes_of(model.study_files)])
+    study_files = readings_under(checked.studies.tables)
+    show_warnings([*model.warnings, *notes_of(study_files)])
     if as_json:
         print(json.dumps(checked.as_tables(), indent=2))
     else:
-        for reading in (*model.files, *model.study_files):
+        for reading in (*model.files, *study_files):
             stdout.print(terminal.file_reading(reading))
         print(f"{checked.name} is valid. Its chain is {', '.join(checked.chain)}.")
 
@@ -68,3 +71,22 @@ def new(
 def schema() -> None:
     """Print the JSON Schema of case files, which gives an editor completion."""
     print(json.dumps(heliant.schema(), indent=1))
+
+
+def keys(
+    text: Annotated[
+        str, typer.Argument(help="Part of a key's path, or a word of its meaning.")
+    ] = "",
+) -> None:
+    """Explain the case keys and the result keys that match some text."""
+    of_case, of_results = heliant.keys(text)
+    if not of_case and not of_results:
+        raise heliant.CaseError(text, "matches no key. Try a shorter part of its name.")
+    for title, matches in ("Case keys", of_case), ("Result keys", of_results):
+        if matches:
+            stdout.print(f"{title}\n", style="bold underline")
+        for key in matches:
+            heading = Text(key.path, "bold")
+            heading.append(f" = {key.default}" if key.default else "", "not bold")
+            heading.append(f"  ({', '.join(key.types)})" if key.types else "", "dim not bold")
+            stdout.print(heading, Padding(key.description, (0, 0, 1, 4), expand=False))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import heliant
-from heliant import case_file, overrides
+from heliant.casefile import case_file, overrides
 from heliant.cli.shared import (
     CaseArgument,
     JsonOption,
@@ -20,6 +20,7 @@ from heliant.cli.shared import (
     show,
     showing_progress,
 )
+from heliant.compatibility.old_names import OLD_FLAGS
 
 
 def _measurement(what: str) -> Any:
@@ -46,7 +47,15 @@ def fit(
     latitude: _Latitude = None,
     longitude: _Longitude = None,
     layout: _Layout = None,
-    most_steps: Annotated[int | None, typer.Option(help="Of the fit.", show_default="100")] = None,
+    max_iterations: Annotated[
+        int | None,
+        typer.Option(
+            "--max-iterations",
+            OLD_FLAGS["--max-iterations"],
+            help="The most steps that the fit may take.",
+            show_default="100",
+        ),
+    ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,
     out: Annotated[Path | None, out_option("results/CASE-fit")] = None,
@@ -72,7 +81,7 @@ def fit(
             unset or (),
             vary=dict(keys) or None,
             measurements=measurements or None,
-            most_steps=most_steps,
+            max_iterations=max_iterations,
             out=folder,
             report=report,
             progress=progress,

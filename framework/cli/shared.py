@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from heliant import overrides
+from heliant.casefile import overrides
 from heliant.errors import CaseError
 
 if TYPE_CHECKING:
@@ -44,14 +44,14 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 
 def show(results: "Results", folder: Path, as_json: bool) -> None:
-    from heliant import output, terminal
+    from heliant.report import result_folder, terminal
 
     show_warnings(results.warnings)
     if as_json:
         print(json.dumps(results.nested(), indent=2))
     else:
         stdout.print(terminal.summary(results))
-        written = ", ".join(name for name in output.names() if (folder / name).exists())
+        written = ", ".join(name for name in result_folder.names() if (folder / name).exists())
         stdout.print(f"\nWrote {written} to {folder}", soft_wrap=True)
 
 

@@ -18,6 +18,7 @@ from heliant.cli.shared import (
     show,
     showing_progress,
 )
+from heliant.compatibility.old_names import OLD_FLAGS
 
 
 def acceptance(
@@ -107,8 +108,14 @@ def optimize(
         list[str] | None,
         typer.Option(metavar="PATH=VALUE", help="A condition to average over. Repeatable."),
     ] = None,
-    most_steps: Annotated[
-        int | None, typer.Option(help="Of the optimiser.", show_default="40")
+    max_iterations: Annotated[
+        int | None,
+        typer.Option(
+            "--max-iterations",
+            OLD_FLAGS["--max-iterations"],
+            help="The most steps that the optimiser may take.",
+            show_default="40",
+        ),
     ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,
@@ -128,7 +135,7 @@ def optimize(
             vary=dict(map(bounds, [*(vary or ()), *(more or ())])) or None,
             subject_to=subject_to,
             over=[parsed([text]) for text in over or ()],
-            most_steps=most_steps,
+            max_iterations=max_iterations,
             out=folder,
             report=report,
             progress=progress,

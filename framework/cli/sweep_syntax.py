@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from heliant import overrides
+from heliant.casefile import overrides
 from heliant.errors import CaseError
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

@@ -26,8 +26,8 @@ from heliant.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from heliant.sweeps.driver import Plan
-    from heliant.sweeps.table import SweepResults
+    from heliant.studies.sweep.driver import Plan
+    from heliant.studies.sweep.table import SweepResults
 
 Text = str | None
 Texts = list[str] | None
@@ -148,17 +148,17 @@ def _cluster(system: str | None, options: dict[str, Any]) -> heliant.Cluster | N
 
 
 def _show(results: "SweepResults", as_json: bool) -> None:
-    from heliant import terminal
-    from heliant.sweeps import findings, merging
+    from heliant.report import terminal
+    from heliant.studies.sweep import merging, result_tables
 
     if as_json:
         show_warnings(results.warnings)
         print(json.dumps(results.summary, indent=2))
     else:
-        for table in findings.tables(results, _PLANNED_ROWS):
+        for table in result_tables.tables(results, _PLANNED_ROWS):
             stdout.print(terminal.tabulated(table))
         written = ", ".join(n for n in merging.FILES if (results.file.parent / n).exists())
-        stdout.print("", *findings.outcome(results), sep="\n")
+        stdout.print("", *result_tables.outcome(results), sep="\n")
         stdout.print(f"Wrote {written} to {results.file.parent}", soft_wrap=True)
     if unsolved := results.summary["points"] - results.summary["solved"]:
         stderr.print(f"Error: {unsolved:,} of the points have no result.", style="red")
@@ -166,9 +166,9 @@ def _show(results: "SweepResults", as_json: bool) -> None:
 
 
 def _show_plan(plan: "Plan", as_json: bool) -> None:
-    from heliant import terminal
-    from heliant.findings import Findings
-    from heliant.sweeps.findings import text
+    from heliant.report import terminal
+    from heliant.results.presenter import ResultTable
+    from heliant.studies.sweep.result_tables import text
 
     points, names = plan.points, plan.points.names
     first = [points[number] for number in range(min(len(points), _PLANNED_ROWS))]
@@ -180,7 +180,7 @@ def _show_plan(plan: "Plan", as_json: bool) -> None:
     rows = [(str(i), *(text(own.get(n, "")) for n in names)) for i, own in enumerate(first)]
     title = f"{len(points):,} points, of which {plan.left:,} are left"
     title += f". The first {len(first)}:" * (len(points) > len(first))
-    stdout.print(terminal.tabulated(Findings(title, ("", *names), rows)))
+    stdout.print(terminal.tabulated(ResultTable(title, ("", *names), rows)))
     if plan.job_script:
         print(f"\nEach of {plan.workers} jobs runs this, with TLS keys added:\n\n{plan.job_script}")
     for error in dict.fromkeys(plan.errors):

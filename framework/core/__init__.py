@@ -5,7 +5,7 @@ Importing it switches JAX to 64-bit numbers: a saturation current of 1e-27 A/cmÂ
 
 import jax
 
-from heliant import compile_cache
+from heliant.system import compile_cache
 
 jax.config.update("jax_enable_x64", True)
 compile_cache.install()

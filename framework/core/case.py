@@ -9,7 +9,7 @@ from heliant.core.conditions import Conditions
 from heliant.core.config import Config, as_tables
 from heliant.core.tree import Number, Tree, static
 from heliant.errors import CaseError
-from heliant.plugins import suggest
+from heliant.system.plugins import suggest
 
 T = TypeVar("T")
 

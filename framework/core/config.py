@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import jax
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from heliant import plugins
-from heliant.core.readings import FileReading
 from heliant.errors import CaseError
+from heliant.results.readings import FileReading
+from heliant.system import plugins
 
 T = TypeVar("T")
 

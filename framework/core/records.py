@@ -146,7 +146,7 @@ class FrontHeat(Record):
     """What a receiver gives to the space in front of it, by mechanism."""
 
     watts: dict[str, Number]
-    slopes: dict[str, Number]  # W/K
+    conductances: dict[str, Number]  # W/K
     absorbed: dict[str, Number] | None = None  # of each bin of the optics' losses
 
 
@@ -170,7 +170,7 @@ class WorkingPoint(Record):
 
     power: Number
     voc: Number
-    kelvins: Number
+    temperature: Number
     vmp: Number | None = None
 
 
@@ -212,7 +212,7 @@ class Variation(Tree):
     """How a receiver's cells differ from the case's. All but `temperature` are factors."""
 
     photocurrent: Number = np.float64(1)
-    warmth: Number = np.float64(1)  # on the rise over the ambient temperature
+    rise_factor: Number = np.float64(1)  # on the rise over the ambient temperature
     temperature: Number = np.float64(0)  # K, added
     saturation: Number = np.float64(1)
     resistance: Number = np.float64(1)

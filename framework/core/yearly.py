@@ -33,7 +33,7 @@ class ModuleYear(Record):
     aperture_area: Number
 
 
-class Harvest(Record):
+class EnergyYield(Record):
     """What there is to sell, from one module."""
 
     energy: Numbers  # J, by [month, hour]
@@ -42,5 +42,5 @@ class Harvest(Record):
     days: float = static()
 
 
-class Delivery(Harvest):
+class Delivery(EnergyYield):
     """The same, at a plant's meter."""

@@ -2,12 +2,14 @@
 
 import base64
 import io
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+
+from heliant.results.presenter import Picture
 
 INK, ACCENT, MUTED = "#1f2933", "#c2570c", "#9aa5b1"
 
@@ -24,12 +26,6 @@ STYLE: Any = {
     "ytick.labelcolor": INK,
     "legend.frameon": False,
 }
-
-
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    source: str  # a data URI
 
 
 def axes(x_label: str, y_label: str) -> Axes:
@@ -51,3 +47,22 @@ def picture(plot: Axes, caption: str) -> Picture:
     assert figure is not None
     figure.savefig(stream, format="png", dpi=170, pil_kwargs={"compress_level": 3})
     return Picture(caption, "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode())
+
+
+def dots(plot: Axes, x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> None:
+    plot.plot(
+        x,
+        y,
+        ".",
+        color=colour,
+        markersize=1.5 if x.size > 1000 else 4 if x.size > 30 else 8,
+        markeredgewidth=0,
+        label=label,
+    )
+
+
+def parity(measured: np.ndarray, modelled: np.ndarray, caption: str) -> Picture:
+    plot = axes("Measured power (W)", "Modelled power (W)")
+    dots(plot, measured, modelled, ACCENT)
+    plot.axline((measured[0], measured[0]), slope=1, color=INK, linewidth=0.6)
+    return picture(plot, caption)

@@ -1,4 +1,4 @@
-"""Maps of light, heat and temperature."""
+"""Draws a map on a rectangular grid, such as the flux maps that any source of light gives."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from heliant.report import canvas
-from heliant.report.canvas import Picture
 from heliant.results import Results, StoredRecord
+from heliant.results.presenter import Picture
 
-_PER_CM2, _ZERO_CELSIUS = 1e-4, 273.15
+_PER_CM2 = 1e-4
 
 
 def light(results: Results) -> Iterator[Picture]:
@@ -31,30 +31,6 @@ def light(results: Results) -> Iterator[Picture]:
         ).all(axis=0)
         caption = f"Spectral matching of {upper} to {lower}. It is 1 under AM1.5D."
         yield draw(flux, np.where(lit, flux.smr[i], np.nan), "SMR", caption, 0, 2, "coolwarm_r")
-
-
-def spill(results: Results) -> Iterator[Picture]:
-    if (beside := results.records.get("spill_map")) is None:
-        return
-    if results["optics.spill.power_w"] <= 1e-3 * results["optics.sunlight_w"]:
-        return
-    watts, target = _PER_CM2 * beside.irradiance, results.records["flux_maps"]
-    caption = f"{results['optics.spill.power_w']:.3g} W miss the outlined target."
-    yield draw(beside, watts, "Irradiance (W/cm²)", caption, 0, watts.max(), outlined=target)
-
-
-def temperatures(results: Results) -> Iterator[Picture]:
-    if (face := results.records.get("cell_temperature")) is None:
-        return
-    if (heat := results.records.get("cell_heat")) is not None:
-        watts = _PER_CM2 * heat.heat_flux
-        caption = "Heat that arises in the cell."
-        yield draw(heat, watts, "Heat (W/cm²)", caption, min(watts.min(), 0), watts.max())
-    celsius = face.temperature - _ZERO_CELSIUS
-    low = min(celsius.min(), celsius.max() - 0.1)  # or rounding errors would fill the scale
-    yield draw(
-        face, celsius, "Temperature (°C)", "The cell's top face.", low, celsius.max(), "magma"
-    )
 
 
 def draw(

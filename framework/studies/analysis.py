@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from heliant.core.config import Config, as_tables
-from heliant.core.readings import notes_of, readings_under
 from heliant.core.tree import Tree, measured_in, static
 from heliant.errors import under
 from heliant.results import Results, StoredRecord
+from heliant.results.readings import notes_of, readings_under
 
 Style = Literal["curve", "log", "points", "parity"]
 

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,13 +10,14 @@ from jax import Array
 
 from heliant.core.config import Whole
 from heliant.core.records import REPLICATES
+from heliant.core.stage_roles import StageWithKinks
+from heliant.engine.model import Model
 from heliant.errors import CaseError, HeliantError, SolveError
-from heliant.model import Model
-from heliant.plugins import suggest
 from heliant.results import Results
-from heliant.studies import acceptance, handles
-from heliant.studies.handles import Handle
-from heliant.studies.study import Progress, Study
+from heliant.studies import design_variables
+from heliant.studies.design_variables import DesignVariable
+from heliant.studies.study import Progress, Study, design_study_behind, study_of
+from heliant.system.plugins import suggest
 
 _NUDGE = 1e-3
 
@@ -27,14 +27,14 @@ class Grad(Study):
     wrt: tuple[str, ...] = ()  # else every key, ranked by its relative effect
 
     def run(self, model: Model, progress: Progress) -> Results:
-        model, moved = handles.resolve(model, self.wrt)
-        moved, of = moved or handles.every(model.case), self.of or usual_result(model)
+        model, moved = design_variables.resolve(model, self.wrt)
+        moved, of = moved or design_variables.every(model.case), self.of or usual_result(model)
         numbers = {path: float(x) for handle in moved for path, x in handle.values.items()}
-        if of == acceptance.HALF_ANGLE:
-            scan = model.study("acceptance")
-            results = scan.run(model, progress)
+        if design_study_behind(of):
+            study = study_of(model, of.partition(".")[0])
+            results = study.run(model, progress)
             progress("Differentiating")
-            found = _of_acceptance(model, results, numbers)
+            found = study.gradient(model, results, numbers)
         else:
             results = model.run(progress)
             if of not in results.summary:
@@ -97,67 +97,34 @@ def slopes(
     return solved.slopes(weights)
 
 
-class _Angle(NamedTuple):
-    response: float
-    by_angle: float
-    by_key: dict[str, np.ndarray]
-
-
-def _of_acceptance(model: Model, scan: Results, numbers: dict[str, float]) -> dict[str, np.ndarray]:
-    """Each edge moves so as to keep the response there at 90 % of the best."""
-    if acceptance.HALF_ANGLE not in scan.summary:
-        raise CaseError(acceptance.HALF_ANGLE, "does not exist: the response never falls to 90 %.")
-    model, curve, keys = acceptance.headline(model, scan)
-    azimuth, known = scan["acceptance.azimuth_deg"], model.case.numbers()
-    own = {k: x for k, x in numbers.items() if k in known and not k.startswith("sun.off_axis")}
-
-    def at(degrees: float) -> _Angle:
-        sun, beyond = (acceptance.sun_at(degrees + step, azimuth) for step in (0, 1e-6))
-        along = {key: (beyond[key] - sun[key]) / 1e-6 for key in sun}
-        solved = Linearized(model.varied(sun), keys, own | {k: sun[k] for k in sun if along[k]})
-        value, weights = jax.value_and_grad(lambda v: acceptance.response(v, keys))(solved.values)
-        found = solved.slopes(weights)
-        return _Angle(value, sum(along[k] * found[k].mean() for k in sun if along[k]), found)
-
-    record = scan.records["angular_response"]
-    peak = np.degrees(record.angle[np.nanargmax(record.response[record.curves.index(curve)])])
-    best, low, high = map(
-        at, (peak, *(scan[f"acceptance.{curve}.{k}_deg"] for k in ("from", "to")))
-    )
-
-    def moves(edge: _Angle, path: str) -> np.ndarray:
-        return (acceptance.LEVEL * best.by_key[path] - edge.by_key[path]) / edge.by_angle
-
-    none = np.zeros(REPLICATES)
-    return {k: (moves(high, k) - moves(low, k)) / 2 if k in own else none for k in numbers}
-
-
-def _caveats(model: Model, handle: Handle) -> Iterator[str]:
+def _caveats(model: Model, handle: DesignVariable) -> Iterator[str]:
     for stage in model.chain.stages.values() if len(handle.values) == 1 else ():
-        if note := stage.caveat(handle.name):
+        if isinstance(stage, StageWithKinks) and (note := stage.gradient_warning(handle.name)):
             yield note
 
 
 def _unfit(
-    model: Model, of: str, value: float, moved: list[Handle], each: Mapping[str, np.ndarray]
+    model: Model, of: str, value: float, moved: list[DesignVariable], each: Mapping[str, np.ndarray]
 ) -> Iterator[tuple[str, str]]:
     """The keys that have no derivative, and why."""
     for handle in moved:
         if not np.isfinite(each[handle.name]).all():
             yield handle.name, f"cannot be differentiated here: {of} jumps with it. Sweep it."
-    if of != acceptance.HALF_ANGLE:
+    if design_study_behind(of) is None:
         flat = [own for own in moved if not np.any(each[own.name])]
         for handle in _with_an_effect(model, of, value, flat):
             yield handle.name, f"cannot be differentiated, though {of} changes with it. Sweep it."
 
 
-def _with_an_effect(model: Model, of: str, value: float, flat: list[Handle]) -> Iterator[Handle]:
+def _with_an_effect(
+    model: Model, of: str, value: float, flat: list[DesignVariable]
+) -> Iterator[DesignVariable]:
     """All are nudged at once, and then by halves, so that honest zeros cost one solve."""
     flat = [own for own in flat if not any(isinstance(x, Whole) for x in own.values.values())]
     for way in (-_NUDGE, _NUDGE) if flat else ():
         nudged = {k: x for own in flat for k, x in own.at(own.value * (1 + way)).items()}
         try:
-            if math.isclose(model.moved(nudged).run()[of], value, rel_tol=1e-9):
+            if math.isclose(design_variables.moved(model, nudged).run()[of], value, rel_tol=1e-9):
                 return
         except HeliantError:
             continue
@@ -170,7 +137,7 @@ def _with_an_effect(model: Model, of: str, value: float, flat: list[Handle]) -> 
 
 
 def _summary(
-    value: float, moved: list[Handle], each: Mapping[str, np.ndarray], ranked: bool
+    value: float, moved: list[DesignVariable], each: Mapping[str, np.ndarray], ranked: bool
 ) -> dict[str, float]:
     relative = {own.name: each[own.name].mean() * own.value / (value or np.inf) for own in moved}
     names = sorted(relative, key=lambda name: -abs(relative[name])) if ranked else list(relative)

@@ -1,11 +1,20 @@
 """What a study of a case promises."""
 
+import copy
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+from jax import Array
+
+from heliant.casefile.validation import validate_study
+from heliant.core.case import Studies
 from heliant.core.config import Config
-from heliant.model import Model
+from heliant.core.tree import Number
+from heliant.engine.model import Model
 from heliant.results import Results
+from heliant.system import plugins
 
 # Hears the name of a stage, or a sentence.
 Progress = Callable[[str], object]
@@ -15,4 +24,62 @@ class Study(Config):
     """A table of a case, registered under `heliant.studies`. Any can be the point of a sweep."""
 
     @abstractmethod
-    def run(self, model: Model, progress: Progress) -> Results: ...
+    def run(self, model: Model, progress: Progress) -> Results:
+        """Solves the model as often as it needs, and gives what it found."""
+
+
+class StandIn(NamedTuple):
+    """A figure from a few solves, which reaches `least` when a costly result meets its limit."""
+
+    trials: list[tuple[dict[str, Any], list[str]]]  # the keys to set for each solve, and to read
+    figure: Callable[[Sequence[Mapping[str, Number]]], Array]  # from the results of those solves
+    least: float
+
+
+class DesignStudy(Study):
+    """A study whose main result can be differentiated, and held above a limit by an optimiser.
+
+    The acceptance angle is one. No single solve gives it, so JAX cannot differentiate it alone.
+    """
+
+    result_key: ClassVar[str]  # which starts with the name of the study
+
+    @abstractmethod
+    def gradient(
+        self, model: Model, results: Results, numbers: Mapping[str, float]
+    ) -> dict[str, np.ndarray]:
+        """The result's derivative by each of those keys, for each replicate of the rays.
+
+        `results` are what `run` gave for that model.
+        """
+
+    @classmethod
+    @abstractmethod
+    def check_least(cls, least: float | None) -> None:
+        """Refuses a lower limit that makes no sense. None stands for any other kind of limit."""
+
+    @abstractmethod
+    def stand_in(self, model: Model, start: Results, least: float) -> StandIn:
+        """What to constrain so that the result is at least that. `start` is a plain run."""
+
+
+def study_of(model: Model, name: str) -> Any:
+    """The case's table for that study, or its defaults."""
+    return model.case.studies.tables.get(name) or validate_study(name, {})
+
+
+def with_options(model: Model, name: str, options: Mapping[str, Any]) -> Model:
+    """The model with those options laid over that study's table."""
+    table = validate_study(name, model.case.as_tables().get(name, {}) | dict(options))
+    other = copy.copy(model)
+    other.case = model.case.replace(studies=Studies({**model.case.studies.tables, name: table}))
+    return other
+
+
+def design_study_behind(key: str) -> type[DesignStudy] | None:
+    """The study that gives that result, or None for a result of a single solve."""
+    name = key.partition(".")[0]
+    if name not in plugins.names("studies"):
+        return None
+    kind = plugins.load("studies", name, key=key)
+    return kind if issubclass(kind, DesignStudy) and kind.result_key == key else None

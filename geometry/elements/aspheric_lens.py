@@ -15,8 +15,8 @@ from heliant.geometry.elements.bonded import Bonded
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength
 from heliant.geometry.forms import Wall
 from heliant.geometry.surfaces.profile import POINTS, Profile
+from heliant.geometry.surfaces.sweeps import RevolvedSweep
 from heliant.geometry.surfaces.walls import Walls
-from heliant.geometry.sweeps import Revolved
 
 
 class AsphericLens(Bonded):
@@ -41,7 +41,7 @@ class AsphericLens(Bonded):
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         oval, (outline, _) = self._oval(setting), self.entrance(setting)
-        cap = Profile.of(Revolved(), oval.points[None], oval.tangents[None])
+        cap = Profile.of(RevolvedSweep(), oval.points[None], oval.tangents[None])
         stem = Walls(outline, outline, self.floor(), oval.points[0].imag)
         return Face(cap, BODY, sunward=True), Face(stem, BODY), *self.base(outline)
 

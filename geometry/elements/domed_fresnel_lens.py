@@ -18,7 +18,7 @@ from heliant.geometry.surfaces.conic import Conic
 from heliant.geometry.surfaces.plane import DOWN, UP
 from heliant.geometry.surfaces.profile import Profile
 from heliant.geometry.surfaces.rim import Rim
-from heliant.geometry.sweeps import Extruded, Revolved
+from heliant.geometry.surfaces.sweeps import ExtrudedSweep, RevolvedSweep
 
 
 class DomedFresnelLens(ToothedLens):
@@ -46,7 +46,7 @@ class DomedFresnelLens(ToothedLens):
         if self.linear:
             chain = jnp.hstack([-chain.conj()[:, ::-1], chain])
             stray = np.hstack([stray[:, ::-1], [[True]], stray])
-        sweep = Extruded(outline.half_length) if self.linear else Revolved()
+        sweep = ExtrudedSweep(outline.half_length) if self.linear else RevolvedSweep()
         facets = Profile.of(sweep, chain, stray=stray, outline=outline)
 
         span = self.half_span() if self.linear else None

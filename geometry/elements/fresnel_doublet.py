@@ -7,7 +7,6 @@ from jax import Array, lax
 from pydantic import model_validator
 
 from heliant.core.config import Positive
-from heliant.core.implicit import implicit_roots
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
@@ -18,6 +17,7 @@ from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim
 from heliant.geometry.teeth import facet_slope, flat_tips
+from heliant.numerics.implicit import implicit_roots
 
 _FRONT = "front_material"
 

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from heliant.core.config import Integer
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
@@ -16,6 +15,7 @@ from heliant.geometry.apertures import Aperture, Outline, Rectangle
 from heliant.geometry.elements.element import BACK, BODY, BOTH, FRONT, Face, Setting
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.mesh import Mesh
+from heliant.results.readings import FileReading
 
 _SIDES = {"front": FRONT, "back": BACK, "both": BOTH}
 # These are a mesh's width over the target's. Outside this range, any units are taken to be wrong.
@@ -27,7 +27,7 @@ _MAY_BE_METRES = 0.1
 _SMALL, _NARROWEST_LIKELY_PART = 0.5, 2 * MM
 
 
-class Imported(Reflector):
+class MeshElement(Reflector):
     """The file's origin goes to `z_mm` on the axis."""
 
     file: File

@@ -14,7 +14,7 @@ from heliant.geometry.apertures import Outline, Rectangle
 from heliant.geometry.elements.element import FRONT, Face, Focus, Setting
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.profile import Profile
-from heliant.geometry.sweeps import Extruded
+from heliant.geometry.surfaces.sweeps import ExtrudedSweep
 
 _CURVED_STEPS = 48  # enough for the exported triangles to focus as well
 
@@ -55,6 +55,6 @@ class LinearFresnelReflector(Reflector):
         s = steps * self.strip_width_mm * MM
         points = x + 1j * self.z_mm * MM + normal * (1j * s + curvature * s**2 / 2)
         strips = Profile.of(
-            Extruded(self.length_mm * MM / 2), points, normal * (1j + curvature * s)
+            ExtrudedSweep(self.length_mm * MM / 2), points, normal * (1j + curvature * s)
         )
         return (Face(strips, mirrored=FRONT, sunward=True),)

@@ -14,7 +14,7 @@ import numpy as np
 from heliant.geometry.meshes import ply
 from heliant.geometry.meshes.faults import MeshError
 from heliant.geometry.meshes.polygons import Polygons
-from heliant.text import text_of
+from heliant.system.text import text_of
 
 _STL_HEADER_BYTES = 84  # the last four of which count the triangles
 _STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])

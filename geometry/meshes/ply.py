@@ -10,7 +10,7 @@ import numpy as np
 
 from heliant.geometry.meshes.faults import MeshError
 from heliant.geometry.meshes.polygons import Polygons
-from heliant.text import text_of
+from heliant.system.text import text_of
 
 # Each type's letter, which `struct` and NumPy share.
 _TYPES = {

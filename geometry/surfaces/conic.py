@@ -10,7 +10,7 @@ from heliant.geometry import triangles
 from heliant.geometry.apertures import Outline
 from heliant.geometry.lanes import quotient, root
 from heliant.geometry.surfaces.surface import Hit, Probe, Surface
-from heliant.geometry.sweeps import Extruded, Revolved
+from heliant.geometry.surfaces.sweeps import ExtrudedSweep, RevolvedSweep
 from heliant.geometry.vector import Vector
 
 
@@ -106,14 +106,14 @@ class Conic(Surface):
         ]
         r2 = 2 * w / float(self.curvature) - (1 + float(self.conic)) * w**2
         r = np.sqrt(np.where(r2 > 1e-12 * r2.max(), r2, 0))
-        return Revolved().triangles(np.column_stack([r, w + self.z_vertex]), detail, None)
+        return RevolvedSweep().triangles(np.column_stack([r, w + self.z_vertex]), detail, None)
 
     def _cap(self, outline: Outline, detail: int) -> np.ndarray:
         border = outline.border(detail)
         if self.linear:
             x = np.linspace(border[:, 0].min(), border[:, 0].max(), detail + 1)
             profile = np.column_stack([x, self.height_at(x, x)])
-            return Extruded(outline.half_length).triangles(profile, detail, None)
+            return ExtrudedSweep(outline.half_length).triangles(profile, detail, None)
         middle = (border[0] + border[detail // 2]) / 2 * (self.hole_radius == 0)
         inner = middle + self.hole_radius * border / np.hypot(*border.T + 1e-30)[:, None]
         share = np.linspace(0, 1, detail // 4 + 1)[:, None, None]

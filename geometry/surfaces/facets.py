@@ -11,7 +11,7 @@ from heliant.core.tree import Number, Tree, static
 from heliant.geometry.apertures import Outline
 from heliant.geometry.lanes import look_up, quotient, root, select, when
 from heliant.geometry.surfaces.surface import MISS, Hit, Probe, Surface
-from heliant.geometry.sweeps import Extruded, Revolved, Segment
+from heliant.geometry.surfaces.sweeps import ExtrudedSweep, RevolvedSweep, Segment
 from heliant.geometry.teeth import Teeth
 from heliant.geometry.vector import Vector
 
@@ -90,9 +90,9 @@ class Facets(Surface):
         rings = np.asarray(self.rings) + np.array([0, self.z_roots])
         points = np.vstack([rings[0, :1], *rings[:, 1:]])
         if not self.linear:
-            return Revolved().triangles(points, detail, self.outline)
+            return RevolvedSweep().triangles(points, detail, self.outline)
         both = np.vstack([points[::-1] * [-1, 1], points])
-        return Extruded(self.outline.half_length).triangles(both, detail, self.outline)
+        return ExtrudedSweep(self.outline.half_length).triangles(both, detail, self.outline)
 
     def _cross(self, probe: Probe) -> Hit:
         pad = 2 * jnp.abs(probe.clearance)
@@ -109,7 +109,7 @@ class Facets(Surface):
         def nearest_of(points: list[Point], stray: bool, best: _Crossing) -> _Crossing:
             for inner, outer in pairwise(points):
                 segment = Segment(*inner, *outer)
-                distance = Revolved().cross(seen, segment)
+                distance = RevolvedSweep().cross(seen, segment)
                 at = local.at(distance)
                 better = (distance < best.distance) & self.outline.contains(at.x, at.y, probe.slack)
                 best = select(

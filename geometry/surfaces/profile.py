@@ -9,7 +9,7 @@ from heliant.geometry.apertures import Outline
 from heliant.geometry.lanes import look_up, quotient, select
 from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.surface import MISS, Hit, Probe, Surface, shading_normal
-from heliant.geometry.sweeps import Segment, Sweep
+from heliant.geometry.surfaces.sweeps import ProfileSweep, Segment
 from heliant.geometry.vector import Vector
 
 POINTS = 257  # that follow a smooth curve to a few parts in a million
@@ -23,7 +23,7 @@ class _Crossing(Tree):
 class Profile(Surface):
     """Straight segments. Between normals given at their ends, they act as a smooth curve."""
 
-    sweep: Sweep
+    sweep: ProfileSweep
     points: Array  # [piece, point, rz]
     segments: Array  # [leaf]: both ends, the normals there, and whether it is stray
     nodes: Array
@@ -36,7 +36,7 @@ class Profile(Surface):
     @classmethod
     def of(
         cls,
-        sweep: Sweep,
+        sweep: ProfileSweep,
         points: Array,
         tangents: Array | None = None,
         stray: np.ndarray | None = None,

@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.interpolation import anchored
-from heliant.core.loops import scan
 from heliant.core.maps import average_onto, bin_areas, even_edges
 from heliant.core.records import CellHeat, CellTemperature, Characteristic
-from heliant.core.spline import blended, interpolation_errors
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM
+from heliant.numerics.interpolation import anchored
+from heliant.numerics.loops import scan
+from heliant.numerics.spline import blended, interpolation_errors
 from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
 from heliant.solvers.cell.key_points import key_points
 from heliant.solvers.cell.sweep import sweep

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from heliant.core.loops import eagerly, scan
 from heliant.core.tree import Tree
+from heliant.numerics.loops import eagerly, scan
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.network import Load, Network
 from heliant.solvers.cell.newton import Bias

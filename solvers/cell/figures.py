@@ -8,7 +8,7 @@ from jax import Array
 
 from heliant.core.maps import bin_areas
 from heliant.core.records import CellCurve, CellHeat, Record, WorkingPoint
-from heliant.core.stage import Ledger, Outcome
+from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
 from heliant.solvers.cell import arrays, dissipation
@@ -52,7 +52,7 @@ def of_array(
     (powers, converged), flux = solved, exposure.flux
     outcome = central.replace(
         summary=central.summary | {"array_pmp_w": powers.sum()},
-        ledger=None,
+        energy_balance=None,
         failures=central.failures | {DIVERGED: central.failures[DIVERGED] | ~converged},
     )
     if flux.irradiance is None:
@@ -67,7 +67,7 @@ def of_array(
     return outcome.replace(
         records=(heat, central.records[1], central.records[2].replace(power=heat.drawn)),
         summary=outcome.summary | {"heat_w": outputs["heat"]},
-        ledger=Ledger({"light_on_target": (flux.irradiance * areas).sum()}, outputs),
+        energy_balance=EnergyBalance({"light_on_target": (flux.irradiance * areas).sum()}, outputs),
     )
 
 
@@ -86,8 +86,8 @@ def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
     if lit.irradiance is None:
         # With no light's power, only the electric power can be balanced.
         generated = dissipation.junction_power(network, state)
-        ledger = Ledger({"junctions": generated}, {"electric_power": power, **ohmic})
-        return Outcome((last,), summary, None if open_circuit else ledger, failures)
+        energy_balance = EnergyBalance({"junctions": generated}, {"electric_power": power, **ohmic})
+        return Outcome((last,), summary, None if open_circuit else energy_balance, failures)
     areas = bin_areas(network.wiring.edges)
     absorbed = lit.irradiance * (1 - lit.reflected)
     heat_flux = absorbed + dissipation.electric_heat_flux(lit, state)
@@ -101,14 +101,14 @@ def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
         "heat": heat,
         "grid_reflection": reflected,
     }
-    ledger = Ledger({"light_on_target": light}, outputs)
+    energy_balance = EnergyBalance({"light_on_target": light}, outputs)
     idle = dissipation.electric_heat_flux(*jax.lax.stop_gradient((lit, key.open_circuit.state)))
     records = (
         CellHeat(*network.wiring.edges, heat_flux, power, absorbed + idle),
         last,
         WorkingPoint(power, key.voc, lit.mean_temperature, key.vmp),
     )
-    return Outcome(records, summary | {"heat_w": heat}, ledger, failures)
+    return Outcome(records, summary | {"heat_w": heat}, energy_balance, failures)
 
 
 @partial(jax.jit, static_argnames="names")

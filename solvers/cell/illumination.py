@@ -131,7 +131,7 @@ def _temperatures(exposure: Exposure, edges: Edges) -> Array:
     else:
         found = jnp.full(bin_areas(edges).shape, given)
     if (air := exposure.air_temperature) is not None:
-        found = air + variation.warmth * (found - air)
+        found = air + variation.rise_factor * (found - air)
     return found + variation.temperature
 
 

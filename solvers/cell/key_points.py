@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from heliant.core.implicit import implicit_roots
-from heliant.core.loops import eagerly, while_loop
 from heliant.core.tree import Numbers, Tree
+from heliant.numerics.implicit import implicit_roots
+from heliant.numerics.loops import eagerly, while_loop
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow
 from heliant.solvers.cell.network import Load, Network

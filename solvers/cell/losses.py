@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from heliant.core.implicit import falling_roots
 from heliant.core.maps import even_edges
+from heliant.numerics.implicit import falling_roots
 from heliant.solvers.cell import dissipation
 from heliant.solvers.cell.diodes import Diodes
 from heliant.solvers.cell.illumination import LitCell

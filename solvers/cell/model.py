@@ -25,9 +25,9 @@ from heliant.core.units import CM2
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.semiconductors import band_gap_from_dark_current, radiative_current
-from heliant.plugins import suggest
 from heliant.solvers.cell.tunnel import TunnelJunction
 from heliant.solvers.cell.wiring import Stack, Wiring
+from heliant.system.plugins import suggest
 
 _Ideality = Annotated[Real, Field(ge=0.8, le=10)]
 

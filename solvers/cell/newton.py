@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from heliant.core.implicit import implicit
-from heliant.core.loops import while_loop
 from heliant.core.tree import Number, Tree
+from heliant.numerics.implicit import implicit
+from heliant.numerics.loops import while_loop
 from heliant.solvers.cell.network import Load, Network
 
 _MOST_STEPS, _MOST_CREEPING_STEPS = 150, 5000

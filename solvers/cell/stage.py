@@ -22,7 +22,8 @@ from heliant.core.records import (
     Variation,
     WorkingPoint,
 )
-from heliant.core.stage import Outcome, Stage
+from heliant.core.stage import Outcome
+from heliant.core.stage_roles import IteratedStage, StageWithNetlist
 from heliant.core.tree import Number, is_traced
 from heliant.core.wired import Draft, DraftResponse
 from heliant.solvers.cell import accuracy, arrays, figures, spice, symmetry
@@ -46,7 +47,7 @@ _BINS = 240  # of a prescribed temperature
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
 
 
-class CellStage(Stage):
+class CellStage(IteratedStage, StageWithNetlist):
     reads = ("cell",)
     ignores = "thermal", "module", "transient", "characterization"
     needs = guesses_from = (FluxMaps,)

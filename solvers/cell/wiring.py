@@ -8,8 +8,8 @@ from jax import Array
 from scipy.sparse.linalg import splu
 
 from heliant.core.maps import Edges
-from heliant.core.sparse import Preconditioner, SparseSolver
 from heliant.core.tree import Number, Tree, static
+from heliant.numerics.sparse import Preconditioner, SparseSolver
 
 Stack = tuple[bool, ...]  # for each layer from the top: a subcell, or else a tunnel junction
 

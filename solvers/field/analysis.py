@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from heliant import plugins
 from heliant.core.config import Config, Count, Positive, Real, as_tables
 from heliant.core.power_model import Heating, Outdoors, PowerModel
 from heliant.core.tree import Tree, measured_in, static
 from heliant.core.units import ONE_SUN, ZERO_CELSIUS
 from heliant.errors import SolveError, under
-from heliant.logs import screening
-from heliant.logs.settings import Log
 from heliant.results import Results, StoredRecord
 from heliant.solvers.field import degradation, indices, ratings, regression, temperatures
+from heliant.solvers.field.logs import screening
+from heliant.solvers.field.logs.settings import Log
 from heliant.studies.analysis import scores
 from heliant.studies.study import Progress
+from heliant.system import plugins
 
 _COLUMNS = "dni", "temp_air", "wind_speed", "air_mass", "smr_top_mid", "aod550"
 _OF_OUTDOORS = dict(

@@ -9,9 +9,9 @@ from jax import Array
 from pydantic import Field, model_validator
 
 from heliant.core.config import Config, Count, Fraction, NonNegative, Plugin, Positive, Real
-from heliant.core.implicit import falling_roots
 from heliant.core.tree import Number, Tree
 from heliant.errors import CaseError
+from heliant.numerics.implicit import falling_roots
 from heliant.solvers.finance.prices import DemandCharge, Learning, ModuleCosts, Outlay, Tariff
 
 Rate = Annotated[Real, Field(gt=-0.5, lt=1)]  # a year, as a fraction

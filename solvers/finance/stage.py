@@ -14,7 +14,7 @@ from heliant.core.records import ModuleMakeup, Parasitics, Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number, is_traced, measured_in
 from heliant.core.units import CM2
-from heliant.core.yearly import HOUR, Delivery, Harvest
+from heliant.core.yearly import HOUR, Delivery, EnergyYield
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.solvers.finance.projects import AfterTax, Flows, Project
@@ -36,7 +36,7 @@ class FinanceStage(Stage):
     def __init__(self, case: Case) -> None:
         project = case.section("finance", Project)
         if "year" in case.chain:
-            self.needs = (Delivery if "plant" in case.chain else Harvest,)
+            self.needs = (Delivery if "plant" in case.chain else EnergyYield,)
             self.needs += (ModuleMakeup,) if project.module_costs else ()
             if project.yield_kwh_per_kwp is not None:
                 raise CaseError("finance.yield_kwh_per_kwp", "conflicts with the year. Remove it.")
@@ -54,7 +54,7 @@ class FinanceStage(Stage):
     def solve(self, case: Case, records: Records) -> Outcome:
         project, harvest = (
             case.section("finance", Project),
-            records.get(Delivery) or records.get(Harvest),
+            records.get(Delivery) or records.get(EnergyYield),
         )
         investment: Number = project.investment_per_kwp
         if harvest is None:
@@ -93,7 +93,7 @@ def _appraise(
 
 
 @jax.jit
-def _earned(project: Project, harvest: Harvest) -> tuple[Array, Array]:
+def _earned(project: Project, harvest: EnergyYield) -> tuple[Array, Array]:
     """The kWh of a kWp in a year, and what they sell for."""
     energy, price = harvest.energy / harvest.rated_power / HOUR, jnp.asarray(project.price_per_kwh)
     for tariff in project.tariffs:
@@ -105,7 +105,7 @@ def _earned(project: Project, harvest: Harvest) -> tuple[Array, Array]:
     return energy.sum(), income
 
 
-def _modules(project: Project, case: Case, harvest: Harvest, records: Records) -> Number:
+def _modules(project: Project, case: Case, harvest: EnergyYield, records: Records) -> Number:
     if (costs := project.module_costs) is None:
         return 0.0
     receivers, cooling = records[ModuleMakeup].receivers, records.get(Parasitics)

@@ -13,14 +13,14 @@ from heliant.core.case import Case
 from heliant.core.config import Config, Name, NonNegative, Positive, required
 from heliant.core.maps import Symmetry, disc_shares, even_edges, profile
 from heliant.core.records import FluxMaps, Records, SpectralMaps
-from heliant.core.stage import Ledger, Outcome, Stage
+from heliant.core.stage import EnergyBalance, Outcome, Stage
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import CM2, MM, ONE_SUN
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Sun
-from heliant.plugins import suggest
+from heliant.system.plugins import suggest
 
 _BINS = 240  # finer than a cell's mesh, and divisible by most
 
@@ -136,8 +136,10 @@ def _prescribe(
     if irradiance is None:
         return Outcome((maps,), summary)
     maps = maps.replace(irradiance=irradiance * jnp.average(shapes, axis=0, weights=means + 1e-30))
-    ledger = Ledger({"prescribed_light": irradiance * area}, {"light_on_target": irradiance * area})
-    return Outcome((maps, *spectral), summary, ledger)
+    energy_balance = EnergyBalance(
+        {"prescribed_light": irradiance * area}, {"light_on_target": irradiance * area}
+    )
+    return Outcome((maps, *spectral), summary, energy_balance)
 
 
 def _along(edges: Array, levels: tuple[float, ...], sigma_mm: float | None) -> Array:

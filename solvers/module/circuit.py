@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from heliant.core.implicit import falling_roots, implicit_roots
-from heliant.core.spline import Spline
 from heliant.core.tree import Number, Tree
+from heliant.numerics.implicit import falling_roots, implicit_roots
+from heliant.numerics.spline import Spline
 from heliant.solvers.module.settings import BypassDiode, Module
 
 # Where a bypass diode's curve is sampled, in shares of the largest current.

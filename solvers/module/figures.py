@@ -8,9 +8,9 @@ from jax import Array
 
 from heliant.core.maps import bin_areas
 from heliant.core.records import Characteristic, FluxMaps, ModuleCurve, ModuleMakeup
-from heliant.core.spline import Spline
-from heliant.core.stage import Ledger, Outcome
+from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number
+from heliant.numerics.spline import Spline
 from heliant.solvers.module.circuit import Circuit, Dissipation, Layout
 from heliant.solvers.module.settings import Module
 
@@ -71,14 +71,14 @@ def connect(
         "wiring": watts.wiring,
     }
     diodes = module.series // module.bypass_diode.cells if module.bypass_diode else 1
-    ledger = Ledger({"electric_power": offered}, outputs, count)
+    energy_balance = EnergyBalance({"electric_power": offered}, outputs, count)
     outcome = Outcome(
         records=(
             ModuleCurve(voltage, current),
             ModuleMakeup(power, voc, watts.wiring, count, diodes),
         ),
         summary=summary,
-        ledger=jax.tree.map(lambda value: value * delivering, ledger),
+        energy_balance=jax.tree.map(lambda value: value * delivering, energy_balance),
         failures={_DIVERGED: ~kinds.converged.all()},
         warnings=_reverse_bias(module, kinds, flux, both),
     )

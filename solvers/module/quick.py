@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 
 from heliant.core.records import Characteristic
-from heliant.core.spline import Spline
 from heliant.core.tree import Tree
 from heliant.core.wired import CellFigures, WiredPoint
+from heliant.numerics.spline import Spline
 from heliant.solvers.module.circuit import Layout
 from heliant.solvers.module.settings import Module
 

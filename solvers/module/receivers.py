@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.interpolation import anchored
 from heliant.core.maps import Symmetry
 from heliant.core.records import (
     CellResponse,
@@ -22,9 +21,10 @@ from heliant.core.records import (
     Records,
     Variation,
 )
-from heliant.core.spline import Spline, blended, interpolation_errors, peak_power
 from heliant.core.tree import Number, Tree
 from heliant.core.wired import CircuitHeat
+from heliant.numerics.interpolation import anchored
+from heliant.numerics.spline import Spline, blended, interpolation_errors, peak_power
 from heliant.solvers.module.departures import OPTICAL, TRACED, Departure
 
 # The most times the mean rise at which a receiver's curve is solved. A hotter one gets a warning.
@@ -180,7 +180,7 @@ def _solve(
         share = share * new.sum() / (old.sum() + 1e-6 * new.sum() + 1e-300)
     variation = Variation(
         photocurrent=(1 - own.dimming) * jnp.exp(own.log_photocurrent),
-        warmth=jnp.minimum(share, _MOST_RISE) if rise_factor is None else rise_factor,
+        rise_factor=jnp.minimum(share, _MOST_RISE) if rise_factor is None else rise_factor,
         temperature=own.kelvins,
         saturation=jnp.exp(own.log_saturation),
         resistance=jnp.exp(own.log_resistance),

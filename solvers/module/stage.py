@@ -19,7 +19,8 @@ from heliant.core.records import (
     Parasitics,
     Records,
 )
-from heliant.core.stage import Outcome, Stage
+from heliant.core.stage import Outcome
+from heliant.core.stage_roles import IteratedStage
 from heliant.core.tree import is_traced
 from heliant.core.wired import CircuitHeat, Draft, DraftResponse, ModuleCircuit
 from heliant.errors import CaseError
@@ -45,7 +46,7 @@ _UNSETTLED = (
 )
 
 
-class ModuleStage(Stage):
+class ModuleStage(IteratedStage):
     reads = ("module",)
     ignores = ("transient",)
     needs = FluxMaps, CellResponse
@@ -96,8 +97,10 @@ class ModuleStage(Stage):
         outcome, watts = self._connect(case, records, kinds)
         summary, warnings = outcome.summary | checks.summary, outcome.warnings | checks.warnings
         if self._cells_differ:
-            assert outcome.ledger is not None
-            summary |= {f"{k}_w": outcome.ledger.outputs[k] for k in ("mismatch", "bypass_diodes")}
+            assert outcome.energy_balance is not None
+            summary |= {
+                f"{k}_w": outcome.energy_balance.outputs[k] for k in ("mismatch", "bypass_diodes")
+            }
         if (errors := records[CellResponse].sampling_errors) is not None and not is_traced(watts):
             # The receivers share their rays, so only the cells of an array err independently.
             by_cell = np.reshape(watts.sensitivity, (len(self._kinds), -1)).sum(axis=0)

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core import simd
 from heliant.core.conditions import Conditions
 from heliant.core.records import REPLICATES, sum_by_band
 from heliant.core.tree import Number, Tree, is_traced
@@ -17,7 +16,7 @@ from heliant.geometry.vector import Vector
 from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Shadow, Sun
 from heliant.materials.sunshapes import Pillbox, Sunshape
-from heliant.solvers.optics import fates, rays, scene
+from heliant.solvers.optics import fates, ray_kernel, rays, scene
 from heliant.solvers.optics.design import Design
 from heliant.solvers.optics.horizon import Horizon
 from heliant.solvers.optics.settings import Optics
@@ -112,9 +111,9 @@ def trace(tracer: Tracer, optics: Optics) -> tuple[dict[str, Any], int]:
     """The sums, and the number of rays behind them."""
     most = -(-optics.most_rays() // rays.RAY_STEP) * rays.RAY_STEP
     if optics.standard_error is None or is_traced((tracer, optics.standard_error)):
-        return simd.tally(tracer, 0, most), most
+        return ray_kernel.tally(tracer, 0, most), most
     count = min(2 * rays.RAY_STEP, most)
-    sums, weights = simd.tally(tracer, 0, count), np.asarray(tracer.band_weights)
+    sums, weights = ray_kernel.tally(tracer, 0, count), np.asarray(tracer.band_weights)
     while count < most:
         efficiencies = sums["fates"][:, :, fates.TARGET, 0] @ weights / (count / REPLICATES)
         excess = efficiencies.std(ddof=1) / np.sqrt(REPLICATES) / optics.standard_error
@@ -122,7 +121,7 @@ def trace(tracer: Tracer, optics: Optics) -> tuple[dict[str, Any], int]:
             break
         # Sobol points are most even in powers of two, and the error falls no faster than 1 / rays.
         more = min(count * 2 ** int(np.ceil(np.log2(excess))), most)
-        for name, added in simd.tally(tracer, count, more).items():
+        for name, added in ray_kernel.tally(tracer, count, more).items():
             sums[name] += added
         count = more
     return sums, count

@@ -17,10 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core import simd
-from heliant.core.loops import scan, while_loop
 from heliant.core.records import REPLICATES
 from heliant.core.tree import Number, Tree, is_traced
+from heliant.numerics.loops import scan, while_loop
+from heliant.solvers.optics import ray_kernel
 from heliant.solvers.optics.rays import RAY_STEP
 from heliant.solvers.optics.scoring import Scorer, Worth
 
@@ -108,7 +108,7 @@ def _slopes(
     def sums(points: Array, count: Array | int) -> list[dict[str, Array]]:
         def traced(given: list[Worth], point: Array) -> tuple[list[Worth], list[dict[str, Array]]]:
             return given, [
-                simd.tally(own, 0, count) for own in problem.scorers(point, given, zoned)
+                ray_kernel.tally(own, 0, count) for own in problem.scorers(point, given, zoned)
             ]
 
         return scan(traced, worths, points)

@@ -16,7 +16,7 @@ from heliant.core.records import (
     SpectralMaps,
     SpillMap,
 )
-from heliant.core.stage import Ledger, Outcome
+from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
 from heliant.geometry.apertures import Outline
@@ -123,7 +123,7 @@ def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], receiver: Recei
     lost, spilled = ({name: both[fate, i] for fate, name in receiver.losses} for i in (0, 1))
     losses = OpticalLosses(lost, spilled, aperture.area())  # type: ignore[arg-type]
     records = *(light.maps for light in lights), maps, spill, losses, _paths(sun)
-    return Outcome(records, summary, Ledger(inputs, outputs), warnings=warnings)
+    return Outcome(records, summary, EnergyBalance(inputs, outputs), warnings=warnings)
 
 
 def _by_subcell(

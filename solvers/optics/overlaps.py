@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.simd import Deposit, Swarm, tally
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry import triangles
@@ -17,6 +16,7 @@ from heliant.geometry.surfaces.surface import MISS, Probe
 from heliant.geometry.vector import Vector
 from heliant.geometry.voxels import area_vectors
 from heliant.solvers.optics.bodies import Body, moved
+from heliant.solvers.optics.ray_kernel import Deposit, Swarm, tally
 
 _PROBES = 4096
 _MARGIN = 10  # how far a sunk triangle's edges move in, over its depth: enough for wedges of 6°

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array
 
 from heliant.core.records import REPLICATES
-from heliant.core.simd.series import reverse_bits
 from heliant.geometry.lanes import look_up
+from heliant.solvers.optics.ray_kernel.series import reverse_bits
 
 DIMENSIONS = 6
 _CELL_DIGITS = 5  # of each of the first two dimensions

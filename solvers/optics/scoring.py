@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.records import REPLICATES
-from heliant.core.simd import Deposit, Swarm
 from heliant.core.tree import Tree, static
 from heliant.geometry.elements.element import Zones
 from heliant.geometry.lanes import look_up, when
 from heliant.solvers.optics import fates
+from heliant.solvers.optics.ray_kernel import Deposit, Swarm
 from heliant.solvers.optics.rays import Ray
 from heliant.solvers.optics.tracer import Tracer, summable
 

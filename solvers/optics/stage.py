@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from heliant.core import simd
 from heliant.core.case import Case
 from heliant.core.records import (
     REPLICATES,
@@ -25,7 +24,8 @@ from heliant.core.records import (
     SpectralMaps,
     SpillMap,
 )
-from heliant.core.stage import Outcome, Stage
+from heliant.core.stage import Outcome
+from heliant.core.stage_roles import IteratedStage, StageWithShapes
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
@@ -34,13 +34,13 @@ from heliant.geometry.elements.element import FRONT, Element, Face, Problems, Se
 from heliant.geometry.placement import Unmoved
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.sun import Sun
-from heliant.plugins import suggest
 from heliant.solvers.optics import (
     beams,
     bodies,
     fates,
     material_spans,
     mistakes,
+    ray_kernel,
     rays,
     symmetry,
     variables,
@@ -54,11 +54,12 @@ from heliant.solvers.optics.overlaps import refuse_overlaps
 from heliant.solvers.optics.scoring import Scorer, Worth
 from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
+from heliant.system.plugins import suggest
 
 _DETAIL = 32
 
 
-class OpticsStage(Stage):
+class OpticsStage(IteratedStage, StageWithShapes):
     reads = "sun", "optics"
     gives = SpectralMaps, FluxMaps, SpillMap, OpticalLosses, RayPaths, Outlines, OpticalResponse
 
@@ -87,7 +88,7 @@ class OpticsStage(Stage):
             self.feedback = {Interior: ""}
 
     @classmethod
-    def inputs(cls, tables: dict[str, Any]) -> object:
+    def cache_key(cls, tables: dict[str, Any]) -> object:
         def only(table: dict[str, Any], keys: Iterable[str]) -> list[Any]:
             return [table.get(key) for key in keys]
 
@@ -194,7 +195,9 @@ class OpticsStage(Stage):
 def _trace(ready: list[tuple[Tracer, Beam]], optics: Optics) -> tuple[Sums, Number]:
     """The sky gets as many rays as the sun needed."""
     sums, count = beams.trace(ready[0][0], optics)
-    return [sums, *(simd.tally(tracer, 0, count) for tracer, _ in ready[1:])], np.float64(count)
+    return [sums, *(ray_kernel.tally(tracer, 0, count) for tracer, _ in ready[1:])], np.float64(
+        count
+    )
 
 
 @jax.jit

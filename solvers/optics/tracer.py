@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from heliant.core.records import REPLICATES
-from heliant.core.simd import Deposit, Swarm
 from heliant.core.tree import Number, Numbers, static
 from heliant.geometry.lanes import look_up, when
 from heliant.solvers.optics import fates
 from heliant.solvers.optics.bounce import bounce
+from heliant.solvers.optics.ray_kernel import Deposit, Swarm
 from heliant.solvers.optics.rays import Ray, Source, launch
 from heliant.solvers.optics.scene import Scene
 

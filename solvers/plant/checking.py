@@ -97,7 +97,7 @@ def _voltages(records: Records, lit: np.ndarray, side: float, currents: np.ndarr
         if (key := (share, side * (share > 0))) not in solved:
             none, depth, from_deg = map(np.float64, (0, 1 - share, key[1]))
             light = records[OpticalResponse].retrace((none, none), depth, from_deg)
-            solved[key] = response.varied(Variation(warmth=np.float64(share)), light)
+            solved[key] = response.varied(Variation(rise_factor=np.float64(share)), light)
         return solved[key]
 
     cells = jax.tree.map(lambda *parts: np.stack(parts), *map(receiver, lit.tolist()))

@@ -12,7 +12,8 @@ from jax import Array, lax
 
 from heliant.core.case import Case
 from heliant.core.records import ModuleCurve, ModuleMakeup, OpticalResponse, Record, Records
-from heliant.core.stage import Outcome, Stage
+from heliant.core.stage import Outcome
+from heliant.core.stage_roles import StageWithKinks
 from heliant.core.tree import Number, Numbers, is_traced, measured_in
 from heliant.core.yearly import HOUR, Daylight, Delivery, ModuleYear
 from heliant.errors import CaseError
@@ -50,12 +51,12 @@ class _Shaded(NamedTuple):
     curve: Array  # the power at each voltage
 
 
-class PlantStage(Stage):
+class PlantStage(StageWithKinks):
     reads = ("plant",)
     needs = ModuleYear, ModuleMakeup, ModuleCurve
     gives = Delivery, PlantSteps
 
-    def caveat(self, path: str) -> str | None:
+    def gradient_warning(self, path: str) -> str | None:
         if not path.startswith(("plant.pitch_m", "plant.tracker_m")):
             return None
         return f"Shadows cross the lenses in steps, so the slope by {path} is rough. Sweep it."

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from heliant.core.conditions import Conditions
 from heliant.core.tree import Number, Numbers, Tree
-from heliant.solvers.thermal.sinks.cooling import Cooling, Wall
+from heliant.solvers.thermal.sinks.cooling import CooledFaces, Cooling
 from heliant.solvers.thermal.sinks.liquid import Flow
 from heliant.solvers.thermal.volumes import Course, Faces
 
@@ -23,8 +23,8 @@ class Boundary(Tree):
     resistance: Array  # of unit area at 25 °C, from the volume's centre to the face
     inflow: Array  # W/m² that arise on the face
 
-    def wall(self, face: Array) -> Wall:
-        return Wall(face, self.area, self.faces.inner, self.faces.axis == 2)
+    def wall(self, face: Array) -> CooledFaces:
+        return CooledFaces(face, self.area, self.faces.inner, self.faces.axis == 2)
 
     def surface(self, temperature: Array, resistivity: Array) -> tuple[Array, dict[str, Array]]:
         """The faces' temperatures, and the W/m² that leave them by each mechanism."""

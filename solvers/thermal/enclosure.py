@@ -11,12 +11,13 @@ from pydantic import Field
 from heliant.core.case import Case
 from heliant.core.conditions import Conditions
 from heliant.core.config import Config, Fraction, Name, NonNegative, Positive
-from heliant.core.implicit import implicit
 from heliant.core.records import FrontHeat, Interior, OpticalLosses, Record, Records
-from heliant.core.stage import Ledger, Outcome, Stage
+from heliant.core.stage import EnergyBalance, Outcome
+from heliant.core.stage_roles import IteratedStage
 from heliant.core.tree import Number, Tree
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
+from heliant.numerics.implicit import implicit
 from heliant.solvers.thermal import radiation
 from heliant.solvers.thermal.open_air import Film
 from heliant.solvers.thermal.stage import PINNED
@@ -70,7 +71,7 @@ class _Unit(Tree):
         return jnp.array(spent) - self.gains + self.slopes * (state - self.last)
 
 
-class EnclosureStage(Stage):
+class EnclosureStage(IteratedStage):
     reads = ("enclosure",)
     ignores = "module", "transient", "characterization"
     needs = OpticalLosses, FrontHeat
@@ -78,7 +79,7 @@ class EnclosureStage(Stage):
 
     def __init__(self, case: Case) -> None:
         if case.conditions.cell_temperature_c is not None:
-            self.idle_because = PINNED
+            self.skip_reason = PINNED
         if "cell" not in case.chain:
             raise CaseError("chain", "has an enclosure, and no cell to warm it. Add one.")
 
@@ -112,7 +113,10 @@ def _balance(
     for name, watts in front.watts.items():
         on_lens = int(name == "radiation")
         inputs[f"front_{name}"] = watts
-        gains, slopes = gains.at[on_lens].add(watts), slopes.at[on_lens].add(front.slopes[name])
+        gains, slopes = (
+            gains.at[on_lens].add(watts),
+            slopes.at[on_lens].add(front.conductances[name]),
+        )
     for name, watts in lost.watts.items():
         element, _, cause = name.rpartition(".")
         roofs = element in enclosure.lenses
@@ -143,6 +147,6 @@ def _balance(
     return Outcome(
         records=(Interior(air, lens, enclosure.lenses),),
         summary={"air_c": air - ZERO_CELSIUS, "lens_c": lens - ZERO_CELSIUS},
-        ledger=Ledger(inputs, unit.flows(state)[1]),
+        energy_balance=EnergyBalance(inputs, unit.flows(state)[1]),
         failures={failure: ~(jnp.abs(fixed.residual(found)).max() < 1e-3 * lost.aperture_area)},
     )

@@ -9,7 +9,7 @@ from jax import Array
 
 from heliant.core.maps import bin_areas
 from heliant.core.records import CellTemperature, FrontHeat, Parasitics, ReceiverTemperature
-from heliant.core.stage import Ledger, Outcome
+from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number
 from heliant.core.units import ZERO_CELSIUS
 from heliant.solvers.thermal.conduction import HeatBalance
@@ -84,7 +84,7 @@ def essentials(receiver: Receiver, balance: HeatBalance, state: Array, settled: 
     return Outcome(
         records=(face, _front_heat(balance, surfaces)),
         summary={"cell_peak_c": peak, "cell_mean_c": mean},
-        ledger=Ledger({}, surfaces.shed),
+        energy_balance=EnergyBalance({}, surfaces.shed),
         failures=failures,
     )
 
@@ -105,7 +105,7 @@ def details(receiver: Receiver, balance: HeatBalance, state: Array) -> Outcome:
     warnings, pump, metal = _over_limits(receiver, temperature, peak), jnp.zeros(()), 0.0
     if (stream := balance.stream) is None:
         wall = balance.boundaries["sink"].wall(surfaces.sink)
-        warnings |= sink.doubts(wall, receiver.conditions)
+        warnings |= sink.validity_warnings(wall, receiver.conditions)
     else:
         flow, pump = stream.flow, jnp.asarray(stream.flow.pump_power)
         metal = flow.passages.metal  # type: ignore[assignment]
@@ -116,7 +116,9 @@ def details(receiver: Receiver, balance: HeatBalance, state: Array) -> Outcome:
             "pump_w": pump,
         }
         scalding = "A wetted wall is above the coolant's boiling point, and bubbles may form on it."
-        warnings |= flow.passages.doubts | {scalding: surfaces.sink.max() > flow.boiling_point}
+        warnings |= flow.passages.validity_warnings | {
+            scalding: surfaces.sink.max() > flow.boiling_point
+        }
     volumes, lines = balance.volumes, receiver.lines()
     if (density := getattr(sink, "density_kg_m3", None)) is not None:
         solid_volumes = balance.fabric.size.prod(axis=0) * (1 - receiver.voided())

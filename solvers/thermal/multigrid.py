@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from heliant.core.sparse import Preconditioner
+from heliant.numerics.sparse import Preconditioner
 
 
 def preconditioner(matrix: scipy.sparse.csr_array, solids: int) -> Preconditioner:

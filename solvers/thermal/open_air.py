@@ -79,7 +79,7 @@ class Film(NamedTuple):
         swept = speed * (pitch - diameter) / (rows * jnp.pi * diameter)
         return self._warming(nusselt * air.conductivity / diameter, swept), reynolds
 
-    def doubts(self, length: Number, finned: bool) -> dict[str, bool | Array]:
+    def validity_warnings(self, length: Number, finned: bool) -> dict[str, bool | Array]:
         found: dict[str, bool | Array] = {
             "The sink's Rayleigh or Reynolds number is beyond its correlations' 1e12 or 1e8.": (
                 (self.rayleigh(length) > 1e12) | (self.reynolds(self.wind, length) > 1e8)

@@ -25,7 +25,8 @@ from heliant.core.records import (
     Records,
     SpillMap,
 )
-from heliant.core.stage import Outcome, Stage
+from heliant.core.stage import Outcome
+from heliant.core.stage_roles import IteratedStage, StageWithKinks, StageWithMesh
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat, Draft
@@ -66,7 +67,7 @@ class Settled(Record):
     state: Array
 
 
-class ThermalStage(Stage):
+class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks):
     reads = ("thermal",)
     ignores = "optics", "sun", "flux", "module", "transient", "characterization"
     gives = CellTemperature, ReceiverTemperature, FrontHeat, Parasitics, Settled, _LastState
@@ -77,7 +78,7 @@ class ThermalStage(Stage):
         if thermal.load is None:
             self.needs, self.feedback = (CellHeat,), {_LastState: ""}
             if case.conditions.cell_temperature_c is not None:
-                self.idle_because = PINNED
+                self.skip_reason = PINNED
                 return
         if "enclosure" in case.chain:
             self.feedback = {**self.feedback, Interior: ""}
@@ -140,11 +141,11 @@ class ThermalStage(Stage):
             warnings=warnings,
         )
 
-    def adopt(self, other: Self, case: Case) -> None:
+    def reuse_mesh(self, other: Self, case: Case) -> None:
         layouts = {jax.tree.structure(stage._thermal) for stage in (self, other)}
         if (
             len(layouts) > 1
-            or self.idle_because
+            or self.skip_reason
             or self._thermal.refinement != other._thermal.refinement
         ):
             return
@@ -154,7 +155,7 @@ class ThermalStage(Stage):
             self._mesh, self._meshed = other._mesh, other._meshed
             self._coarse = other._coarse if self._thermal.estimate_error else None
 
-    def caveat(self, path: str) -> str | None:
+    def gradient_warning(self, path: str) -> str | None:
         part, _, key = path.removeprefix("thermal.").rpartition(".")
         if key not in ("width_mm", "length_mm") or not path.startswith("thermal."):
             return None
@@ -294,11 +295,11 @@ def _essentials(
         share = load.spilled.sum() / ((spill.irradiance * bin_areas(spill.edges)).sum() + 1e-30)
         absorbed = {name: share * watts for name, watts in lost.spilled.items()}
         inputs |= {f"optics.{name}": watts for name, watts in absorbed.items()}
-    assert outcome.ledger is not None
+    assert outcome.energy_balance is not None
     last = _LastState(jax.lax.stop_gradient(state))
     return outcome.replace(
         records=(face, front.replace(absorbed=absorbed), last),
-        ledger=outcome.ledger.replace(inputs=inputs),
+        energy_balance=outcome.energy_balance.replace(inputs=inputs),
     )
 
 

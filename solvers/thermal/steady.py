@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from heliant.core.implicit import implicit
-from heliant.core.loops import while_loop
 from heliant.core.tree import Number, Tree, is_traced
+from heliant.numerics.implicit import implicit
+from heliant.numerics.loops import while_loop
 from heliant.solvers.thermal.conduction import HeatBalance
 
 _TOLERANCE = 3e-4  # of Newton's last step, over the largest rise

@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from heliant.core.sparse import SparseSolver
 from heliant.core.tree import Tree, static
+from heliant.numerics.sparse import SparseSolver
 from heliant.solvers.thermal import multigrid
 from heliant.solvers.thermal.sinks.liquid import Route
 

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.interpolation import Interpolant
 from heliant.core.maps import Symmetry, average_onto, bin_areas, disc_shares
 from heliant.core.records import (
     CellHeat,
@@ -25,12 +24,13 @@ from heliant.core.records import (
     SpectralMaps,
     WorkingPoint,
 )
-from heliant.core.spline import Spline
 from heliant.core.tree import Number, Tree
 from heliant.core.units import ONE_SUN, REFERENCE_TEMPERATURE
 from heliant.core.wired import CellFigures, DraftResponse
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import EDGES, Atmosphere
+from heliant.numerics.interpolation import Interpolant
+from heliant.numerics.spline import Spline
 from heliant.solvers.year.grid import LENS_AXIS, Grid
 from heliant.solvers.year.light_table import Light, cell_edges, with_light
 from heliant.solvers.year.solves import Solves, changed
@@ -349,7 +349,7 @@ def _sample(
 ) -> tuple[Array, Array, Array]:
     """The limiting current, the spline's coordinates, and its values."""
     assert point.vmp is not None
-    current, features = _features(currents, rated, point.kelvins, unevenness, sky_share)
+    current, features = _features(currents, rated, point.temperature, unevenness, sky_share)
     gap: Number = _USUAL_GAP
     if curve is not None:
         isc = Spline.of(jax.tree.map(lambda a: a[0], curve))(jnp.zeros(()))

@@ -3,10 +3,10 @@
 import numpy as np
 from jax import Array
 
-from heliant.chain import Chain, raised
 from heliant.core.case import Case
 from heliant.core.stage import Outcome
 from heliant.core.wired import Draft
+from heliant.engine.chain import Chain, raised
 from heliant.errors import SolveError
 from heliant.materials.atmosphere import Sampled
 from heliant.materials.sun import Shadow

@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.interpolation import on_grid
 from heliant.core.records import Records, SkyMaps
 from heliant.core.tree import Number, Tree
 from heliant.core.units import ONE_SUN
+from heliant.numerics.interpolation import on_grid
 from heliant.solvers.year.mounts import FixedMount, Mount, TwoAxis
 from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.solves import Solves, View

@@ -9,7 +9,6 @@ from jax import Array
 
 from heliant.core.case import Case
 from heliant.core.conditions import Conditions
-from heliant.core.interpolation import Interpolant
 from heliant.core.maps import Edges, average_onto, bin_areas
 from heliant.core.records import (
     CellHeat,
@@ -22,6 +21,7 @@ from heliant.core.records import (
 from heliant.core.tree import Number, Tree
 from heliant.core.units import SEA_LEVEL_PRESSURE, ZERO_CELSIUS
 from heliant.materials.absorber import Absorber
+from heliant.numerics.interpolation import Interpolant
 from heliant.solvers.year.solves import Solves, changed
 
 _SAMPLES = 24

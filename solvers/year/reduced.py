@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from heliant.core.interpolation import on_grid
 from heliant.core.records import Record, sum_by_band
 from heliant.core.tree import Number, Numbers, Tree, static
 from heliant.core.units import ONE_SUN, REFERENCE_TEMPERATURE, VOLTS_PER_KELVIN
@@ -22,6 +21,7 @@ from heliant.core.wired import CellFigures, ModuleCircuit, WiredPoint
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import EDGES
 from heliant.materials.spectra import SOLAR_BAND_EDGES
+from heliant.numerics.interpolation import on_grid
 from heliant.solvers.year.cell_fit import CellFit, with_lens
 from heliant.solvers.year.diffuse import GroundLight
 from heliant.solvers.year.grid import Grid

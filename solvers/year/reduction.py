@@ -4,18 +4,16 @@ Its samples depend on the module and its mount, and on no site. So one model ser
 Which traces and solves it needs is found once, from the case's concrete numbers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.chain import Chain
 from heliant.core.case import Case
-from heliant.core.loops import eagerly
 from heliant.core.maps import Edges, bin_areas
 from heliant.core.records import (
     CellHeat,
@@ -32,16 +30,18 @@ from heliant.core.records import (
     WorkingPoint,
 )
 from heliant.core.stage import Outcome, Stage
+from heliant.core.stage_roles import StageWithOutdoorPower, StageWithSubchain
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM, ONE_SUN
 from heliant.core.wired import ModuleCircuit
+from heliant.engine.chain import Chain
+from heliant.engine.model import as_float64
 from heliant.errors import CaseError, SolveError
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.materials.spectra import SOLAR_BAND_EDGES
 from heliant.materials.sun import Shadow, Sun
-from heliant.model import as_float64
-from heliant.plugins import suggest
+from heliant.numerics.loops import eagerly
 from heliant.solvers.year import diffuse, heating
 from heliant.solvers.year.cell_fit import Bench, Sampler, Sampling
 from heliant.solvers.year.grid import Grid
@@ -49,6 +49,12 @@ from heliant.solvers.year.light_table import Light, Survey, Tracing
 from heliant.solvers.year.reduced import Diffuse, ReducedModel
 from heliant.solvers.year.settings import USUAL_LENSES, Year
 from heliant.solvers.year.solves import Solves, View
+from heliant.system.plugins import suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from heliant.core.site import Site
 
 _OF_THE_SITE = "weather", "aeronet", "spectrum", "spectra", "system", "checks"
 _LATER_SECTIONS = "year", "plant", "finance"
@@ -75,7 +81,7 @@ class _Plan(NamedTuple):
     sky_matters: bool
 
 
-class ReductionStage(Stage):
+class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
     reads = ("year",)
     needs = SpectralMaps, CellHeat, WorkingPoint, ModuleMakeup, ModuleCircuit
     gives = (ReducedModel,)
@@ -95,12 +101,19 @@ class ReductionStage(Stage):
         self._first: tuple[Outcome, _Plan] | None = None
 
     @classmethod
-    def inputs(cls, tables: dict[str, Any]) -> object:
+    def cache_key(cls, tables: dict[str, Any]) -> object:
         year = {key: value for key, value in tables["year"].items() if key not in _OF_THE_SITE}
-        return super().inputs(tables | {"year": year})
+        return super().cache_key(tables | {"year": year})
 
-    def meet(self, earlier: Mapping[str, Stage]) -> None:
+    def set_earlier_stages(self, earlier: Mapping[str, Stage]) -> None:
         self._giving = {kind: stage for stage in earlier.values() for kind in stage.gives}
+
+    def outdoor_power(
+        self, case: Case, site: "Site", weather: "pd.DataFrame"
+    ) -> Callable[[Case, Records], Array]:
+        from heliant.solvers.year import logged_weather  # pvlib and pandas are slow to import
+
+        return logged_weather.power_in(case, site, weather)
 
     def solve(self, case: Case, records: Records) -> Outcome:
         is_own = _has_numbers_of(case, self._case)

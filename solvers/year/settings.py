@@ -20,10 +20,10 @@ from heliant.core.config import (
 )
 from heliant.core.files import File
 from heliant.core.power_model import PowerModel
-from heliant.core.readings import FileReading
 from heliant.errors import CaseError
 from heliant.materials.inverters import Inverter
 from heliant.materials.measured_spectrum import SpectrumAt
+from heliant.results.readings import FileReading
 from heliant.solvers.year.mounts import Mount, TwoAxis
 
 USUAL_LENSES = ("lens",)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from heliant.core import stage_roles
 from heliant.core.case import Case
 from heliant.core.records import CellHeat, ModuleMakeup, Records, SpectralMaps
 from heliant.core.stage import Outcome, Stage
@@ -37,7 +38,7 @@ class Solves:
         return kind in self._giving
 
     def iterate(self, kind: type, case: Case, records: Records) -> Records:
-        return self._added(self._giving[kind].iterate(case, records), records)
+        return self._added(stage_roles.iterate(self._giving[kind], case, records), records)
 
     def trace(
         self,

@@ -8,19 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.config import required
-from heliant.core.loops import eagerly
 from heliant.core.records import ModuleMakeup, OpticalLosses, Record, Records
 from heliant.core.stage import Outcome, Stage
+from heliant.core.stage_roles import StageWithSubchain
 from heliant.core.tree import Number, Numbers, is_traced, measured_in, static
 from heliant.core.units import ZERO_CELSIUS
-from heliant.core.yearly import HOUR, Harvest, ModuleYear
+from heliant.core.yearly import HOUR, EnergyYield, ModuleYear
+from heliant.engine.chain import Chain
 from heliant.errors import CaseError
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.materials.sun import Sun
+from heliant.numerics.loops import eagerly
 from heliant.solvers.year import output
 from heliant.solvers.year.output import Output
 from heliant.solvers.year.reduced import ReducedModel
@@ -53,10 +54,10 @@ class Steps(Record):
     weight: Numbers | None = measured_in("1", default=None)  # its share of a mean year
 
 
-class YearStage(Stage):
+class YearStage(StageWithSubchain):
     reads = "year", "sun"
     needs: tuple[type[Record], ...] = ReducedModel, ModuleMakeup, OpticalLosses
-    gives = ModuleYear, Harvest, Steps
+    gives = ModuleYear, EnergyYield, Steps
 
     def __init__(self, case: Case) -> None:
         from heliant.solvers.year import sky  # pvlib and pandas are slow to import
@@ -109,7 +110,7 @@ class YearStage(Stage):
         metered, area = jnp.asarray(after["ac_wiring"]) * rated, 0.0 if area is None else area
         given: list[Record] = [
             ModuleYear(daylight, power, states.voc, rated, area),
-            Harvest(daylight.by_month_and_hour(metered), rated, area, daylight.days),
+            EnergyYield(daylight.by_month_and_hour(metered), rated, area, daylight.days),
         ]
         if not is_traced(states) and not is_traced(metered):
             given.append(self._steps(factor, smr, energy, states.cell, power, metered))
@@ -132,7 +133,7 @@ class YearStage(Stage):
                 "they ran up it. In calm air the cell would be hotter. See year.mount.spin_deg."
             )
 
-    def meet(self, earlier: Mapping[str, Stage]) -> None:
+    def set_earlier_stages(self, earlier: Mapping[str, Stage]) -> None:
         self._physics = dict(takewhile(lambda pair: pair[0] != "reduced_model", earlier.items()))
 
     def _checked(self, case: Case, model: ReducedModel, found: Output) -> Outcome:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import heliant
-from heliant import overrides
+from heliant.casefile import overrides
 from scenes import CASES
 
 CHECKS = tomllib.loads((Path(__file__).parent / "expected.toml").read_text())["checks"]

@@ -15,7 +15,9 @@ def test_calibration_gives_the_rated_power_at_cstc():
 def test_the_lens_is_in_focus():
     model = heliant.check("hcpv-module-cstc", {"chain": ["optics", "cell"], "cell.iv_points": 3})
     key = "optics.elements.lens.z_mm"
-    low, best, high = (model.varied({key: z}).run()["cell.pmp_w"] for z in (399.0, 400.0, 401.0))
+    low, best, high = (
+        model.with_numbers({key: z}).run()["cell.pmp_w"] for z in (399.0, 400.0, 401.0)
+    )
     assert max(low, high) < best
 
 

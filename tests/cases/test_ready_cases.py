@@ -33,7 +33,7 @@ def assert_mutants_solve_or_are_refused(name, slack):
             [0.0, -x, 1e6 * x, 1e-6 * x, 3 * x, x / 3, 1.2 * x, "text", [x], float("inf")]
         )
         try:
-            mutant = model.changed({key: value})
+            mutant = model.with_keys({key: value})
             if solves < 1 and not isinstance(numbers[key], Control | Whole) and "_mm" not in key:
                 solves += 1
                 assert abs(mutant.run()["power.remainder"]) < slack, (key, value)

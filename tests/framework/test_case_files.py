@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import heliant
-from heliant import case_file
+from heliant.casefile import case_file
 from scenes import PYRAMID, STACK
 
 

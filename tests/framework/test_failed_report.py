@@ -6,8 +6,7 @@ import sys
 import pytest
 
 import heliant
-from heliant import output
-from heliant.report import page
+from heliant.report import page, result_folder
 from scenes import STRING
 
 EARLIER = {"results.h5": "earlier", "report.html": "earlier", "year.csv": "earlier"}
@@ -55,7 +54,7 @@ def test_a_drawing_library_that_cannot_be_imported_loses_nothing(monkeypatch, fo
     results = heliant.run(STRING)
     monkeypatch.setitem(sys.modules, "heliant.report.page", None)
     with pytest.raises(heliant.HeliantError, match="results are saved"):
-        output.save(results, folder)
+        result_folder.save(results, folder)
     assert_only_the_new_results_are_in(folder)
 
 

@@ -73,7 +73,9 @@ def test_through_every_stage_of_hcpv_module():
     for key in *optical, *others:
         x = model.case.numbers()[key]
         step = optical.get(key, 0.003 * x)
-        low, high = (model.varied({key: x + way * step}).run()["module.pmp_w"] for way in (-1, 1))
+        low, high = (
+            model.with_numbers({key: x + way * step}).run()["module.pmp_w"] for way in (-1, 1)
+        )
         allowed = {
             "rel": 0.05 if key in optical else 0.01,
             "abs": 3 * found[f"gradient_error.{key}"],

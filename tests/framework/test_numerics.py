@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import splu
 
-from heliant.core.implicit import falling_roots, implicit_fixed_point
 from heliant.core.maps import average_onto, bin_areas, even_edges
-from heliant.core.sparse import SparseSolver
 from heliant.geometry.apertures import Ellipse, Rectangle
-from heliant.processors import thread_limits
+from heliant.numerics.implicit import falling_roots, implicit_fixed_point
+from heliant.numerics.sparse import SparseSolver
+from heliant.system.processors import thread_limits
 
 
 def test_regridding_keeps_the_integral_and_the_level():

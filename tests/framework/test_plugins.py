@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import heliant
-from heliant import plugins
+from heliant.system import plugins
 from scenes import STACK, STRING
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import heliant
-from heliant import output, storage
+from heliant.report import result_folder
+from heliant.results import storage
 from scenes import STACK, STRING
 
 
@@ -59,7 +60,7 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(storage, "write", fill_the_disk)
     with pytest.raises(heliant.HeliantError, match="No space left"):
-        output.save(heliant.run(STACK), tmp_path)
+        result_folder.save(heliant.run(STACK), tmp_path)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 

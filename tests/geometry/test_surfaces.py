@@ -9,7 +9,7 @@ from heliant.geometry.elements.element import Setting
 from heliant.geometry.elements.fresnel_lens import FresnelLens
 from heliant.geometry.surfaces.profile import Profile
 from heliant.geometry.surfaces.surface import MISS, Probe
-from heliant.geometry.sweeps import Revolved
+from heliant.geometry.surfaces.sweeps import RevolvedSweep
 from heliant.geometry.vector import Vector
 from heliant.materials.optical import Constant
 
@@ -39,7 +39,9 @@ def test_a_ray_finds_the_crossing_that_marching_finds(keys, by_hierarchy):
     surface, random = facets(**keys), np.random.default_rng(0)
     r, z = np.asarray(surface.rings).reshape(-1, 2).T
     if by_hierarchy:
-        surface = Profile.of(Revolved(), jnp.asarray(r + 1j * z)[None], outline=surface.outline)
+        surface = Profile.of(
+            RevolvedSweep(), jnp.asarray(r + 1j * z)[None], outline=surface.outline
+        )
     origin = random.uniform([-7e-3, -7e-3, -1e-3], [7e-3, 7e-3, 0], (400, 3))
     direction = random.normal(size=(400, 3)) * [1, 1, 0.2]  # mostly grazing, and skew
     direction /= np.linalg.norm(direction, axis=1, keepdims=True)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby, zip_longest
 
-from heliant.core.readings import listed
 from heliant.core.tables import units
 from heliant.core.tables.numerals import is_number
 from heliant.core.tables.rows import SPACES, Rows
+from heliant.results.readings import listed
 
 _TOTAL = re.compile(
     r"\W*((grand|sub) ?)?(totals?|totale|sum|summe|suma|somme|gesamt|mean|average|avg|median"

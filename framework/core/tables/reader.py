@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from heliant.core.files import File
-from heliant.core.readings import ColumnReading, FileReading
 from heliant.core.tables import headers, layout, numeric, units
 from heliant.core.tables.headers import Quantity
 from heliant.core.tables.units import Unit
 from heliant.errors import CaseError
+from heliant.results.readings import ColumnReading, FileReading
 
 # Repeated rows may differ by these shares of their column's range, before a warning and a refusal.
 _NOISE, _ANOTHER_CURVE = 0.02, 0.25

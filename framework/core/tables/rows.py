@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from heliant.core.files import MOST_BYTES
 from heliant.errors import CaseError
-from heliant.text import text_of
+from heliant.system.text import text_of
 
 Rows = list[tuple[int, list[str]]]  # each with its line number, from 1
 

@@ -51,7 +51,7 @@ _LONG_FORMS = {
 def key_of(spelling: str) -> str:
     """What is left of a unit without its punctuation, as "wm2" is of "W·m⁻²"."""
     text = unicodedata.normalize("NFKC", spelling.replace("º", "°"))
-    text = re.sub(r"^M(?=W$|Ω|[Oo]hm)", "mega", text.strip()).lower()
+    text = re.sub(r"^M(?=W$|Ω|[Oo]hm)", "mega", text.strip(" ()[]{}")).lower()
     for long_form, short_form in _LONG_FORMS.items():
         text = re.sub(long_form, short_form, text)
     return re.sub(r"[^\w%]|_", "", text)

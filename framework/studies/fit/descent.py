@@ -22,16 +22,18 @@ class Descent:
         self._cost, self._idle = np.inf, 0
 
     def from_(
-        self, start: np.ndarray, bounds: list[np.ndarray], most_steps: int
+        self, start: np.ndarray, bounds: list[np.ndarray], max_iterations: int
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """The best point, and each series's Jacobian there."""
         from scipy.optimize import least_squares
 
         try:
-            limits = {"ftol": self._tolerance, "xtol": 1e-6, "max_nfev": most_steps}
+            limits = {"ftol": self._tolerance, "xtol": 1e-6, "max_nfev": max_iterations}
             if not least_squares(self._errors, start, self._jacobian, bounds, **limits).success:
-                problem = f"The fit did not converge in {most_steps} steps."
-                raise SolveError(f"{problem} Start nearer, vary fewer keys, or raise --most-steps.")
+                problem = f"The fit did not converge in {max_iterations} steps."
+                raise SolveError(
+                    f"{problem} Start nearer, vary fewer keys, or raise --max-iterations."
+                )
         except _Settled:
             pass
         return self._best

@@ -11,14 +11,14 @@ import numpy as np
 from jax import Array
 from pydantic import Field
 
-from heliant.chain import Chain, unless_failed
 from heliant.core.case import Case
 from heliant.core.config import Celsius, Plugin, Positive
 from heliant.core.files import File
 from heliant.core.records import Records
 from heliant.core.tree import Number
 from heliant.core.units import CM2, ONE_SUN
-from heliant.model import Model, as_float64
+from heliant.engine.chain import Chain, unless_failed
+from heliant.engine.model import Model, as_float64
 from heliant.studies.analysis import Style
 
 _PRESCRIBED = "flux.suns", "flux.mean_"
@@ -104,7 +104,7 @@ def exposed(model: Model, suns: float | None, celsius: float | None) -> tuple[Mo
         tables["conditions"]["cell_temperature_c"] = celsius
     if "cell" in tables["chain"] and "module" not in tables["chain"]:
         tables["cell"]["iv_points"] = 3
-    return model.remade(tables), light
+    return Model.of(tables, model.case.name), light
 
 
 def records_of(chain: Chain, case: Case) -> tuple[Records, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from heliant.errors import HeliantError
+from heliant.studies import design_variables
 from heliant.studies.fit.measurement import Series, Trial
 from heliant.studies.fit.unknowns import Unknowns
 
@@ -57,7 +58,7 @@ class Residuals:
 
     def _solved(self, trial: Trial, point: np.ndarray) -> np.ndarray:
         try:
-            trial.model = trial.model.moved(self._unknowns.numbers(point))
+            trial.model = design_variables.moved(trial.model, self._unknowns.numbers(point))
             return np.asarray(trial({}))
         except HeliantError as error:
             self.failure = str(error)
@@ -67,7 +68,7 @@ class Residuals:
         """Rays and the thermal loop take only backward passes, which suit few values."""
         trial, unknowns = self._trials[index], self._unknowns
         numbers = {path: np.float64(x) for path, x in unknowns.numbers(point).items()}
-        trial.model = trial.model.moved(numbers)
+        trial.model = design_variables.moved(trial.model, numbers)
         if not {"optics", "thermal"} & set(trial.model.chain.stages):
             by_path = jax.device_get(jax.jacfwd(trial)(numbers))
         elif trial.size <= _FEW:

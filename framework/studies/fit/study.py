@@ -8,19 +8,19 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from heliant.core.config import Count, Positive, Real
-from heliant.core.readings import notes_of, readings_under
 from heliant.core.tree import Tree, measured_in, static
+from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError, under
-from heliant.model import Model
 from heliant.results import Results, StoredRecord
-from heliant.studies import handles
+from heliant.results.readings import notes_of, readings_under
+from heliant.studies import design_variables
 from heliant.studies.analysis import Comparison, scores, stored
 from heliant.studies.fit.confidence import Confidence
 from heliant.studies.fit.descent import Descent
 from heliant.studies.fit.measurement import Measurement, Series
 from heliant.studies.fit.residuals import Residuals
 from heliant.studies.fit.unknowns import Unknowns
-from heliant.studies.study import Progress, Study
+from heliant.studies.study import Progress, Study, study_of
 
 _LEAST_NOISE = 1e-4
 _POOR, _SYSTEMATIC = 0.1, 3.0
@@ -43,7 +43,7 @@ class Fit(Study):
         BeforeValidator(_unbounded, json_schema_input_type=list[str] | dict[str, list[float]]),
     ] = Field(default_factory=dict)
     measurements: tuple[Measurement, ...] = ()
-    most_steps: Count = 100
+    max_iterations: Count = 100
     tolerance: Positive = 1e-4  # the relative fall of the squared errors, at which it stops
 
     def run(self, model: Model, progress: Progress) -> Results:
@@ -63,7 +63,7 @@ class Fit(Study):
         weights = 1 / np.where(stated, stated, [own.usual_noise for own in residuals.series])
         for _ in range(3):
             point, jacobians = Descent(residuals, weights, self.tolerance, progress).from_(
-                point, unknowns.bounds(), self.most_steps
+                point, unknowns.bounds(), self.max_iterations
             )
             confidence = Confidence.of(residuals.errors(point), jacobians, weights, stated)
             better = 1 / (confidence.noise * confidence.memory**0.5).clip(_LEAST_NOISE)
@@ -80,7 +80,7 @@ class Fit(Study):
         for path, bounds in self.vary.items():
             if bounds and not bounds[0] < bounds[-1]:
                 raise CaseError(path, "needs a lower bound and a higher one, or neither.")
-        model, moved = handles.resolve(model, self.vary)
+        model, moved = design_variables.resolve(model, self.vary)
         return model, Unknowns.of(model, moved, self.vary)
 
     def _series(self, model: Model, unknowns: Unknowns) -> Iterator[tuple[Series, float]]:
@@ -89,7 +89,7 @@ class Fit(Study):
             for path in (path for handle in unknowns.handles for path in handle.values):
                 if any(f"{path}.".startswith(f"{other}.") for other in own.set):
                     raise CaseError(path, "is both fitted and set by a measurement. Drop one.")
-            changed = model.changed(own.set)
+            changed = model.with_keys(own.set)
             with under(f"fit.measurements.{number}"):
                 found = own.series(changed)
             for series in found:
@@ -139,8 +139,10 @@ def _results(
     if (count := sum(own.size for own in residuals.errors(point))) < 2 * point.size:
         notes.append(f"{count} values are too little data for {point.size} keys to be trusted.")
 
-    after = model.remade(model.case.with_numbers(unknowns.numbers(point)).as_tables()).run(progress)
-    files = readings_under(model.study("fit"))
+    after = Model.of(
+        model.case.with_numbers(unknowns.numbers(point)).as_tables(), model.case.name
+    ).run(progress)
+    files = readings_under(study_of(model, "fit"))
     record = Correlations(tuple(names), confidence.correlation, 1.0 * confidence.is_settled)
     return dataclasses.replace(
         after,

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from heliant.core.config import Config
+from heliant.engine.model import Model
 from heliant.errors import CaseError
-from heliant.model import Model
-from heliant.studies import handles
-from heliant.studies.handles import Handle
+from heliant.studies import design_variables
+from heliant.studies.design_variables import DesignVariable
 
 _FARTHEST = 1e12  # the factor by which a positive key with no bounds may move
 
@@ -17,14 +17,14 @@ _FARTHEST = 1e12  # the factor by which a positive key with no bounds may move
 class Unknowns(NamedTuple):
     """A point is 0 at the start. Positive keys move by their logarithm."""
 
-    handles: list[Handle]
+    handles: list[DesignVariable]
     start: np.ndarray
     low: np.ndarray
     high: np.ndarray
     step: np.ndarray  # of a key that moves evenly; else 0
 
     @classmethod
-    def of(cls, model: Model, moved: list[Handle], bounds: Mapping[str, Any]) -> "Unknowns":
+    def of(cls, model: Model, moved: list[DesignVariable], bounds: Mapping[str, Any]) -> "Unknowns":
         columns = np.array([_ranged(model, own, bounds[own.asked]) for own in moved])
         return cls(moved, *(columns[:, i] for i in range(4)))
 
@@ -60,7 +60,7 @@ class Unknowns(NamedTuple):
         return {path: x for own, value in pairs for path, x in own.at(value).items()}
 
 
-def _ranged(model: Model, handle: Handle, given: tuple[float, ...]) -> tuple[float, ...]:
+def _ranged(model: Model, handle: DesignVariable, given: tuple[float, ...]) -> tuple[float, ...]:
     if handle.is_count:
         raise CaseError(handle.name, "is a count, so cannot be fitted. Set it.")
     low, high = given or _allowed(model, next(iter(handle.values)))
@@ -76,7 +76,7 @@ def _ranged(model: Model, handle: Handle, given: tuple[float, ...]) -> tuple[flo
 def _allowed(model: Model, path: str) -> tuple[float, float]:
     """By the schema."""
     parts = path.split(".")
-    while not isinstance(owner := handles.node_at(model.case, parts[:-1]), Config):
+    while not isinstance(owner := design_variables.node_at(model.case, parts[:-1]), Config):
         parts.pop()
     field = type(owner).model_fields[parts[-1]]
     limits = list(_limits([field, field.annotation]))

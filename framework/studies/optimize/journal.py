@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from heliant.output import writing_to
 from heliant.studies.optimize.problem import Evaluation
+from heliant.system.writing import writing_to
 
 
 class Journal:

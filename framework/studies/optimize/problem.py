@@ -10,23 +10,24 @@ import numpy as np
 from jax import Array
 
 from heliant.core.tree import Number
+from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError
-from heliant.model import Model
-from heliant.studies import acceptance
+from heliant.studies import design_variables
+from heliant.studies.design_variables import DesignVariable
 from heliant.studies.gradient import Linearized
-from heliant.studies.handles import Handle
 from heliant.studies.optimize.goals import Condition, Constraint
+from heliant.studies.study import StandIn
 
 Solved = Sequence[Mapping[str, Number]]  # the results of each trial
 
 
 class Box(NamedTuple):
-    handles: list[Handle]
+    handles: list[DesignVariable]
     low: np.ndarray
     high: np.ndarray
 
     @classmethod
-    def of(cls, handles: list[Handle], bounds: Mapping[str, tuple[float, float]]) -> "Box":
+    def of(cls, handles: list[DesignVariable], bounds: Mapping[str, tuple[float, float]]) -> "Box":
         low, high = (np.array([bounds[own.asked][end] for own in handles]) for end in (0, 1))
         counts = np.array([handle.is_count for handle in handles])
         low, high = np.where(counts, np.ceil(low), low), np.where(counts, np.floor(high), high)
@@ -58,28 +59,21 @@ class Measures:
         objective: str,
         constraints: Sequence[Constraint],
         over: Sequence[Condition],
-        model: Model,
-        sides: Sequence[float],
+        stand_ins: Mapping[Constraint, StandIn],
     ) -> None:
-        self._objective, self._constraints = objective, constraints
+        self._objective, self._constraints, self.stand_ins = objective, constraints, stand_ins
         self._weights = np.array([condition.weight for condition in over])
-        keys = [objective, *(own.key for own in constraints if own.key != acceptance.HALF_ANGLE)]
+        keys = [objective, *(own.key for own in constraints if own not in stand_ins)]
         self.trials = [(condition.set, list(dict.fromkeys(keys))) for condition in over]
-        self._response, self._sides = acceptance.response_keys(model), sides
-        azimuth = model.study("acceptance").azimuth_deg
-        for own in constraints:
-            if own.key == acceptance.HALF_ANGLE:
-                angles = 0, *(side * (own.limit or 0) for side in sides)
-                self.trials += [(acceptance.sun_at(a, azimuth), self._response) for a in angles]
+        for constraint in constraints:
+            self.trials += stand_ins[constraint].trials if constraint in stand_ins else []
 
     def __call__(self, solved: Solved) -> Array:
-        usual, scans = solved[: self._weights.size], iter(solved[self._weights.size :])
+        usual, others = solved[: self._weights.size], iter(solved[self._weights.size :])
 
         def figure(own: Constraint) -> Array:
-            if own.key == acceptance.HALF_ANGLE:
-                trials = [next(scans) for _ in range(1 + len(self._sides))]
-                best, *off = (acceptance.response(trial, self._response) for trial in trials)
-                return jnp.array(off).min() / best
+            if stand_in := self.stand_ins.get(own):
+                return stand_in.figure([next(others) for _ in stand_in.trials])
             # A limit must hold in the worst of the conditions. Only that one is differentiated.
             values = jnp.array([trial[own.key] for trial in usual])
             return values[jnp.argmin(own.sign * values)]
@@ -89,7 +83,9 @@ class Measures:
 
     def at(self, model: Model) -> np.ndarray:
         """With nothing traced, so that a failure says why."""
-        return np.array(self([model.changed(own).evaluate(only=keys) for own, keys in self.trials]))
+        return np.array(
+            self([model.with_keys(own).evaluate(only=keys) for own, keys in self.trials])
+        )
 
 
 class Evaluation(NamedTuple):
@@ -100,13 +96,15 @@ class Evaluation(NamedTuple):
 class Problem:
     def __init__(self, model: Model, box: Box, measures: Measures) -> None:
         self._box, self._measures = box, measures
-        self._models = [model.changed(settings) for settings, _ in measures.trials]
+        self._models = [model.with_keys(settings) for settings, _ in measures.trials]
         self.last_failure = ""
 
     def __call__(self, point: np.ndarray) -> Evaluation:
         numbers, trials = self._box.numbers(point), self._measures.trials
         try:
-            self._models = models = [own.moved(numbers, relaxed=True) for own in self._models]
+            self._models = models = [
+                design_variables.moved(own, numbers, relaxed=True) for own in self._models
+            ]
             solved = [Linearized(m, t[1], numbers) for m, t in zip(models, trials, strict=True)]
         except (CaseError, SolveError) as error:
             self.last_failure = str(error)

@@ -9,18 +9,18 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from heliant import case_file
+from heliant.casefile import case_file
 from heliant.core.config import Count, Positive, Real, as_tables
 from heliant.core.tree import Tree, measured_in, static
+from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError
-from heliant.model import Model
 from heliant.results import Results, StoredRecord
-from heliant.studies import acceptance, handles
+from heliant.studies import design_variables
 from heliant.studies.optimize.goals import Condition, Constraint
 from heliant.studies.optimize.journal import Journal
 from heliant.studies.optimize.problem import Box, Measures, Problem
 from heliant.studies.optimize.search import Aims, Search
-from heliant.studies.study import Progress, Study
+from heliant.studies.study import Progress, Study, design_study_behind, study_of
 
 _KEPT = "module_curve", "cell_curve", "outlines"  # of the starting design, to compare
 
@@ -38,7 +38,7 @@ class Optimize(Study):
     vary: dict[str, tuple[Real, Real]] = Field(default_factory=dict)  # the bounds of each key
     subject_to: tuple[str, ...] = ()
     over: tuple[Condition, ...] = ()  # that the objective is averaged over
-    most_steps: Count = 40
+    max_iterations: Count = 40
     tolerance: Positive = 1e-4  # the relative gain, over three steps, at which it stops
     fresh_traces: Annotated[Count, Field(ge=2, le=100)] = 6  # on which the gain is measured
 
@@ -46,18 +46,16 @@ class Optimize(Study):
     def _makes_sense(self) -> Self:
         if self.maximize and self.minimize:
             raise CaseError("minimize", "conflicts with maximize. Give one of them.")
-        if self.objective == acceptance.HALF_ANGLE:
+        if design_study_behind(self.objective):
             problem = f"cannot be {self.objective}. Make it a constraint, or average over angles."
             raise CaseError("maximize", problem)
         for path, (low, high) in self.vary.items():
             if low >= high:
                 raise CaseError("vary", f"{path} needs a lower bound below its upper one.")
         for text in self.subject_to:
-            own = Constraint.parse(text)
-            if own.key == acceptance.HALF_ANGLE and not (
-                own.sign > 0 and 0 < (own.limit or 0) < 90
-            ):
-                raise CaseError("subject_to", f"takes only a least angle, as in {own.key}>=0.6.")
+            constraint = Constraint.parse(text)
+            if study := design_study_behind(constraint.key):
+                study.check_least(constraint.limit if constraint.sign > 0 else None)
         return self
 
     @property
@@ -70,7 +68,7 @@ class Optimize(Study):
         progress("Solving the starting design")
         before, constraints = model.run(), [Constraint.parse(text) for text in self.subject_to]
         measures = self.measures(model, before)
-        aims = self.aims(measures.at(model))
+        aims = self.aims(measures, measures.at(model))
         problem = Problem(model, box, measures)
         journal = Journal(problem, folder and folder / f"search-{self._fingerprint(model)}.jsonl")
 
@@ -85,8 +83,8 @@ class Optimize(Study):
         if journal.figures(start) is None:
             cause = problem.last_failure
             raise CaseError("optimize.vary", f"moves the start to an impossible design. {cause}")
-        point = search.from_(start, np.full(start.size, True), self.most_steps)
-        notes = ["The search ran out of steps. Raise --most-steps, and it resumes."]
+        point = search.from_(start, np.full(start.size, True), self.max_iterations)
+        notes = ["The search ran out of steps. Raise --max-iterations, and it resumes."]
         notes *= search.is_out_of_steps
         if (counts := np.array([own.is_count for own in box.handles])).any():
             point = _rounded(point, counts, box, journal, aims)
@@ -94,7 +92,7 @@ class Optimize(Study):
         if search.figures is None:
             raise SolveError("No whole count near the best design is possible. Narrow --vary.")
 
-        best = model.remade(model.case.with_numbers(box.numbers(point)).as_tables())
+        best = Model.of(model.case.with_numbers(box.numbers(point)).as_tables(), model.case.name)
         progress("Measuring the gain")
         old, new = (np.array(list(self._fresh(own, measures))) for own in (model, best))
         notes += _doubts(self.subject_to, aims, new.mean(axis=0), box, point)
@@ -124,20 +122,23 @@ class Optimize(Study):
 
     def measures(self, model: Model, start: Results) -> Measures:
         constraints = [Constraint.parse(text) for text in self.subject_to]
-        wants_angle = any(own.key == acceptance.HALF_ANGLE for own in constraints)
-        if wants_angle and "optics" not in model.case.chain:
-            raise CaseError(
-                "optimize.subject_to", "limits the acceptance, and there are no optics."
+        stand_ins = {
+            constraint: study_of(model, constraint.key.partition(".")[0]).stand_in(
+                model, start, constraint.limit
             )
-        sides = _sides(model, start) if wants_angle else []
-        return Measures(self.objective, constraints, self.over or [Condition()], model, sides)
+            for constraint in constraints
+            if design_study_behind(constraint.key)
+        }
+        return Measures(self.objective, constraints, self.over or [Condition()], stand_ins)
 
-    def aims(self, at_start: np.ndarray) -> Aims:
+    def aims(self, measures: Measures, at_start: np.ndarray) -> Aims:
         constraints = [Constraint.parse(text) for text in self.subject_to]
-        limits = [
-            acceptance.LEVEL if key == acceptance.HALF_ANGLE else x if limit is None else limit
-            for (key, _, limit), x in zip(constraints, at_start[1:], strict=True)
-        ]
+        limits = []
+        for constraint, start in zip(constraints, at_start[1:], strict=True):
+            if constraint in measures.stand_ins:
+                limits.append(measures.stand_ins[constraint].least)
+            else:
+                limits.append(start if constraint.limit is None else constraint.limit)
         signs = np.array([own.sign for own in constraints])
         return Aims(1 if self.maximize else -1, signs, np.array(limits))
 
@@ -146,7 +147,7 @@ class Optimize(Study):
             raise CaseError("optimize", "has no objective. Give --maximize or --minimize.")
         if not self.vary:
             raise CaseError("optimize", "has nothing to vary. Give --vary PATH=LOW:HIGH.")
-        model, moved = handles.resolve(model, self.vary)
+        model, moved = design_variables.resolve(model, self.vary)
         fixed = [path for own in self.over for path in own.set]
         for path in (path for own in moved for path in own.values):
             if any(f"{path}.".startswith(f"{other}.") for other in fixed):
@@ -170,22 +171,7 @@ class Optimize(Study):
             return
         seed = model.case.as_tables()["optics"]["seed"]
         for number in range(1, 1 + self.fresh_traces):
-            yield measures.at(model.changed({"optics.seed": (seed + 7919 * number) % 2**31}))
-
-
-def _sides(model: Model, start: Results) -> list[float]:
-    """The shares of the least acceptance angle at which the response must hold.
-
-    A module whose cells differ may dip and recover as its bypass diodes turn on, so it is held
-    half-way out too. Receivers that are misaligned have no symmetry.
-    """
-    azimuth, symmetry = model.study("acceptance").azimuth_deg, start.records["flux_maps"].symmetry
-    moves = [angle != 0 for angle in acceptance.sun_at(1, azimuth).values()]
-    module = model.case.as_tables().get("module", {})
-    is_even = not (module.get("scatter") or module.get("receivers"))
-    is_even &= all(mirrored for mirrored, moved in zip(symmetry, moves, strict=True) if moved)
-    shares = (0.5, 1.0) if acceptance.cells_differ(model) else (1.0,)
-    return [way * share for way in ((1,) if is_even else (1, -1)) for share in shares]
+            yield measures.at(model.with_keys({"optics.seed": (seed + 7919 * number) % 2**31}))
 
 
 def _rounded(

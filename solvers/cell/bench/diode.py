@@ -4,10 +4,10 @@ import numpy as np
 
 from heliant.core.config import Celsius, Count, Positive
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, units
 from heliant.core.units import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from heliant.errors import CaseError
+from heliant.results.readings import FileReading
 from heliant.solvers.cell.bench.lines import Line
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import Columns, CurrentUnit, MeasuredCurve

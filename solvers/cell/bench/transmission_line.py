@@ -6,10 +6,10 @@ import numpy as np
 
 from heliant.core.config import Positive
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.core.units import CM, MM, UM
 from heliant.errors import CaseError
+from heliant.results.readings import FileReading
 from heliant.solvers.cell.bench.lines import Line
 from heliant.studies.analysis import Comparison, Finding, Method
 

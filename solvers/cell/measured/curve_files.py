@@ -7,9 +7,9 @@ import numpy as np
 
 from heliant.core.config import Count
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.errors import CaseError
+from heliant.results.readings import FileReading
 
 CurrentUnit = Literal["a", "ma", "a_cm2", "ma_cm2"]
 Columns = tuple[Count, Count]  # of the voltage and the current, from 1

@@ -9,21 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.config import Positive
-from heliant.core.readings import FileReading
 from heliant.core.records import ModuleCurve
-from heliant.core.spline import Spline
+from heliant.engine.chain import Chain
+from heliant.engine.model import Model
 from heliant.errors import CaseError
-from heliant.model import Model
+from heliant.numerics.spline import Spline
+from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import Columns, CurrentUnit, MeasuredCurve
 from heliant.solvers.cell.measured.probing import POINTS, area_cm2, cell_of, probe
 from heliant.studies.fit.measurement import Indoors, Series, Trial, exposed, records_of
 
 
-class LightCurve(Indoors):
+class MeasuredLightCurve(Indoors):
     is_dark: ClassVar[bool] = False
     of: Literal["cell", "module"] | None = None  # else the module, if there is one and no `suns`
     columns: Columns | None = None
@@ -75,7 +75,7 @@ class LightCurve(Indoors):
         )
 
 
-class DarkCurve(LightCurve):
+class MeasuredDarkCurve(MeasuredLightCurve):
     is_dark = True
 
 

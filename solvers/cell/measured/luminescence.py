@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.config import Celsius, Count
-from heliant.core.readings import FileReading
 from heliant.core.tables import TableReader, Unit
+from heliant.engine.chain import Chain
+from heliant.engine.model import Model
 from heliant.errors import CaseError
-from heliant.model import Model
+from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import CURRENT, VOLTAGE, CurrentUnit
 from heliant.solvers.cell.measured.probing import POINTS, area_cm2, cell_of, probe

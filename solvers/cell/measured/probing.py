@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from heliant.chain import Chain
 from heliant.core.case import Case
 from heliant.core.units import CM2
+from heliant.engine.chain import Chain
+from heliant.engine.model import Model
 from heliant.errors import CaseError
-from heliant.model import Model
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow
 from heliant.solvers.cell.illumination import Exposure, light_up

@@ -53,5 +53,5 @@ class ColdPlate(LiquidCooled):
             pressure_drop=loss * liquid.density * speed**2 / 2,
             volume=self.bores * section * length,
             metal=0.0,
-            doubts={TRANSITIONAL: ducts.is_transitional(reynolds)},
+            validity_warnings={TRANSITIONAL: ducts.is_transitional(reynolds)},
         )

@@ -17,7 +17,7 @@ from heliant.solvers.thermal import radiation
 SINK = "sink"  # the part that a sink's solids belong to
 
 
-class Wall(Tree):
+class CooledFaces(Tree):
     """The mesh's faces under one cooling."""
 
     temperature: Array  # K
@@ -36,11 +36,13 @@ class Cooling(Plugin):
     type: str
     cools_sides: ClassVar[bool] = False  # else a sink's sides pass no heat
 
-    def heat_fluxes(self, wall: Wall, conditions: Conditions) -> dict[str, Array]:
+    def heat_fluxes(self, wall: CooledFaces, conditions: Conditions) -> dict[str, Array]:
         """The W/m² that leave each face, by mechanism. Each depends on its own temperature only."""
         return {}
 
-    def doubts(self, wall: Wall, conditions: Conditions) -> dict[str, bool | Array]:
+    def validity_warnings(
+        self, wall: CooledFaces, conditions: Conditions
+    ) -> dict[str, bool | Array]:
         """Warnings, and whether each applies."""
         return {}
 
@@ -66,7 +68,7 @@ class FixedCoefficient(Cooling):
     emissivity: Fraction = 0.0
     temperature_c: Celsius | None = None  # of the fluid and all it sees; else air's and ground's
 
-    def heat_fluxes(self, wall: Wall, conditions: Conditions) -> dict[str, Array]:
+    def heat_fluxes(self, wall: CooledFaces, conditions: Conditions) -> dict[str, Array]:
         fluid, seen = conditions.air_temperature(), conditions.ground_temperature()
         if self.temperature_c is not None:
             fluid = seen = self.temperature_c + ZERO_CELSIUS

@@ -12,15 +12,15 @@ from heliant.core.conditions import Conditions
 from heliant.core.config import Real
 from heliant.core.files import File
 from heliant.core.maps import Symmetry
-from heliant.core.readings import FileReading
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry import boxes, mesh_files, voxels
 from heliant.geometry.boxes import Solid
 from heliant.materials.substances import Substance
+from heliant.results.readings import FileReading
 from heliant.solvers.thermal.open_air import Film
-from heliant.solvers.thermal.sinks.cooling import SINK, Wall
+from heliant.solvers.thermal.sinks.cooling import SINK, CooledFaces
 from heliant.solvers.thermal.sinks.passive import Hollows, Passive
 
 _MOST_CELLS_ACROSS = 120
@@ -105,11 +105,15 @@ class ImportedSink(Passive):
         footprint = min(shape.size[0] * shape.size[1], shape.inner_area)
         return Hollows(shape.inner_area, shape.view, coefficient, footprint, stepped=True)
 
-    def doubts(self, wall: Wall, conditions: Conditions) -> dict[str, bool | Array]:
+    def validity_warnings(
+        self, wall: CooledFaces, conditions: Conditions
+    ) -> dict[str, bool | Array]:
         shape = self._shape()
         coarse = "The mesh misses much of the sink's surface. Raise thermal.refinement."
         expected = shape.stepped_area - shape.size[0] * shape.size[1]
-        return super().doubts(wall, conditions) | {coarse: wall.area.sum() < 0.7 * expected}
+        return super().validity_warnings(wall, conditions) | {
+            coarse: wall.area.sum() < 0.7 * expected
+        }
 
     def _shape(self) -> _Shape:
         return _read(self.file, self.units, self.mounting_face, self.quarter_turn)

@@ -52,5 +52,5 @@ class Jets(LiquidCooled):
             pressure_drop=ENDS * liquid.density * speed**2 / 2,
             volume=area * self.standoff_mm * MM,
             metal=0.0,
-            doubts={_RANGE: outside.any()},
+            validity_warnings={_RANGE: outside.any()},
         )

@@ -32,7 +32,7 @@ class Passages(NamedTuple):
     pressure_drop: Number
     volume: Number  # of coolant
     metal: Number  # the volume that is not meshed
-    doubts: dict[str, bool | Array]
+    validity_warnings: dict[str, bool | Array]
 
 
 class Flow(Tree):

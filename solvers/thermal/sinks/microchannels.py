@@ -40,5 +40,5 @@ class Microchannels(LiquidCooled):
             pressure_drop=loss * liquid.density * speed**2 / 2,
             volume=channels * width * depth * length,
             metal=channels * wall * depth * length,
-            doubts={TRANSITIONAL: ducts.is_transitional(reynolds), few: channels < 5},
+            validity_warnings={TRANSITIONAL: ducts.is_transitional(reynolds), few: channels < 5},
         )

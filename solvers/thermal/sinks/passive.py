@@ -12,7 +12,7 @@ from heliant.core.tree import Number
 from heliant.materials.substances import Substance
 from heliant.solvers.thermal import convection, radiation
 from heliant.solvers.thermal.open_air import Film
-from heliant.solvers.thermal.sinks.cooling import Cooling, Wall
+from heliant.solvers.thermal.sinks.cooling import CooledFaces, Cooling
 
 
 class Hollows(NamedTuple):
@@ -38,7 +38,7 @@ class Passive(Cooling, Substance):
     def hollows(self, film: Film) -> Hollows | None:
         return None
 
-    def heat_fluxes(self, wall: Wall, conditions: Conditions) -> dict[str, Array]:
+    def heat_fluxes(self, wall: CooledFaces, conditions: Conditions) -> dict[str, Array]:
         film, length = Film.at(wall.temperature, conditions), self.flow_length()
         given = self.h_w_m2_k
         coefficient = film.plate(length, self.skyward) if given is None else given
@@ -59,8 +59,10 @@ class Passive(Cooling, Substance):
             "radiation": radiation.flux(emissivity, wall.temperature, seen),
         }
 
-    def doubts(self, wall: Wall, conditions: Conditions) -> dict[str, bool | Array]:
+    def validity_warnings(
+        self, wall: CooledFaces, conditions: Conditions
+    ) -> dict[str, bool | Array]:
         if self.h_w_m2_k is not None:
             return {}
         film = Film.at(wall.mean_temperature(), conditions)
-        return film.doubts(self.flow_length(), finned=self.cools_sides)
+        return film.validity_warnings(self.flow_length(), finned=self.cools_sides)

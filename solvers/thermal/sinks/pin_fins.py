@@ -15,7 +15,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.boxes import Solid, below, spans
 from heliant.solvers.thermal.open_air import Film
-from heliant.solvers.thermal.sinks.cooling import SINK, Wall
+from heliant.solvers.thermal.sinks.cooling import SINK, CooledFaces
 from heliant.solvers.thermal.sinks.flat_plate import FlatPlate
 from heliant.solvers.thermal.sinks.passive import Hollows
 
@@ -58,12 +58,14 @@ class PinFins(FlatPlate):
         radiating = floor - rim * jnp.expm1((floor - area) / (rim + 2 * width * length))
         return Hollows(area, radiating / area, self._bank(film)[0], floor)
 
-    def doubts(self, wall: Wall, conditions: Conditions) -> dict[str, bool | Array]:
+    def validity_warnings(
+        self, wall: CooledFaces, conditions: Conditions
+    ) -> dict[str, bool | Array]:
         if self.h_w_m2_k is not None:
             return {}
         reynolds = self._bank(Film.at(wall.mean_temperature(), conditions))[1]
         pitch = jnp.array(self._pitches()) / (self.pin_diameter_mm * MM)
-        return super().doubts(wall, conditions) | {
+        return super().validity_warnings(wall, conditions) | {
             "The pins' Reynolds number is outside their correlation's 10 to 200,000.": (
                 jnp.asarray((reynolds < 10) | (reynolds > 2e5))
             ),

@@ -8,14 +8,14 @@ import numpy as np
 from heliant.core.conditions import Conditions
 from heliant.core.config import Fraction, NonNegative, Plugin, Positive
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.errors import CaseError
+from heliant.results.readings import FileReading
 
 _SUDDEN = 1e-4  # s
 _TIME = Quantity("time", "time|t|seconds|minutes|hours", units.DURATION, in_longer_names=True)
 _ABSOLUTE_FLOW = {"l", "ml", "lpm", "lph", "gpm", "kg", "g", "m"}
-# What a file may give for each field of `Moment`, and its least and greatest value.
+# What a file may give for each field of `OperatingState`, and its least and greatest value.
 _COLUMNS = {
     "light": (Quantity("DNI", "dni", units.POWER_PER_AREA, True), -10, 1500),
     "air_c": (
@@ -35,7 +35,7 @@ _COLUMNS = {
 }
 
 
-class Moment(NamedTuple):
+class OperatingState(NamedTuple):
     time: float
     light: float  # over the case's
     air_c: float
@@ -45,7 +45,7 @@ class Moment(NamedTuple):
     wet: float  # the share of its passages that is filled
 
     @classmethod
-    def steady(cls, conditions: Conditions) -> "Moment":
+    def steady(cls, conditions: Conditions) -> "OperatingState":
         load = float(conditions.operating_point == "maximum_power")
         return cls(0, 1, conditions.air_temperature_c, conditions.wind_speed_m_s, load, 1, 1)
 
@@ -55,7 +55,7 @@ class Event(Plugin):
     type: str
 
     @abstractmethod
-    def schedule(self, conditions: Conditions) -> list[Moment]:
+    def schedule(self, conditions: Conditions) -> list[OperatingState]:
         """All is steady before the first, linear between them, and ends at the last."""
 
 
@@ -65,8 +65,8 @@ class Cloud(Event):
     duration_s: NonNegative = 120.0  # of the deep shade
     recovery_s: Positive = 600.0  # to follow afterwards
 
-    def schedule(self, conditions: Conditions) -> list[Moment]:
-        start = Moment.steady(conditions)
+    def schedule(self, conditions: Conditions) -> list[OperatingState]:
+        start = OperatingState.steady(conditions)
         spans = np.cumsum([0, self.edge_s, self.duration_s + _SUDDEN, self.edge_s, self.recovery_s])
         lights = 1, self.transmittance, self.transmittance, 1, 1
         return [start._replace(time=t, light=own) for t, own in zip(spans, lights, strict=True)]
@@ -77,8 +77,8 @@ class Trip(Event):
 
     duration_s: Positive = 1200.0
 
-    def schedule(self, conditions: Conditions) -> list[Moment]:
-        start = Moment.steady(conditions)
+    def schedule(self, conditions: Conditions) -> list[OperatingState]:
+        start = OperatingState.steady(conditions)
         tripped = start._replace(time=_SUDDEN, load=0)
         return [start._replace(load=1), tripped, tripped._replace(time=_SUDDEN + self.duration_s)]
 
@@ -89,20 +89,20 @@ class CoolantLoss(Event):
     remaining_flow: Fraction | None = None
     duration_s: Positive = 60.0
 
-    def schedule(self, conditions: Conditions) -> list[Moment]:
-        start = Moment.steady(conditions)
+    def schedule(self, conditions: Conditions) -> list[OperatingState]:
+        start = OperatingState.steady(conditions)
         left = self.remaining_flow
         lost = start._replace(time=_SUDDEN, flow=left or 0, wet=float(left is not None))
         return [start, lost, lost._replace(time=_SUDDEN + self.duration_s)]
 
 
-class Series(Event):
+class TabulatedEvent(Event):
     """A table of times, and of any of the DNI, air temperature, wind, load and flow."""
 
     file: File
 
-    def schedule(self, conditions: Conditions) -> list[Moment]:
-        start, columns = Moment.steady(conditions), dict(_read(self.file)[0])
+    def schedule(self, conditions: Conditions) -> list[OperatingState]:
+        start, columns = OperatingState.steady(conditions), dict(_read(self.file)[0])
         if "light" in columns:
             times, dni = columns["light"]
             columns["light"] = times, np.maximum(dni, 0) / conditions.dni_w_m2
@@ -116,7 +116,7 @@ class Series(Event):
 
 
 def _read(file: File) -> tuple[dict[str, tuple[np.ndarray, np.ndarray]], FileReading]:
-    """The seconds and the values of each field of `Moment` that the file has, with the DNI."""
+    """The seconds and the values of each column, by its field of `OperatingState`."""
     reader, columns = TableReader(file), {}
     clocks = headers.best_columns(reader.labels, _TIME)
     for name, (quantity, low, high) in _COLUMNS.items() if clocks else ():

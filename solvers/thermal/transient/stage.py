@@ -20,7 +20,7 @@ from heliant.solvers.thermal.receiver import Load, Receiver
 from heliant.solvers.thermal.settings import Thermal
 from heliant.solvers.thermal.sinks.liquid import LiquidCooled
 from heliant.solvers.thermal.stage import PINNED, Settled, cell_heat
-from heliant.solvers.thermal.transient.events import Cloud, Event, Moment
+from heliant.solvers.thermal.transient.events import Cloud, Event, OperatingState
 from heliant.solvers.thermal.transient.power import PowerFit
 from heliant.solvers.thermal.transient.stepping import march
 
@@ -70,7 +70,7 @@ class TransientStage(Stage):
             schedule = np.array(event.schedule(case.conditions))
         except CaseError as error:
             raise CaseError(f"transient.event.{error.key}", error.problem) from error
-        varies = Moment(*np.ptp(schedule, axis=0))
+        varies = OperatingState(*np.ptp(schedule, axis=0))
         if varies.flow and not isinstance(thermal.sink, LiquidCooled):
             raise CaseError("transient.event", "changes the coolant, and this sink has none.")
         if varies.load and "cell" not in case.chain:
@@ -152,8 +152,10 @@ class _Run:
         row = {"time": time, "light": moment.light, "electric_power": power}
         return row | {key: float(value) for key, value in seen.items()}
 
-    def _balance(self, time: float, state: np.ndarray) -> tuple[HeatBalance, Moment, float]:
-        moment = Moment(*(np.interp(time, self.stops, column) for column in self._schedule.T))
+    def _balance(self, time: float, state: np.ndarray) -> tuple[HeatBalance, OperatingState, float]:
+        moment = OperatingState(
+            *(np.interp(time, self.stops, column) for column in self._schedule.T)
+        )
         warmer = (state[self._top] * self._weights).sum() - self._datum
         power = moment.load * self._power.at(moment.light, warmer)
         return _balance(self.setup, moment, power), moment, power
@@ -179,7 +181,7 @@ def _prepare(settled: Settled, heat: CellHeat | None) -> tuple[_Setup, HeatBalan
 
 
 @jax.jit
-def _balance(setup: _Setup, moment: Moment, power: float) -> HeatBalance:
+def _balance(setup: _Setup, moment: OperatingState, power: float) -> HeatBalance:
     receiver, load = setup.receiver, jax.tree.map(lambda own: moment.light * own, setup.load)
     warmer = moment.air_c - receiver.conditions.air_temperature_c
     outside, inside = (

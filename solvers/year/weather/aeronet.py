@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from heliant.core.files import File
-from heliant.core.readings import FileReading
 from heliant.core.tables import layout, long, rows, times
 from heliant.core.tables.long import LongTable
 from heliant.core.tables.units import Unit
 from heliant.errors import CaseError
 from heliant.materials.atmosphere import Atmosphere
+from heliant.results.readings import FileReading
 
 _NANOMETRES = 500, 510, 490, 532, 440, 675  # of the channels, the best first
 _DEPTH = r"(total_)?ao[dt]_{}(nm)?(-aod|\[tau_a\])?"  # never AOD_500nm-Total, with Rayleigh's

@@ -26,7 +26,7 @@ from heliant.core.tables.times import Stamps
 from heliant.core.tables.units import Unit
 from heliant.errors import CaseError
 from heliant.solvers.year.weather import preamble
-from heliant.text import text_of
+from heliant.system.text import text_of
 
 PLAIN = "plain"
 _BROADBAND_NM = 700.0  # where a spectral aerosol depth equals the broadband one

@@ -1,7 +1,9 @@
 """A site's weather on an even clock, with nothing missing."""
 
+from __future__ import annotations
+
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +12,17 @@ import pvlib
 from heliant.core import clocks
 from heliant.core.conditions import Conditions
 from heliant.core.config import required
-from heliant.core.readings import FileReading
 from heliant.core.site import Site
 from heliant.core.tables import layout, units
 from heliant.errors import CaseError, under
 from heliant.materials.atmosphere import Atmosphere
-from heliant.solvers.year.settings import Aeronet, Weather
+from heliant.results.readings import FileReading
 from heliant.solvers.year.weather import aeronet, clock, columns, formats, gaps
 from heliant.solvers.year.weather.clock import HOUR
 from heliant.solvers.year.weather.formats import WeatherFile
+
+if TYPE_CHECKING:
+    from heliant.solvers.year.settings import Aeronet, Weather
 
 _USUAL = Atmosphere()
 _MAST_M = 10.0  # the standard height at which wind is measured

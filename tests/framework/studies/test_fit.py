@@ -125,7 +125,7 @@ def test_too_little_data_and_a_fit_that_does_not_converge_say_so(tmp_path):
     with pytest.raises(heliant.CaseError, match="too little data: 3 values for 3 keys"):
         heliant.fit(cell(), vary=VARY, measurements=few)
     with pytest.raises(heliant.SolveError, match="did not converge in 2 steps"):
-        heliant.fit(cell(), vary=VARY, measurements=noisy_curves(tmp_path, 0), most_steps=2)
+        heliant.fit(cell(), vary=VARY, measurements=noisy_curves(tmp_path, 0), max_iterations=2)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heliant
+from heliant.studies import design_variables
 from heliant.studies.optimize.problem import Problem
 from receivers import on_sink
 from scenes import BARE, STACK
@@ -20,7 +21,9 @@ def test_it_finds_a_bare_lens_focus_and_writes_a_case_that_gives_it(command, tmp
     goal = "--maximize", "optics.subcells.top.efficiency", "--vary", f"{Z}=185:215"
     status, out, progress = command("optimize", BARE, *settings, *goal, "--out", "out", "--json")
     found, model = json.loads(out), heliant.check(BARE, FEW)
-    scan = {z: model.moved({Z: z}).run()[goal[1]] for z in np.arange(194, 202, 0.25)}
+    scan = {
+        z: design_variables.moved(model, {Z: z}).run()[goal[1]] for z in np.arange(194, 202, 0.25)
+    }
     assert status == 0
     assert "Step 2" in progress
     assert found["best"][Z] == pytest.approx(max(scan, key=scan.get), abs=0.5)

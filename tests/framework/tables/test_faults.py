@@ -12,8 +12,8 @@ from heliant.materials.measured_eqe import MeasuredEqe
 from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.sunshapes import Tabulated
 from heliant.solvers.cell.measured import curve_files
-from heliant.sweeps import lists
-from heliant.text import text_of
+from heliant.studies.sweep import lists
+from heliant.system.text import text_of
 
 VOLTS = np.linspace(0, 0.65, 14)
 AMPERES = 0.2 - 3e-12 * np.expm1(VOLTS / 0.0257)

@@ -29,7 +29,7 @@ def test_the_mesh_error_is_near_the_distance_to_a_resolved_solution(mesh):
 @pytest.mark.parametrize("case", ["hcpv-module", "hsun"])
 def test_the_sampling_error_of_the_module_is_the_spread_between_seeds(case):
     model = heliant.check(case, LIT)
-    runs = [model.changed({"optics.seed": seed}).run() for seed in range(16)]
+    runs = [model.with_keys({"optics.seed": seed}).run() for seed in range(16)]
     spread = np.std([results["module.pmp_w"] for results in runs], ddof=1)
     stated = np.mean([results["module.pmp_w_error"] for results in runs])
     assert 0.6 * spread < stated < 2.5 * spread

@@ -6,7 +6,7 @@ import pytest
 
 import heliant
 from heliant.core.records import Records
-from heliant.model import as_float64
+from heliant.engine.model import as_float64
 from heliant.solvers.cell.continuation import follow
 from heliant.solvers.cell.illumination import Exposure, light_up
 from heliant.solvers.cell.key_points import key_points

@@ -205,7 +205,7 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
     sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(log["time"]), *SITE.values())
     altitude = pvlib.location.lookup_altitude(*SITE.values())
     pressure, lens = pvlib.atmosphere.alt2pres(altitude), "optics.elements.lens.temperature_c"
-    outside = model.changed({lens: 20.0, "conditions.altitude_m": float(altitude)})
+    outside = model.with_keys({lens: 20.0, "conditions.altitude_m": float(altitude)})
     paths = [
         f"conditions.{k}" for k in ("dni_w_m2", "air_temperature_c", "wind_speed_m_s", "tilt_deg")
     ]

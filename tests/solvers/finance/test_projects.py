@@ -6,7 +6,7 @@ import pytest
 
 import heliant
 from heliant.core.records import Records
-from heliant.core.yearly import Harvest
+from heliant.core.yearly import EnergyYield
 from heliant.solvers.finance.stage import FinanceStage
 from scenes import CASES
 
@@ -105,7 +105,7 @@ def test_tariffs_and_demand_charges_price_their_own_hours():
         | {"demand_charges": [{"hours": [22, 2], "per_kw_month": 6.0}]}
     )
     days = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-    steady = Harvest(jnp.outer(days, np.full(24, 0.5 * 3600)), 1.0, 1.0, 365.0)
+    steady = EnergyYield(jnp.outer(days, np.full(24, 0.5 * 3600)), 1.0, 1.0, 365.0)
     cell = heliant.check(CASES / "fresnel-bare.toml").case.sections["cell"]
     case = model.case.replace(sections={"finance": priced, "cell": cell})
     found = FinanceStage.solve(model.chain.stages["finance"], case, Records({}).adding(steady))

@@ -8,7 +8,8 @@ import trimesh
 from specimens import SPECIMENS, specimen
 
 import heliant
-from heliant import plugins
+from heliant.studies import design_variables
+from heliant.system import plugins
 from scenes import square
 
 pytestmark = pytest.mark.slow
@@ -71,7 +72,7 @@ def test_no_light_gets_brighter_than_the_etendue_allows(case):
 
 
 def test_neither_batches_nor_workers_change_a_count(case, results, monkeypatch):
-    runner = importlib.import_module("heliant.core.simd.tally")
+    runner = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(runner, "cores", lambda: 3)
     monkeypatch.setattr(runner, "_ROUND", 5003)
     other = heliant.run(case)
@@ -103,7 +104,10 @@ def test_its_gradient_agrees_with_differences(case):
     model = heliant.check(case, {"optics.rays": 2**20, "optics.seed": 5})
     for key in keys:
         x = model.case.numbers()[key]
-        low, high = (model.moved({key: x * f}).run()["optics.efficiency"] for f in (0.998, 1.002))
+        low, high = (
+            design_variables.moved(model, {key: x * f}).run()["optics.efficiency"]
+            for f in (0.998, 1.002)
+        )
         slope, error = results[f"gradient.{key}"], results[f"gradient_error.{key}"]
         # Both as the change over the whole step, whose own noise is under 5e-5.
         allowed = 0.05 * abs(high - low) + 3 * 0.004 * abs(x) * error + 5e-5

@@ -2,8 +2,8 @@ import jax
 import numpy as np
 from scipy.stats import kstest, qmc
 
-from heliant.core.simd.series import reverse_bits
 from heliant.solvers.optics import sampling
+from heliant.solvers.optics.ray_kernel.series import reverse_bits
 
 KEYS = sampling.scrambles(np.uint32(0))
 

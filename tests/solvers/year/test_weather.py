@@ -109,7 +109,8 @@ def test_gaps_and_repeats_are_mended_and_reported(truth, plain):
     notes = " ".join(climate.notes)
     assert climate.table["dni"].iloc[4000] == truth["dni"].iloc[[3999, 4001]].mean()
     assert climate.table["dni"].sum() == pytest.approx(truth["dni"].sum(), rel=0.01)
-    for said in "3 rows", "bridged: DNI at 1 steps", "hour: DNI at 72 steps":
+    # Three days of late July are missing, each with 14 hours of sun.
+    for said in "3 rows", "bridged: DNI at 1 steps", "hour: DNI at 42 steps":
         assert said in notes
 
 

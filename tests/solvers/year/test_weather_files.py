@@ -233,9 +233,12 @@ def test_a_remark_may_name_its_hemisphere_in_many_ways(line, site):
     assert preamble.site_in(line, {}) == pytest.approx(site)
 
 
-def test_the_seasons_show_the_wrong_hemisphere(truth, load):
-    text = truth.tz_localize("UTC").to_csv()
-    assert "sign of latitude_deg" in said(load(text, latitude_deg=-12, longitude_deg=-79.95))
+@pytest.mark.parametrize("latitude", [15, -15])
+def test_the_seasons_show_the_wrong_hemisphere(load, latitude):
+    times = pd.date_range("2021-01-01 00:30", periods=8760, freq="h", tz="UTC", name="time")
+    text = pvlib.location.Location(-15, 0).get_clearsky(times)[["dni"]].to_csv()
+    climate = load(text, latitude_deg=latitude, longitude_deg=0)
+    assert ("sign of latitude_deg" in said(climate)) == (latitude > 0)
 
 
 def test_the_beam_on_level_ground_is_no_dni(truth, load):

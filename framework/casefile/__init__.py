@@ -1,0 +1,1 @@
+"""Case files: reading, overrides, presets, validation and the schema."""

@@ -1,0 +1,183 @@
+"""Reads case files into plain tables, following `extends`."""
+
+import hashlib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from heliant.casefile import overrides, presets
+from heliant.errors import CaseError
+from heliant.system import plugins
+from heliant.system.text import text_of
+
+Tables = dict[str, Any]
+
+_MOST_BYTES = 10_000_000
+_MOST_ANCESTORS = 32
+# Backslashes in these are Windows's, and never escapes.
+_PATH = re.compile(r"""\b(file|extends) *= *("[^"\n]*"|'[^'\n]*')""")
+
+
+def ready_cases() -> dict[str, Path]:
+    """The cases that run by name: the TOML files in every package under `heliant.cases`."""
+    found: dict[str, Path] = {}
+    for name in plugins.names("cases"):
+        package = plugins.load("cases", name, key="heliant.cases")
+        for file in sorted(Path(package.__file__).parent.glob("*.toml")):
+            if found.setdefault(file.stem, file) != file:
+                raise CaseError(file.stem, f"is both {found[file.stem]} and {file}. Remove one.")
+    return dict(sorted(found.items()))
+
+
+def locate(source: str | Path, folder: Path = Path(), key: str | None = None) -> Path:
+    """The file that `source` names: a path from `folder`, or else a ready case."""
+    path = folder / Path(source).expanduser()
+    if path.is_file():
+        return path
+    ready = ready_cases()
+    if str(source) in ready:
+        return ready[str(source)]
+    what = "is a folder, not a case file" if path.is_dir() else "does not exist"
+    advice = f"Check the path, or name a ready case. {plugins.suggest(str(source), ready)}"
+    raise CaseError(key or "case", f"{path} {what}. {advice}")
+
+
+def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
+    """The tables of a case file, laid over those of the case that it extends."""
+    tables = _anchor_files(_parse(file), file.parent)
+    parent, removals = tables.pop("extends", None), tables.pop("remove", [])
+    if not (isinstance(removals, list) and all(isinstance(path, str) for path in removals)):
+        raise CaseError("remove", 'must be a list of key paths, such as ["thermal.front"].')
+    if parent is None:
+        if removals:
+            raise CaseError("remove", "applies to an extended case. Add `extends`, or delete it.")
+        return with_presets(tables)
+    if not isinstance(parent, str):
+        raise CaseError("extends", "must be the path of a case file, or a ready case's name.")
+    parent_file = locate(parent, file.parent, key="extends")
+    family = (*descendants, file.resolve())
+    if parent_file.resolve() in family:
+        raise CaseError("extends", f"{parent_file} ends up extending itself. Break the circle.")
+    if len(family) > _MOST_ANCESTORS:
+        raise CaseError("extends", f"goes more than {_MOST_ANCESTORS} files deep. Merge some.")
+    inherited = read(parent_file, family)
+    inherited.pop("description", None)
+    for path in removals:
+        overrides.remove(inherited, path)
+    return with_presets(tables, inherited)
+
+
+def with_presets(tables: Tables, beneath: Tables | None = None) -> Tables:
+    """The tables laid over their presets. A preset's keys replace those `beneath` it whole."""
+    base, own = dict(beneath or {}), dict(tables)
+    for name, section in tables.items():
+        if isinstance(section, dict) and "preset" in section:
+            earlier = base[name] if isinstance(base.get(name), dict) else {}
+            base[name] = earlier | presets.table(name, section["preset"])
+            own[name] = {key: value for key, value in section.items() if key != "preset"}
+    return _merge(base, own)
+
+
+def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
+    """With keys set by their dotted paths, in order. It may change `tables`.
+
+    A key within a list or table that is left at its default keeps the rest of that default.
+    """
+    for path, value in settings.items():
+        section, _, key = path.partition(".")
+        if key == "preset":
+            tables = with_presets({section: {key: plain(value)}}, tables)
+        else:
+            if "." in key:
+                from heliant.casefile import defaults  # which imports JAX
+
+                defaults.fill_in(tables, path)
+            overrides.assign(tables, path, plain(value))
+            tables = with_presets(tables)
+    return tables
+
+
+def plain(node: Any) -> Any:
+    """Python's own paths, arrays and tuples, as TOML would hold them."""
+    if isinstance(node, Mapping):
+        return {key: plain(value) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [plain(entry) for entry in node]
+    if isinstance(node, os.PathLike):
+        return os.fspath(node)
+    return node.tolist() if hasattr(node, "tolist") else node
+
+
+def log_layout(file: str | os.PathLike[str] | None) -> Tables:
+    """The keys that describe an outdoor log, from a TOML file."""
+    return {} if file is None else _anchor_files(_parse(Path(file)), Path(file).parent)
+
+
+def fingerprint(tables: Mapping[str, Any]) -> str:
+    """Differs if any key does, or the content of a file that one names."""
+
+    def settled(node: Any, key: str = "") -> Any:
+        if isinstance(node, Mapping):
+            return {name: settled(value, name) for name, value in node.items()}
+        if isinstance(node, list | tuple):
+            return [settled(entry, key) for entry in node]
+        if isinstance(node, str) and key.rpartition(".")[2] == "file" and Path(node).is_file():
+            return hashlib.sha256(Path(node).read_bytes()).hexdigest()
+        return node
+
+    text = json.dumps(settled(tables), sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _parse(file: Path) -> Tables:
+    try:
+        if file.stat().st_size > _MOST_BYTES:
+            raise CaseError(str(file), "is too large to be a case file. Check the path.")
+        text = re.sub(r"\r\n?", "\n", text_of(file)).rstrip("\x1a").replace("\xa0", " ")
+        return tomllib.loads(_PATH.sub(lambda own: re.sub(r"\\\\?", "/", own[0]), text))
+    except OSError as error:
+        raise CaseError(str(file), f"cannot be read: {error.strerror}.") from error
+    except RecursionError as error:
+        raise CaseError(str(file), "nests its lists too deeply to be a case.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise CaseError(str(file), f"is not valid TOML: {error}. Mend that line.") from error
+
+
+def _anchor_files(node: Any, folder: Path) -> Any:
+    """Makes each `file` key absolute, so that it stays relative to the case that wrote it."""
+    if isinstance(node, list):
+        return [_anchor_files(entry, folder) for entry in node]
+    if not isinstance(node, dict):
+        return node
+    table = {key: _anchor_files(value, folder) for key, value in node.items()}
+    if isinstance(table.get("file"), str):
+        table["file"] = str((folder / Path(table["file"]).expanduser()).absolute())
+    return table
+
+
+def _merge(old: Any, new: Any) -> Any:
+    if isinstance(old, dict) and isinstance(new, dict):
+        # The keys of one plug-in mean nothing to another.
+        for selector in "type", "shape":
+            before, after = old.get(selector), new.get(selector)
+            if isinstance(before, str) and isinstance(after, str) and before != after:
+                return new
+        return old | {key: _merge(old.get(key), value) for key, value in new.items()}
+    if _is_named_list(old) and _is_named_list(new):
+        by_name = [{entry["name"]: entry for entry in entries} for entries in (old, new)]
+        if len(by_name[1]) == len(new):  # a repeated name is left for validation to report
+            merged = {name: _merge(by_name[0].get(name), by_name[1][name]) for name in by_name[1]}
+            return list((by_name[0] | merged).values())
+    return new
+
+
+def _is_named_list(node: Any) -> bool:
+    return (
+        isinstance(node, list)
+        and bool(node)
+        and all(isinstance(entry, dict) and isinstance(entry.get("name"), str) for entry in node)
+    )

@@ -1,0 +1,61 @@
+"""Sets and removes keys of a case's tables by dotted path."""
+
+import re
+import tomllib
+from typing import Any
+
+from heliant.errors import CaseError
+from heliant.system.plugins import suggest
+
+
+def parse(assignment: str) -> tuple[str, Any]:
+    """The path and the value of `PATH=VALUE`, where VALUE is TOML."""
+    path, equals, text = (part.strip() for part in assignment.partition("="))
+    if not (path and equals and text):
+        example = "conditions.dni_w_m2=850"
+        raise CaseError(f"--set {assignment}", f"must be PATH=VALUE, as in {example}.")
+    try:
+        return path, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if re.fullmatch(r"[A-Za-z_/~.][\w./\\:~-]*", text):  # the shell ate the quotes
+            return path, text
+        problem = f'{text} is not a TOML value. Write it like 1.5, "text", [1, 2] or {{ a = 1 }}.'
+        raise CaseError(path, problem) from error
+
+
+def assign(tables: dict[str, Any], path: str, value: Any) -> None:
+    container, key = _place(tables, path)
+    container[key] = value
+
+
+def remove(tables: dict[str, Any], path: str) -> None:
+    container, key = _place(tables, path)
+    if isinstance(container, dict) and key not in container:
+        raise CaseError(path, f"is not set, so cannot be removed. {suggest(key, container)}")
+    del container[key]
+
+
+def _place(tables: dict[str, Any], path: str) -> tuple[Any, Any]:
+    """The table or list that holds `path`, and the key or index within it."""
+    parts = path.split(".")
+    container: Any = tables
+    key: Any = parts[0]
+    for depth, part in enumerate(parts[1:], start=1):
+        container = container.setdefault(key, {}) if isinstance(container, dict) else container[key]
+        parent = ".".join(parts[:depth])
+        if isinstance(container, list):
+            labels = [label(entry, index) for index, entry in enumerate(container)]
+            if part not in labels:
+                raise CaseError(path, f"{parent} has no entry {part!r}. {suggest(part, labels)}")
+            key = labels.index(part)
+        elif isinstance(container, dict):
+            key = part
+        else:
+            raise CaseError(path, f"{parent} is a value, not a table. Set {parent} itself.")
+    return container, key
+
+
+def label(entry: Any, index: int) -> str:
+    """How a key path addresses an entry of a list: by its name, or else its index from 0."""
+    name = entry.get("name") if isinstance(entry, dict) else None
+    return name if isinstance(name, str) and name else str(index)

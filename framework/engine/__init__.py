@@ -1,0 +1,1 @@
+"""Solves a case: the model, its chain of stages, the energy balance and the stage cache."""

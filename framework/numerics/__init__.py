@@ -1,0 +1,1 @@
+"""Numerical methods with no physics: implicit derivatives, sparse solves and interpolation."""

@@ -1,0 +1,5 @@
+"""What a run yields: its results, their file formats, and how they are shown to people."""
+
+from heliant.results.results import BY_PATH, Results, StoredRecord
+
+__all__ = ["BY_PATH", "Results", "StoredRecord"]

@@ -1,0 +1,80 @@
+"""Gathers what the presenters of a run's stages and studies have to show."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import TYPE_CHECKING
+
+from heliant.results.lines import ResultLine
+from heliant.results.presenter import Picture, Presenter, ResultKey, ResultTable
+from heliant.system import plugins
+
+if TYPE_CHECKING:
+    from heliant.results.results import Results
+
+
+@cache
+def installed() -> dict[str, type[Presenter]]:
+    """Every presenter, by the name of its stage or study."""
+    return {n: plugins.load("presenters", n, key="presenters") for n in plugins.names("presenters")}
+
+
+def presenters(results: "Results") -> list[Presenter]:
+    """The presenters of the chain's stages in order, and then those of any study."""
+    names = dict.fromkeys([*results.case.get("chain", ()), *installed()])
+    candidates = (installed().get(name, Presenter)(name, results) for name in names)
+    return [presenter for presenter in candidates if presenter.applies()]
+
+
+def headlines(results: "Results") -> dict[str, list[ResultLine]]:
+    """The main results of each stage."""
+    lines = {presenter.name: presenter.headlines() for presenter in presenters(results)}
+    return {name: stage_lines for name, stage_lines in lines.items() if stage_lines}
+
+
+def tables(results: "Results") -> list[ResultTable]:
+    """Every table, with a study's first."""
+    return [table for presenter in reversed(presenters(results)) for table in presenter.tables()]
+
+
+def headline_tables(results: "Results") -> Iterator[ResultTable]:
+    """The headlines as one table for each stage."""
+    for name, lines in headlines(results).items():
+        yield ResultTable(name.capitalize(), (), [(ln.label, ln.value, ln.unit) for ln in lines])
+
+
+def pictures(results: "Results") -> dict[str, list[Picture]]:
+    """The plots by section: a study's first, and then from the end of the chain back to the sun."""
+    sections: dict[str, list[Picture]] = {}
+    for presenter in reversed(presenters(results)):
+        for title, section in presenter.pictures():
+            sections.setdefault(title, []).extend(section)
+    return sections
+
+
+@cache
+def result_keys() -> tuple[ResultKey, ...]:
+    """Every result that an installed presenter describes."""
+    return tuple(dict.fromkeys(key for kind in installed().values() for key in kind.keys))
+
+
+@cache
+def description_of(key: str) -> str:
+    """What a result means, or nothing if no presenter says."""
+    key = key.removeprefix("before.")  # the starting design of an optimisation
+    # The pattern with the most letters of its own is the most exact.
+    matching = [entry for entry in result_keys() if entry.name_in(key) is not None]
+    best = max(matching, key=lambda entry: len(entry.pattern.replace("*", "")), default=None)
+    is_standard_error = key.endswith("_error") and not (best and best.pattern.endswith("_error"))
+    if is_standard_error and description_of(value := key.removesuffix("_error")):
+        return f"The standard error of {value}."
+    return best.description if best else ""
+
+
+def power_flows(results: "Results") -> list[tuple[str, str, float]]:
+    """The stage, the name and the watts of each way out of the chain, largest first by stage."""
+    flows = []
+    for stage in results.case.get("chain", ()):
+        bins = results.under(f"power.out_w.{stage}")
+        for name in sorted(bins, key=lambda name: -bins[name]):
+            flows.append((stage, name.replace(".", ": ").replace("_", " "), bins[name]))
+    return flows

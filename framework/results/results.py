@@ -1,0 +1,86 @@
+"""What a run yields. It holds plain NumPy arrays, and is the same fresh or loaded from a file."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from heliant.results import notebook, presentation
+from heliant.results.readings import FileReading
+from heliant.system.plugins import suggest
+
+# The tables of a summary whose entries are keys of the case.
+BY_PATH = "gradient", "gradient_error", "relative", "best", "initial", "low", "high"
+
+
+@dataclass(frozen=True)
+class StoredRecord:
+    """A stage's record. Its fields read as attributes, and `units` names each array's unit."""
+
+    name: str
+    fields: Mapping[str, Any] = field(repr=False)
+    units: Mapping[str, str]
+
+    @classmethod
+    def of(cls, record: Any) -> "StoredRecord":
+        fields, units = {}, {}
+        for entry in dataclasses.fields(record):
+            value = getattr(record, entry.name)
+            if "unit" in entry.metadata and value is not None:
+                fields[entry.name], units[entry.name] = np.asarray(value), entry.metadata["unit"]
+            elif entry.metadata.get("static") and not entry.name.startswith("_"):
+                fields[entry.name] = value
+        return cls(re.sub(r"(?<=.)(?=[A-Z])", "_", type(record).__name__).lower(), fields, units)
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["fields"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+@dataclass(frozen=True)
+class Results:
+    """`results["module.pmp_w"]` reads the summary, and `results.records` holds maps and curves."""
+
+    name: str
+    case: Mapping[str, Any] = field(repr=False)  # resolved: no `extends`, and every default
+    summary: Mapping[str, float] = field(repr=False)
+    records: Mapping[str, StoredRecord] = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    version: str = field(default_factory=lambda: version("heliant"))
+    files: tuple[FileReading, ...] = field(default=(), repr=False)  # how each input was read
+
+    def __getitem__(self, key: str) -> float:
+        if key not in self.summary:
+            raise KeyError(f"There is no result {key}. {suggest(key, self.summary)}")
+        return self.summary[key]
+
+    def under(self, prefix: str) -> dict[str, float]:
+        """The results whose keys start with `prefix` and a dot, by the rest of their key."""
+        start = f"{prefix}."
+        return {k.removeprefix(start): v for k, v in self.summary.items() if k.startswith(start)}
+
+    def nested(self) -> dict[str, Any]:
+        """The summary as nested dictionaries, as `--json` prints it."""
+        tree: dict[str, Any] = {}
+        for path, value in self.summary.items():
+            *parents, leaf = path.split(".", 1 if path.partition(".")[0] in BY_PATH else -1)
+            branch = tree
+            for parent in parents:
+                branch = branch.setdefault(parent, {})
+            branch[leaf] = value
+        return tree
+
+    def _repr_html_(self) -> str:
+        tables = [*presentation.tables(self), *presentation.headline_tables(self)]
+        return notebook.html(self.name, tables, self.warnings)
+
+    @property
+    def curve(self) -> StoredRecord | None:
+        """The module's I-V curve, or the cell's if there is no module."""
+        return self.records.get("module_curve") or self.records.get("cell_curve")

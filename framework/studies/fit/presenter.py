@@ -1,0 +1,63 @@
+"""The tables and plots of a fit."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from heliant.results import csv_export
+from heliant.results.lines import score_rows
+from heliant.results.presenter import (
+    Columns,
+    Picture,
+    ResultTable,
+    StudyPresenter,
+)
+
+
+class FitPresenter(StudyPresenter):
+    """Shows the fitted keys and the residuals, and saves the fitted case."""
+
+    file_names = ("residuals.csv", "fitted.toml")
+
+    def applies(self) -> bool:
+        return "correlations" in self.results.records
+
+    def tables(self) -> Iterator[ResultTable]:
+        results = self.results
+        if (record := results.records.get("correlations")) is not None:
+            rows: list[tuple[str, ...]] = []
+            for key, is_settled in zip(record.keys, record.settled, strict=True):
+                start, best, low, high = (
+                    f"{results[f'{k}.{key}']:.5g}" for k in ("initial", "best", "low", "high")
+                )
+                rows.append((key, start, best, f"{low} to {high}" if is_settled else "not settled"))
+            yield ResultTable("The fit", ("Key", "Start", "Fitted", "95 % interval"), rows)
+            columns = {
+                "points": "Points",
+                "rmse_percent": "RMSE %",
+                "held_out.rmse_percent": "Held out",
+            }
+            yield ResultTable("The measurements", *score_rows(results.under("fit"), columns))
+
+    def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
+        from heliant.studies import comparison_plots
+        from heliant.studies.fit import plots
+
+        yield "Measured and modelled", comparison_plots.comparisons(self.results)
+        yield "What the data settle", plots.correlations(self.results)
+
+    def csv_files(self) -> Iterator[tuple[str, Columns]]:
+        records = self.results.records
+        compared = [record for name, record in records.items() if name.startswith("comparison")]
+        titles = [np.full(record.x.size, csv_export.inert(record.title)) for record in compared]
+        columns = {"measurement": np.concatenate(titles)}
+        for name in "x", "measured", "modelled", "residual":
+            columns[name] = np.concatenate([record.fields[name] for record in compared])
+        yield "residuals.csv", columns
+
+    def case_files(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        yield (
+            "fitted.toml",
+            {name: table for name, table in self.results.case.items() if name != "fit"},
+        )

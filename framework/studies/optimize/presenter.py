@@ -1,0 +1,71 @@
+"""The tables and plots of an optimisation."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from heliant.results import Results, presentation
+from heliant.results.lines import with_error
+from heliant.results.presenter import (
+    Picture,
+    ResultTable,
+    StudyPresenter,
+)
+
+
+class OptimizePresenter(StudyPresenter):
+    """Shows the design before and after, and saves the best as a case."""
+
+    file_names = ("best.toml",)
+
+    def applies(self) -> bool:
+        return "optimization" in self.results.records
+
+    def tables(self) -> Iterator[ResultTable]:
+        results = self.results
+        if (record := results.records.get("optimization")) is not None:
+            start, value, gain = (
+                with_error(results[key], results[f"{key}_error"], 6)
+                for key in ("start", "value", "gain")
+            )
+            share = f"{results['gain'] / abs(results['start']):+.2%}" if results["start"] else ""
+            rows: list[tuple[str, ...]] = [
+                (record.objective, start, value),
+                ("Change", share, gain),
+            ]
+            yield ResultTable("The objective", ("", "Before", "After"), rows)
+            pairs = zip(results.under("best").items(), record.bounds, strict=True)
+            rows = [
+                (key, f"{results[f'initial.{key}']:.5g}", f"{best:.5g}", f"{low:g} to {high:g}")
+                for (key, best), (low, high) in pairs
+            ]
+            yield ResultTable("The design", ("Key", "Before", "After", "Bounds"), rows)
+            yield ResultTable(
+                "In the case's own conditions", ("", "Before", "After", ""), _both(results)
+            )
+
+    def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
+        from heliant.studies.optimize import plots
+
+        yield "Before and after", plots.search(self.results)
+
+    def case_files(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        yield "best.toml", self.results.case
+
+
+def _both(results: Results) -> list[tuple[str, ...]]:
+    before = Results(results.name, results.case, results.under("before"), {})
+    old = {
+        (s, own.label): own.value
+        for s, lines in presentation.headlines(before).items()
+        for own in lines
+    }
+    return [
+        (
+            f"{stage.capitalize()}: {line.label}",
+            old.get((stage, line.label), ""),
+            line.value,
+            line.unit,
+        )
+        for stage, lines in presentation.headlines(results).items()
+        for line in lines
+    ]

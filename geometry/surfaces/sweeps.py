@@ -1,0 +1,185 @@
+"""The ways in which a profile in (r, z) sweeps out a surface.
+
+Its front is to the right as the profile runs: outwards if it rises, and down if it runs out.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from heliant.core.tree import Number, Tree
+from heliant.geometry import triangles
+from heliant.geometry.apertures import Ellipse, Outline, Rectangle, circle
+from heliant.geometry.lanes import quotient, root
+from heliant.geometry.surfaces.cone import cross_cone
+from heliant.geometry.surfaces.surface import MISS, Probe
+from heliant.geometry.vector import Vector
+
+
+class Segment(NamedTuple):
+    r0: Array
+    z0: Array
+    r1: Array
+    z1: Array
+
+    def normal(self) -> tuple[Array, Array]:
+        """Radial and vertical, of about unit length."""
+        run, rise = self.r1 - self.r0, self.z1 - self.z0
+        scale = 1 / (jnp.abs(run) + jnp.abs(rise) + 1e-18)
+        return rise * scale, -run * scale
+
+    def holds(self, r: Array, z: Array, slack: Number) -> Array:
+        """Whether a point on its line is between its ends, by the coordinate that varies more."""
+        run, rise = jnp.abs(self.r1 - self.r0), jnp.abs(self.z1 - self.z0)
+        off_middle = jnp.where(run > rise, 2 * r - self.r0 - self.r1, 2 * z - self.z0 - self.z1)
+        return jnp.abs(off_middle) <= jnp.maximum(run, rise) + 2 * slack
+
+    def holds_ring(self, r2: Array, z: Array, slack: Number) -> Array:
+        """The same, given the squared radius."""
+        inner, outer = jnp.minimum(self.r0, self.r1), jnp.maximum(self.r0, self.r1)
+        rise = jnp.abs(self.z1 - self.z0)
+        return jnp.where(
+            outer - inner > rise,
+            (r2 >= jnp.maximum(inner - slack, 0) ** 2) & (r2 <= (outer + slack) ** 2),
+            jnp.abs(2 * z - self.z0 - self.z1) <= rise + 2 * slack,
+        )
+
+
+class ProfileSweep(Tree):
+    @abstractmethod
+    def cross(self, probe: Probe, segment: Segment) -> Array:
+        """The distance from the probe's origin to one segment's surface, or MISS."""
+
+    @abstractmethod
+    def lateral(self, point: Vector) -> tuple[Array, Array, Array]:
+        """The point's r, and the x and y of the direction in which r grows."""
+
+    @abstractmethod
+    def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
+        """Whether r is between `low` and `high` anywhere between those distances."""
+
+    @abstractmethod
+    def outline(self, r: Number) -> Outline:
+        """Of the level section that reaches r."""
+
+    def triangles(self, points: np.ndarray, detail: int, within: Outline | None) -> np.ndarray:
+        """Of the profile [point, rz], cut to an outline."""
+        if isinstance(within, Ellipse):
+            return self._swept(_ending_at(points, float(within.half_width)), detail)
+        found = self._swept(points, detail)
+        for axis, half in enumerate((within.half_width, within.half_length) if within else ()):
+            found = triangles.cut(triangles.cut(found, axis, float(half)), axis, -float(half))
+        return found
+
+    def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
+        border = self.outline(1.0).border(detail)
+        return triangles.between_rings(np.stack([triangles.ring(r * border, z) for r, z in points]))
+
+
+class RevolvedSweep(ProfileSweep):
+    """About the z axis."""
+
+    def cross(self, probe: Probe, segment: Segment) -> Array:
+        valid, distance, closing = cross_cone(probe, segment.r0, segment.z0, *segment.normal())
+        radius = jnp.maximum(segment.r0, segment.r1)
+        valid &= (distance + probe.start) * closing > probe.clearance * radius
+        point = probe.at(probe.ahead(distance))
+        valid &= segment.holds_ring(point.x**2 + point.y**2, point.z, probe.slack)
+        return jnp.where(valid, distance, MISS)
+
+    def lateral(self, point: Vector) -> tuple[Array, Array, Array]:
+        r = root(point.x**2 + point.y**2)
+        return r, point.x / r, point.y / r
+
+    def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
+        p, d = probe.origin, probe.direction
+        nearest = -(p.x * d.x + p.y * d.y) / (d.x**2 + d.y**2 + 1e-16)
+        first, last, least = (
+            (p.x + t * d.x) ** 2 + (p.y + t * d.y) ** 2
+            for t in (start, end, jnp.clip(nearest, start, end))
+        )
+        return (least <= high**2) & (jnp.maximum(first, last) >= low * jnp.abs(low))
+
+    def outline(self, r: Number) -> Outline:
+        return circle(r)
+
+
+class ExtrudedSweep(ProfileSweep):
+    """Along y, with r = x, which may be negative."""
+
+    half_length: Number
+
+    def cross(self, probe: Probe, segment: Segment) -> Array:
+        distance = _cross_strip(probe, probe.origin.x, probe.direction.x, segment)
+        inside = jnp.abs(probe.at(distance).y) <= self.half_length + probe.slack
+        return jnp.where(inside, distance, MISS)
+
+    def lateral(self, point: Vector) -> tuple[Array, Array, Array]:
+        return point.x, jnp.ones_like(point.x), jnp.zeros_like(point.x)
+
+    def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
+        first, last = probe.at(start).x, probe.at(end).x
+        return (jnp.minimum(first, last) <= high) & (jnp.maximum(first, last) >= low)
+
+    def outline(self, r: Number) -> Outline:
+        return Rectangle(r, self.half_length)
+
+    def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
+        ends = np.insert(points[:, None].repeat(2, axis=1), 1, 0.0, axis=2)
+        ends[..., 1] = float(self.half_length) * np.array([-1, 1])
+        return triangles.between_edges(ends[:-1], ends[1:])
+
+
+class CrossedSweep(ProfileSweep):
+    """Two extrusions at right angles, so that each level section is a square."""
+
+    def cross(self, probe: Probe, segment: Segment) -> Array:
+        p, d, best = probe.origin, probe.direction, jnp.asarray(MISS)
+        for place, pace, other, drift in (p.x, d.x, p.y, d.y), (p.y, d.y, p.x, d.x):
+            for sign in 1, -1:
+                distance = _cross_strip(probe, sign * place, sign * pace, segment)
+                r = sign * (place + distance * pace)
+                on_this_side = jnp.abs(other + distance * drift) <= r + 2 * probe.slack
+                best = jnp.where(on_this_side, jnp.minimum(distance, best), best)
+        return best
+
+    def lateral(self, point: Vector) -> tuple[Array, Array, Array]:
+        x, y = jnp.abs(point.x), jnp.abs(point.y)
+        along_x, along_y = jnp.sign(point.x) * (x > y), jnp.sign(point.y) * (x <= y)
+        return jnp.maximum(x, y), along_x, along_y
+
+    def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
+        a, b = probe.at(start), probe.at(end)
+        least = jnp.maximum(
+            *(jnp.maximum(jnp.minimum(*v), -jnp.maximum(*v)) for v in ((a.x, b.x), (a.y, b.y)))
+        )
+        return (least <= high) & (jnp.maximum(self.lateral(a)[0], self.lateral(b)[0]) >= low)
+
+    def outline(self, r: Number) -> Outline:
+        return Rectangle(r, r)
+
+    def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
+        return super()._swept(points, 8)
+
+
+def _cross_strip(probe: Probe, r: Array, pace: Array, segment: Segment) -> Array:
+    """A segment extruded in a straight line, for a ray whose r changes at that pace."""
+    radial, vertical = segment.normal()
+    z, climb = probe.origin.z, probe.direction.z
+    speed = radial * pace + vertical * climb
+    distance = quotient(radial * (segment.r0 - r) + vertical * (segment.z0 - z), speed)
+    ahead = probe.ahead(distance)
+    valid = segment.holds(r + ahead * pace, z + ahead * climb, probe.slack)
+    return jnp.where(valid & probe.accepts(distance, speed), distance, MISS)
+
+
+def _ending_at(points: np.ndarray, radius: float) -> np.ndarray:
+    beyond = points[:, 0] >= radius * (1 - 1e-9)
+    if not beyond.any():
+        return points
+    inner, outer = points[(last := beyond.argmax()) - 1], points[last]
+    z = inner[1] + (outer[1] - inner[1]) * (radius - inner[0]) / (outer[0] - inner[0])
+    return np.vstack([points[:last], [radius, z]])

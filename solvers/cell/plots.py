@@ -1,0 +1,120 @@
+"""What the characterization of a cell finds."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from heliant.report import canvas, maps
+from heliant.results import Results, StoredRecord
+from heliant.results.presenter import Picture
+
+_PER_CM2 = 1e-4
+_REGIONS = "#a6c8ff", "#a7e3b5", "#f5b7a8", "#d9c3f0", "#f0e0a0", "#c8cdd3"
+
+
+def sweeps(results: Results) -> Iterator[Picture]:
+    if (light := results.records.get("concentration_sweep")) is None:
+        return
+    known = "suns" in light.fields
+    x, label = (light.suns, "Suns") if known else (light.scale, "Times the case's light")
+    shares = {"fill factor": light.fill_factor} | (
+        {"efficiency": light.efficiency} if known else {}
+    )
+    yield _lines(
+        x, label, shares, "Per cent", "Against concentration, at the case's temperature.", "log"
+    )
+    slopes = {
+        "power": light.pmp_coefficient,
+        "Voc": light.voc_coefficient,
+        "Isc": light.isc_coefficient,
+    }
+    yield _lines(x, label, slopes, "Per cent for each kelvin", "Temperature coefficients.", "log")
+
+    dark, plot = results.records["dark_curve"], canvas.axes("Voltage (V)", "Current drawn (A)")
+    plot.semilogy(dark.voltage[1:], np.abs(dark.current[1:]), color=canvas.INK)
+    _plain_numbers(plot.yaxis)
+    yield canvas.picture(plot, "In the dark.")
+
+    if (smr := results.records.get("smr_sweep")) is not None:
+        figures = {"Isc": smr.isc, "power": smr.pmp, "fill factor": smr.fill_factor}
+        relative = {name: values / max(values.max(), 1e-300) for name, values in figures.items()}
+        yield _lines(
+            smr.smr, _ratio(smr, 0), relative, "Per cent of the best", "Against the spectrum."
+        )
+        yield _limitation(smr)
+
+
+def interior(results: Results) -> Iterator[Picture]:
+    if (found := results.records.get("cell_maps")) is None:
+        return
+
+    def draw(values: np.ndarray, label: str, what: str, colours: str) -> Picture:
+        caption = f"{what}, at {float(found.bias):.4g} V."
+        return maps.draw(
+            found, values, label, caption, np.nanmin(values), np.nanmax(values), colours
+        )
+
+    for field, scale, label, what, colours in (
+        ("junction_voltage", 1, "Voltage (V)", "Across", "cividis"),
+        ("current", _PER_CM2, "Current (A/cm²)", "Delivered by", "viridis"),
+        ("electroluminescence", _PER_CM2, "Emitting current (A/cm²)", "Luminescence of", "inferno"),
+    ):
+        for name, values in zip(found.subcells, found.fields[field], strict=True):
+            yield draw(scale * values, label, f"{what} subcell {name}", colours)
+    yield draw(found.surface_voltage, "Voltage (V)", "The top sheet", "cividis")
+    yield draw(_PER_CM2 * found.joule_heat, "Heat (W/cm²)", "Joule heat", "magma")
+
+
+def _lines(
+    x: np.ndarray,
+    x_label: str,
+    shares: Mapping[str, np.ndarray],
+    y_label: str,
+    caption: str,
+    scale: str = "linear",
+) -> Picture:
+    plot, order = canvas.axes(x_label, y_label), x.argsort()
+    for name, values in shares.items():
+        plot.plot(x[order], 100 * values[order], ".-", linewidth=1, label=name)
+    plot.set_xscale(scale)
+    _plain_numbers(plot.xaxis)
+    plot.legend(fontsize=8)
+    return canvas.picture(plot, caption)
+
+
+def _plain_numbers(axis: Axis) -> None:
+    """A logarithmic axis writes its own as mathematics, which the report leaves raw."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+def _ratio(smr: StoredRecord, first: int) -> str:
+    names = smr.subcells[first : first + 2]
+    return f"SMR, {names[0]} to {names[1]}" if len(names) == 2 else ""
+
+
+def _limitation(smr: StoredRecord) -> Picture:
+    plot, count = canvas.axes(_ratio(smr, 0), _ratio(smr, 1)), len(smr.subcells)
+    colours = [_REGIONS[i % len(_REGIONS)] for i in range(count)]
+    plot.pcolormesh(
+        smr.diagram_smr,
+        smr.diagram_smr,
+        smr.limiting.T,
+        cmap=ListedColormap(colours),
+        vmin=-0.5,
+        vmax=count - 0.5,
+    )
+    plot.plot(
+        smr.case_smr[0], smr.case_smr[1] if count > 2 else 1, "o", color=canvas.INK, markersize=4
+    )
+    plot.legend(
+        handles=[Patch(color=c, label=name) for c, name in zip(colours, smr.subcells, strict=True)],
+        fontsize=8,
+        frameon=True,
+    )
+    if count == 2:
+        plot.set_yticks([])
+    return canvas.picture(plot, "The subcell with the least current. The dot is this case.")

@@ -1,0 +1,22 @@
+"""The quantities of an outdoor log, and the values that each can take."""
+
+NEEDED = "dni", "temp_air", "wind_speed", "p_mp"
+# Outside these, a value is one of the ways of writing that it is missing.
+RANGES = {
+    "dni": (-30, 1500),
+    "temp_air": (-80, 65),
+    "wind_speed": (0, 60),
+    "p_mp": (-50, 1e9),
+    "smr_top_mid": (0.05, 2),
+    "smr_mid_bot": (0.05, 3),
+    "aod550": (1e-4, 6),
+    "precipitable_water": (1e-3, 9.5),
+    "relative_humidity": (0.1, 105),
+    "v_oc": (1e-3, 5000),
+    "i_sc": (1e-6, 5000),
+    "v_mp": (1e-3, 5000),
+    "temp_cell": (-80, 250),
+    "temp_sink": (-80, 250),
+    "p_control": (1e-6, 1e9),
+    **dict.fromkeys(("p_ac", "p_load", "p_storage", "p_backup"), (-1e9, 1e9)),
+}

@@ -1,0 +1,112 @@
+"""The `[acceptance]` of a case: its half-angle, that angle's gradient, and a limit on it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from pydantic import Field
+
+from heliant.core.config import Integer, Real, Switch
+from heliant.core.records import REPLICATES
+from heliant.core.tree import Number
+from heliant.engine.model import Model
+from heliant.errors import CaseError
+from heliant.results import Results
+from heliant.solvers.optics import acceptance
+from heliant.studies.gradient import Linearized
+from heliant.studies.study import DesignStudy, Progress, StandIn
+
+
+class Acceptance(DesignStudy):
+    """A scan of the sun across the axis, for the angle that keeps 90 % of the output."""
+
+    result_key: ClassVar[str] = acceptance.HALF_ANGLE
+    azimuth_deg: Real = 0.0  # the plane of the scan, from x towards y
+    points: Annotated[Integer, Field(ge=5, le=2001)] = 41
+    power: Switch = True  # solves the cell and the module too, if the case has them
+
+    def run(self, model: Model, progress: Progress) -> Results:
+        return acceptance.scan(model, self.azimuth_deg, self.points, self.power, progress)
+
+    def gradient(
+        self, model: Model, results: Results, numbers: Mapping[str, float]
+    ) -> dict[str, np.ndarray]:
+        return _half_angle_gradient(model, results, numbers)
+
+    @classmethod
+    def check_least(cls, least: float | None) -> None:
+        if least is None or not 0 < least < 90:
+            raise CaseError("subject_to", f"takes only a least angle, as in {cls.result_key}>=0.6.")
+
+    def stand_in(self, model: Model, start: Results, least: float) -> StandIn:
+        """The lowest response at the edges of the wanted window, over that on the axis."""
+        if "optics" not in model.case.chain:
+            raise CaseError(
+                "optimize.subject_to", "limits the acceptance, and there are no optics."
+            )
+        keys = acceptance.response_keys(model)
+        angles = 0, *(share * least for share in _sides(model, start, self.azimuth_deg))
+
+        def lowest_response(solved: Sequence[Mapping[str, Number]]) -> Array:
+            on_axis, *off_axis = (acceptance.response(results, keys) for results in solved)
+            return jnp.array(off_axis).min() / on_axis
+
+        trials = [(acceptance.sun_at(angle, self.azimuth_deg), keys) for angle in angles]
+        return StandIn(trials, lowest_response, acceptance.LEVEL)
+
+
+class _Angle(NamedTuple):
+    response: float
+    by_angle: float
+    by_key: dict[str, np.ndarray]
+
+
+def _half_angle_gradient(
+    model: Model, scan: Results, numbers: Mapping[str, float]
+) -> dict[str, np.ndarray]:
+    """Each edge moves so as to keep the response there at 90 % of the best."""
+    if acceptance.HALF_ANGLE not in scan.summary:
+        raise CaseError(acceptance.HALF_ANGLE, "does not exist: the response never falls to 90 %.")
+    model, curve, keys = acceptance.headline(model, scan)
+    azimuth, known = scan["acceptance.azimuth_deg"], model.case.numbers()
+    own = {k: x for k, x in numbers.items() if k in known and not k.startswith("sun.off_axis")}
+
+    def at(degrees: float) -> _Angle:
+        sun, beyond = (acceptance.sun_at(degrees + step, azimuth) for step in (0, 1e-6))
+        along = {key: (beyond[key] - sun[key]) / 1e-6 for key in sun}
+        solved = Linearized(
+            model.with_numbers(sun), keys, own | {k: sun[k] for k in sun if along[k]}
+        )
+        value, weights = jax.value_and_grad(lambda v: acceptance.response(v, keys))(solved.values)
+        found = solved.slopes(weights)
+        return _Angle(value, sum(along[k] * found[k].mean() for k in sun if along[k]), found)
+
+    record = scan.records["angular_response"]
+    peak = np.degrees(record.angle[np.nanargmax(record.response[record.curves.index(curve)])])
+    best, low, high = map(
+        at, (peak, *(scan[f"acceptance.{curve}.{k}_deg"] for k in ("from", "to")))
+    )
+
+    def moves(edge: _Angle, path: str) -> np.ndarray:
+        return (acceptance.LEVEL * best.by_key[path] - edge.by_key[path]) / edge.by_angle
+
+    none = np.zeros(REPLICATES)
+    return {k: (moves(high, k) - moves(low, k)) / 2 if k in own else none for k in numbers}
+
+
+def _sides(model: Model, start: Results, azimuth: float) -> list[float]:
+    """The shares of the least acceptance angle at which the response must hold.
+
+    A module whose cells differ may dip and recover as its bypass diodes turn on, so it is held
+    half-way out too. Receivers that are misaligned have no symmetry.
+    """
+    symmetry = start.records["flux_maps"].symmetry
+    moves = [angle != 0 for angle in acceptance.sun_at(1, azimuth).values()]
+    module = model.case.as_tables().get("module", {})
+    is_even = not (module.get("scatter") or module.get("receivers"))
+    is_even &= all(mirrored for mirrored, moved in zip(symmetry, moves, strict=True) if moved)
+    shares = (0.5, 1.0) if acceptance.cells_differ(model) else (1.0,)
+    return [way * share for way in ((1,) if is_even else (1, -1)) for share in shares]

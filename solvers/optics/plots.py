@@ -1,0 +1,105 @@
+"""Plots of the rays, the light beside the target, and the angular response."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+from heliant.report import canvas, maps
+from heliant.results import Results, StoredRecord
+from heliant.results.presenter import Picture
+
+_PER_CM2 = 1e-4
+_SPECTRUM = LinearSegmentedColormap.from_list(
+    "spectrum",
+    [
+        (0, "#6a1b9a"),
+        (0.08, "#1e66f5"),
+        (0.15, "#1a9850"),
+        (0.2, "#e6b800"),
+        (0.27, "#e02424"),
+        (1, "#3b1f1f"),
+    ],
+)
+
+
+def rays(results: Results) -> Iterator[Picture]:
+    if (paths := results.records.get("ray_paths")) is None:
+        return
+    outlines = 1e3 * results.records["outlines"].segments
+    corners = outlines.reshape(-1, 2)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    size = 1.2 * (high - low).max()
+    yield _diagram(
+        paths,
+        outlines,
+        (low + high) / 2,
+        size,
+        "Rays through the unit. Those that are lost are faint.",
+    )
+    near = 5e3 * np.ptp(results.records["flux_maps"].x_edges)
+    if near < size / 2:
+        yield _diagram(
+            paths,
+            outlines,
+            np.array([0, np.sign(low[1] + high[1]) * 0.4 * near]),
+            near,
+            "The same rays near the target.",
+        )
+
+
+def _diagram(
+    rays: StoredRecord, outlines: np.ndarray, centre: np.ndarray, size: float, caption: str
+) -> Picture:
+    plot = canvas.axes("x (mm)", "z (mm)")
+    paths = LineCollection(
+        1e3 * rays.points[..., ::2],
+        array=1e9 * rays.wavelength,
+        cmap=_SPECTRUM,
+        norm=Normalize(350, 1500),
+        alpha=np.where(rays.on_target, 0.6, 0.25),
+        linewidths=0.45,
+    )
+    plot.add_collection(paths)
+    plot.add_collection(LineCollection(list(outlines), colors=canvas.INK, linewidths=0.9))
+    plot.set(xlim=centre[0] + [-size / 2, size / 2], ylim=centre[1] + [-size / 2, size / 2])
+    plot.set_aspect("equal")
+    plot.tick_params("y", labelsize=7 if size > 1000 else 9)
+    canvas.colour_bar(plot, ScalarMappable(paths.norm, _SPECTRUM), "Wavelength (nm)")
+    return canvas.picture(plot, caption)
+
+
+def spill(results: Results) -> Iterator[Picture]:
+    if (beside := results.records.get("spill_map")) is None:
+        return
+    if results["optics.spill.power_w"] <= 1e-3 * results["optics.sunlight_w"]:
+        return
+    watts, target = _PER_CM2 * beside.irradiance, results.records["flux_maps"]
+    caption = f"{results['optics.spill.power_w']:.3g} W miss the outlined target."
+    yield maps.draw(beside, watts, "Irradiance (W/cm²)", caption, 0, watts.max(), outlined=target)
+
+
+def angular_response(results: Results) -> Iterator[Picture]:
+    if (scan := results.records.get("angular_response")) is None:
+        return
+    degrees, plot = np.degrees(scan.angle), canvas.axes("Sun off axis (°)", "Share of the best")
+    plot.axhline(0.9, color=canvas.MUTED, linewidth=0.6)
+    for name, values in zip(scan.curves, scan.response, strict=True):
+        known = ~np.isnan(values)
+        style = {"optical": "k:", "power": "k.-"}.get(name, "-")
+        shares = values[known] / max(values[known].max(), 1e-300)
+        plot.plot(degrees[known], shares, style, linewidth=1, label=name.removeprefix("subcells."))
+    plot.set_ylim(0, 1.05)
+    plot.legend(fontsize=8)
+    angle = results.summary.get("acceptance.half_angle_deg")
+    yield canvas.picture(
+        plot, f"It stays above 90 % over ±{angle:.3g}°." if angle else "The response."
+    )
+
+    plot = canvas.axes("Sun off axis (°)", "Irradiance (W/cm²)")
+    known = ~np.isnan(scan.spill_peak)
+    plot.plot(degrees[known], 1e-4 * scan.spill_peak[known], color=canvas.ACCENT)
+    plot.set_ylim(0, None)
+    yield canvas.picture(plot, "The hottest spot beside the target.")

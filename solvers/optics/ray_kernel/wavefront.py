@@ -1,0 +1,124 @@
+"""The loop that runs a swarm.
+
+A few hundred particles wait in a pool that fits the first cache. Each pass steps them all and
+packs the living to the front, in order, so packets stay full and mostly take the same branches.
+Strays would spoil that, so they move to a second pool, which is stepped once enough have come.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import ClosedJaxpr
+
+from heliant.solvers.optics.ray_kernel.code import (
+    BUFFER,
+    EVERY_LANE,
+    LANES,
+    MASK,
+    WHOLE,
+    Code,
+    scalar_type,
+    whole_numbers,
+)
+from heliant.solvers.optics.ray_kernel.lowering import Lowering
+from heliant.solvers.optics.ray_kernel.queues import Queues
+from heliant.solvers.optics.ray_kernel.swarm import Swarm
+from heliant.solvers.optics.ray_kernel.tables import OVERREAD, Table
+
+_POOL = 512
+_FEW = _POOL // 4  # below which it is topped up
+_MAIN, _STRAYS = "0", "1"
+_LANE_NUMBERS = whole_numbers(range(LANES))
+
+
+def program(swarm: Swarm) -> tuple[str, list[np.ndarray]]:
+    """The text of `run(numbers, sums, first, last)`, and the constants that follow the leaves."""
+    tables, words = [], 0
+    for leaf in jax.tree.leaves(swarm):
+        tables.append(Table(words, leaf.shape, leaf.dtype))
+        words += leaf.size
+    with jax.enable_x64(False):
+        start, state = jax.make_jaxpr(type(swarm).start, return_shape=True)(swarm, np.int32(0))
+        step = jax.make_jaxpr(_flat_step)(swarm, state)
+
+    code = Code()
+    lowering = Lowering(code, words)
+    scalars = [scalar_type(leaf.dtype) for leaf in jax.tree.leaves(state)]
+    pools = Queues(code, scalars, _POOL + _FEW, count=2)
+    widths = [shape[-1] for _, shape in sorted(swarm.shapes().items())]
+    deposits = [Queues(code, ["i32", *["float"] * width], _POOL + _FEW) for width in widths]
+
+    def call(jaxpr: ClosedJaxpr, operands: Sequence[str], mask: str) -> Iterator[str]:
+        arguments = (np.array(operand, object) for operand in operands)
+        return iter(lowering.flat(lowering.call(jaxpr, [*tables, *arguments], mask)))
+
+    upcoming = code.variable("i32", "%first")
+    with code.loop() as go_on_if:
+        with code.only_if(code(f"icmp slt i32 {pools.size(_MAIN)}, {_FEW}")), code.loop() as add_if:
+            number = code.load("i32", upcoming)
+            add_if(code(f"icmp slt i32 {number}, %last"))
+            add_if(code(f"icmp sle i32 {pools.size(_MAIN)}, {_POOL - LANES}"))
+            numbers, wanted = _lanes_from(code, number, "%last")
+            pools.append(list(call(start, [numbers], EVERY_LANE)), wanted, _MAIN)
+            code.store("i32", code(f"add i32 {number}, {LANES}"), upcoming)
+
+        pool = _next_to_step(code, pools)
+        waiting, in_main = pools.size(pool), code.splat("i32", code(f"sub i32 {pool}, 1"))
+        go_on_if(code(f"icmp sgt i32 {waiting}, 0"))
+        pools.rewind(pool)
+        with code.count_to(waiting, LANES) as place:
+            real = _lanes_from(code, place, waiting)[1]
+            results = call(step, pools.packet_at(place, pool), real)
+            after, alive = list(islice(results, len(scalars))), code.both(next(results), real)
+            moving = code.both(code.both(next(results), alive), in_main)
+            pools.append(after, code(f"xor {MASK} {alive}, {moving}"), pool)
+            pools.append(after, moving, _STRAYS)
+            for queue, width in zip(deposits, widths, strict=True):
+                where, *entry = islice(results, 2 + width)
+                queue.append(entry, code.both(where, real))
+        for which, queue in enumerate(deposits):
+            _add_up(code, queue, which)
+
+    size = 4 * (words + sum(constant.size for constant in lowering.constants) + OVERREAD)
+    buffer = f"ptr noalias readonly align 4 dereferenceable({size}) {BUFFER}"
+    return code.text(f"@run({buffer}, ptr %sums, i32 %first, i32 %last)"), lowering.constants
+
+
+def _flat_step(swarm: Swarm, state: Any) -> tuple[Any, Array, Array, list[Any]]:
+    after, alive, deposits = swarm.step(state)
+    flat = []
+    for name, shape in sorted(swarm.shapes().items()):
+        place: Any = 0
+        for index, size in zip(deposits[name].index, shape[:-1], strict=True):
+            place = place * size + jnp.clip(index, 0, size - 1)
+        flat.append((deposits[name].where, place * shape[-1], deposits[name].amounts))
+    return after, alive, swarm.strays(after), flat
+
+
+def _lanes_from(code: Code, first: str, last: str) -> tuple[str, str]:
+    """Consecutive numbers, and the mask of those below `last`."""
+    numbers = code(f"add {_LANE_NUMBERS}, {code.splat('i32', first)}")
+    return numbers, code.mask(code(f"icmp slt {WHOLE} {numbers}, {code.splat('i32', last)}"))
+
+
+def _next_to_step(code: Code, pools: Queues) -> str:
+    many = code(f"icmp sge i32 {pools.size(_STRAYS)}, {_FEW}")
+    last = code(f"icmp eq i32 {pools.size(_MAIN)}, 0")
+    return code(f"zext i1 {code(f'or i1 {many}, {last}')} to i32")
+
+
+def _add_up(code: Code, deposits: Queues, which: int) -> None:
+    """In float64, one at a time. A loop that does nothing else overlaps its cache misses."""
+    sums = code.load("ptr", code.offset("%sums", which, "ptr"))
+    with code.count_to(deposits.size(), 1) as entry:
+        index, *amounts = deposits.entry_at(entry)
+        for column, amount in enumerate(amounts):
+            place = code.offset(code.offset(sums, index, "double"), column, "double")
+            wide = code(f"fpext float {amount} to double")
+            code.store("double", code(f"fadd double {code.load('double', place)}, {wide}"), place)
+    deposits.rewind()
