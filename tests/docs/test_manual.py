@@ -14,7 +14,7 @@ import make
 from heliant import cli
 from scenes import CASES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
@@ -80,7 +80,7 @@ def test_links_lead_somewhere(page):
 
 def test_what_plug_ins_are_told_to_import_exists():
     names = re.findall(
-        r"`((?:core|geometry|materials|solvers|studies)\.[\w.]+)`",
+        r"`((?:core|geometry|materials|report|results|solvers|studies)\.[\w.]+)`",
         (ROOT / "docs" / "plugins.md").read_text("utf-8"),
     )
     assert len(names) > 20

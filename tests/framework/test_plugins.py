@@ -27,15 +27,22 @@ def run_with_plugin(tmp_path_factory):
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
         return json.loads(done.stdout)
 
+    run.results = folder / "results"
     return run
 
 
-def test_an_outside_stage_joins_the_chain(run_with_plugin):
+def test_an_outside_stage_joins_the_chain_and_the_report(run_with_plugin):
     chain = 'chain=["flux", "cell", "module", "wiring"]'
     summary = run_with_plugin(STRING, chain, "wiring.resistance_ohm=0.01")
     module = summary["module"]
     expected = module["pmp_w"] - 0.01 * module["imp_a"] ** 2
     assert summary["wiring"]["pmp_w"] == pytest.approx(expected, rel=1e-3)
+
+    folder = run_with_plugin.results / "string"
+    report = (folder / "report.html").read_text()
+    for offered in "After the cable", "at the far end", "0.01 ohm", "Its voltage drop.":
+        assert offered in report
+    assert (folder / "wiring.csv").read_text().startswith("current_a,drop_v")
 
 
 def test_an_outside_sink_cools_the_stack(run_with_plugin):
