@@ -11,6 +11,7 @@ from typing import Any
 
 from heliant.compatibility import old_names
 
+_NOT_THE_CALLER = "heliant.compatibility", "importlib", "_frozen_importlib", "abc"
 # What every `Stage` did, where it took no part in a role.
 _STAGE_DEFAULTS: dict[str, Any] = {
     "corrections": (),
@@ -29,10 +30,10 @@ _STAGE_DEFAULTS: dict[str, Any] = {
 def warn(old: str, new: str) -> None:
     """Warns of an old name, at the first line outside Heliant's aliases and Python's importer."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(
-        (__package__ or "", "importlib", "_frozen_importlib", "abc")
-    ):
-        frame, level = frame.f_back, level + 1
+    while frame and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
+        if "importlib._bootstrap" not in frame.f_code.co_filename:  # `warnings` skips those itself
+            level += 1
+        frame = frame.f_back
     warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel=level)
 
 

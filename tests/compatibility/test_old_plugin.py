@@ -23,7 +23,8 @@ def test_it_gives_the_same_and_hears_of_each_new_name():
     printed = json.loads(done.stdout)
     assert printed.keys() == expected.keys()
     for key, value in expected.items():
-        assert printed[key] == pytest.approx(value, rel=1e-6, abs=1e-12), key
+        is_number = isinstance(value, float)
+        assert printed[key] == (pytest.approx(value, rel=1e-6) if is_number else value), key
     warned = [line for line in done.stderr.splitlines() if "old_plugin.py:" in line]
     for new_name in "EnergyBalance", "validity_warnings", "with_numbers", "heliant.engine.model":
         assert any(f"Use {new_name}" in line for line in warned), new_name
