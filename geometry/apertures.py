@@ -1,4 +1,7 @@
-"""The convex outlines of elements, seen from the sun."""
+"""The convex outlines of elements, seen from the sun.
+
+An `Aperture` is an outline as a case gives it, in mm. An `Outline` is its geometry, in metres.
+"""
 
 from abc import abstractmethod
 
@@ -12,35 +15,39 @@ from heliant.core.units import MM
 
 
 class Outline(Tree):
-    """In metres. It is centred on the axis, unless it is `Offset`."""
+    """A convex region of the xy plane, in metres. It is centred on the axis unless `Offset`."""
 
-    half_width: Number
-    half_length: Number
+    half_width: Number  # along x
+    half_length: Number  # along y
 
     @abstractmethod
-    def area(self) -> Number: ...
+    def area(self) -> Number:
+        """The area, in m²."""
 
     @abstractmethod
     def radius(self) -> Number:
-        """Of the smallest circle about the axis that holds it."""
+        """The radius of a circle about the axis that holds it, the smallest if it is centred."""
 
     @abstractmethod
     def span(self, cosine: Array, sine: Array) -> tuple[Array, Array]:
-        """How far it reaches backwards and forwards along that direction."""
+        """The least and the greatest of x cosine + y sine over the outline."""
 
     @abstractmethod
-    def contains(self, x: Array, y: Array, slack: Number) -> Array: ...
+    def contains(self, x: Array, y: Array, slack: Number) -> Array:
+        """Whether (x, y) is inside, once each half-size has grown by `slack`."""
 
     @abstractmethod
     def sample(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """Maps the unit square evenly onto the outline."""
+        """The point (x, y) for (u, v) in the unit square, by a map that keeps density even."""
 
     @abstractmethod
     def border(self, points: int) -> np.ndarray:
-        """That many points [x, y], a multiple of 8, anticlockwise from the +x axis."""
+        """The border [point, xy], anticlockwise from the +x axis. `points` is a multiple of 8."""
 
 
 class Rectangle(Outline):
+    """The region |x| ≤ `half_width`, |y| ≤ `half_length`."""
+
     def area(self) -> Number:
         return 4 * self.half_width * self.half_length
 
@@ -64,6 +71,8 @@ class Rectangle(Outline):
 
 
 class Ellipse(Outline):
+    """The ellipse whose semi-axes are `half_width` and `half_length`."""
+
     def area(self) -> Number:
         return jnp.pi * self.half_width * self.half_length
 
@@ -127,33 +136,45 @@ def _unit_circle(points: int) -> np.ndarray:
 
 
 class Aperture(Plugin):
-    """An outline as a case gives it."""
+    """The outline of an element, seen from the sun and centred on its axis."""
 
     kind = "apertures"
     selector = "shape"
     shape: str
+    """The shape of the outline: "square", "rectangle" or "circle"."""
 
     @abstractmethod
-    def outline(self) -> Outline: ...
+    def outline(self) -> Outline:
+        """The outline, in metres."""
 
 
 class SquareAperture(Aperture):
+    """A square outline, with its sides along x and y."""
+
     width_mm: Positive
+    """The side of the square, in mm."""
 
     def outline(self) -> Outline:
         return Rectangle(self.width_mm * MM / 2, self.width_mm * MM / 2)
 
 
 class RectangleAperture(Aperture):
+    """A rectangular outline, with its sides along x and y."""
+
     width_mm: Positive
+    """The width along x, in mm."""
     length_mm: Positive
+    """The length along y, in mm."""
 
     def outline(self) -> Outline:
         return Rectangle(self.width_mm * MM / 2, self.length_mm * MM / 2)
 
 
 class CircleAperture(Aperture):
+    """A circular outline."""
+
     diameter_mm: Positive
+    """The diameter of the circle, in mm."""
 
     def outline(self) -> Outline:
         return circle(self.diameter_mm * MM / 2)

@@ -1,4 +1,8 @@
-"""Arithmetic on one ray. Its neighbours in a packet share each branch, so all must be safe."""
+"""Arithmetic that is safe for one ray in one SIMD lane of the ray kernel.
+
+The rays of a packet run together, so each also computes the branches that only its neighbours need.
+Those discarded values, and their derivatives, must stay finite.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,15 +15,21 @@ from heliant.core.tree import Number, Numbers
 
 T = TypeVar("T")
 
+# Both are far below any real length or squared length, and within the range of float32.
+_MIN_DENOMINATOR = 1e-18
+_MIN_RADICAND = 1e-30
+
 
 def quotient(numerator: Number, denominator: Number) -> Array:
-    """Finite even where it is discarded, and so are its derivatives."""
-    return numerator / jnp.where(jnp.abs(denominator) < 1e-18, 1e-18, denominator)
+    """The quotient, with the denominator kept from zero so that the result stays finite."""
+    return numerator / jnp.where(
+        jnp.abs(denominator) < _MIN_DENOMINATOR, _MIN_DENOMINATOR, denominator
+    )
 
 
 def root(value: Number) -> Array:
-    """Finite even where it is discarded, and so are its derivatives."""
-    return jnp.sqrt(jnp.maximum(value, 1e-30))
+    """The square root, with the value kept above zero so that its derivative stays finite."""
+    return jnp.sqrt(jnp.maximum(value, _MIN_RADICAND))
 
 
 def select(condition: Array, if_true: T, if_false: T) -> T:
@@ -28,7 +38,7 @@ def select(condition: Array, if_true: T, if_false: T) -> T:
 
 
 def when(condition: Array, compute: Callable[[], T], otherwise: T) -> T:
-    """`select`, but a packet skips the work if none of its rays needs it."""
+    """`compute()` where the condition holds. A packet skips it if none of its rays needs it."""
     return lax.cond(condition, compute, lambda: otherwise)
 
 

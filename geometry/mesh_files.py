@@ -18,12 +18,12 @@ from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.mesh import Mesh
 
 if TYPE_CHECKING:
-    from heliant.geometry.meshes.union import Solid
+    from heliant.geometry.meshes.union import UnitedSolid
 
 Units = Literal["um", "mm", "cm", "m", "in"]
 METRES = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
 
-_MOST_TRIANGLES = 4_000_000
+_MAX_TRIANGLES = 4_000_000
 _NO_TRIANGLES = "holds no usable triangles. Export it again."
 
 
@@ -42,7 +42,7 @@ def closed(file: File) -> np.ndarray:
 
 
 def envelope(file: File) -> np.ndarray:
-    """Those triangles of `closed` that the outside air can reach: all but its cavities' walls."""
+    """The triangles of `closed` that the outside air can reach: all but its cavities' walls."""
     points, faces, _ = _surface(file, solid=True)
     edges, corners = topology.Edges.of(faces), points[faces]
     shell = topology.components(len(points), edges.start, edges.end)[faces[:, 0]]
@@ -80,7 +80,7 @@ def width(mesh: Mesh) -> float:
 
 
 def _surface(file: File, solid: bool, if_open: str = "") -> _Surface:
-    """`if_open` adds a remedy to the message for a solid that is not closed."""
+    """The repaired surface, or a `CaseError`. `if_open` adds a remedy for a solid with holes."""
     try:
         return _repaired(file, solid)
     except NotClosedError as error:
@@ -91,6 +91,7 @@ def _surface(file: File, solid: bool, if_open: str = "") -> _Surface:
 
 @lru_cache(maxsize=4)
 def _repaired(file: File, solid: bool) -> _Surface:
+    """Reads and triangulates a file. A solid's cracks are closed, and its bodies united."""
     listed = formats.read(Path(file))
     _check(listed)
     joined = welding.join_equal_points(listed)
@@ -141,14 +142,15 @@ def _check(listed: polygons.Polygons) -> None:
         raise MeshError("has a point that is infinite or not a number. Export it again.")
     if not points[corners].any():
         raise MeshError(_NO_TRIANGLES)
-    if (count := int((sizes - 2).sum())) > _MOST_TRIANGLES:
-        problem = f"has {count:,} triangles, over {_MOST_TRIANGLES:,}."
+    if (count := int((sizes - 2).sum())) > _MAX_TRIANGLES:
+        problem = f"has {count:,} triangles, over {_MAX_TRIANGLES:,}."
         raise MeshError(f"{problem} Export it more coarsely.")
 
 
 def _about_faces(
     name: str, points: np.ndarray, triangulation: polygons.Triangulation, kept: int
 ) -> Iterator[str]:
+    """Sentences on the file's size, and on how its faces became `kept` triangles."""
     triangles = counted(len(triangulation.faces), "triangle", "triangles")
     extents = " × ".join(f"{extent:.4g}" for extent in np.ptp(points, axis=0))
     yield f"{name} gives {triangles}, which span {extents} in the file's units."
@@ -171,7 +173,8 @@ def _about_repairs(repeats: int, turned: int) -> Iterator[str]:
         yield f"{triangles} turned to face the same way as the rest."
 
 
-def _about_bodies(solid: "Solid", pockets: int) -> Iterator[str]:
+def _about_bodies(solid: "UnitedSolid", pockets: int) -> Iterator[str]:
+    """Sentences on the solid's bodies and cavities, and on how they were united."""
     contents = counted(solid.bodies, "body", "bodies")
     if cavities := solid.cavities + pockets:
         contents += f" and {counted(cavities, 'cavity', 'cavities')}"

@@ -1,4 +1,7 @@
-"""The shift, tilt and spin of an element away from where its keys put it."""
+"""The rigid motion that shifts, tilts and spins an element. It is in metres and radians.
+
+The methods that end in `_in` go from the scene's frame into the element's, and `_out` goes back.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +12,7 @@ from heliant.geometry.vector import Vector
 
 
 class Placement(Tree):
-    """The element's own axes, and its origin, as the scene sees them."""
+    """The element's unit axes and its origin, in the scene's frame."""
 
     x: Vector
     y: Vector
@@ -18,7 +21,10 @@ class Placement(Tree):
 
     @classmethod
     def of(cls, shift: Sequence[Number], tilt: Sequence[Number], pivot_z: Number) -> "Placement":
-        """Leans the axis by `tilt[1]` radians towards +y, and then by `tilt[0]` towards +x."""
+        """The placement that tilts about the point `pivot_z` on the axis, and then shifts.
+
+        It leans the axis by `tilt[1]` towards +y, and then by `tilt[0]` towards +x.
+        """
         (cos_a, cos_b), (sin_a, sin_b) = jnp.cos(jnp.array(tilt)), jnp.sin(jnp.array(tilt))
         z = Vector(sin_a * cos_b, sin_b, cos_a * cos_b)
         y = Vector(-sin_a * sin_b, cos_b, -cos_a * sin_b)
@@ -26,7 +32,7 @@ class Placement(Tree):
         return cls(Vector(cos_a, 0 * cos_a, -sin_a), y, z, pivot - z * pivot_z)
 
     def spun(self, angle: Number) -> "Placement":
-        """Turned about its own axis by that many radians, from its x towards its y."""
+        """A copy turned about the element's axis by that angle, from its x towards its y."""
         cosine, sine = jnp.cos(angle), jnp.sin(angle)
         return self.replace(x=self.x * cosine + self.y * sine, y=self.y * cosine - self.x * sine)
 
@@ -44,7 +50,7 @@ class Placement(Tree):
 
 
 class Unmoved(Tree):
-    """A placement that costs nothing."""
+    """The identity placement, which costs a ray no arithmetic."""
 
     def direction_in(self, v: Vector) -> Vector:
         return v

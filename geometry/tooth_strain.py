@@ -1,4 +1,4 @@
-"""How the facets of a silicone-on-glass lens bow as its temperature changes.
+"""The bowing of the facets of a silicone-on-glass lens as its temperature changes.
 
 A tooth is bonded to the glass and free at its riser. Near its tip it swells sideways, so its facet
 does not stay straight. At the fraction ξ of the way from the tip to the root, the slope s becomes
@@ -6,7 +6,7 @@ does not stay straight. At the fraction ξ of the way from the tip to the root, 
     s(ξ) = s₀ [1 + e g(ξ; s₀, t / w)],
 
 where e is the silicone's free volumetric strain relative to the glass, w is the tooth's width, and
-t is the thickness of silicone between the roots and the glass. If all the swelling went into depth,
+t is the thickness of silicone between the roots and the glass. If it expanded only in depth,
 g would be 1. Its real mean is between 0.2 and 0.5, and it is negative near the tip.
 
 g is our own table, from finite elements of an incompressible tooth in plane strain; see
@@ -33,6 +33,7 @@ def slope_response(slopes: Array, base_ratios: Array) -> Array:
 
 @cache
 def _table() -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The table's axes, s₀ and ln(t / w), and its g as [s₀, t / w, segment]."""
     text = (files("heliant.geometry") / "tooth_strain.csv").read_text("utf-8")
     rows = np.loadtxt(text.splitlines(), delimiter=",")
     slopes, base_ratios = np.unique(rows[:, 0]), np.unique(rows[:, 1])

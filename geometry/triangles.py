@@ -23,29 +23,35 @@ def between_edges(start: np.ndarray, end: np.ndarray) -> np.ndarray:
 
 
 def between_loops(loops: Sequence[np.ndarray], turns: Sequence[np.ndarray]) -> np.ndarray:
-    """Joins a lower loop [point, xyz] to an upper one, given how far round each point is."""
+    """Joins a lower closed loop [point, xyz] to an upper one, given each point's azimuth.
+
+    Each triangle advances by one point, along the loop whose next point has the smaller azimuth.
+    """
     lower, upper = loops
-    steps = np.concatenate([np.maximum.accumulate(turn)[1:] for turn in turns])
-    below = steps.argsort(kind="stable") < len(lower) - 1
-    i: np.ndarray = np.cumsum(below) - below
-    j = np.arange(below.size) - i
-    ahead = np.where(below[:, None], lower[(i + 1) % len(lower)], upper[(j + 1) % len(upper)])
+    azimuths = np.concatenate([np.maximum.accumulate(turn)[1:] for turn in turns])
+    on_lower = azimuths.argsort(kind="stable") < len(lower) - 1
+    # The points that each triangle starts from, on the lower loop and on the upper.
+    i: np.ndarray = np.cumsum(on_lower) - on_lower
+    j = np.arange(on_lower.size) - i
+    ahead = np.where(on_lower[:, None], lower[(i + 1) % len(lower)], upper[(j + 1) % len(upper)])
     return distinct(np.stack([lower[i], ahead, upper[j]], axis=1))
 
 
 def distinct(triangles: np.ndarray) -> np.ndarray:
-    """Those whose corners all differ."""
+    """The triangles whose three corners all differ."""
     return triangles[~(triangles == np.roll(triangles, 1, axis=1)).all(axis=2).any(axis=1)]
 
 
 def edges(triangles: np.ndarray) -> np.ndarray:
-    """[edge, end, xyz], three for each triangle."""
+    """The edges [edge, end, xyz], three for each triangle in turn."""
     return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2, 3)
 
 
-def unpaired(edges: np.ndarray, grain: float) -> np.ndarray:
-    """Which edges no other runs back along. Points within about `grain` count as one."""
-    _, point = np.unique(np.round(edges / grain).reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+def unpaired(edges: np.ndarray, tolerance: float) -> np.ndarray:
+    """Whether each edge lacks one that runs back along it, to within about `tolerance`."""
+    _, point = np.unique(
+        np.round(edges / tolerance).reshape(-1, 3) + 0.0, axis=0, return_inverse=True
+    )
     start, end = point.reshape(-1, 2).T
     return ~np.isin(start * point.size + end, end * point.size + start)
 
@@ -53,22 +59,31 @@ def unpaired(edges: np.ndarray, grain: float) -> np.ndarray:
 def cut(triangles: np.ndarray, axis: int, limit: float) -> np.ndarray:
     """The parts on the origin's side of the plane where that coordinate is `limit`."""
     triangles = triangles.copy()
+    # Corners within rounding of the plane go onto it, so that they leave no slivers.
     triangles[..., axis][np.abs(triangles[..., axis] / limit - 1) < 1e-9] = limit
     beyond = triangles[..., axis] / limit > 1
-    pieces = [triangles[~beyond.any(axis=1)]]
-    for outside in 1, 2:
-        chosen = beyond.sum(axis=1) == outside
-        odd = (beyond[chosen] == (outside == 1)).argmax(axis=1)
-        order = (odd[:, None] + np.arange(3)) % 3
-        a, b, c = np.take_along_axis(triangles[chosen], order[..., None], 1).transpose(1, 0, 2)
-        pairs = ((a, b), (a, c)) if outside == 1 else ((b, a), (c, a))
-        ab, ac = (_crossing(outer, inner, axis, limit) for outer, inner in pairs)
-        kept = [(ab, b, c), (ab, c, ac)] if outside == 1 else [(a, ab, ac)]
-        pieces += [np.stack(corners, axis=1) for corners in kept]
+    count = beyond.sum(axis=1)
+
+    # With one corner, a, beyond the plane, a quadrilateral is left.
+    a, b, c = _starting_from(triangles[count == 1], beyond[count == 1])
+    ab, ac = _crossing(a, b, axis, limit), _crossing(a, c, axis, limit)
+    pieces = [triangles[count == 0], np.stack([ab, b, c], axis=1), np.stack([ab, c, ac], axis=1)]
+
+    # With two beyond it, a smaller triangle is left at the other corner, a.
+    a, b, c = _starting_from(triangles[count == 2], ~beyond[count == 2])
+    ab, ac = _crossing(b, a, axis, limit), _crossing(c, a, axis, limit)
+    pieces.append(np.stack([a, ab, ac], axis=1))
     return distinct(np.concatenate(pieces))
 
 
+def _starting_from(triangles: np.ndarray, is_first: np.ndarray) -> np.ndarray:
+    """The corners as [corner, triangle, xyz], going round from the one that `is_first` marks."""
+    order = (is_first.argmax(axis=1)[:, None] + np.arange(3)) % 3
+    return np.take_along_axis(triangles, order[..., None], 1).transpose(1, 0, 2)
+
+
 def _crossing(outer: np.ndarray, inner: np.ndarray, axis: int, limit: float) -> np.ndarray:
+    """The points at which the edges between `outer` and `inner` cross the plane."""
     # Always from the inner end, so that neighbouring triangles get the very same point.
     share = (limit - inner[:, axis]) / (outer[:, axis] - inner[:, axis])
     point = inner + share[:, None] * (outer - inner)
@@ -77,12 +92,12 @@ def _crossing(outer: np.ndarray, inner: np.ndarray, axis: int, limit: float) -> 
 
 
 def ring(border: np.ndarray, z: object) -> np.ndarray:
-    """Points [x, y] at one height, or each at its own."""
+    """The points [point, xyz] of a border [point, xy], at one height or at one for each."""
     return np.column_stack([border, np.broadcast_to(np.asarray(z), len(border))])
 
 
 def section(triangles: np.ndarray) -> np.ndarray:
-    """The segments [segment, end, xz] in which the plane y = 0 cuts them."""
+    """The segments [segment, end, xz] in which the plane y = 0 cuts the triangles."""
     start, end = triangles, np.roll(triangles, -1, axis=1)
     crosses = (start[..., 1] > 0) != (end[..., 1] > 0)
     start, end = start[crosses], end[crosses]

@@ -8,6 +8,8 @@ from heliant.geometry.lanes import root
 
 
 class Vector(Tree):
+    """A point or a direction in space. Its components may be arrays of one shape."""
+
     x: Array
     y: Array
     z: Array
@@ -32,7 +34,10 @@ class Vector(Tree):
         return self * (1 / root(self.dot(self)))
 
     def perpendiculars(self) -> tuple["Vector", "Vector"]:
-        """Two unit vectors that complete this one to an orthonormal basis."""
+        """Two unit vectors that complete this unit vector to an orthonormal basis.
+
+        This is Frisvad's construction, with the sign that keeps it accurate near −z.
+        """
         sign = jnp.where(self.z < 0, -1.0, 1.0)
         scale = -1 / (sign + self.z)
         skew = self.x * self.y * scale

@@ -24,20 +24,21 @@ def other_diagonals(triangles):
 
 
 def finer(triangles):
-    """Each triangle as four."""
+    """The same surface, with each triangle split into four."""
     points = triangles.reshape(-1, 3)
     mesh = trimesh.Trimesh(points, np.arange(len(points)).reshape(-1, 3))
     return np.array(mesh.subdivide().triangles)
 
 
 def save_stl(file, *bodies):
-    """Binary, so with the points rounded to float32, and with no sign of which body is which."""
+    """Writes a binary STL file, which rounds to float32 and does not tell the bodies apart."""
     points = np.concatenate(bodies).reshape(-1, 3)
     trimesh.Trimesh(points, np.arange(len(points)).reshape(-1, 3), process=False).export(file)
     return file
 
 
 def text_stl(triangles, number=".6e", name="part"):
+    """The text of an STL file, with its coordinates in the format `number`."""
     lines = [f"solid {name}"]
     for triangle in triangles:
         corners = [f"  vertex {x:{number}} {y:{number}} {z:{number}}" for x, y, z in triangle]
@@ -54,6 +55,7 @@ def prism(outline, low, high):
 
 
 def obj(points, polygons):
+    """The text of an OBJ file. The polygons count their corners from 0."""
     lines = [f"v {x} {y} {z}" for x, y, z in points]
     lines += ["f " + " ".join(str(corner + 1) for corner in polygon) for polygon in polygons]
     return "\n".join([*lines, ""])

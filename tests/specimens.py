@@ -72,7 +72,7 @@ SPECIMENS = {
 
 
 def specimen(name, folder, scale=1.0):
-    """Its case, with every length times `scale`."""
+    """The case of that specimen, with every length times `scale`. A mesh goes in `folder`."""
     keys, target, degrees = SPECIMENS[name]
     element = {"name": "it", "type": name.split()[0]} | keys
     if name == "mesh":
@@ -94,6 +94,7 @@ def specimen(name, folder, scale=1.0):
 
 
 def _scaled(node, scale):
+    """A copy of a case's tables, with every key in mm or µm multiplied by `scale`."""
     if isinstance(node, list):
         return [_scaled(entry, scale) for entry in node]
     if not isinstance(node, dict):

@@ -1,4 +1,4 @@
-"""Finite elements of one silicone tooth that swells on its glass plate.
+"""Finite elements of one silicone tooth that expands on its glass plate.
 
 Run as a script, this writes the table that `heliant.geometry.tooth_strain` interpolates.
 
@@ -6,6 +6,7 @@ The rubber is incompressible, and in plane strain because a groove is far longer
 Its displacement u and pressure p satisfy div(2 μ ε(u) − p I) = 0 and div u = e, where e is the
 free volumetric strain. It is bonded to the glass, free on its facet and its riser, and periodic
 from tooth to tooth. The shear modulus μ drops out. Lengths are in pitches, and e is 1.
+The elements are Taylor-Hood triangles: quadratic in u, and linear in p.
 """
 
 from pathlib import Path
@@ -32,16 +33,16 @@ def slope_change(slope, base, segments=SEGMENTS, columns=48):
     pressure = displacement.with_element(skfem.ElementTriP1())
     stiffness = skfem.BilinearForm(lambda u, v, _: 2 * ddot(sym_grad(u), sym_grad(v)))
     dilation = skfem.BilinearForm(lambda u, q, _: div(u) * q).assemble(displacement, pressure)
-    swelling = skfem.LinearForm(lambda q, _: q).assemble(pressure)
+    expansion = skfem.LinearForm(lambda q, _: q).assemble(pressure)
 
     free = _free_displacements(displacement, base)
     coupling = dilation @ free
     # A trace of compressibility spares the factorisation from pivoting, which is very slow here.
-    compliance = scipy.sparse.diags_array(-1e-7 * swelling)
+    compliance = scipy.sparse.diags_array(-1e-7 * expansion)
     shear = free.T @ stiffness.assemble(displacement) @ free
     system = scipy.sparse.bmat([[shear, coupling.T], [coupling, compliance]], "csc")
     factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    solution = factors.solve(np.append(np.zeros(free.shape[1]), swelling))
+    solution = factors.solve(np.append(np.zeros(free.shape[1]), expansion))
     sideways, upward = (free @ solution[: free.shape[1]])[displacement.nodal_dofs]
 
     x, z = mesh.p
@@ -52,7 +53,7 @@ def slope_change(slope, base, segments=SEGMENTS, columns=48):
 
 
 def _mesh(slope, base, columns):
-    """The glass is at z = 0 and the riser at x = 0. It is finest at the groove's corner."""
+    """The tooth's mesh, finest at the groove. The glass is at z = 0, and the riser at x = 0."""
     x = (1 - np.cos(np.linspace(0, np.pi, columns + 1))) / 2
     layer = skfem.MeshTri.init_tensor(x, -base * (1 - np.linspace(0, 1, columns // 3) ** 3))
     # The tooth is the half of a square grid that lies above its diagonal.
@@ -70,10 +71,10 @@ def _free_displacements(basis, base):
     x, z = basis.doflocs
     wrapped = np.where((x > 1 - 1e-12) & (z > -base - 1e-12), 0.0, x)
     places = np.array([wrapped.round(11), z.round(11), np.arange(basis.N) % 2])
-    (loose,) = np.nonzero(z < -1e-12)
-    unknown = np.unique(places[:, loose], axis=1, return_inverse=True)[1].ravel()
+    (unbonded,) = np.nonzero(z < -1e-12)
+    unknown = np.unique(places[:, unbonded], axis=1, return_inverse=True)[1].ravel()
     shape = basis.N, unknown.max() + 1
-    return scipy.sparse.csr_array((np.ones(loose.size), (loose, unknown)), shape)
+    return scipy.sparse.csr_array((np.ones(unbonded.size), (unbonded, unknown)), shape)
 
 
 if __name__ == "__main__":

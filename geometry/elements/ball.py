@@ -16,11 +16,18 @@ from heliant.geometry.surfaces.plane import DOWN, UP
 
 
 class Ball(Bonded):
-    """The encapsulant's thickness is that under the ball. Its sides are upright."""
+    """A spherical lens, bare or sitting in a pool of encapsulant with upright sides.
+
+    In air, a ball of diameter D and index n has the paraxial focal length n D / (4 (n − 1)), from
+    its centre. The encapsulant's `thickness_mm` is that under the ball's lowest point.
+    """
 
     material: str
+    """The name of the ball's material, usually a glass."""
     diameter_mm: Positive
-    immersion_mm: Positive | None = None  # how far up the ball it reaches; else half way
+    """The diameter of the ball, in mm."""
+    immersion_mm: Positive | None = None
+    """The height up the ball that the encapsulant reaches, in mm. Without it, that is half way."""
 
     @model_validator(mode="after")
     def _can_be_immersed(self) -> Self:
@@ -36,12 +43,16 @@ class Ball(Bonded):
         return circle(self.diameter_mm * MM / 2), self.floor() + self.diameter_mm * MM
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
-        size, bottom = self.diameter_mm * MM, self.floor()
-        wet = size / 2 if self.immersion_mm is None else self.immersion_mm * MM
-        upper = Face(Conic(bottom + size, -2 / size, 0.0, wet - size, 0.0, UP), BODY, sunward=True)
-        lower = Conic(bottom, 2 / size, 0.0, 0.0, wet, DOWN)
+        diameter, bottom = self.diameter_mm * MM, self.floor()
+        immersion = diameter / 2 if self.immersion_mm is None else self.immersion_mm * MM
+        upper = Conic(
+            bottom + diameter, -2 / diameter, 0.0, low=immersion - diameter, high=0.0, facing=UP
+        )
+        lower = Conic(bottom, 2 / diameter, 0.0, low=0.0, high=immersion, facing=DOWN)
+        dry_face = Face(upper, BODY, sunward=True)
         if self.encapsulant is None:
-            return upper, Face(lower, BODY, AIR)
-        under, _, side = slab(circle((wet * (size - wet)) ** 0.5), self.z_mm * MM, bottom + wet)
-        pool = (Face(surface, ENCAPSULANT, polished=True) for surface in (under, side))
-        return upper, Face(lower, BODY, ENCAPSULANT), *pool
+            return dry_face, Face(lower, BODY, AIR)
+        pool_radius = (immersion * (diameter - immersion)) ** 0.5  # that of the ball at that height
+        underside, _, side = slab(circle(pool_radius), self.z_mm * MM, bottom + immersion)
+        pool = (Face(surface, ENCAPSULANT, polished=True) for surface in (underside, side))
+        return dry_face, Face(lower, BODY, ENCAPSULANT), *pool

@@ -1,4 +1,4 @@
-"""What solids that stand on the cell share."""
+"""The base class of secondaries that stand on the cell, and the layer that bonds them to it."""
 
 from heliant.core.config import Config, NonNegative, Positive
 from heliant.core.tree import Number
@@ -11,27 +11,41 @@ ENCAPSULANT = "encapsulant.material"
 
 
 class Encapsulant(Config):
+    """The clear layer that bonds a solid secondary to the cell, in place of an air gap."""
+
     material: str
+    """The name of the layer's material, such as "silicone"."""
     thickness_mm: Positive
-    margin_mm: NonNegative = 0.0  # by which it spreads beyond the solid's base
+    """The thickness of the layer, in mm. The ready cases have 0.05 to 0.1."""
+    margin_mm: NonNegative = 0.0
+    """The distance by which the layer spreads beyond the solid's base on every side, in mm."""
 
 
 class Bonded(Symmetric):
-    """`z_mm` is the underside of its encapsulant or, with none, of the element itself."""
+    """An element that can be bonded to the cell.
+
+    `z_mm` is the underside of its encapsulant or, with none, of the element itself.
+    """
 
     material: str | None = None
+    """The name of the solid's material. A funnel without one is hollow, and mirrored inside."""
     encapsulant: Encapsulant | None = None
+    """The clear layer under the solid, which bonds it to the cell."""
 
     def materials(self) -> dict[str, str]:
-        names = {BODY: self.material, ENCAPSULANT: self.encapsulant and self.encapsulant.material}
-        return super().materials() | {k: name for k, name in names.items() if isinstance(name, str)}
+        names = dict(super().materials())
+        if self.material is not None:
+            names[BODY] = self.material
+        if self.encapsulant is not None:
+            names[ENCAPSULANT] = self.encapsulant.material
+        return names
 
     def floor(self) -> Number:
-        """The height of its base."""
+        """The height of the element's base, on top of any encapsulant, in metres."""
         return (self.z_mm + (self.encapsulant.thickness_mm if self.encapsulant else 0.0)) * MM
 
     def base(self, outline: Outline) -> tuple[Face, ...]:
-        """Its flat underside, and the encapsulant below that."""
+        """The faces of its flat underside, and of any encapsulant below that."""
         underside = Face(Plane(outline, self.floor(), DOWN), BODY, polished=True)
         if self.encapsulant is None:
             return (underside,)

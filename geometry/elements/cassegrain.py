@@ -15,16 +15,28 @@ from heliant.geometry.surfaces.plane import DOWN
 
 
 class Cassegrain(ParabolicDish):
-    """The secondary's back is black. Beyond the dish's focus, it is elliptical: a Gregorian."""
+    """A parabolic dish with a secondary mirror that sends the light back through a hole in it.
 
-    secondary_z_mm: Real  # of its vertex
+    The secondary is the conic whose foci are the dish's focus, p above its vertex, and the final
+    focus, q below it. Its vertex curvature, its conic constant and the pair's focal length are
+
+        c = (1/p − 1/q) / 2,    k = −((q + p) / (q − p))²,    f_effective = f q / |p|.
+
+    Below the dish's focus it is a hyperboloid. Beyond that, p < 0 and it is an ellipsoid, which
+    makes a Gregorian. The secondary's back is black.
+    """
+
+    secondary_z_mm: Real
+    """The height of the secondary mirror's vertex, in mm."""
     secondary_diameter_mm: Positive
+    """The diameter of the secondary mirror, in mm. It shades the dish."""
     focus_z_mm: Real = 0.0
+    """The height of the final focus, in mm."""
 
     @model_validator(mode="after")
     def _mirrors_fit(self) -> Self:
-        to_prime, to_focus = self._conjugates()
-        if self.secondary_z_mm <= self.z_mm or not 0 < abs(to_prime) < to_focus:
+        to_prime_focus, to_final_focus = self._conjugates()
+        if self.secondary_z_mm <= self.z_mm or not 0 < abs(to_prime_focus) < to_final_focus:
             problem = "must be above the dish, and nearer to its focus than to focus_z_mm"
             raise CaseError("secondary_z_mm", f"{problem}, but not at that focus. Move it.")
         outline, radius = self.aperture.outline(), self.secondary_diameter_mm * MM / 2
@@ -41,16 +53,16 @@ class Cassegrain(ParabolicDish):
         return *super().faces(setting), Face(secondary, mirrored=FRONT)
 
     def focus(self) -> Focus:
-        to_prime, to_focus = self._conjugates()
-        effective = self.focal_length_mm * to_focus / abs(to_prime)
+        to_prime_focus, to_final_focus = self._conjugates()
+        effective = self.focal_length_mm * to_final_focus / abs(to_prime_focus)
         return Focus(self.focus_z_mm, effective, keys=("focus_z_mm",))
 
     def _conjugates(self) -> tuple[float, float]:
-        """From the secondary, up to the dish's focus and down to the final one."""
-        to_prime = self.z_mm + self.focal_length_mm - self.secondary_z_mm
-        return to_prime * MM, (self.secondary_z_mm - self.focus_z_mm) * MM
+        """The distances p and q in metres: up to the dish's focus, and down to the final one."""
+        to_prime_focus = self.z_mm + self.focal_length_mm - self.secondary_z_mm
+        return to_prime_focus * MM, (self.secondary_z_mm - self.focus_z_mm) * MM
 
     def _secondary(self) -> tuple[float, float]:
-        """Its curvature and conic constant."""
+        """The secondary's vertex curvature in 1/m, and its conic constant."""
         p, q = self._conjugates()
         return (1 / p - 1 / q) / 2, -(((q + p) / (q - p)) ** 2)

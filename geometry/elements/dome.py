@@ -17,11 +17,25 @@ from heliant.geometry.surfaces.walls import Walls
 
 
 class Dome(Bonded):
+    """A solid dome on the cell: a conic cap, on a cylindrical stem if it has one.
+
+    A cap of base radius r, height h and conic constant k has the vertex radius of curvature R = (r²
+    + (1 + k) h²) / (2 h). With k = −1 / n², it brings an axial beam to a point, n R / (n − 1) below
+    its apex.
+    """
+
     material: str
-    diameter_mm: Positive  # of the base
-    height_mm: Positive  # of the cap; half the diameter makes a hemisphere
+    """The name of the dome's material, usually a glass."""
+    diameter_mm: Positive
+    """The diameter of the base, in mm."""
+    height_mm: Positive
+    """The height of the cap, in mm. Half the diameter makes a hemisphere."""
     conic_constant: Real = 0.0
-    stem_mm: Positive | None = None  # the height of the cylinder
+    """The cap's conic constant: 0 for a sphere, −1 to 0 for a tall ellipsoid, and −1 for a
+    paraboloid.
+    """
+    stem_mm: Positive | None = None
+    """The height of the cylinder under the cap, in mm. Without it, there is none."""
 
     @model_validator(mode="after")
     def _is_convex(self) -> Self:
@@ -42,8 +56,10 @@ class Dome(Bonded):
         return cap, Face(stem, BODY), *self.base(outline)
 
     def _shoulder(self) -> Number:
+        """The height at which the cap starts, in metres."""
         return self.floor() + (0.0 if self.stem_mm is None else self.stem_mm * MM)
 
     def _vertex_radius(self) -> float:
+        """The radius of curvature at the apex, in metres."""
         r, h = self.diameter_mm * MM / 2, self.height_mm * MM
         return (r**2 + (1 + self.conic_constant) * h**2) / (2 * h)

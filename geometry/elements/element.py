@@ -1,4 +1,8 @@
-"""What an optical element tells the ray tracer."""
+"""The interface between an optical element and the ray tracer.
+
+An element turns its case keys into faces: surfaces with a medium on each side. The z axis points to
+the sun, and lengths are in metres unless a name gives another unit.
+"""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
@@ -23,30 +27,31 @@ from heliant.materials.films import Film
 from heliant.materials.optical import OpticalMaterial
 
 AIR = "air"
-BODY = "material"
-FRONT, BACK, BOTH = 1, -1, 2
+BODY = "material"  # the medium that the element's key `material` names
+FRONT, BACK, BOTH = 1, -1, 2  # the sides of a face. Its normal points to the front.
 
+# For each (case key, message), whether the shape is impossible for that reason.
 Problems = Mapping[tuple[str, str], Array | bool]
 Wavelength = Annotated[Real, Field(ge=200, le=5000)]
 _Tilt = Annotated[Real, Field(ge=-180, le=180)]
-_Blur = Annotated[NonNegative, Field(le=200), Plausible(0.02, None, "Is it in radians?")]
+_AngularError = Annotated[NonNegative, Field(le=200), Plausible(0.02, None, "Is it in radians?")]
 
 
 class Grooves(Tree):
     """The facets of a toothed face, each of which diffracts light as a slit does."""
 
-    widths: Array  # in metres, at even steps from the axis outwards
-    step: Number
+    widths: Array  # of the facets in metres, sampled at even steps from the axis outwards
+    step: Number  # between those samples, in metres
     linear: bool = static()  # they run along y, and not around the axis
 
 
 class Focus(NamedTuple):
-    """Where an element brings an axial beam to a point or a line, before any shift or tilt."""
+    """The point or line to which an element brings an axial beam, before any shift or tilt."""
 
     z_mm: float
     focal_length_mm: float  # the effective one, which sets how fast the beam converges
     linear: bool = False  # it converges along x only
-    keys: tuple[str, ...] = ("z_mm", "focal_length_mm")  # that move it
+    keys: tuple[str, ...] = ("z_mm", "focal_length_mm")  # the case keys that move the focus
 
 
 class Face(Tree):
@@ -55,52 +60,77 @@ class Face(Tree):
     surface: Surface
     behind: str = static(default=AIR)
     in_front: str = static(default=AIR)
-    mirrored: int = static(default=0)  # on its FRONT, BACK or BOTH. A mirror's other side is black.
-    sunward: bool = static(default=False)  # so it takes the soiling, and the coating
-    coated: bool = static(default=False)  # though it is not sunward
-    polished: bool = static(default=False)  # so it has no slope error or scatter
-    grooves: Grooves | None = None
+    mirrored: int = static(default=0)  # FRONT, BACK, BOTH, or 0 if clear. Any other side is black.
+    sunward: bool = static(default=False)  # it takes the element's soiling and coating
+    coated: bool = static(default=False)  # it takes the coating, though it is not sunward
+    polished: bool = static(default=False)  # it has no slope error or scatter
+    grooves: Grooves | None = None  # the facets that diffract, if any do
 
 
 class Setting(Tree):
-    """What an element needs, beside its own keys, to take shape."""
+    """The materials, counts and file data that an element needs to build its faces."""
 
     materials: dict[str, OpticalMaterial]  # by the keys of its `materials`
     structure: Hashable = static()  # what its `structure` returned
     data: Any = None  # what its `load` returned
 
     def index(self, key: str, wavelength_nm: Number, celsius: Number | None = None) -> Array:
+        """The refractive index of the material that `key` names, at that vacuum wavelength."""
         return self.materials[key].index_at(jnp.asarray(wavelength_nm * NM), celsius)
 
 
 class Zones(Tree):
-    """Rings, or strips along y, each of which one entry of a list shapes."""
+    """The rings, or strips along y, that the entries of an element's `zoned_key` shape."""
 
-    edges: Array  # the inner one of each
-    low: Number  # the heights between which rays meet them
+    edges: Array  # the inner edge of each zone, in metres from the axis
+    low: Number  # rays meet the zones between the heights `low` and `high`, in metres
     high: Number
     linear: bool = static()
 
 
 class Element(Plugin):
-    """An entry of `[[optics.elements]]`. Only `structure` and `load` see concrete floats."""
+    """An optical element, such as a lens or a mirror: one entry of `[[optics.elements]]`.
+
+    Its numbers may be traced by JAX, except in `structure` and `load`, which see plain floats.
+    """
 
     kind = "elements"
     zoned_key: ClassVar[str | None] = None  # a list with an entry for each of its `zones`
     name: Name
+    """The name by which key paths and results refer to this element, such as "lens"."""
     type: str
+    """The kind of element, such as "fresnel_lens", "pyramid" or "parabolic_dish"."""
     z_mm: Real = 0.0
+    """The element's height on the optical axis, which points to the sun, in mm. It is the underside
+    of a secondary, the vertex of a mirror, or the origin of a mesh.
+    """
     shift_mm: tuple[Real, Real, Real] | None = None
-    tilt_deg: tuple[_Tilt, _Tilt] | None = None  # of its axis towards +x and +y, about `z_mm`
-    spin_deg: Spin | None = None  # about its own axis, from +x towards +y, before any tilt
+    """The displacement of the whole element along x, y and z, in mm."""
+    tilt_deg: tuple[_Tilt, _Tilt] | None = None
+    """The lean of the element's axis towards +x and towards +y, in degrees, about the point at
+    `z_mm`.
+    """
+    spin_deg: Spin | None = None
+    """The turn of the element about its axis, from +x towards +y and before any tilt, in degrees.
+    """
     temperature_c: Annotated[Celsius, Plausible(None, 200, "Is it in kelvin?")] | None = None
-    slope_error_mrad: _Blur | None = None  # standard deviation of the normal, per axis
-    scatter_mrad: _Blur | None = None  # standard deviation of the leaving ray, per axis
-    soiling: Fraction | None = None  # the share that dirt takes at its sunward face
-    coating: Annotated[tuple[Film, ...], Field(max_length=100)] = ()  # from the outside in
+    """The element's temperature, in °C. It changes the refractive indices and a Fresnel lens's
+    teeth.
+    """
+    slope_error_mrad: _AngularError | None = None
+    """The standard deviation of the surface normal, per axis, in mrad. The ready cases have 1 to
+    3.5.
+    """
+    scatter_mrad: _AngularError | None = None
+    """The standard deviation of the direction of a ray that leaves a face, per axis, in mrad."""
+    soiling: Fraction | None = None
+    """The share of the light, from 0 to 1, that dirt takes at the sunward face or on the mirror."""
+    coating: Annotated[tuple[Film, ...], Field(max_length=100)] = ()
+    """The thin films on the sunward face or on the mirror's metal, listed from the outside in."""
 
     @abstractmethod
-    def faces(self, setting: Setting) -> tuple[Face, ...]: ...
+    def faces(self, setting: Setting) -> tuple[Face, ...]:
+        """The element's optical faces, before any shift, tilt or spin."""
 
     @abstractmethod
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
@@ -111,32 +141,43 @@ class Element(Plugin):
         return films.materials(self.coating)
 
     def structure(self) -> Hashable:
-        """The counts and switches that follow from its concrete numbers."""
+        """The counts and switches that fix its arrays' shapes. A change forces a compilation."""
         return None
 
     def load(self, target_width: float) -> Any:
-        """Arrays that it reads from files. It may raise `CaseError` with one of its keys."""
+        """The arrays that it reads from files, for a target of that width in metres.
+
+        It may raise `CaseError` with one of its keys.
+        """
         return None
 
     def problems(self, setting: Setting) -> Problems:
-        """For each key and message, whether the shape is impossible for that reason."""
+        """Whether the shape is impossible, for each case key and the message that says why."""
         return {}
 
     def mirror_reflectance(
         self, setting: Setting, wavelength: Array, cosine: Array, index: Array
     ) -> Array:
-        """Of its mirrored faces, if it has any, from a medium of that index."""
+        """The reflectance of its mirrored faces, if it has any.
+
+        `wavelength` is in metres, `cosine` is that of the angle of incidence, and `index` is that
+        of the medium from which the light comes.
+        """
         raise NotImplementedError
 
     def zones(self, setting: Setting) -> Zones:
-        """With them, the derivatives by all of `zoned_key`'s entries cost as one does."""
+        """The zone that each entry of `zoned_key` shapes.
+
+        Each entry acts only on its zone, so all their derivatives together cost as much as one.
+        """
         raise NotImplementedError
 
     def zone_count(self) -> int:
+        """The number of entries that `zoned_key` can have."""
         return 0
 
     def focus(self) -> Focus | None:
-        """Its focus, if it has one. `heliant check` warns if that is far from the receiver."""
+        """The focus, if there is one. `heliant check` warns if that is far from the receiver."""
         return None
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
@@ -151,18 +192,24 @@ class Element(Plugin):
             "length_mm": getattr(self, "length_mm", None),
             "form.length_mm": getattr(form, "length_mm", None),
         }
-        of_trough = {key: (None, length) for key, length in lengths.items() if length is not None}
-        return {"exit_width_mm": (width, None if of_trough else width), **of_trough}
+        trough = {key: (None, length) for key, length in lengths.items() if length is not None}
+        if trough:
+            return {"exit_width_mm": (width, None), **trough}
+        return {"exit_width_mm": (width, width)}
 
     def working_temperature(self) -> Number | None:
-        """In °C. None leaves each material at the temperature of its data."""
+        """The temperature in °C. None leaves each material at the temperature of its data."""
         return self.temperature_c
 
     def symmetry(self) -> Symmetry:
-        """Its own, before any shift, tilt or spin. One that claims none is only slower."""
+        """Whether it is unchanged by x → −x, and by y → −y, before any shift, tilt or spin.
+
+        An element that claims no symmetry is still traced correctly, but more slowly.
+        """
         return False, False
 
     def placement(self) -> Placement | Unmoved:
+        """The rigid motion that `shift_mm`, `tilt_deg` and `spin_deg` give it."""
         if self.shift_mm is None and self.tilt_deg is None and self.spin_deg is None:
             return Unmoved()
         shift = [MM * mm for mm in self.shift_mm or (0.0, 0.0, 0.0)]
@@ -170,12 +217,12 @@ class Element(Plugin):
         return Placement.of(shift, tilt, self.z_mm * MM).spun(self.spin())
 
     def spin(self) -> Number:
-        """Its turn about its own axis, in radians."""
+        """The element's turn about its axis, in radians."""
         return 0.0 if self.spin_deg is None else jnp.radians(self.spin_deg)
 
 
 class Symmetric(Element):
-    """It is the same with x negated, and with y."""
+    """An element that is unchanged by x → −x, and by y → −y."""
 
     def symmetry(self) -> Symmetry:
         return True, True

@@ -15,20 +15,34 @@ from heliant.geometry.elements.element import FRONT, Face, Focus, Setting, Symme
 from heliant.geometry.elements.reflector import Reflector
 from heliant.geometry.surfaces.mesh import Mesh
 
-_Facets = Annotated[Count, Field(le=200)]
-_CURVED_STEPS = 4
+_FacetCount = Annotated[Count, Field(le=200)]
+_CURVED_STEPS = 4  # along each side of a curved facet. More would fit its sag better, but slowly.
 
 
 class FacetedDish(Reflector, Symmetric):
-    """Seen from the sun, the facets tile the aperture. The focus is above its centre, `z_mm`."""
+    """A dish of small rectangular mirrors that tile the aperture, as seen from the sun.
+
+    Each facet follows the paraboloid that has the dish's focus and passes through the facet's
+    centre. At the distance r from the axis, its slope is r / L, where the semi-latus rectum L is
+    the centre's distance from the focus plus its depth below it. A flat facet is the tangent plane
+    at that centre.
+    """
 
     width_mm: Positive
+    """The width of the whole dish along x, in mm."""
     length_mm: Positive
-    facets: tuple[_Facets, _Facets]  # along x and y
+    """The length of the whole dish along y, in mm."""
+    facets: tuple[_FacetCount, _FacetCount]
+    """The number of facets along x and along y."""
     focal_length_mm: Positive
+    """The height of the focus above the centre of the dish, which is at `z_mm`, in mm."""
     gap_mm: NonNegative = 0.0
-    frame: Literal["paraboloid", "flat"] = "paraboloid"  # that the facets' centres lie on
-    focusing: Switch = False  # curves each facet to its distance from the focus
+    """The gap between neighbouring facets, seen from the sun, in mm."""
+    frame: Literal["paraboloid", "flat"] = "paraboloid"
+    """The surface on which the facets' centres lie: a paraboloid of this focal length, or a plane.
+    """
+    focusing: Switch = False
+    """Whether each facet is curved to suit its distance from the focus. Otherwise it is flat."""
 
     @model_validator(mode="after")
     def _has_mirror_left(self) -> Self:
@@ -46,21 +60,27 @@ class FacetedDish(Reflector, Symmetric):
         return Focus(self.z_mm + self.focal_length_mm, self.focal_length_mm)
 
     def _mirrors(self) -> Mesh:
-        """Points in plan are x + iy, and arrays are [facet, row, column]."""
-        focus, (across, along) = self.focal_length_mm * MM, self.facets
-        width, length = self.width_mm * MM / across, self.length_mm * MM / along
+        """All the facets as one mesh.
+
+        Points in plan are complex numbers x + iy in metres, and arrays are [facet, row, column].
+        """
+        focal_length = self.focal_length_mm * MM
+        count_x, count_y = self.facets
+        width, length = self.width_mm * MM / count_x, self.length_mm * MM / count_y
         i, j = np.indices(self.facets).reshape(2, -1, 1, 1)
-        centre = (i - (across - 1) / 2) * width + 1j * (j - (along - 1) / 2) * length
+        centre = (i - (count_x - 1) / 2) * width + 1j * (j - (count_y - 1) / 2) * length
         radius2 = centre.real**2 + centre.imag**2
-        lift = radius2 / (4 * focus) * (self.frame == "paraboloid")
-        # Each is a piece of the paraboloid that has this focus and passes through its centre.
-        latus = jnp.sqrt(radius2 + (focus - lift) ** 2) + focus - lift
+        frame_sag = radius2 / (4 * focal_length) if self.frame == "paraboloid" else 0.0
+        semi_latus = jnp.sqrt(radius2 + (focal_length - frame_sag) ** 2) + focal_length - frame_sag
 
         steps = np.linspace(-0.5, 0.5, (_CURVED_STEPS if self.focusing else 1) + 1)
         gap = self.gap_mm * MM
         offset = steps * (width - gap) + 1j * steps[:, None] * (length - gap)
-        bend = offset * self.focusing
-        plan, slope = centre + offset, (centre + bend) / latus
-        z = self.z_mm * MM + lift + ((centre + bend / 2) * offset.conj()).real / latus
+        # A flat facet has the slope of its centre everywhere.
+        curved_offset = offset if self.focusing else np.zeros(offset.shape)
+        plan, slope = centre + offset, (centre + curved_offset) / semi_latus
+        # The height above the facet's centre is (centre · offset + |offset|² / 2) / semi_latus.
+        facet_sag = ((centre + curved_offset / 2) * offset.conj()).real / semi_latus
+        z = self.z_mm * MM + frame_sag + facet_sag
         normals = jnp.stack([-slope.real, -slope.imag, jnp.ones_like(z)], axis=-1)
         return Mesh.of_grids(jnp.stack([plan.real, plan.imag, z], axis=-1), normals)

@@ -1,6 +1,9 @@
-"""An achromatic Fresnel lens: a diverging layer, bonded tooth to tooth onto a converging one."""
+"""An achromatic Fresnel lens: a diverging layer, bonded tooth to tooth onto a converging one.
 
-from typing import Self
+Lengths are in metres and angles in radians. Arrays are [design wavelength, ring], or [ring].
+"""
+
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -12,7 +15,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength
-from heliant.geometry.elements.toothed import ToothedLens, counts
+from heliant.geometry.elements.toothed import ToothedLens, ring_layout
 from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim
@@ -20,32 +23,58 @@ from heliant.geometry.teeth import facet_slope, flat_tips
 from heliant.numerics.implicit import implicit_roots
 
 _FRONT = "front_material"
+_DEPTH_ITERATIONS = 2  # a facet's depth is a small correction to its distance from the focus
+_SLOPE_TOLERANCE = 1e-9  # within which both wavelengths must ask for the same exit slope
+# Newton's method takes a fixed number of steps, so that all the rings are solved together.
+_NEWTON_ITERATIONS = 24
+_DIFFERENCE_STEP = 1e-6  # radians, for the forward difference
+_MAX_NEWTON_STEP = 0.1  # radians, so that a step from a poor start does not overshoot
+
+
+class _RingDesign(NamedTuple):
+    """The data from which each ring's two facets follow."""
+
+    front_index: Array  # [design wavelength, 1]
+    back_index: Array
+    deflection: Array  # [ring]: the angle by which the light must turn towards the axis
 
 
 class FresnelDoublet(ToothedLens):
-    """Both design wavelengths share the focus. The front is the more dispersive material."""
+    """A Fresnel lens of two bonded materials, which brings two wavelengths to one focus.
+
+    An axial ray crosses a bond of tilt τ from the index n₁ into n₂, and then leans towards the axis
+    by β. To leave at the angle δ, it needs an exit facet of angle α. By Snell's law,
+
+        β = asin((n₁ / n₂) sin τ) − τ,    tan α = (sin δ − n₂ sin β) / (n₂ cos β − cos δ).
+
+    Each ring takes the τ at which both design wavelengths need the same α.
+    """
 
     material: str = "pmma"
+    """The name of the material of the converging layer, which faces the cell."""
     front_material: str = "polycarbonate"
-    front_thickness_mm: Positive  # above the roots of the teeth between the two
+    """The name of the material of the sunward layer. It must be the more dispersive."""
+    front_thickness_mm: Positive
+    """The thickness of the sunward layer above the roots of the teeth between the layers, in mm."""
     design_wavelengths_nm: tuple[Wavelength, Wavelength] = (450.0, 850.0)
+    """The two wavelengths that share the focus, in nm."""
 
     @model_validator(mode="after")
     def _has_two_wavelengths(self) -> Self:
         if len(set(self.design_wavelengths_nm)) < 2:
-            raise CaseError("design_wavelengths_nm", "must differ.")
+            raise CaseError("design_wavelengths_nm", "must differ. Give two wavelengths.")
         return self
 
     def materials(self) -> dict[str, str]:
         return super().materials() | {_FRONT: self.front_material}
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
-        return self.aperture.outline(), (
-            self.z_mm + self.thickness_mm + self.front_thickness_mm
-        ) * MM
+        top_mm = self.z_mm + self.thickness_mm + self.front_thickness_mm
+        return self.aperture.outline(), top_mm * MM
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
-        (outline, z_top), (bond, exit) = self.entrance(setting), self._facets(setting)[:2]
+        outline, z_top = self.entrance(setting)
+        bond, exit, _ = self._facets(setting)
         top = Plane(outline, z_top, UP)
         floor, below, above = (Plane(outline, z, DOWN) for z in (exit.z_roots, *bond.z_range()))
         return (
@@ -61,54 +90,69 @@ class FresnelDoublet(ToothedLens):
         thin = (
             "is less than the height of the teeth between the layers. Raise it, or lower pitch_mm."
         )
+        short = "is too short for these materials to correct. Lengthen it."
         return {
-            (
-                "focal_length_mm",
-                "is too short for these materials to correct. Lengthen it.",
-            ): ~solved,
+            ("focal_length_mm", short): ~solved,
             ("front_thickness_mm", thin): bond.high >= self.front_thickness_mm * MM,
             ("thickness_mm", thin): bond.z_range()[0] <= exit.z_range()[1],
         }
 
     def _facets(self, setting: Setting) -> tuple[Facets, Facets, Array]:
-        roots, pitch = self.even_roots(setting), self.pitch_mm * MM
-        rings, wavelengths = self.used(roots), jnp.array(self.design_wavelengths_nm)[:, None]
-        front, back = (
-            setting.index(k, wavelengths, self.design_temperature_c) for k in (_FRONT, BODY)
-        )
-        sideways, exit = pitch * (rings + 0.5) - self.aims(rings), jnp.zeros(rings.shape)
-        for _ in range(2):  # the middle of a facet hangs below the roots by half its depth
-            deflection = jnp.arctan2(sideways, self.focal_length_mm * MM - exit * pitch / 2)
-            given = front, back, deflection
-            tilt = _achromatic_tilt(given)
-            exit = _exit_slopes(tilt, given)[0]
-        solved = (jnp.abs(_colour(tilt, given)) < 1e-9) & (back * jnp.cos(deflection) > 1)
+        """The teeth between the layers, those at the exit, and whether every ring was solved."""
+        roots = self.even_roots(setting)
+        bond_slopes, exit_slopes, solved = self._slopes(setting, self.design_rings(roots))
+        scale = self.expansion_ratio(setting, BODY)
+        pitch = None if ring_layout(setting).rounded_grooves else self.pitch_mm * MM * scale
 
-        scale, layers = self.swelling(setting, BODY), []
-        for slopes, z_mm in (jnp.tan(tilt), self.z_mm + self.thickness_mm), (exit, self.z_mm):
+        def toothed_face(slopes: Array, z_mm: float) -> Facets:
             tips = flat_tips(roots, slopes, self.drafts(slopes.size))
             teeth = self.teeth(setting, roots, tips).stretched(scale, scale)
-            even = None if counts(setting)[2] else pitch * scale
-            layers.append(Facets.of(self.aperture.outline(), z_mm * MM, teeth, even, self.linear))
-        return layers[0], layers[1], solved.all()
+            return Facets.of(self.aperture.outline(), z_mm * MM, teeth, pitch, self.linear)
+
+        bond = toothed_face(bond_slopes, self.z_mm + self.thickness_mm)
+        return bond, toothed_face(exit_slopes, self.z_mm), solved
+
+    def _slopes(self, setting: Setting, rings: Array) -> tuple[Array, Array, Array]:
+        """Each ring's slope at the bond and at the exit, and whether every ring was solved."""
+        pitch, wavelengths = self.pitch_mm * MM, jnp.array(self.design_wavelengths_nm)[:, None]
+        front = setting.index(_FRONT, wavelengths, self.design_temperature_c)
+        back = setting.index(BODY, wavelengths, self.design_temperature_c)
+        sideways = pitch * (rings + 0.5) - self.aim_points(rings)
+        exit_slopes = jnp.zeros(rings.shape)
+        # The middle of a facet hangs below the roots by half its depth, which depends on its slope.
+        for _ in range(_DEPTH_ITERATIONS):
+            deflection = jnp.arctan2(sideways, self.focal_length_mm * MM - exit_slopes * pitch / 2)
+            design = _RingDesign(front, back, deflection)
+            tilt = _achromatic_tilt(design)
+            exit_slopes = _exit_slopes(tilt, design)[0]
+        is_achromatic = jnp.abs(_chromatic_error(tilt, design)) < _SLOPE_TOLERANCE
+        transmits = back * jnp.cos(deflection) > 1
+        return jnp.tan(tilt), exit_slopes, (is_achromatic & transmits).all()
 
 
-def _exit_slopes(tilt: Array, given: tuple[Array, Array, Array]) -> Array:
-    """What each design wavelength needs of the last facet, after a bond of that tilt."""
-    front, back, deflection = given
+def _exit_slopes(tilt: Array, design: _RingDesign) -> Array:
+    """The exit slope that each design wavelength needs, after a bond of that tilt."""
+    front, back, deflection = design
     return facet_slope(deflection, back, jnp.arcsin(front / back * jnp.sin(tilt)) - tilt)
 
 
-def _colour(tilt: Array, given: tuple[Array, Array, Array]) -> Array:
-    return jnp.subtract(*_exit_slopes(tilt, given))
+def _chromatic_error(tilt: Array, design: _RingDesign) -> Array:
+    """The difference between the exit slopes that the two design wavelengths need."""
+    return jnp.subtract(*_exit_slopes(tilt, design))
 
 
-def _achromatic_tilt(given: tuple[Array, Array, Array]) -> Array:
-    fixed = lax.stop_gradient(given)
+def _achromatic_tilt(design: _RingDesign) -> Array:
+    """The bond's tilt that leaves no chromatic error, by Newton's method from a level bond.
 
-    def improve(_: int, tilt: Array) -> Array:
-        colour = _colour(tilt, fixed)
-        step = 1e-6 * colour / (_colour(tilt + 1e-6, fixed) - colour)
-        return tilt - jnp.clip(step, -0.1, 0.1)
+    SciPy's root finders would not give its derivatives, which come from the implicit function
+    theorem.
+    """
+    fixed = lax.stop_gradient(design)
 
-    return implicit_roots(_colour, lax.fori_loop(0, 24, improve, 0 * fixed[2]), given)
+    def newton_step(_: int, tilt: Array) -> Array:
+        error = _chromatic_error(tilt, fixed)
+        step = _DIFFERENCE_STEP * error / (_chromatic_error(tilt + _DIFFERENCE_STEP, fixed) - error)
+        return tilt - jnp.clip(step, -_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
+
+    tilt = lax.fori_loop(0, _NEWTON_ITERATIONS, newton_step, jnp.zeros_like(fixed.deflection))
+    return implicit_roots(_chromatic_error, tilt, design)

@@ -1,4 +1,8 @@
-"""A flat Fresnel lens: solid, or silicone on glass."""
+"""A flat Fresnel lens, solid or of silicone on glass, designed facet by facet by Snell's law.
+
+Lengths are in metres, and arrays run over the rings from the axis outwards. A slope is the tangent
+of a facet's angle to the plane of the lens.
+"""
 
 import math
 from typing import Annotated, ClassVar, Self
@@ -13,7 +17,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength, Zones, slab
-from heliant.geometry.elements.toothed import TOO_SHORT, ToothedLens, counts
+from heliant.geometry.elements.toothed import TOO_SHORT, ToothedLens, ring_layout
 from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim
@@ -21,31 +25,55 @@ from heliant.geometry.teeth import facet_slope, flat_tips
 from heliant.geometry.tooth_strain import slope_response
 
 _SUBSTRATE = "substrate.material"
-_Tilt = Annotated[Real, Field(ge=-10, le=10)]
+_FacetTilt = Annotated[Real, Field(ge=-10, le=10)]
+_MAX_NARROWED_RINGS = 200_000
+# Lens materials have higher indices and so shallower teeth, so this overestimates the rings.
+_LOWEST_INDEX_LESS_ONE = 0.3
+# A facet is far shallower than the focal length, so the fixed-point iterations settle quickly.
+_DESIGN_ITERATIONS = 4
 
 
 class Substrate(Config):
-    """The plate that the lens is cast on, towards the sun."""
+    """The plate on which the teeth are cast. It faces the sun."""
 
     material: str
+    """The name of the plate's material, usually a glass."""
     thickness_mm: Positive
+    """The thickness of the plate, in mm."""
 
 
 class FresnelLens(ToothedLens):
+    """A flat Fresnel lens, either solid or cast on a plate, as silicone on glass is.
+
+    A facet whose middle is at the radius r and the depth h below the roots must turn an axial ray
+    by δ = atan(r / (f − h)). By Snell's law, its angle α to the plane of the lens is then
+
+        tan α = sin δ / (n − cos δ).
+
+    This holds while n cos δ > 1. Beyond that, the facet would reflect totally.
+    """
+
     substrate: Substrate | None = None
+    """The plate on which the teeth are cast. Without it, the lens is of one material."""
     design_wavelength_nm: Wavelength = 550.0
-    depth_mm: Positive | None = None  # narrows each ring that would be deeper at `pitch_mm`
-    # Added to the slope of each facet, from the centre out. Those not listed get none.
-    facet_tilts_deg: Annotated[tuple[_Tilt, ...], Field(max_length=2000)] = ()
+    """The wavelength that comes to a focus at `focal_length_mm`, in nm."""
+    depth_mm: Positive | None = None
+    """The greatest depth of a tooth, in mm. Each ring that would be deeper at `pitch_mm` is
+    narrowed.
+    """
+    facet_tilts_deg: Annotated[tuple[_FacetTilt, ...], Field(max_length=2000)] = ()
+    """The angle added to each facet, from the centre outwards, in degrees. Facets that are not
+    listed get none.
+    """
     zoned_key: ClassVar[str] = "facet_tilts_deg"
 
     @model_validator(mode="after")
     def _has_few_enough_rings(self) -> Self:
-        if self.rings_needed() > 200_000:
+        if self.rings_needed() > _MAX_NARROWED_RINGS:
             raise CaseError("depth_mm", "gives too many rings. Deepen it.")
         if len(self.facet_tilts_deg) > self.zone_count():
-            problem = f"has more entries than the lens's {self.zone_count()} facets. Drop the last."
-            raise CaseError("facet_tilts_deg", problem)
+            problem = f"has more entries than the lens's {self.zone_count()} facets."
+            raise CaseError("facet_tilts_deg", f"{problem} Remove the extra ones.")
         return self
 
     def materials(self) -> dict[str, str]:
@@ -55,8 +83,10 @@ class FresnelLens(ToothedLens):
     def rings_needed(self) -> float:
         if self.depth_mm is None:
             return super().rings_needed()
-        # The facets' depths add up to the sag of the whole lens, here for an index of 1.3.
-        sag_mm = float(self.half_span() / MM) ** 2 / (2 * 0.3 * self.focal_length_mm)
+        # The facets' depths add up to the sag of a thin lens, r² / (2 (n − 1) f).
+        sag_mm = float(self.half_span() / MM) ** 2 / (
+            2 * _LOWEST_INDEX_LESS_ONE * self.focal_length_mm
+        )
         return super().rings_needed() + sag_mm / self.depth_mm
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
@@ -65,10 +95,8 @@ class FresnelLens(ToothedLens):
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         outline, z_top = self.entrance(setting)
-        facets, back = (
-            self._facets(setting),
-            Plane(outline, (self.z_mm + self.thickness_mm) * MM, UP),
-        )
+        facets = self._facets(setting)
+        back = Plane(outline, (self.z_mm + self.thickness_mm) * MM, UP)
         rim = Rim(outline, facets, back, Plane(outline, self.z_mm * MM, DOWN), back)
         grooves = self.grooves(self._roots(setting))
         lens = Face(facets, BODY, grooves=grooves), Face(rim, BODY, polished=True)
@@ -88,80 +116,94 @@ class FresnelLens(ToothedLens):
 
     def narrowest_facet(self, setting: Setting) -> Number:
         roots = self._roots(setting)
-        return jnp.diff(roots)[self.used(roots)].min()
+        return jnp.diff(roots)[self.design_rings(roots)].min()
 
     def zone_count(self) -> int:
         return math.ceil(self.rings_needed() - 1e-9)
 
     def filled_out(self, key: str) -> list[float] | None:
-        spare = self.zone_count() - len(self.facet_tilts_deg)
-        return [*self.facet_tilts_deg, *[0.0] * spare] if key == self.zoned_key else None
+        if key != self.zoned_key:
+            return None
+        missing = self.zone_count() - len(self.facet_tilts_deg)
+        return list(self.facet_tilts_deg) + [0.0] * missing
 
     def problems(self, setting: Setting) -> Problems:
-        index, roots = self._index(setting), self._roots(setting)
-        slopes, deflections = self._rings(setting, roots)
+        index, roots = self._design_index(setting), self._roots(setting)
+        slopes, deflections = self._ring_slopes(setting, roots)
+        reflects_totally = ~(index * jnp.cos(deflections) > 1).all()
+        falls_short = roots[-1] < self.half_span()
+        cuts_through = (-slopes * jnp.diff(roots)).max() >= self.thickness_mm * MM
         return {
             ("material", "must have a refractive index above 1."): index <= 1,
-            ("focal_length_mm", TOO_SHORT): ~(index * jnp.cos(deflections) > 1).all(),
-            ("depth_mm", "is too small for this material. Deepen it."): roots[-1]
-            < self.half_span(),
-            ("spread_mm", "makes a central groove cut through the lens. Reduce it."): (
-                (-slopes * jnp.diff(roots)).max() >= self.thickness_mm * MM
-            ),
+            ("focal_length_mm", TOO_SHORT): reflects_totally,
+            ("depth_mm", "is too small for this material. Deepen it."): falls_short,
+            ("spread_mm", "makes a central groove cut through the lens. Reduce it."): cuts_through,
         }
 
     def _facets(self, setting: Setting) -> Facets:
+        """The toothed face at the working temperature.
+
+        On a substrate, each slope grows by the factor 1 + e g of `tooth_strain`. The mean of that
+        over a facet deepens the tooth, and the rest bows the facet.
+        """
         roots = self._roots(setting)
-        slopes = self._rings(setting, roots)[0]
+        slopes = self._ring_slopes(setting, roots)[0]
         tips = flat_tips(roots, slopes, self.drafts(roots.size - 1))
         # A solid lens expands evenly. A substrate holds the teeth to its own width, and they bow.
-        scale = self.swelling(setting, _SUBSTRATE if self.substrate else BODY)
+        scale = self.expansion_ratio(setting, _SUBSTRATE if self.substrate else BODY)
         bow = None
         if self.substrate is not None and self.temperature_c is not None:
-            strain = (self.swelling(setting, BODY) / scale) ** 3 - 1
+            strain = (self.expansion_ratio(setting, BODY) / scale) ** 3 - 1
             steepening = strain * slope_response(slopes, self.thickness_mm * MM / jnp.diff(roots))
-            mean = steepening.mean(axis=1)
-            tips = tips.real + 1j * tips.imag * (1 + mean)
-            bow = slopes[:, None] * (steepening - mean[:, None])
+            mean_steepening = steepening.mean(axis=1)
+            tips = tips.real + 1j * tips.imag * (1 + mean_steepening)
+            bow = slopes[:, None] * (steepening - mean_steepening[:, None])
         teeth = self.teeth(setting, roots, tips).stretched(scale, scale)
-        even = self.depth_mm is None and not counts(setting)[2]
-        pitch = self.pitch_mm * MM * scale if even else None
+        has_even_pitch = self.depth_mm is None and not ring_layout(setting).rounded_grooves
+        pitch = self.pitch_mm * MM * scale if has_even_pitch else None
         facets = Facets.of(self.aperture.outline(), self.z_mm * MM, teeth, pitch, self.linear)
         return facets if bow is None else facets.bowed(bow)
 
     def _roots(self, setting: Setting) -> Array:
+        """The radii of the roots as designed, with each ring narrowed to keep `depth_mm`."""
         if (depth_mm := self.depth_mm) is None:
             return self.even_roots(setting)
-        index, pitch = self._index(setting), self.pitch_mm * MM
+        index, pitch = self._design_index(setting), self.pitch_mm * MM
 
         def next_root(inner: Array, _: None) -> tuple[Array, Array]:
             outer = inner + pitch
-            for _step in range(4):  # by the squares, in which the depth is nearly linear
+            # Solves slope × width = depth for outer², in which the depth is nearly linear.
+            for _step in range(_DESIGN_ITERATIONS):
                 middle = jnp.minimum((inner + outer) / 2, self.half_span())
-                slope = self._slope(middle, outer - inner, index)[0]
+                slope = self._facet_slope(middle, outer - inner, index)[0]
                 outer = jnp.sqrt(inner**2 + (inner + outer) * depth_mm * MM / slope)
                 outer = jnp.minimum(outer, inner + pitch)
             return outer, outer
 
-        return jnp.append(0.0, lax.scan(next_root, jnp.zeros(()), length=counts(setting)[0])[1])
+        _, outer_roots = lax.scan(next_root, jnp.zeros(()), length=ring_layout(setting).rings)
+        return jnp.append(0.0, outer_roots)
 
-    def _rings(self, setting: Setting, roots: Array) -> tuple[Array, Array]:
-        rings = self.used(roots)
+    def _ring_slopes(self, setting: Setting, roots: Array) -> tuple[Array, Array]:
+        """Each facet's slope, with any added tilt, and its design deflection in radians."""
+        rings = self.design_rings(roots)
         inner, outer = roots[rings], roots[rings + 1]
-        sideways = (inner + outer) / 2 - self.aims(rings)
-        slopes, deflections = self._slope(sideways, outer - inner, self._index(setting))
+        sideways = (inner + outer) / 2 - self.aim_points(rings)
+        slopes, deflections = self._facet_slope(
+            sideways, outer - inner, self._design_index(setting)
+        )
         if tilts := self.facet_tilts_deg:
             added = jnp.zeros(rings.size).at[: len(tilts)].set(jnp.array(tilts))[rings]
             slopes = jnp.tan(jnp.arctan(slopes) + jnp.radians(added))
         return slopes, deflections
 
-    def _slope(self, sideways: Array, width: Array, index: Array) -> tuple[Array, Array]:
-        """Of a facet that must move light so far sideways, and the angle by which it turns it."""
+    def _facet_slope(self, sideways: Array, width: Array, index: Array) -> tuple[Array, Array]:
+        """The slope of a facet that moves light so far sideways, and its deflection in radians."""
         slope = jnp.zeros_like(sideways)
-        for _ in range(4):  # the middle of a facet hangs below the roots by half its depth
+        # The middle of a facet hangs below the roots by half its depth, which depends on its slope.
+        for _ in range(_DESIGN_ITERATIONS):
             deflection = jnp.arctan2(sideways, self.focal_length_mm * MM - slope * width / 2)
             slope = facet_slope(deflection, index)
         return slope, deflection
 
-    def _index(self, setting: Setting) -> Array:
+    def _design_index(self, setting: Setting) -> Array:
         return setting.index(BODY, self.design_wavelength_nm, self.design_temperature_c)

@@ -1,4 +1,8 @@
-"""Walls around the axis, between an entry and an exit."""
+"""The base classes of funnels: walls around the axis, between an entry and an exit.
+
+Lengths are in metres. A solid funnel guides light by total internal reflection, and a hollow one by
+its mirrors.
+"""
 
 from abc import abstractmethod
 from typing import Self
@@ -20,7 +24,7 @@ from heliant.geometry.surfaces.walls import Walls
 
 
 class Funnel(Reflector, Bonded):
-    """A solid of `material`, or else hollow and mirrored inside."""
+    """A funnel that is a solid of `material`, or else hollow and mirrored inside."""
 
     def _finishes(self) -> tuple[str, ...]:
         return "material", "reflectance", "mirror"
@@ -32,6 +36,7 @@ class Funnel(Reflector, Bonded):
         return self
 
     def enclose(self, walls: list[Surface], exit: Outline, entry: Surface) -> tuple[Face, ...]:
+        """The faces of a funnel with these walls. Only a solid has an entry face and a base."""
         if self.material is None:
             return tuple(Face(wall, mirrored=BACK, sunward=True) for wall in walls)
         sides = (Face(wall, BODY) for wall in walls)
@@ -39,21 +44,28 @@ class Funnel(Reflector, Bonded):
 
 
 class StraightFunnel(Funnel):
+    """A funnel with straight walls, between two rectangles or two circles."""
+
     height_mm: Positive
+    """The height from the exit to the entry, in mm."""
 
     @abstractmethod
     def openings(self) -> tuple[Outline, Outline]:
-        """The exit and the entry."""
+        """The outlines of the exit and of the entry."""
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
-        return self.openings()[1], self.floor() + self.height_mm * MM
+        _, entry = self.openings()
+        return entry, self.floor() + self.height_mm * MM
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
-        (exit, entry), top = self.openings(), self.entrance(setting)[1]
+        exit, entry = self.openings()
+        _, top = self.entrance(setting)
         return self.enclose([Walls(exit, entry, self.floor(), top)], exit, Plane(entry, top, UP))
 
 
 class SweptFunnel(Funnel):
+    """A funnel whose wall is a profile in (r, z), revolved, crossed or extruded."""
+
     @abstractmethod
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         """The form, and the walls at -x and +x. They end at the same heights."""
@@ -64,6 +76,7 @@ class SweptFunnel(Funnel):
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         form, left, right = self.shape(setting)
-        walls = [form.walls(left, right), *form.closures(left, right, self.material is not None)]
+        is_solid = self.material is not None
+        walls = [form.walls(left, right), *form.closures(left, right, is_solid)]
         exit = form.sweep().outline(right.points[0].real)
         return self.enclose(walls, exit, Plane(*self.entrance(setting), UP))

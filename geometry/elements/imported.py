@@ -19,23 +19,38 @@ from heliant.results.readings import FileReading
 
 _SIDES = {"front": FRONT, "back": BACK, "both": BOTH}
 # These are a mesh's width over the target's. Outside this range, any units are taken to be wrong.
-_TINY, _HUGE = 0.01, 2000
+_MIN_WIDTH_RATIO, _MAX_WIDTH_RATIO = 0.01, 2000
 # Below this, a file with no units may be in metres. It would then be up to 100 times as wide as the
 # target, which is 10,000 suns.
 _MAY_BE_METRES = 0.1
 # So may one below this, if it is under 2 mm wide. Few parts are, but most lenses are under 2 m.
-_SMALL, _NARROWEST_LIKELY_PART = 0.5, 2 * MM
+_SMALL_MAY_BE_METRES, _NARROWEST_LIKELY_PART = 0.5, 2 * MM
 
 
 class MeshElement(Reflector):
-    """The file's origin goes to `z_mm` on the axis."""
+    """A solid or a mirror of any shape, read from an STL, OBJ or PLY file.
+
+    The file's origin goes to `z_mm` on the axis.
+    """
 
     file: File
-    units: mesh_files.Units | None = None  # else mm, if that is plausible
+    """The path of the STL, OBJ or PLY file, which may have up to four million triangles."""
+    units: mesh_files.Units | None = None
+    """The unit of length in the file. Without it, the file is read in mm if that gives a plausible
+    size.
+    """
     material: str | None = None
+    """The name of the solid's material. Without it, the mesh is a mirror."""
     mirrored_side: Literal["front", "back", "both"] = "both"
-    smooth_angle_deg: Annotated[Integer, Field(ge=0, le=90)] = 20  # sharper edges stay sharp
-    aperture: Aperture | None = None  # that the beam fills; else the rectangle around it
+    """The side of a mirror's triangles that reflects. Any other side is black."""
+    smooth_angle_deg: Annotated[Integer, Field(ge=0, le=90)] = 20
+    """The angle in degrees below which normals are averaged across an edge. Sharper edges stay
+    sharp.
+    """
+    aperture: Aperture | None = None
+    """The outline that the beam fills if the mesh comes first. Without it, that is the rectangle
+    around the mesh.
+    """
 
     def _finishes(self) -> tuple[str, ...]:
         return "material", "reflectance", "mirror"
@@ -49,6 +64,7 @@ class MeshElement(Reflector):
         return FileReading(self.file, "mesh", remarks=(*sentences, unit))
 
     def load(self, target_width: float) -> Mesh:
+        """The file's mesh in metres. It is refused if its size suggests the wrong units."""
         metres, solid = mesh_files.METRES[self.units or "mm"], self.material is not None
         mesh = mesh_files.read(self.file, metres, solid, self.smooth_angle_deg)
         width = mesh_files.width(mesh)
@@ -61,16 +77,16 @@ class MeshElement(Reflector):
     def _is_plausible(self, width: float, target_width: float) -> bool:
         """Whether a mesh of that width, in metres, was probably read in its true units."""
         if self.units is not None:
-            smallest = _TINY
+            smallest = _MIN_WIDTH_RATIO
         elif width < _NARROWEST_LIKELY_PART:
-            smallest = _SMALL
+            smallest = _SMALL_MAY_BE_METRES
         else:
             smallest = _MAY_BE_METRES
-        return smallest < width / target_width < _HUGE
+        return smallest < width / target_width < _MAX_WIDTH_RATIO
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
-        around = Rectangle(*jnp.abs(setting.data.corners[..., :2]).max(axis=(0, 1)))
-        outline = around if self.aperture is None else self.aperture.outline()
+        bounding_rectangle = Rectangle(*jnp.abs(setting.data.corners[..., :2]).max(axis=(0, 1)))
+        outline = bounding_rectangle if self.aperture is None else self.aperture.outline()
         return outline, setting.data.high + self.z_mm * MM
 
     def faces(self, setting: Setting) -> tuple[Face, ...]:

@@ -6,7 +6,14 @@ from heliant.geometry.elements.funnel import StraightFunnel
 
 
 class LightRod(StraightFunnel):
+    """A homogeniser of constant section: a solid rod of `material`, or a mirrored tube.
+
+    It evens out the light by repeated reflection. Its walls are parallel to the axis, so they keep
+    each ray's angle to it and do not concentrate.
+    """
+
     aperture: Aperture
+    """The cross-section of the rod."""
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
         outline = self.aperture.outline()

@@ -18,8 +18,13 @@ from heliant.geometry.surfaces.plane import UP
 
 
 class _Parabolic(Reflector):
+    """A parabolic mirror: the conic of constant −1 and vertex curvature 1 / (2 f)."""
+
     focal_length_mm: Positive
-    offset_mm: Real = 0.0  # of the aperture's centre along x, for an off-axis mirror
+    """The height of the focus above the vertex, which is at `z_mm`, in mm."""
+    offset_mm: Real = 0.0
+    """The distance of the aperture's centre from the axis along x, in mm, for an off-axis mirror.
+    """
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
         mirror = self.faces(setting)[0].surface
@@ -34,16 +39,19 @@ class _Parabolic(Reflector):
         return is_zero(self.offset_mm), True
 
     def _mirror(self, centred: Outline, half_span: Number | None = None) -> Conic:
-        outline, curvature = (
-            Offset.of(centred, self.offset_mm * MM),
-            0.5 / (self.focal_length_mm * MM),
-        )
+        """The mirror over that outline, once offset. `half_span`, in metres, makes it a trough."""
+        outline = Offset.of(centred, self.offset_mm * MM)
+        curvature = 0.5 / (self.focal_length_mm * MM)
         return Conic.over(outline, self.z_mm * MM, curvature, -1.0, UP, half_span)
 
 
 class ParabolicDish(_Parabolic):
+    """A paraboloidal mirror of sag r² / (4 f), which brings an axial beam to a point."""
+
     aperture: Aperture
+    """The outline of the dish, seen from the sun."""
     hole_diameter_mm: NonNegative = 0.0
+    """The diameter of a hole at the vertex, in mm."""
 
     @model_validator(mode="after")
     def _surrounds_its_hole(self) -> Self:
@@ -60,10 +68,12 @@ class ParabolicDish(_Parabolic):
 
 
 class ParabolicTrough(_Parabolic):
-    """It runs along y."""
+    """A mirror along y of sag x² / (4 f), which brings an axial beam to a line."""
 
     width_mm: Positive
+    """The width of the aperture along x, in mm."""
     length_mm: Positive
+    """The length of the trough along y, in mm."""
 
     def focus(self) -> Focus:
         return super().focus()._replace(linear=True)

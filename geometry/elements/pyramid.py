@@ -7,12 +7,20 @@ from heliant.geometry.elements.funnel import StraightFunnel
 
 
 class Pyramid(StraightFunnel):
-    """Square, unless the lengths are given."""
+    """A truncated pyramid, either a solid of `material` or hollow and mirrored inside.
+
+    It is square unless the lengths are given. A wall leans from the axis by ψ, where tan ψ = (entry
+    width − exit width) / (2 height).
+    """
 
     entry_width_mm: Positive
+    """The width of the entry along x, in mm."""
     exit_width_mm: Positive
+    """The width of the exit along x, in mm. It is usually that of the cell."""
     entry_length_mm: Positive | None = None
+    """The length of the entry along y, in mm. Without it, the entry is square."""
     exit_length_mm: Positive | None = None
+    """The length of the exit along y, in mm. Without it, the exit is square."""
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
         if self.exit_length_mm is None:

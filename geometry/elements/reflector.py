@@ -1,4 +1,8 @@
-"""What elements with mirrors share."""
+"""The reflectance of an element's mirrors: a constant, or that of a metal under thin films.
+
+For a metal, it follows from Fresnel's equations at each wavelength and angle; see
+`heliant.materials.films`.
+"""
 
 from typing import Self
 
@@ -13,12 +17,17 @@ from heliant.materials import films
 
 
 class Reflector(Element):
-    """Its mirrors have one `reflectance`, or are of the metal that `mirror` names."""
+    """An element whose mirrors have one `reflectance`, or are of the metal that `mirror` names."""
 
     reflectance: Fraction | None = None
+    """The share of light that the mirror reflects, from 0 to 1, at every wavelength and angle.
+    Mirror films have about 0.95.
+    """
     mirror: str | None = None
+    """The name of the mirror's metal, whose reflectance then varies with wavelength and angle."""
 
     def _finishes(self) -> tuple[str, ...]:
+        """The keys that can say what its surface is, of which a case must give exactly one."""
         return "reflectance", "mirror"
 
     @model_validator(mode="after")

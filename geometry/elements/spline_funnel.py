@@ -1,4 +1,4 @@
-"""A secondary of free form, for an optimiser to shape."""
+"""A funnel of free form, for an optimiser to shape. Points are r + iz, in metres."""
 
 from typing import Annotated
 
@@ -15,11 +15,14 @@ from heliant.geometry.surfaces.profile import POINTS
 
 
 class SplineFunnel(SweptFunnel):
-    """Its wall is the cubic spline through widths at even heights, from the exit to the entry."""
+    """A funnel whose wall is the not-a-knot cubic spline through widths at even heights."""
 
     form: Form = Crossed(type="crossed")
+    """The way in which the profile becomes a body: revolved, crossed, or a trough."""
     height_mm: Positive
+    """The height from the exit to the entry, in mm."""
     widths_mm: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=64)]
+    """The full widths at evenly spaced heights, from the exit up to the entry, in mm."""
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
         return {"widths_mm.0": (self.widths_mm[0], None)}
@@ -27,14 +30,15 @@ class SplineFunnel(SweptFunnel):
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         from scipy.interpolate import CubicSpline  # slow to import
 
-        knots, share = len(self.widths_mm), np.linspace(0, 1, POINTS)
+        knots, rise = len(self.widths_mm), np.linspace(0, 1, POINTS)
+        # A spline is linear in its knots' values, so its basis lets JAX differentiate the wall.
         basis = CubicSpline(np.linspace(0, 1, knots), np.eye(knots))
         radii, height = jnp.array(self.widths_mm) * MM / 2, self.height_mm * MM
-        points = basis(share) @ radii + 1j * (height * share + self.floor())
-        wall = Wall(points, basis(share, 1) @ radii + 1j * height)
+        points = basis(rise) @ radii + 1j * (height * rise + self.floor())
+        wall = Wall(points, basis(rise, 1) @ radii + 1j * height)
         return self.form, wall, wall
 
     def problems(self, setting: Setting) -> Problems:
         pinched = self.shape(setting)[1].points.real.min() <= 0
-        problem = "widths_mm", "make the wall cross the axis. Smooth them."
+        problem = "widths_mm", "make the wall cross the axis. Make neighbouring widths more alike."
         return {**super().problems(setting), problem: pinched}

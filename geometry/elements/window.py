@@ -10,11 +10,18 @@ from heliant.geometry.elements.element import BODY, Face, Setting, Symmetric, sl
 
 
 class Window(Symmetric):
+    """A flat, clear plate with parallel faces, such as a cover glass."""
+
     material: str
+    """The name of the plate's material."""
     aperture: Aperture
-    z_mm: Real  # lower face
+    """The outline of the plate, seen from the sun."""
+    z_mm: Real
+    """The height of the lower face, in mm."""
     thickness_mm: Positive
+    """The thickness of the plate, in mm."""
     coated_faces: Literal[1, 2] = 1
+    """The number of faces that carry the `coating`: 1 for the sunward face, or 2 for both."""
 
     def materials(self) -> dict[str, str]:
         return super().materials() | {BODY: self.material}

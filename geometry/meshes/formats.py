@@ -50,6 +50,7 @@ def _read_stl(file: Path) -> Polygons:
 
 
 def _read_text_stl(text: str) -> Polygons:
+    """The facets of a text STL file. Its normals are not used."""
     points, sizes = [], []
     corners_so_far = 0
     is_finished = True
@@ -73,6 +74,7 @@ def _read_text_stl(text: str) -> Polygons:
 
 
 def _read_obj(file: Path) -> Polygons:
+    """The faces of a Wavefront OBJ file, from its "v" and "f" lines."""
     points: list[tuple[float, float, float]] = []
     corners, sizes = [], []
     for number, words in _lines(text_of(file)):

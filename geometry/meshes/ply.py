@@ -25,12 +25,16 @@ _NAMES_OF_CORNERS = "vertex_indices", "vertex_index"
 
 
 class _Property(NamedTuple):
+    """One column of a PLY element: a number, or a list of numbers."""
+
     name: str
     type: str  # its letter
     length_type: str | None  # of the length that comes first, if it is a list
 
 
 class _Element(NamedTuple):
+    """One table of a PLY file, such as its vertices or its faces."""
+
     name: str
     rows: int
     properties: list[_Property]
@@ -45,6 +49,7 @@ class _TextBody:
         self._position = 0
 
     def take(self, letter: str, count: int) -> Sequence[float]:
+        """The next `count` numbers. Their type's `letter` makes no difference in text."""
         numbers = self._numbers[self._position : self._position + count]
         if len(numbers) != count:
             raise EOFError
@@ -69,6 +74,7 @@ class _BinaryBody:
         self._position = 0
 
     def take(self, letter: str, count: int) -> Sequence[float]:
+        """The next `count` numbers, of the type with that `struct` letter."""
         layout = f"{self._byte_order}{count}{letter}"
         numbers = struct.unpack_from(layout, self._raw, self._position)
         self._position += struct.calcsize(layout)
@@ -126,6 +132,7 @@ def _split(file: Path) -> tuple[str, _TextBody | _BinaryBody]:
 
 
 def _elements(header: str) -> list[_Element]:
+    """The elements that the header declares, in their order in the file."""
     elements: list[_Element] = []
     for line in re.split(r"[\r\n]+", header.lower()):
         match line.split():

@@ -95,7 +95,7 @@ def _folded_area(triangles: np.ndarray, normal: np.ndarray) -> float:
 
 
 def _refuse_folds(points: np.ndarray, faces: np.ndarray, folds: list[tuple[float, int]]) -> None:
-    """Each fold is its area, and a point of its polygon."""
+    """Refuses folds of notable area. Each is given as its area and a point of its polygon."""
     if not folds:
         return
     whole_area = np.linalg.norm(area_vectors(points[faces]), axis=1).sum()

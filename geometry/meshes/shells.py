@@ -46,7 +46,7 @@ class Division(NamedTuple):
     repeats: int  # copies of triangles, other than those of a face that two bodies share
 
 
-class _Regions(NamedTuple):
+class _SpaceRegions(NamedTuple):
     """The regions of space between the patches."""
 
     in_front: np.ndarray  # the region on that side of each patch
@@ -54,7 +54,7 @@ class _Regions(NamedTuple):
     volumes: np.ndarray  # negative for the outside of a group of bodies that touch
 
     def total(self, in_front: np.ndarray, behind: np.ndarray) -> np.ndarray:
-        """For each region, the sum of what each patch gives to the regions on its two sides."""
+        """The sum for each region of what the patches give to their two sides."""
         count = len(self.volumes)
         return np.bincount(self.in_front, in_front, count) + np.bincount(self.behind, behind, count)
 
@@ -94,7 +94,7 @@ def divide(points: np.ndarray, faces: np.ndarray, rounding: float) -> Division:
     # A single wall with material on both sides is no surface, so those regions are one.
     is_redundant = is_doubtful & is_body[regions.behind]
     merged = components(len(is_body), regions.in_front[is_redundant], regions.behind[is_redundant])
-    regions = _Regions(
+    regions = _SpaceRegions(
         merged[regions.in_front], merged[regions.behind], np.bincount(merged, regions.volumes)
     )
     is_body = np.bincount(merged, is_body) > 0
@@ -128,7 +128,8 @@ def _closed_patches(points: np.ndarray, faces: np.ndarray) -> Patches:
     raise NotClosedError("encloses no volume. Give it a thickness")
 
 
-def _regions(points: np.ndarray, patches: Patches) -> _Regions:
+def _regions(points: np.ndarray, patches: Patches) -> _SpaceRegions:
+    """The regions of space that the patches part, with their signed volumes."""
     if patches.is_one_sided.any():
         raise _tangle(points, patches, patches.is_one_sided)
     count = patches.patch.max() + 1
@@ -138,7 +139,7 @@ def _regions(points: np.ndarray, patches: Patches) -> _Regions:
         raise _tangle(points, patches, (in_front == behind)[patches.patch])
     # By the divergence theorem. The middle is the origin, so that few digits cancel.
     cones = patches.total(np.linalg.det(points[patches.faces] - points.mean(axis=0)) / 6)
-    regions = _Regions(in_front, behind, np.zeros(region.max() + 1))
+    regions = _SpaceRegions(in_front, behind, np.zeros(region.max() + 1))
     return regions._replace(volumes=regions.total(-cones, cones))
 
 
@@ -192,7 +193,7 @@ def _angle_about(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.arctan2((vectors * along).sum(axis=1), (vectors * across).sum(axis=1))
 
 
-def _shells(patches: Patches, regions: _Regions, is_body: np.ndarray) -> list[Shell]:
+def _shells(patches: Patches, regions: _SpaceRegions, is_body: np.ndarray) -> list[Shell]:
     """The walls of each region that is a body, turned away from it."""
     # A wall between two bodies, or beside a joint, may be either body's, so it has no vote.
     has_vote = (regions.volumes[regions.in_front] < 0) | (regions.volumes[regions.behind] < 0)
@@ -224,7 +225,7 @@ def _shells(patches: Patches, regions: _Regions, is_body: np.ndarray) -> list[Sh
 
 
 def _facing(outwards: float, inwards: float, both_ways: float) -> Facing:
-    """From the area that faces each way. A body amid others has none, and counts as outwards."""
+    """The way that most of a shell's area faces. A body amid others counts as outwards."""
     needed = _CLEAR_MAJORITY * (outwards + inwards + both_ways)
     if outwards >= needed:
         return Facing.OUTWARDS

@@ -18,12 +18,13 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(cls, faces: np.ndarray) -> "Edges":
+        """The half-edges of those triangles."""
         start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
         codes = np.minimum(start, end) * (start.max(initial=0) + 1) + np.maximum(start, end)
         return cls(start, end, np.unique(codes, return_inverse=True)[1])
 
     def uses(self) -> np.ndarray:
-        """For each half-edge, how many triangles meet along it."""
+        """The number of triangles that meet along each half-edge."""
         return np.bincount(self.edge)[self.edge]
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -49,6 +50,7 @@ class Patches(NamedTuple):
 
     @classmethod
     def of(cls, points: np.ndarray, faces: np.ndarray) -> "Patches":
+        """The patches of a mesh, with repeated triangles merged and each patch facing one way."""
         faces, forwards, backwards = _without_copies(faces)
         areas = np.linalg.norm(area_vectors(points[faces]), axis=1)
         front, back = _sides(faces)
@@ -88,7 +90,7 @@ def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first occurs, and which of those each row is.
+    """The first occurrence of each distinct row, and which of those each row is.
 
     `np.unique` gives the same, but takes several times as long over millions of rows.
     """

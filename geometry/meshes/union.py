@@ -10,14 +10,14 @@ import numpy as np
 from manifold3d import Manifold, ManifoldError, Mesh64, OpType
 
 from heliant.geometry.meshes.faults import MeshError
-from heliant.geometry.meshes.probes import Probes
 from heliant.geometry.meshes.shells import Division, Facing, Shell
+from heliant.geometry.meshes.surface_samples import SurfaceSamples
 
 _SAME_VOLUME = 1e-4  # the share by which rounding may change a volume
-_PROBES = 20_000  # over the whole surface, besides one for each triangle
+_SAMPLES = 20_000  # over the whole surface, besides one for each triangle
 _WELL_OFF = 3  # roundings: farther than a face moves when the gaps are closed
-_JUST_OFF = 1e-3  # of the rounding: how far from a face a probe is taken to lie on it
-# These are shares of a body's area. Probes in the tip of a sharp groove stay below them.
+_JUST_OFF = 1e-3  # of the rounding: how far from a face a sample is taken to lie on it
+# These are shares of a body's area. Samples in the tip of a sharp groove stay below them.
 _LEAST_JOINT = 1e-4
 _LEAST_CROSSING = 1e-3
 _LEAST_FILM = 1e-2
@@ -26,7 +26,7 @@ _THIN_FILM = 2e-3
 _STIFFNESS = 1e-3  # keeps the tip of a spike from moving far when a body grows
 
 
-class Solid(NamedTuple):
+class UnitedSolid(NamedTuple):
     """A closed surface that faces outwards, and what the file made it of."""
 
     points: np.ndarray
@@ -40,27 +40,27 @@ class Solid(NamedTuple):
     air_film: float | None = None  # a width below which a gap between bodies remains, if one does
 
 
-def unite(points: np.ndarray, division: Division, rounding: float) -> Solid:
+def unite(points: np.ndarray, division: Division, rounding: float) -> UnitedSolid:
     """Bodies that touch, overlap or are closer than `rounding` become one."""
     shells = sorted(division.shells, key=lambda shell: -shell.volume)
     try:
         volumes = [_manifold(points, shell.faces) for shell in shells]
         for shell, volume in zip(shells, volumes, strict=True):
-            probes = Probes.on(points[shell.faces], _PROBES // len(shells))
-            in_front = probes.are_within(volume, _JUST_OFF * rounding)
-            behind = probes.are_within(volume, -_JUST_OFF * rounding)
-            _refuse_crossing(probes, in_front | ~behind)
+            samples = SurfaceSamples.on(points[shell.faces], _SAMPLES // len(shells))
+            in_front = samples.are_within(volume, _JUST_OFF * rounding)
+            behind = samples.are_within(volume, -_JUST_OFF * rounding)
+            _refuse_crossing(samples, in_front | ~behind)
         if len(shells) == 1:
             inverted = int(shells[0].facing is Facing.INWARDS)
-            solid, union = Solid(points, shells[0].faces, inverted=inverted), volumes[0]
+            solid, union = UnitedSolid(points, shells[0].faces, inverted=inverted), volumes[0]
         else:
             solid, union = _unite_several(shells, volumes, rounding)
         if len(division.inner_walls):
             # One that sticks out of the solid has crossed the walls around it.
-            probes = Probes.on(points[division.inner_walls], _PROBES)
-            in_front = probes.are_within(union, _WELL_OFF * rounding)
-            behind = probes.are_within(union, -_WELL_OFF * rounding)
-            _refuse_crossing(probes, ~in_front & ~behind)
+            samples = SurfaceSamples.on(points[division.inner_walls], _SAMPLES)
+            in_front = samples.are_within(union, _WELL_OFF * rounding)
+            behind = samples.are_within(union, -_WELL_OFF * rounding)
+            _refuse_crossing(samples, ~in_front & ~behind)
     except ManifoldError as error:
         raise MeshError(f"has bodies that cannot be united ({error}). Export one body.") from error
     return solid
@@ -68,7 +68,7 @@ def unite(points: np.ndarray, division: Division, rounding: float) -> Solid:
 
 def _unite_several(
     shells: Sequence[Shell], volumes: Sequence[Manifold], rounding: float
-) -> tuple[Solid, Manifold]:
+) -> tuple[UnitedSolid, Manifold]:
     """`volumes` holds what each shell encloses. The largest comes first."""
     cavities_of: dict[int, list[Manifold]] = {}  # by the number of each shell that is a body
     buried = 0
@@ -92,7 +92,7 @@ def _unite_several(
     has_film = _has_film(bodies, union, _WELL_OFF * rounding, film)
 
     points, faces = _arrays(union)
-    solid = Solid(
+    solid = UnitedSolid(
         points,
         faces,
         bodies=len(bodies),
@@ -107,7 +107,7 @@ def _unite_several(
 
 
 def _parents(volumes: Sequence[Manifold]) -> list[int]:
-    """For each volume, the smallest other that holds it, or -1. The largest comes first."""
+    """The smallest other volume that holds each one, or -1. They come largest first."""
     boxes = np.array([volume.bounding_box() for volume in volumes]).reshape(-1, 2, 3)
     sizes = np.array([volume.volume() for volume in volumes])
     parents = []
@@ -134,12 +134,12 @@ def _is_cavity(inner: Facing, outer: Facing) -> bool:
     return inner is not outer
 
 
-def _refuse_crossing(probes: Probes, is_faulty: np.ndarray) -> None:
+def _refuse_crossing(samples: SurfaceSamples, is_faulty: np.ndarray) -> None:
     """Refuses a surface that passes through itself. A union only removes faces of other shells."""
-    if probes.share(is_faulty) > _LEAST_CROSSING:
+    if samples.share(is_faulty) > _LEAST_CROSSING:
         raise MeshError(
             "has a surface that passes through itself or lies on itself, as at "
-            f"{probes.place(is_faulty)}. Repair it there, or unite its bodies before the export."
+            f"{samples.place(is_faulty)}. Repair it there, or unite its bodies before the export."
         )
 
 
@@ -148,8 +148,8 @@ def _hollowed(body: Manifold, cavities: Sequence[Manifold], rounding: float) -> 
     if not cavities:
         return body
     hollow = Manifold.batch_boolean([body, *cavities], OpType.Subtract)
-    probes = Probes.on(_corners(hollow), _PROBES)
-    skin_area = probes.share(~probes.are_within(hollow, -rounding)) * hollow.surface_area()
+    samples = SurfaceSamples.on(_corners(hollow), _SAMPLES)
+    skin_area = samples.share(~samples.are_within(hollow, -rounding)) * hollow.surface_area()
     if skin_area <= _LEAST_JOINT * min(cavity.surface_area() for cavity in cavities):
         return hollow
     # By half, so that the joint with any body that fills a cavity can still be closed.
@@ -159,16 +159,16 @@ def _hollowed(body: Manifold, cavities: Sequence[Manifold], rounding: float) -> 
 
 def _area_in_joints(union: Manifold, rounding: float) -> float:
     """The area of the faces that are left between bodies, where rounding has kept them apart."""
-    probes = Probes.on(_corners(union), _PROBES)
-    return probes.share(probes.are_within(union, rounding)) * union.surface_area()
+    samples = SurfaceSamples.on(_corners(union), _SAMPLES)
+    return samples.share(samples.are_within(union, rounding)) * union.surface_area()
 
 
 def _has_film(bodies: Sequence[Manifold], union: Manifold, least: float, most: float) -> bool:
     """Whether much of a body faces another across a gap whose width is between those two."""
     for body in bodies:
-        probes = Probes.on(_corners(body), _PROBES // len(bodies))
-        is_near_another = probes.are_within(union, most) & ~probes.are_within(body, most)
-        if probes.share(is_near_another & ~probes.are_within(union, least)) > _LEAST_FILM:
+        samples = SurfaceSamples.on(_corners(body), _SAMPLES // len(bodies))
+        is_near_another = samples.are_within(union, most) & ~samples.are_within(body, most)
+        if samples.share(is_near_another & ~samples.are_within(union, least)) > _LEAST_FILM:
             return True
     return False
 
@@ -202,7 +202,7 @@ def _manifold(points: np.ndarray, faces: np.ndarray) -> Manifold:
 
 
 def _arrays(solid: Manifold) -> tuple[np.ndarray, np.ndarray]:
-    """Its points and its faces."""
+    """The solid's points [point, xyz] and its faces [triangle, corner]."""
     mesh = solid.to_mesh64()
     return np.array(mesh.vert_properties), np.array(mesh.tri_verts, int)
 

@@ -1,4 +1,7 @@
-"""A conic section about the z axis or, if it is linear, extruded along y."""
+"""A conic section, revolved about the z axis or extruded along y, and its exact ray intersection.
+
+Lengths are in metres, and curvatures in 1/m.
+"""
 
 from typing import Any
 
@@ -9,21 +12,26 @@ from heliant.core.tree import Number, Numbers, static
 from heliant.geometry import triangles
 from heliant.geometry.apertures import Outline
 from heliant.geometry.lanes import quotient, root
+from heliant.geometry.surfaces.plane import DOWN
 from heliant.geometry.surfaces.surface import Hit, Probe, Surface
 from heliant.geometry.surfaces.sweeps import ExtrudedSweep, RevolvedSweep
 from heliant.geometry.vector import Vector
 
 
 def sag(r2: Numbers | float, curvature: Number, conic: Number) -> Number:
-    """The height above the vertex, at that squared distance from the axis."""
-    remaining: Any = 1 - (1 + conic) * curvature**2 * r2  # NumPy's or JAX's
-    return curvature * r2 / (1 + abs(remaining) ** 0.5)
+    """The height of a conic above its vertex, c r² / (1 + √(1 − (1 + k) c² r²)).
+
+    `r2` is r², c is the vertex curvature and k is the conic constant. It holds while (1 + k) c² r²
+    ≤ 1, and stays finite beyond that.
+    """
+    radicand: Any = 1 - (1 + conic) * curvature**2 * r2  # NumPy's or JAX's
+    return curvature * r2 / (1 + abs(radicand) ** 0.5)
 
 
 class Conic(Surface):
-    """curvature (r² + (1 + conic) w²) = 2 w, where w is the height above the vertex.
+    """The surface c (r² + (1 + k) w²) = 2 w, where w is the height above the vertex.
 
-    It is cut to the heights between `low` and `high` above the vertex, and to any outline.
+    Here c is `curvature` and k is `conic`. It is cut to `low` ≤ w ≤ `high`, and to any outline.
     """
 
     z_vertex: Number
@@ -34,7 +42,7 @@ class Conic(Surface):
     facing: int = static()  # UP or DOWN, at the vertex
     outline: Outline | None = None
     hole_radius: Number = 0.0
-    linear: bool = static(default=False)
+    linear: bool = static(default=False)  # it is extruded along y, so r = x
 
     @classmethod
     def over(
@@ -63,33 +71,39 @@ class Conic(Surface):
     def radius(self) -> Number:
         if self.outline is not None:
             return self.outline.radius()
-        return root(2 * (jnp.abs(self.low) + jnp.abs(self.high)) / jnp.abs(self.curvature)) + (
-            root(-1 - self.conic) * (jnp.abs(self.low) + jnp.abs(self.high))
-        )
+        # r² = 2 w / c − (1 + k) w², and the root of a sum is at most the sum of the roots.
+        depth = jnp.abs(self.low) + jnp.abs(self.high)
+        return root(2 * depth / jnp.abs(self.curvature)) + root(-1 - self.conic) * depth
 
     def triangles(self, detail: int) -> np.ndarray:
-        found = self._band(detail) if self.outline is None else self._cap(self.outline, detail)
-        return found[:, :: -self.facing]
+        downward = self._band(detail) if self.outline is None else self._cap(self.outline, detail)
+        return downward if self.facing == DOWN else downward[:, ::-1]
 
     def _cross(self, probe: Probe) -> Hit:
+        """The crossing from one side, at the root of a t² + 2 b t + offset = 0."""
         p, d, c = probe.origin, probe.direction, self.curvature
 
-        def form(v: Vector) -> Vector:
+        def quadric(v: Vector) -> Vector:
+            """The product Q v, where the surface is p · Q p = 2 p.z."""
             return Vector(c * v.x, (0 if self.linear else c) * v.y, c * (1 + self.conic) * v.z)
 
-        a, b, offset = form(d).dot(d), form(p).dot(d) - d.z, form(p).dot(p) - 2 * p.z
+        a, b, offset = quadric(d).dot(d), quadric(p).dot(d) - d.z, quadric(p).dot(p) - 2 * p.z
         discriminant = b**2 - a * offset
-        spread = probe.side * self.facing * root(discriminant)
-        adds = b * spread <= 0
-        distance = quotient(jnp.where(adds, spread - b, offset), jnp.where(adds, a, -b - spread))
+        signed_root = probe.side * self.facing * root(discriminant)
+        # The root has two equal forms. Take the one that subtracts no nearly equal numbers.
+        no_cancellation = b * signed_root <= 0
+        distance = quotient(
+            jnp.where(no_cancellation, signed_root - b, offset),
+            jnp.where(no_cancellation, a, -b - signed_root),
+        )
         point = probe.at(probe.ahead(distance))
-        normal = ((Vector.of(0.0, 0.0, 1.0) - form(point)) * self.facing).unit()
+        normal = ((Vector.of(0.0, 0.0, 1.0) - quadric(point)) * self.facing).unit()
 
         valid = (discriminant > 0) & probe.accepts(distance, normal.dot(d))
         # The vertex is no border, and an outline leaves the heights only to choose the sheet.
-        loose = 4 * jnp.abs(probe.clearance)
+        margin = 4 * jnp.abs(probe.clearance)
         below, above = (
-            jnp.where((end == 0) | (self.outline is not None), loose, probe.slack)
+            jnp.where((end == 0) | (self.outline is not None), margin, probe.slack)
             for end in (self.low, self.high)
         )
         valid &= (point.z >= self.low - below) & (point.z <= self.high + above)
@@ -99,23 +113,26 @@ class Conic(Surface):
         return probe.hit(valid, distance, normal)
 
     def _band(self, detail: int) -> np.ndarray:
-        """Facing down at the vertex, as `_cap` is."""
+        """The triangles between the heights `low` and `high`, facing down at the vertex."""
         share = (1 - np.cos(np.linspace(0, np.pi, detail // 2 + 1))) / 2
-        w = (float(self.low) * (1 - share) + float(self.high) * share)[
-            :: 1 if self.curvature > 0 else -1
-        ]
+        w = float(self.low) * (1 - share) + float(self.high) * share
+        if self.curvature <= 0:  # start from the vertex, which is then at the top
+            w = w[::-1]
         r2 = 2 * w / float(self.curvature) - (1 + float(self.conic)) * w**2
         r = np.sqrt(np.where(r2 > 1e-12 * r2.max(), r2, 0))
         return RevolvedSweep().triangles(np.column_stack([r, w + self.z_vertex]), detail, None)
 
     def _cap(self, outline: Outline, detail: int) -> np.ndarray:
+        """The triangles between the outline and any hole, facing down."""
         border = outline.border(detail)
         if self.linear:
             x = np.linspace(border[:, 0].min(), border[:, 0].max(), detail + 1)
             profile = np.column_stack([x, self.height_at(x, x)])
             return ExtrudedSweep(outline.half_length).triangles(profile, detail, None)
-        middle = (border[0] + border[detail // 2]) / 2 * (self.hole_radius == 0)
-        inner = middle + self.hole_radius * border / np.hypot(*border.T + 1e-30)[:, None]
+        if self.hole_radius == 0:
+            inner = (border[0] + border[detail // 2]) / 2  # the outline's centre
+        else:
+            inner = self.hole_radius * border / np.hypot(*border.T + 1e-30)[:, None]
         share = np.linspace(0, 1, detail // 4 + 1)[:, None, None]
         xy = inner * (1 - share) + border * share
         return triangles.between_rings(np.dstack([xy, self.height_at(xy[..., 0], xy[..., 1])]))

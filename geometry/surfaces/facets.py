@@ -1,4 +1,7 @@
-"""The toothed face of a flat Fresnel lens, with every facet and riser."""
+"""The toothed face of a flat Fresnel lens, with every facet and riser, and its ray intersection.
+
+Lengths are in metres. Each segment of a ring's profile sweeps a cone, which a ray meets exactly.
+"""
 
 from functools import partial
 from itertools import pairwise
@@ -18,18 +21,22 @@ from heliant.geometry.vector import Vector
 Point = tuple[Array, Array]
 
 
-class _Crossing(Tree):
+class _ToothHit(Tree):
+    """The nearest segment of a tooth that a ray has met so far."""
+
     distance: Array
-    radial: Array
+    radial: Array  # the parts of its normal, which is not of unit length
     vertical: Array
-    stray: Array
+    stray: Array  # it is a riser or a rounded corner
 
 
-class _Walk(Tree):
-    ring: Array
-    inwards: Array
-    going: Array
-    best: _Crossing
+class _RingWalk(Tree):
+    """The state of a ray's walk from ring to ring."""
+
+    ring: Array  # the one to test next
+    inwards: Array  # the ray is still approaching the axis
+    continues: Array  # the ray reaches that ring before any hit so far
+    best: _ToothHit
 
 
 class Facets(Surface):
@@ -39,13 +46,13 @@ class Facets(Surface):
     """
 
     outline: Outline
-    z_roots: Number
+    z_roots: Number  # the height of the plane of the roots
     rings: Array  # [ring, point, rz], with z from the roots
     pitch: Number | None  # if all the rings are that wide
-    low: Number
-    high: Number
-    steepest: Number  # slope of a segment that rises outwards
-    facet: int = static()
+    low: Number  # the least z, from the roots
+    high: Number  # the greatest z, from the roots
+    steepest: Number  # the greatest slope of a segment that rises outwards
+    facet: int = static()  # which segment of a ring is its facet
     linear: bool = static()
     # [ring, step, this or the next]: what is added to a facet's slope at even steps across it.
     # A warm facet bows by microns, which turns its normal but hardly moves it.
@@ -55,6 +62,7 @@ class Facets(Surface):
     def of(
         cls, outline: Outline, z_roots: Number, teeth: Teeth, pitch: Number | None, linear: bool
     ) -> "Facets":
+        """The face with those teeth. Give `pitch` only if all the rings are that wide."""
         z, steps = teeth.points.imag, jnp.diff(lax.stop_gradient(teeth.points))
         steepest = (steps.imag / (steps.real + 1e-12)).max()
         return cls(
@@ -74,8 +82,12 @@ class Facets(Surface):
         return probe.nearest(self._cross)
 
     def may_meet(self, probe: Probe, start: Array, end: Array) -> Array:
-        """Light that has passed falls inwards more steeply than the facets, so is clear of them."""
-        p, d = self._seen(probe.at(end)), self._seen(probe.direction)
+        """Whether the ray can meet the teeth.
+
+        Light that has passed through falls inwards more steeply than any facet, so is clear of
+        them.
+        """
+        p, d = self._projected(probe.at(end)), self._projected(probe.direction)
         clear = (d.z < 0) & (d.z**2 > self.steepest**2 * (d.x**2 + d.y**2))
         clear &= (p.x * d.x + p.y * d.y < 0) & (probe.side > 0) & (probe.other_clearance is None)
         return ~clear
@@ -95,65 +107,78 @@ class Facets(Surface):
         return ExtrudedSweep(self.outline.half_length).triangles(both, detail, self.outline)
 
     def _cross(self, probe: Probe) -> Hit:
+        """The first crossing from one side, by a walk through the rings that the ray passes over.
+
+        The walk goes inwards until the ray's closest approach to the axis, and then outwards.
+        """
         pad = 2 * jnp.abs(probe.clearance)
-        start, end = self._span(probe, pad)
+        start, end = self._among_teeth(probe, pad)
         local = probe.advanced(start, self.z_roots)
         # Without its y, a ray sees each cone as the pair of planes that a linear lens has.
-        seen = local.replace(origin=self._seen(local.origin), direction=self._seen(local.direction))
-        p, d = seen.origin, seen.direction
-        nearest = -(p.x * d.x + p.y * d.y) / (d.x**2 + d.y**2 + 1e-16)
+        projected = local.replace(
+            origin=self._projected(local.origin), direction=self._projected(local.direction)
+        )
+        p, d = projected.origin, projected.direction
+        closest_approach = -(p.x * d.x + p.y * d.y) / (d.x**2 + d.y**2 + 1e-16)
 
         def radius2(distance: Number) -> Array:
+            """The ray's squared distance from the axis, that far along it."""
             return (p.x + distance * d.x) ** 2 + (p.y + distance * d.y) ** 2
 
-        def nearest_of(points: list[Point], stray: bool, best: _Crossing) -> _Crossing:
+        def nearest_hit(points: list[Point], stray: bool, best: _ToothHit) -> _ToothHit:
+            """The nearest of `best` and the hits on the segments between these points."""
             for inner, outer in pairwise(points):
                 segment = Segment(*inner, *outer)
-                distance = RevolvedSweep().cross(seen, segment)
+                distance = RevolvedSweep().cross(projected, segment)
                 at = local.at(distance)
                 better = (distance < best.distance) & self.outline.contains(at.x, at.y, probe.slack)
                 best = select(
-                    better, _Crossing(distance, *segment.normal(), jnp.asarray(stray)), best
+                    better, _ToothHit(distance, *segment.normal(), jnp.asarray(stray)), best
                 )
             return best
 
-        def through_ring(walk: _Walk) -> _Walk:
+        def through_ring(walk: _RingWalk) -> _RingWalk:
+            """Tests the segments of one ring, and chooses the ring to test next."""
             points = [(r, z) for r, z in look_up(self.rings, walk.ring)]
-            best = nearest_of(points[self.facet : self.facet + 2], False, walk.best)
+            best = nearest_hit(points[self.facet : self.facet + 2], False, walk.best)
             stop = jnp.minimum(best.distance, end - start)
-            least, most = (
-                radius2(jnp.clip(nearest, 0, stop)),
-                jnp.maximum(radius2(0.0), radius2(stop)),
-            )
+            least_r2 = radius2(jnp.clip(closest_approach, 0, stop))
+            greatest_r2 = jnp.maximum(radius2(0.0), radius2(stop))
             # Few rays come near the riser and its corners.
-            for others in points[: self.facet + 1], points[self.facet + 1 :]:
-                if len(others) > 1:
-                    inner, outer = jnp.maximum(others[0][0] - pad, 0), others[-1][0] + pad
-                    near = (least <= outer**2) & (most >= inner**2)
-                    best = when(near, partial(nearest_of, others, True, best), best)
+            for stray_points in points[: self.facet + 1], points[self.facet + 1 :]:
+                if len(stray_points) > 1:
+                    inner, outer = (
+                        jnp.maximum(stray_points[0][0] - pad, 0),
+                        stray_points[-1][0] + pad,
+                    )
+                    near = (least_r2 <= outer**2) & (greatest_r2 >= inner**2)
+                    best = when(near, partial(nearest_hit, stray_points, True, best), best)
 
             stop = jnp.minimum(best.distance, end - start)
-            inwards = walk.inwards & (
-                radius2(jnp.minimum(nearest, stop)) < (points[0][0] + pad) ** 2
-            )
-            inwards &= walk.ring > 0
-            going = inwards | ((stop > nearest) & (radius2(stop) > (points[-1][0] - pad) ** 2))
+            (inner_edge, _), (outer_edge, _) = points[0], points[-1]
+            passes_inner = radius2(jnp.minimum(closest_approach, stop)) < (inner_edge + pad) ** 2
+            inwards = walk.inwards & passes_inner & (walk.ring > 0)
+            passes_outer = (stop > closest_approach) & (radius2(stop) > (outer_edge - pad) ** 2)
+            continues = inwards | passes_outer
             ring = walk.ring + jnp.where(inwards, -1, 1)
-            return _Walk(ring, inwards, going & (ring < len(self.rings)), best)
+            return _RingWalk(ring, inwards, continues & (ring < len(self.rings)), best)
 
-        # It starts a little behind, lest rounding put it past a riser.
-        inwards = nearest > 0
+        # It starts a little behind, so that rounding cannot put it past a riser.
+        inwards = closest_approach > 0
         ring = self._ring_at(root(p.x**2 + p.y**2) + jnp.where(inwards, pad, -pad))
-        nothing = _Crossing(jnp.asarray(MISS), start, start, jnp.asarray(False))
-        first = _Walk(ring, inwards, start <= end, nothing)
-        best = lax.while_loop(lambda walk: walk.going, through_ring, first).best
+        no_hit = _ToothHit(jnp.asarray(MISS), start, start, jnp.asarray(False))
+        first = _RingWalk(ring, inwards, start <= end, no_hit)
+        best = lax.while_loop(lambda walk: walk.continues, through_ring, first).best
 
-        point = seen.at(best.distance)
+        normal = self._normal(best, projected.at(best.distance))
+        return local.hit(best.distance < MISS, best.distance, normal, best.stray)
+
+    def _normal(self, best: _ToothHit, point: Vector) -> Vector:
+        """The unit normal at the point of a hit, turned by any bow of the facet."""
         radius, radial = root(point.x**2 + point.y**2), best.radial
         if self.bow is not None:
             radial -= jnp.where(best.stray, 0, best.vertical * self._bow_at(radius))
-        normal = Vector(radial * point.x, radial * point.y, best.vertical * radius).unit()
-        return local.hit(best.distance < MISS, best.distance, normal, best.stray)
+        return Vector(radial * point.x, radial * point.y, best.vertical * radius).unit()
 
     def _bow_at(self, radius: Array) -> Array:
         """The change of slope there, linear between the middles of the facet's segments."""
@@ -165,12 +190,14 @@ class Facets(Surface):
         before, after = look_up(self.bow, ring, place.astype(jnp.int32))
         return before + (place - jnp.floor(place)) * (after - before)
 
-    def _seen(self, v: Vector) -> Vector:
+    def _projected(self, v: Vector) -> Vector:
+        """The vector without its y if the lens is linear, as nothing then depends on y."""
         return v.replace(y=jnp.zeros_like(v.y)) if self.linear else v
 
-    def _span(self, probe: Probe, pad: Array) -> tuple[Array, Array]:
+    def _among_teeth(self, probe: Probe, pad: Array) -> tuple[Array, Array]:
         """The distances between which the ray is among the teeth."""
-        p, d, (low, high) = probe.origin, probe.direction, self.z_range()
+        p, d = probe.origin, probe.direction
+        low, high = self.z_range()
         upper, lower = ((z - p.z) * quotient(1.0, d.z) for z in (high + pad, low - pad))
         # A level ray from afar skips to near the aperture.
         far = jnp.maximum(-(p.x * d.x + p.y * d.y) - self.outline.radius(), 0)
@@ -179,6 +206,7 @@ class Facets(Surface):
         return start, jnp.minimum(end, start + 4 * self.outline.radius() + high - low)
 
     def _ring_at(self, radius: Array) -> Array:
+        """The ring at that radius, by division if the pitch is even and otherwise by bisection."""
         count = len(self.rings)
         if self.pitch is not None:
             return jnp.clip(radius * (1 / self.pitch), 0, count - 1).astype(jnp.int32)

@@ -1,7 +1,8 @@
-"""A complete binary tree of bounding boxes, and the search for a ray's nearest leaf.
+"""A bounding volume hierarchy, and the search for the nearest leaf that a ray hits.
 
-Node n has the children 2n and 2n + 1, and the root is 1. So a ray needs no stack, only a word
-with one bit for each level, set where a sibling is still to be visited.
+The tree is binary and complete: node n has the children 2n and 2n + 1, and the root is 1. So a ray
+needs no stack, only its trail: an integer with one bit for each level, set where a sibling is still
+to be visited. The search must run in the ray kernel, so no library's tree can serve.
 """
 
 from collections.abc import Callable
@@ -15,12 +16,17 @@ from heliant.geometry.lanes import look_up, when
 from heliant.geometry.surfaces.surface import MISS
 
 
-class _Found(Protocol):
+class _HasDistance(Protocol):
+    """A leaf's hit, of any type that gives its distance along the ray."""
+
     @property
     def distance(self) -> Array: ...
 
 
-F = TypeVar("F", bound=_Found)
+F = TypeVar("F", bound=_HasDistance)
+_Cursor = tuple[Array, Array]  # a node, and the trail that led to it
+
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127  # of an IEEE 754 float32
 
 
 def filling(count: int) -> np.ndarray:
@@ -30,7 +36,7 @@ def filling(count: int) -> np.ndarray:
 
 
 def spatial_order(centres: np.ndarray) -> np.ndarray:
-    """The item in each leaf, when each node is halved across its longest side."""
+    """The item in each leaf, when each node is split at the median of its longest side."""
     order = filling(len(centres))
     for level in range(order.size.bit_length() - 1):
         order = order.reshape(2**level, -1)
@@ -42,7 +48,10 @@ def spatial_order(centres: np.ndarray) -> np.ndarray:
 
 
 def boxes(corners: Array) -> Array:
-    """[node, child, low or high, axis], from the leaves' [leaf, corner, axis]."""
+    """The bounding boxes [node, child, low or high, axis] of leaves [leaf, corner, axis].
+
+    Row 0 is padding, as there is no node 0.
+    """
     low, high = lax.stop_gradient((corners.min(axis=1), corners.max(axis=1)))
     levels = []
     while len(low) > 1:
@@ -57,27 +66,38 @@ def nearest(
     improve: Callable[[Array, F], F],
     nothing: F,
 ) -> F:
-    """`enter(box, limit)` is where the ray enters a box, or MISS if not by that distance.
+    """The nearest hit among the leaves, or `nothing`, by a depth-first search, near child first.
 
-    `improve(leaf, best)` returns the nearer of `best` and what the leaf holds.
+    `enter(box, limit)` is the distance at which the ray enters a box, or MISS if it has not by
+    `limit`. `improve(leaf, best)` returns the nearer of `best` and the hit in that leaf.
     """
     leaves = len(nodes)
 
-    def to_next_leaf(place: tuple[Array, Array], limit: Array) -> tuple[Array, Array]:
-        def descend(place: tuple[Array, Array]) -> tuple[Array, Array]:
-            node, trail = place
+    def is_branch(cursor: _Cursor) -> Array:
+        node, _ = cursor
+        return (node > 0) & (node < leaves)
+
+    def to_next_leaf(cursor: _Cursor, limit: Array) -> _Cursor:
+        def descend(cursor: _Cursor) -> _Cursor:
+            node, trail = cursor
             left, right = (enter(box, limit) for box in look_up(nodes, node))
-            onward = 2 * node + (right < left), 2 * trail + (jnp.maximum(left, right) < MISS)
-            any_child, back = jnp.minimum(left, right) < MISS, _backtrack(node, trail)
-            return jnp.where(any_child, onward[0], back[0]), jnp.where(
-                any_child, onward[1], back[1]
-            )
+            # Each comparison supplies the lowest bit: which child, and whether both are entered.
+            near_child = 2 * node + (right < left)
+            child_trail = 2 * trail + (jnp.maximum(left, right) < MISS)
+            enters_any = jnp.minimum(left, right) < MISS
+            sibling, sibling_trail = _backtrack(node, trail)
+            next_node = jnp.where(enters_any, near_child, sibling)
+            return next_node, jnp.where(enters_any, child_trail, sibling_trail)
 
-        return lax.while_loop(lambda place: (place[0] > 0) & (place[0] < leaves), descend, place)
+        return lax.while_loop(is_branch, descend, cursor)
 
-    def visit(state: tuple[tuple[Array, Array], F]) -> tuple[tuple[Array, Array], F]:
-        place, best = state
-        node, trail = to_next_leaf(place, best.distance)
+    def is_unfinished(state: tuple[_Cursor, F]) -> Array:
+        (node, _), _ = state
+        return node > 0
+
+    def visit(state: tuple[_Cursor, F]) -> tuple[_Cursor, F]:
+        cursor, best = state
+        node, trail = to_next_leaf(cursor, best.distance)
         return when(
             node > 0,
             lambda: (_backtrack(node, trail), improve(node - leaves, best)),
@@ -85,12 +105,13 @@ def nearest(
         )
 
     root = jnp.int32(1), jnp.int32(1)
-    return lax.while_loop(lambda state: state[0][0] > 0, visit, (root, nothing))[1]
+    _, best = lax.while_loop(is_unfinished, visit, (root, nothing))
+    return best
 
 
 def _backtrack(node: Array, trail: Array) -> tuple[Array, Array]:
     """The deepest sibling that is still to be visited. After the last, node 0."""
     # The exponent of the lowest set bit counts the levels to climb.
     lowest = (trail & -trail).astype(jnp.float32)
-    levels = (lax.bitcast_convert_type(lowest, jnp.int32) >> 23) - 127
-    return node >> levels ^ 1, trail >> levels ^ 1
+    levels = (lax.bitcast_convert_type(lowest, jnp.int32) >> _MANTISSA_BITS) - _EXPONENT_BIAS
+    return (node >> levels) ^ 1, (trail >> levels) ^ 1

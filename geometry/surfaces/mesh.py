@@ -1,4 +1,8 @@
-"""A surface of triangles, with smooth normals."""
+"""A surface of triangles with smooth normals, searched by a bounding volume hierarchy.
+
+Lengths are in metres. A hit's normal blends those at its triangle's corners by barycentric weights,
+as in Phong shading.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,40 +15,52 @@ from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.surface import MISS, Hit, Probe, Surface, shading_normal
 from heliant.geometry.vector import Vector
 
+_FLAT_WEIGHT = 1e-6  # a trace of the flat normal, so that the blend is never zero
 
-class _Crossing(Tree):
+
+class _TriangleHit(Tree):
+    """The nearest triangle that a ray has met so far."""
+
     distance: Array
-    leaf: Array
+    leaf: Array  # -1 if there is none
 
 
 class Mesh(Surface):
-    """A triangle is its plane and three planes through its edges, so its slack is a length."""
+    """A surface of triangles.
+
+    Each is held as its plane and three planes through its edges, so that the slack by which a ray
+    may pass outside an edge is a length.
+    """
 
     corners: Array  # [triangle, corner, xyz]
     planes: Array  # [leaf, plane]: the unit normal, and the offset from the origin
     normals: Array  # [leaf, corner, xyz], each over its corner's distance from the opposite edge
-    nodes: Array
-    low: Number
-    high: Number
-    widest: Number
+    nodes: Array  # the bounding boxes of `hierarchy.boxes`
+    low: Number  # the least z, before `lift`
+    high: Number  # the greatest z, before `lift`
+    widest: Number  # the greatest distance from the axis
     lift: Number = 0.0  # added to every z
     may_touch: bool = static(default=False)  # a face of another solid may lie on it
 
     @classmethod
     def of(cls, corners: Numbers, normals: Numbers | None, order: np.ndarray) -> "Mesh":
-        """`normals` are at the corners, or None for flat facets. `order` fills the leaves."""
+        """The mesh of the triangles [triangle, corner, xyz].
+
+        `normals` are at the corners, or None for flat facets. `order` gives the triangle in each
+        leaf of the hierarchy.
+        """
         points = jnp.asarray(corners)[order]
         start, end = jnp.roll(points, -1, axis=1), jnp.roll(points, -2, axis=1)
         flat = _unit(jnp.cross(start[:, 0] - points[:, 0], end[:, 0] - points[:, 0]))[:, None]
         inwards = _unit(jnp.cross(flat, end - start))
-        facing = jnp.concatenate([flat, inwards], axis=1)
-        offsets = (facing * jnp.concatenate([points[:, :1], start], axis=1)).sum(axis=2)
-        heights = (inwards * (points - start)).sum(axis=2, keepdims=True)
+        plane_normals = jnp.concatenate([flat, inwards], axis=1)
+        offsets = (plane_normals * jnp.concatenate([points[:, :1], start], axis=1)).sum(axis=2)
+        altitudes = (inwards * (points - start)).sum(axis=2, keepdims=True)
         smooth = flat if normals is None else _unit(jnp.asarray(normals))[order]
         return cls(
             corners=jnp.asarray(corners),
-            planes=jnp.dstack([facing, offsets]),
-            normals=smooth / jnp.maximum(heights, 1e-12),
+            planes=jnp.dstack([plane_normals, offsets]),
+            normals=smooth / jnp.maximum(altitudes, 1e-12),
             nodes=hierarchy.boxes(points),
             low=points[..., 2].min(),
             high=points[..., 2].max(),
@@ -53,10 +69,14 @@ class Mesh(Surface):
 
     @classmethod
     def of_grids(cls, points: Array, normals: Array | None = None) -> "Mesh":
-        """From [patch, row, column, xyz]. Seen from the front, rows rise and columns run right."""
+        """The mesh of grids of points [patch, row, column, xyz], with two triangles to a cell.
+
+        Seen from the front, rows rise and columns run right.
+        """
         index = np.arange(points[..., 0].size).reshape(points.shape[:-1])
         a, b, c, d = index[:, :-1, :-1], index[:, :-1, 1:], index[:, 1:, 1:], index[:, 1:, :-1]
         faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+        # The hierarchy is built on grid indices, as JAX may be tracing the points themselves.
         places = np.indices(a.shape).reshape(3, -1).T.repeat(2, axis=0) * [max(a.shape), 1, 1]
         at_corners = None if normals is None else normals.reshape(-1, 3)[faces]
         return cls.of(points.reshape(-1, 3)[faces], at_corners, hierarchy.spatial_order(places))
@@ -66,31 +86,35 @@ class Mesh(Surface):
         p, d, pad = local.origin, local.direction, 2 * tolerance
         axes = [(p.x, quotient(1.0, d.x)), (p.y, quotient(1.0, d.y)), (p.z, quotient(1.0, d.z))]
 
-        def enter(box: Array, limit: Array) -> Array:
+        def box_entry(box: Array, limit: Array) -> Array:
+            """The distance at which the ray enters the box, or MISS, by the slab method."""
             start, end = jnp.zeros_like(limit), limit
-            for low, high, (place, rate) in zip(box[0], box[1], axes, strict=True):
-                first, second = (low - (place + pad)) * rate, (high - (place - pad)) * rate
+            for low, high, (origin, reciprocal) in zip(box[0], box[1], axes, strict=True):
+                first, second = (
+                    (low - (origin + pad)) * reciprocal,
+                    (high - (origin - pad)) * reciprocal,
+                )
                 start = jnp.maximum(start, jnp.minimum(first, second))
                 end = jnp.minimum(end, jnp.maximum(first, second))
             return jnp.where(start <= end, start, MISS)
 
-        def improve(leaf: Array, best: _Crossing) -> _Crossing:
+        def nearer_hit(leaf: Array, best: _TriangleHit) -> _TriangleHit:
             (normal, offset), *edges = self._planes(leaf)
-            speed = normal.dot(d)
-            distance = quotient(offset - normal.dot(p), speed)
+            normal_speed = normal.dot(d)
+            distance = quotient(offset - normal.dot(p), normal_speed)
             point, views = local.at(local.ahead(distance)), local.sides()
             better = (distance < best.distance) & (
-                views[0].accepts(distance, speed) | views[-1].accepts(distance, speed)
+                views[0].accepts(distance, normal_speed) | views[-1].accepts(distance, normal_speed)
             )
             # The triangles overlap a little, so that no ray slips between two.
             for inwards, offset in edges:
                 better &= inwards.dot(point) - offset >= -probe.slack - tolerance / 2
-            return select(better, _Crossing(distance, leaf), best)
+            return select(better, _TriangleHit(distance, leaf), best)
 
-        nothing = _Crossing(jnp.asarray(probe.reach - local.start), jnp.int32(-1))
-        best = hierarchy.nearest(self.nodes, enter, improve, nothing)
+        no_hit = _TriangleHit(jnp.asarray(probe.reach - local.start), jnp.int32(-1))
+        best = hierarchy.nearest(self.nodes, box_entry, nearer_hit, no_hit)
         (flat, _), *edges = self._planes(best.leaf)
-        point, smooth = local.at(best.distance), flat * 1e-6
+        point, smooth = local.at(best.distance), flat * _FLAT_WEIGHT
         for (inwards, offset), normal in zip(edges, look_up(self.normals, best.leaf), strict=True):
             smooth += Vector(*normal) * jnp.maximum(inwards.dot(point) - offset, 0)
         return local.hit(best.leaf >= 0, best.distance, shading_normal(smooth, flat, d))
@@ -105,6 +129,7 @@ class Mesh(Surface):
         return triangles.distinct(np.asarray(self.corners) + np.array([0, 0, self.lift]))
 
     def _planes(self, leaf: Array) -> list[tuple[Vector, Array]]:
+        """The normal and the offset of the triangle's plane, and then of its three edges'."""
         return [(Vector(x, y, z), offset) for x, y, z, offset in look_up(self.planes, leaf)]
 
 

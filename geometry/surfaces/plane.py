@@ -1,4 +1,4 @@
-"""A level, flat face."""
+"""A level, flat face, and its intersection with a ray. Lengths are in metres."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from heliant.geometry.lanes import quotient
 from heliant.geometry.surfaces.surface import Hit, Probe, Surface
 from heliant.geometry.vector import Vector
 
-UP, DOWN = 1, -1
+UP, DOWN = 1, -1  # the sign of a normal's z component
 
 
 class Plane(Surface):
+    """The part of the plane at the height `z` that lies within an outline."""
+
     costly = False
 
     outline: Outline
@@ -35,9 +37,10 @@ class Plane(Surface):
         border = self.outline.border(detail)
         middle = np.broadcast_to((border[0] + border[detail // 2]) / 2, border.shape)
         rings = np.stack([triangles.ring(border, self.z), triangles.ring(middle, self.z)])
-        return triangles.between_rings(rings[:: self.facing])
+        return triangles.between_rings(rings if self.facing == UP else rings[::-1])
 
     def _cross(self, probe: Probe) -> Hit:
+        """The crossing from one side, at the distance (z − origin.z) / direction.z."""
         distance = (self.z - probe.origin.z) * quotient(1.0, probe.direction.z)
         point = probe.at(probe.ahead(distance))
         valid = probe.accepts(distance, self.facing * probe.direction.z)

@@ -1,4 +1,4 @@
-"""The upright edge of a lens, between faces that are not level."""
+"""The upright edge of a lens, between faces that are not level. Lengths are in metres."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,9 +14,10 @@ from heliant.geometry.surfaces.walls import Walls
 
 
 class Rim(Surface):
-    """A ray inside the lens meets it at any height, as the lens's faces come first elsewhere.
+    """The edge of a lens, along its outline from its `lower` face to its `upper` one.
 
-    A ray outside meets it only between `floor` and `ceiling`, and so not at the ends of teeth.
+    A ray inside the lens meets it at any height, as the lens's faces come first elsewhere. A ray
+    outside meets it only between `floor` and `ceiling`, and so not at the ends of teeth.
     """
 
     outline: Outline
@@ -42,29 +43,34 @@ class Rim(Surface):
         return self.outline.radius()
 
     def triangles(self, detail: int) -> np.ndarray:
-        loops, turns = zip(
-            *(self._border(f.triangles(detail)) for f in (self.lower, self.upper)), strict=True
-        )
-        return triangles.between_loops(loops, turns)
+        lower, lower_angles = self._border(self.lower.triangles(detail))
+        upper, upper_angles = self._border(self.upper.triangles(detail))
+        return triangles.between_loops([lower, upper], [lower_angles, upper_angles])
 
     def _border(self, face: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its points on the outline, anticlockwise from a corner and back, and their angles."""
+        """A face's points on the outline, as a closed anticlockwise loop, and their azimuths."""
         halves = np.array([self.outline.half_width, self.outline.half_length])
         x, y = np.abs(face[..., 0]) / halves[0], np.abs(face[..., 1]) / halves[1]
-        outer = (np.hypot if isinstance(self.outline, Ellipse) else np.maximum)(x, y) > 1 - 1e-9
-        chosen = outer.sum(axis=1) > 1
-        edges = triangles.edges(face[chosen])[(outer & np.roll(outer, -1, axis=1))[chosen].ravel()]
-        grain = 1e-10 * halves.max()
-        edges = edges[triangles.unpaired(edges, grain)]
+        outwardness = np.hypot(x, y) if isinstance(self.outline, Ellipse) else np.maximum(x, y)
+        on_outline = outwardness > 1 - 1e-9  # [triangle, corner]
+        touches = on_outline.sum(axis=1) > 1
+        edge_on_outline = on_outline & np.roll(on_outline, -1, axis=1)
+        edges = triangles.edges(face[touches])[edge_on_outline[touches].ravel()]
+        tolerance = 1e-10 * halves.max()
+        edges = edges[triangles.unpaired(edges, tolerance)]
 
-        places = np.round(edges / grain).astype(np.int64).tolist()
-        leaving = {tuple(start): number for number, (start, _) in enumerate(places)}
+        # Chain the edges end to start, from the corner at +x and +y.
+        ends = np.round(edges / tolerance).astype(np.int64).tolist()
+        edge_from = {tuple(start): number for number, (start, _) in enumerate(ends)}
         order = [int((edges[:, 0, :2] / halves).sum(axis=1).argmax())]
-        for _ in places:
-            order.append(leaving[tuple(places[order[-1]][1])])
+        for _ in range(len(ends)):
+            _, end = ends[order[-1]]
+            order.append(edge_from[tuple(end)])
         loop = edges[order, 0]
-        turn = np.unwrap(np.arctan2(loop[:, 1] / halves[1], loop[:, 0] / halves[0]))
-        return (loop, turn) if turn[-1] > turn[0] else (loop[::-1], turn[::-1] + 2 * np.pi)
+        angles = np.unwrap(np.arctan2(loop[:, 1] / halves[1], loop[:, 0] / halves[0]))
+        if angles[-1] > angles[0]:
+            return loop, angles
+        return loop[::-1], angles[::-1] + 2 * np.pi
 
     def _walls(self) -> Walls:
         return Walls(self.outline, self.outline, *self.z_range())

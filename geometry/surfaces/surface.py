@@ -1,4 +1,8 @@
-"""What a surface tells a ray."""
+"""The interface between a surface and a ray: the query, `Probe`, and its answer, `Hit`.
+
+Lengths are in metres, and directions are unit vectors. A surface's front is the side to which its
+normal points.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -13,10 +17,13 @@ from heliant.core.tree import Number, Tree
 from heliant.geometry.lanes import select
 from heliant.geometry.vector import Vector
 
-MISS = 1e15  # metres; finite, so that arithmetic on it stays so
+MISS = 1e15  # metres: the distance of no hit. It is finite, so that arithmetic on it stays so.
+_SPHERE_MARGIN = 1.1  # keeps an advanced ray clear of the surface, whatever the rounding
 
 
 class Hit(Tree):
+    """The intersection of a ray with a surface."""
+
     distance: Array  # MISS if there is none
     normal: Vector  # of unit length, towards the front
     stray: Array | bool = False  # on a part that is not meant to carry light, such as a riser
@@ -42,70 +49,85 @@ class Probe(Tree):
     start: Number = 0.0  # how far `origin` has been moved along the ray
 
     def at(self, distance: Number) -> Vector:
+        """The point at that distance along the ray from `origin`."""
         return self.origin + self.direction * distance
 
     def ahead(self, distance: Array) -> Array:
-        """A crossing that rounding has put behind the ray counts where the ray is."""
+        """The distance of a crossing, moved up to the ray's start if rounding put it behind."""
         return jnp.maximum(distance, -self.start)
 
     def advanced(self, distance: Array, z: Number = 0.0) -> "Probe":
-        """The same ray from farther on, with heights taken from `z`, to spare float32."""
+        """The same ray from farther on, with heights taken from `z`, to keep float32's digits."""
         point = self.at(distance)
         return self.replace(origin=point.replace(z=point.z - z), start=self.start + distance)
 
     def sides(self) -> list["Probe"]:
+        """One probe for each side from which this one looks."""
         if self.other_clearance is None:
             return [self]
-        own = self.replace(other_clearance=None)
-        return [own, own.replace(side=-self.side, clearance=self.other_clearance)]
+        first = self.replace(other_clearance=None)
+        return [first, first.replace(side=-self.side, clearance=self.other_clearance)]
 
     def nearest(self, cross: Callable[["Probe"], Hit]) -> Hit:
+        """The nearest hit that the one-sided intersection `cross` gives from any of its sides."""
         return reduce(Hit.nearer, map(cross, self.sides()))
 
     def accepts(self, distance: Array, normal_speed: Array) -> Array:
-        """Whether a crossing counts, given the direction's component along the normal."""
+        """Whether a crossing counts, given the direction's component along the normal.
+
+        The ray must approach from its side, and start more than `clearance` from the tangent plane.
+        """
         closing = -self.side * normal_speed
         return (closing > 0) & ((distance + self.start) * closing > self.clearance)
 
     def hit(
         self, valid: Array, distance: Array, normal: Vector, stray: Array | bool = False
     ) -> Hit:
+        """The hit at `distance` from `origin`, measured from the ray's start. A miss if invalid."""
         return Hit(jnp.where(valid, jnp.maximum(distance + self.start, 0), MISS), normal, stray)
 
 
 class Surface(Tree):
-    """Lengths are in metres, and may be traced. `intersect` sees one ray."""
+    """A surface that rays can meet. Its lengths are in metres, and JAX may trace them."""
 
-    costly: ClassVar[bool] = True  # worth a test of whether the ray comes near
+    costly: ClassVar[bool] = True  # so a test of whether the ray comes near saves time
 
     @property
     def has_stray_parts(self) -> bool:
+        """Whether some of it is not meant to carry light, as a Fresnel lens's risers are not."""
         return False
 
     @abstractmethod
     def intersect(self, probe: Probe) -> Hit:
-        """The first crossing from the probe's side, or sides."""
+        """The first crossing of one ray, from the probe's side or sides."""
 
     def may_meet(self, probe: Probe, start: Array, end: Array) -> Array | bool:
-        """A quick test of the ray's stretch within `z_range`, that may only err towards yes."""
+        """A quick test of whether the ray can meet it, which may err only towards yes.
+
+        The ray is within `z_range` between the distances `start` and `end`.
+        """
         return True
 
     @abstractmethod
-    def z_range(self) -> tuple[Number, Number]: ...
+    def z_range(self) -> tuple[Number, Number]:
+        """The heights of its lowest and highest points."""
 
     @abstractmethod
     def radius(self) -> Number:
-        """Of a cylinder about the axis that holds it."""
+        """The radius of a cylinder about the axis that holds it."""
 
     @abstractmethod
     def triangles(self, detail: int) -> np.ndarray:
-        """With `detail` points around the axis, a multiple of 8. Needs concrete numbers."""
+        """The triangles [triangle, corner, xyz], with `detail` points around the axis.
+
+        `detail` is a multiple of 8. This needs concrete numbers, so JAX cannot trace it.
+        """
 
     def approach(self, probe: Probe, z: Number = 0.0) -> Probe:
-        """The probe, advanced to a sphere around the surface."""
+        """The probe, advanced to a sphere around the surface, with heights taken from `z`."""
         low, high = self.z_range()
         centre, radius = Vector.of(0.0, 0.0, (low + high) / 2), self.radius() + (high - low) / 2
-        ahead = (centre - probe.origin).dot(probe.direction) - 1.1 * radius
+        ahead = (centre - probe.origin).dot(probe.direction) - _SPHERE_MARGIN * radius
         return probe.advanced(jnp.maximum(ahead, 0), z)
 
 

@@ -1,6 +1,7 @@
-"""The ways in which a profile in (r, z) sweeps out a surface.
+"""The ways in which a profile in (r, z) sweeps out a surface, and the ray intersection of each.
 
-Its front is to the right as the profile runs: outwards if it rises, and down if it runs out.
+Lengths are in metres. The front is to the right as the profile runs: outwards if it rises, and down
+if it runs outwards.
 """
 
 from abc import abstractmethod
@@ -20,13 +21,15 @@ from heliant.geometry.vector import Vector
 
 
 class Segment(NamedTuple):
+    """A straight piece of a profile, from (r0, z0) to (r1, z1)."""
+
     r0: Array
     z0: Array
     r1: Array
     z1: Array
 
     def normal(self) -> tuple[Array, Array]:
-        """Radial and vertical, of about unit length."""
+        """The radial and vertical parts of its normal, scaled so that their sizes sum to 1."""
         run, rise = self.r1 - self.r0, self.z1 - self.z0
         scale = 1 / (jnp.abs(run) + jnp.abs(rise) + 1e-18)
         return rise * scale, -run * scale
@@ -38,7 +41,7 @@ class Segment(NamedTuple):
         return jnp.abs(off_middle) <= jnp.maximum(run, rise) + 2 * slack
 
     def holds_ring(self, r2: Array, z: Array, slack: Number) -> Array:
-        """The same, given the squared radius."""
+        """Whether a point on its line is between its ends, given the point's squared radius."""
         inner, outer = jnp.minimum(self.r0, self.r1), jnp.maximum(self.r0, self.r1)
         rise = jnp.abs(self.z1 - self.z0)
         return jnp.where(
@@ -49,6 +52,8 @@ class Segment(NamedTuple):
 
 
 class ProfileSweep(Tree):
+    """A rule that makes a surface of a profile, by saying what r is at each point in space."""
+
     @abstractmethod
     def cross(self, probe: Probe, segment: Segment) -> Array:
         """The distance from the probe's origin to one segment's surface, or MISS."""
@@ -63,16 +68,18 @@ class ProfileSweep(Tree):
 
     @abstractmethod
     def outline(self, r: Number) -> Outline:
-        """Of the level section that reaches r."""
+        """The outline of the level section at which the profile has that r."""
 
     def triangles(self, points: np.ndarray, detail: int, within: Outline | None) -> np.ndarray:
-        """Of the profile [point, rz], cut to an outline."""
+        """The triangles swept from the profile [point, rz], cut to any outline `within`."""
         if isinstance(within, Ellipse):
             return self._swept(_ending_at(points, float(within.half_width)), detail)
-        found = self._swept(points, detail)
-        for axis, half in enumerate((within.half_width, within.half_length) if within else ()):
-            found = triangles.cut(triangles.cut(found, axis, float(half)), axis, -float(half))
-        return found
+        swept = self._swept(points, detail)
+        if within is None:
+            return swept
+        for axis, half in enumerate([within.half_width, within.half_length]):
+            swept = triangles.cut(triangles.cut(swept, axis, float(half)), axis, -float(half))
+        return swept
 
     def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
         border = self.outline(1.0).border(detail)
@@ -80,7 +87,7 @@ class ProfileSweep(Tree):
 
 
 class RevolvedSweep(ProfileSweep):
-    """About the z axis."""
+    """A revolution about the z axis, with r = √(x² + y²). Each segment sweeps a cone."""
 
     def cross(self, probe: Probe, segment: Segment) -> Array:
         valid, distance, closing = cross_cone(probe, segment.r0, segment.z0, *segment.normal())
@@ -97,6 +104,7 @@ class RevolvedSweep(ProfileSweep):
     def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
         p, d = probe.origin, probe.direction
         nearest = -(p.x * d.x + p.y * d.y) / (d.x**2 + d.y**2 + 1e-16)
+        # These are r² at both ends, and at the ray's closest approach to the axis between them.
         first, last, least = (
             (p.x + t * d.x) ** 2 + (p.y + t * d.y) ** 2
             for t in (start, end, jnp.clip(nearest, start, end))
@@ -108,7 +116,7 @@ class RevolvedSweep(ProfileSweep):
 
 
 class ExtrudedSweep(ProfileSweep):
-    """Along y, with r = x, which may be negative."""
+    """An extrusion along y, with r = x, which may be negative."""
 
     half_length: Number
 
@@ -134,15 +142,20 @@ class ExtrudedSweep(ProfileSweep):
 
 
 class CrossedSweep(ProfileSweep):
-    """Two extrusions at right angles, so that each level section is a square."""
+    """Two extrusions at right angles, with r = max(|x|, |y|). Each level section is a square."""
 
     def cross(self, probe: Probe, segment: Segment) -> Array:
         p, d, best = probe.origin, probe.direction, jnp.asarray(MISS)
-        for place, pace, other, drift in (p.x, d.x, p.y, d.y), (p.y, d.y, p.x, d.x):
+        for r_start, r_rate, lateral_start, lateral_rate in (
+            (p.x, d.x, p.y, d.y),
+            (p.y, d.y, p.x, d.x),
+        ):
             for sign in 1, -1:
-                distance = _cross_strip(probe, sign * place, sign * pace, segment)
-                r = sign * (place + distance * pace)
-                on_this_side = jnp.abs(other + distance * drift) <= r + 2 * probe.slack
+                distance = _cross_strip(probe, sign * r_start, sign * r_rate, segment)
+                r = sign * (r_start + distance * r_rate)
+                on_this_side = (
+                    jnp.abs(lateral_start + distance * lateral_rate) <= r + 2 * probe.slack
+                )
                 best = jnp.where(on_this_side, jnp.minimum(distance, best), best)
         return best
 
@@ -153,33 +166,36 @@ class CrossedSweep(ProfileSweep):
 
     def passes(self, probe: Probe, start: Array, end: Array, low: Array, high: Array) -> Array:
         a, b = probe.at(start), probe.at(end)
-        least = jnp.maximum(
-            *(jnp.maximum(jnp.minimum(*v), -jnp.maximum(*v)) for v in ((a.x, b.x), (a.y, b.y)))
-        )
+        # Lower bounds on |x| and |y| between those points, and so on r.
+        least_x = jnp.maximum(jnp.minimum(a.x, b.x), -jnp.maximum(a.x, b.x))
+        least_y = jnp.maximum(jnp.minimum(a.y, b.y), -jnp.maximum(a.y, b.y))
+        least = jnp.maximum(least_x, least_y)
         return (least <= high) & (jnp.maximum(self.lateral(a)[0], self.lateral(b)[0]) >= low)
 
     def outline(self, r: Number) -> Outline:
         return Rectangle(r, r)
 
     def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
-        return super()._swept(points, 8)
+        return super()._swept(points, 8)  # the fewest points that a border can have
 
 
-def _cross_strip(probe: Probe, r: Array, pace: Array, segment: Segment) -> Array:
-    """A segment extruded in a straight line, for a ray whose r changes at that pace."""
+def _cross_strip(probe: Probe, r: Array, r_rate: Array, segment: Segment) -> Array:
+    """The distance to an extruded segment, or MISS. The ray's r grows by `r_rate` per metre."""
     radial, vertical = segment.normal()
-    z, climb = probe.origin.z, probe.direction.z
-    speed = radial * pace + vertical * climb
+    z, z_rate = probe.origin.z, probe.direction.z
+    speed = radial * r_rate + vertical * z_rate
     distance = quotient(radial * (segment.r0 - r) + vertical * (segment.z0 - z), speed)
     ahead = probe.ahead(distance)
-    valid = segment.holds(r + ahead * pace, z + ahead * climb, probe.slack)
+    valid = segment.holds(r + ahead * r_rate, z + ahead * z_rate, probe.slack)
     return jnp.where(valid & probe.accepts(distance, speed), distance, MISS)
 
 
 def _ending_at(points: np.ndarray, radius: float) -> np.ndarray:
+    """The profile [point, rz], cut off where it first reaches that radius."""
     beyond = points[:, 0] >= radius * (1 - 1e-9)
     if not beyond.any():
         return points
-    inner, outer = points[(last := beyond.argmax()) - 1], points[last]
+    last = beyond.argmax()
+    inner, outer = points[last - 1], points[last]
     z = inner[1] + (outer[1] - inner[1]) * (radius - inner[0]) / (outer[0] - inner[0])
     return np.vstack([points[:last], [radius, z]])

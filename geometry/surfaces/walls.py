@@ -1,4 +1,8 @@
-"""Straight side walls between two level outlines. Their front faces outwards."""
+"""Straight side walls between two level outlines, and their intersection with a ray.
+
+Lengths are in metres, and the front faces outwards. During an intersection, heights are taken from
+the walls' bottom.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +30,7 @@ class Walls(Surface):
         return self.approach(probe, self.z_bottom).nearest(self._cross)
 
     def may_meet(self, probe: Probe, start: Array, end: Array) -> Array:
+        """A ray that stays within the narrower of the two outlines cannot meet the walls."""
         narrowest = jax.tree.map(jnp.minimum, self.bottom, self.top)
         a, b = probe.at(start), probe.at(end)
         return ~(narrowest.contains(a.x, a.y, 0) & narrowest.contains(b.x, b.y, 0))
@@ -42,6 +47,7 @@ class Walls(Surface):
         return triangles.between_rings(np.stack([bottom, top]))
 
     def _cross(self, probe: Probe) -> Hit:
+        """The crossing from one side, if it lies between the bottom and the top."""
         cross = self._cross_cone if isinstance(self.bottom, Ellipse) else self._cross_planes
         valid, distance, normal = cross(probe)
         z = probe.at(probe.ahead(distance)).z
@@ -50,6 +56,7 @@ class Walls(Surface):
         return probe.hit(valid, distance, normal)
 
     def _cross_cone(self, probe: Probe) -> tuple[Array, Array, Vector]:
+        """Whether the ray crosses the endless cone, at what distance, and the normal there."""
         flare, height = self.top.half_width - self.bottom.half_width, self.z_top - self.z_bottom
         length = root(flare**2 + height**2)
         radial, vertical = height / length, -flare / length
@@ -59,20 +66,23 @@ class Walls(Surface):
         return valid, distance, Vector(point.x * scale, point.y * scale, vertical)
 
     def _cross_planes(self, probe: Probe) -> tuple[Array, Array, Vector]:
-        """The walls bound a convex body: a ray enters by the last plane and leaves by the first."""
+        """Whether the ray crosses the four endless planes, at what distance, and the normal there.
+
+        They bound a convex body, so a ray enters by the last plane that it crosses inwards, and
+        leaves by the first that it crosses outwards. This is Cyrus and Beck's clipping.
+        """
         p, d, height = probe.origin, probe.direction, self.z_top - self.z_bottom
         half_x, half_y = self.bottom.half_width, self.bottom.half_length
-        flare_x, flare_y = (
-            (self.top.half_width - half_x) / height,
-            (self.top.half_length - half_y) / height,
-        )
+        # The walls are |x| = half_x + flare_x z, and likewise in y.
+        flare_x = (self.top.half_width - half_x) / height
+        flare_y = (self.top.half_length - half_y) / height
         entry, leaving = jnp.full_like(p.x, -MISS), jnp.full_like(p.x, MISS)
-        for place, pace, half, flare in (p.x, d.x, half_x, flare_x), (p.y, d.y, half_y, flare_y):
+        for start, rate, half, flare in (p.x, d.x, half_x, flare_x), (p.y, d.y, half_y, flare_y):
             for sign in 1, -1:
-                speed = sign * pace - flare * d.z
-                distance = quotient(half + flare * p.z - sign * place, speed)
+                outward_rate = sign * rate - flare * d.z
+                distance = quotient(half + flare * p.z - sign * start, outward_rate)
                 # A parallel ray leaves at once if it is outside, and else never.
-                inwards = speed <= -1e-18
+                inwards = outward_rate <= -1e-18
                 entry = jnp.where(inwards & (distance > entry), distance, entry)
                 leaving = jnp.where(~inwards & (distance < leaving), distance, leaving)
         distance = jnp.where(probe.side > 0, entry, leaving)

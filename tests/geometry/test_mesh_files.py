@@ -280,7 +280,7 @@ def test_what_was_read_and_repaired_is_described(tmp_path):
     assert "bod" not in described(save_stl(tmp_path / "open.stl", WHOLE[1:]), solid=False)
 
 
-def pierced_by_its_own_corner():
+def self_intersecting_solid():
     triangles = finer(WHOLE)
     triangles[(triangles == [0, 0, 4]).all(axis=2)] = [0, 0, -3]
     return text_stl(triangles)
@@ -296,7 +296,7 @@ def cubes_with_single_walls():
 
 BOW_TIE = "v 0 0 0\nv 4 3 0\nv 4 0 0\nv 0 2 0\nf 1 2 3 4\n"
 FAULTS = {
-    "pierced.stl": (pierced_by_its_own_corner(), "passes through itself"),
+    "pierced.stl": (self_intersecting_solid(), "passes through itself"),
     "walls.stl": (cubes_with_single_walls(), "inside cannot be told from their outside"),
     "flat.stl": (text_stl([WHOLE[0], WHOLE[0, ::-1]]), "encloses no volume"),
     "cut.stl": (text_stl(LOWER) + text_stl(UPPER)[:-20], "is cut off"),

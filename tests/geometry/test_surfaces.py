@@ -14,7 +14,8 @@ from heliant.geometry.vector import Vector
 from heliant.materials.optical import Constant
 
 
-def facets(**keys):
+def toothed_face(**keys):
+    """The teeth of a small, fast lens of index 1.5, with any other keys."""
     lens = FresnelLens(
         name="lens",
         type="fresnel_lens",
@@ -36,7 +37,7 @@ MOULDED = {"draft_deg": 5, "tip_radius_um": 60, "groove_radius_um": 40}
 @pytest.mark.parametrize("keys", [{}, MOULDED, {"depth_mm": 0.4}])
 @pytest.mark.parametrize("by_hierarchy", [False, True])
 def test_a_ray_finds_the_crossing_that_marching_finds(keys, by_hierarchy):
-    surface, random = facets(**keys), np.random.default_rng(0)
+    surface, random = toothed_face(**keys), np.random.default_rng(0)
     r, z = np.asarray(surface.rings).reshape(-1, 2).T
     if by_hierarchy:
         surface = Profile.of(
@@ -46,29 +47,32 @@ def test_a_ray_finds_the_crossing_that_marching_finds(keys, by_hierarchy):
     direction = random.normal(size=(400, 3)) * [1, 1, 0.2]  # mostly grazing, and skew
     direction /= np.linalg.norm(direction, axis=1, keepdims=True)
 
-    def solid(distance):
+    def inside_and_within(distance):
+        """Whether each ray is in the plastic at those distances, and within the aperture."""
         points = origin[:, None] + distance[..., None] * direction[:, None]
         radius = np.hypot(points[..., 0], points[..., 1])
         return points[..., 2] > np.interp(radius, r, z), radius < 0.01
 
     steps = np.linspace(0, 0.02, 20001)
-    inside, within = solid(steps)
+    inside, within = inside_and_within(steps)
     crossed = (inside != inside[:, :1]) & within
     marched = np.where(crossed.any(axis=1), steps[crossed.argmax(axis=1)], MISS)
 
     def intersect(p, d, side):
         return surface.intersect(Probe(Vector(*p), Vector(*d), side, -1e-12, 0.0)).distance
 
-    found = np.asarray(jax.vmap(intersect)(origin, direction, np.where(inside[:, 0], -1.0, 1.0)))
+    distances = np.asarray(
+        jax.vmap(intersect)(origin, direction, np.where(inside[:, 0], -1.0, 1.0))
+    )
     assert (marched < MISS).sum() > 150
-    assert (found <= marched).all()
+    assert (distances <= marched).all()
     # Marching can step over the very tip of a tooth, so each hit is checked on its own.
-    before, after = solid(found[:, None] + [-1e-10, 1e-10])[0][found < MISS].T
+    before, after = inside_and_within(distances[:, None] + [-1e-10, 1e-10])[0][distances < MISS].T
     assert (before != after).all()
 
 
 def test_rounded_corners_lie_on_circles_of_their_radii():
-    ring = np.asarray(facets(**MOULDED).rings)[6]
+    ring = np.asarray(toothed_face(**MOULDED).rings)[6]
     for corners, radius in (ring[1:4], 60e-6), (ring[4:7], 40e-6):
         a, b, c = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
         area = abs(np.linalg.det(corners[1:] - corners[0])) / 2

@@ -10,6 +10,7 @@ TROUGH = {"type": "trough", "length_mm": 10}
 
 
 def efficiency(*elements, degrees=0.0, target=(10, 10), **settings):
+    """The optical efficiency with the sun that far towards +x. A setting's `__` is a dot."""
     named = [{"name": f"part{i}"} | element for i, element in enumerate(elements)]
     case = optics(*named, target=target, off_axis_deg=[degrees, 0])
     return heliant.run(case, {key.replace("__", "."): v for key, v in settings.items()})[
@@ -18,6 +19,7 @@ def efficiency(*elements, degrees=0.0, target=(10, 10), **settings):
 
 
 def cpc(**keys):
+    """The keys of a trough CPC of 20°, with perfect mirrors unless it is given a material."""
     finish = {} if "material" in keys else {"reflectance": 1.0}
     return (
         {"type": "cpc", "form": TROUGH, "exit_width_mm": 10, "acceptance_half_angle_deg": 20}
@@ -27,6 +29,7 @@ def cpc(**keys):
 
 
 def entry_loss(degrees):
+    """Fresnel's reflectance for unpolarised light, from air into an index of 1.5."""
     outside = np.radians(degrees)
     inside = np.arcsin(np.sin(outside) / 1.5)
     s, p = (
@@ -60,13 +63,10 @@ def test_a_perfect_funnel_fills_its_exit_with_the_skys_radiance(form):
 
 def test_a_leaning_cpc_takes_all_the_light_between_its_edge_rays():
     leaning = cpc(lean_deg=10, height_mm=15)
-    assert [efficiency(leaning, degrees=a) > 0.998 for a in (-11, -9.5, 10, 29.5, 31)] == [
-        0,
-        1,
-        1,
-        1,
-        0,
-    ]
+    for degrees in -9.5, 10, 29.5:
+        assert efficiency(leaning, degrees=degrees) > 0.998
+    for degrees in -11, 31:
+        assert efficiency(leaning, degrees=degrees) <= 0.998
 
 
 def test_two_cpcs_in_series_keep_the_acceptance_of_the_first():

@@ -11,6 +11,7 @@ ROUND = {"shape": "circle", "diameter_mm": 80}
 
 
 def traced(kind="fresnel_lens", target=(4, 4), settings=None, **keys):
+    """The results for a round lens of 80 mm, with its focus on the target."""
     lens = {"name": "lens", "type": kind, "material": "clear", "aperture": ROUND, "pitch_mm": 0.5}
     lens |= {"z_mm": FOCUS, "focal_length_mm": FOCUS, "thickness_mm": 1} | keys
     return heliant.run(optics(lens, target=target, rays=2**20), settings)
@@ -19,9 +20,12 @@ def traced(kind="fresnel_lens", target=(4, 4), settings=None, **keys):
 def rings():
     """Each ring's share of the aperture, its facet's angle, and the share that both faces pass."""
     radius = 0.5 * (np.arange(80) + 0.5)
-    turn = np.arctan(radius / FOCUS)
-    facet = np.arctan(np.sin(turn) / (INDEX - np.cos(turn)))
-    s, p = np.sin(turn) / np.sin(2 * facet + turn), np.tan(turn) / np.tan(2 * facet + turn)
+    deflection = np.arctan(radius / FOCUS)
+    facet = np.arctan(np.sin(deflection) / (INDEX - np.cos(deflection)))
+    s, p = (
+        np.sin(deflection) / np.sin(2 * facet + deflection),
+        np.tan(deflection) / np.tan(2 * facet + deflection),
+    )
     return radius / radius.sum(), facet, 0.96 * (1 - (s**2 + p**2) / 2)
 
 
@@ -87,7 +91,7 @@ def test_a_dome_focuses_a_beam_too_fast_for_a_flat_lens(linear):
         traced(**fast | {"focal_length_mm": 55})
 
 
-def test_a_doublet_brings_its_two_colours_to_one_focus():
+def test_a_doublet_brings_its_two_wavelengths_to_one_focus():
     def blur(kind, nm, **keys):
         light = {"sun.spectrum.wavelength_nm": nm}
         shape = {"z_mm": 300, "focal_length_mm": 300, "pitch_mm": 0.1, "material": "pmma"}
@@ -98,13 +102,13 @@ def test_a_doublet_brings_its_two_colours_to_one_focus():
         assert blur("fresnel_lens", nm) > 0.35
 
 
-def test_heat_moves_a_solid_lenss_focus_as_the_index_and_the_expansion_say():
-    dn_dt, swell, warming = -3.6e-4, 1e-4, 30
+def test_heat_moves_the_focus_of_a_solid_lens_as_the_index_and_the_expansion_say():
+    dn_dt, expansion, warming = -3.6e-4, 1e-4, 30
     lens = {"material": "hot", "temperature_c": 20 + warming, "pitch_mm": 0.02}
     lens |= {"aperture": {"shape": "circle", "diameter_mm": 10}}
-    hot = {"type": "constant", "n": 1.4, "dn_dt_per_k": dn_dt, "expansion_per_k": swell}
+    hot = {"type": "constant", "n": 1.4, "dn_dt_per_k": dn_dt, "expansion_per_k": expansion}
     # It keeps its slopes, but at larger radii.
-    stretch = 1 + swell * warming
+    stretch = 1 + expansion * warming
     focus = FOCUS * 0.4 / (0.4 + dn_dt * warming) * stretch
     results = traced(target=(0.4, 0.4), settings={"materials.hot": hot}, **lens)
     assert results["optics.rms_radius_mm"] == pytest.approx(

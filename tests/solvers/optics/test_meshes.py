@@ -1,4 +1,4 @@
-"""Shapes from files, and to them."""
+"""Optical elements read from mesh files, and elements exported to STL."""
 
 from contextlib import nullcontext
 
@@ -14,6 +14,7 @@ BALL = trimesh.creation.icosphere(3, 5).apply_translation([0, 0, 7.5])
 
 
 def case(file, target=(4, 4), **keys):
+    """A case whose one element is that file, clear unless it is given a reflectance."""
     finish = {} if "reflectance" in keys else {"material": "clear"}
     mesh = {"name": "it", "type": "mesh", "file": str(file), "aperture": square(2)}
     return optics(mesh | finish | keys, target=target)
@@ -97,13 +98,13 @@ def test_a_file_that_is_no_mesh_is_refused(tmp_path, name):
         heliant.check(case(tmp_path / name))
 
 
-@pytest.mark.parametrize(("side", "fate"), [("both", "rejected"), ("back", "it.shading")])
-def test_an_open_mesh_serves_as_a_mirror(tmp_path, side, fate):
+@pytest.mark.parametrize(("side", "loss_channel"), [("both", "rejected"), ("back", "it.shading")])
+def test_an_open_mesh_serves_as_a_mirror(tmp_path, side, loss_channel):
     sheet = trimesh.Trimesh([[-9, -9, 1], [9, -9, 1], [0, 9, 1]], [[0, 1, 2]])
     results = heliant.run(
         case(saved(sheet, tmp_path / "sheet.stl"), reflectance=1.0, mirrored_side=side)
     )
-    assert results[f"optics.losses.{fate}"] == pytest.approx(1)
+    assert results[f"optics.losses.{loss_channel}"] == pytest.approx(1)
 
 
 def test_export_writes_true_solids_in_millimetres(command, tmp_path):

@@ -13,25 +13,27 @@ from scenes import CASES, optics, square
 WARM = CASES / "warm-lens.toml"
 
 
-def tabulated(slope, base):
+def tabulated_response(slope, base):
     return np.asarray(slope_response(jnp.array([slope]), jnp.array([base])))[0]
 
 
 @pytest.mark.parametrize(("slope", "base"), [(0.26, 0.45), (0.6, 0.11)])
 def test_the_table_matches_an_elastic_solution_between_its_rows(slope, base):
     solved = slope_change(slope, base, segments=8, columns=24)
-    assert tabulated(slope, base).reshape(8, -1).mean(axis=1) == pytest.approx(solved, abs=0.06)
+    assert tabulated_response(slope, base).reshape(8, -1).mean(axis=1) == pytest.approx(
+        solved, abs=0.06
+    )
 
 
 @pytest.mark.parametrize(("slope", "base"), [(0.3, 0.6), (0.7, 0.3)])
 def test_a_tooth_steepens_far_less_than_if_it_swelled_only_in_depth(slope, base):
-    response = tabulated(slope, base)
+    response = tabulated_response(slope, base)
     assert response[:8].max() < 0 < 0.2 < response.mean() < 0.35
 
 
 def test_a_shallow_tooth_is_a_bonded_film_away_from_its_riser():
     """A thin, incompressible film can swell only in depth, so its slope grows with its volume."""
-    assert tabulated(0.01, 0.04)[13:20] == pytest.approx(1, abs=0.01)
+    assert tabulated_response(0.01, 0.04)[13:20] == pytest.approx(1, abs=0.01)
 
 
 def meridional_efficiency(celsius, distance):
@@ -62,12 +64,13 @@ def test_a_cold_lens_follows_a_meridional_trace():
 
 def test_the_gradient_by_temperature_follows_the_bowed_teeth():
     key = "optics.elements.lens.temperature_c"
-    found = heliant.grad(WARM, of="optics.efficiency", wrt=[key])
+    results = heliant.grad(WARM, of="optics.efficiency", wrt=[key])
     slope = (meridional_efficiency(53, 300) - meridional_efficiency(47, 300)) / 6
-    assert found[f"gradient.{key}"] == pytest.approx(0.924 * slope, rel=0.08)
+    assert results[f"gradient.{key}"] == pytest.approx(0.924 * slope, rel=0.08)
 
 
 def fine_lens(**keys):
+    """A case with a linear lens whose pitch is fine enough to diffract notably."""
     lens = {"name": "lens", "type": "fresnel_lens", "material": "clear", "linear": True}
     lens |= {"aperture": square(20), "thickness_mm": 1, "focal_length_mm": 200, "z_mm": 200}
     return optics(lens | {"pitch_mm": 0.05} | keys, target=(4, 40))

@@ -8,10 +8,10 @@ from manifold3d import Manifold
 from heliant.geometry.meshes.faults import place_of
 from heliant.geometry.voxels import area_vectors
 
-_MOST_TRIANGLES = 100_000  # that are probed, so that a large file takes only seconds
+_MAX_TRIANGLES = 100_000  # that are probed, so that a large file takes only seconds
 
 
-class Probes(NamedTuple):
+class SurfaceSamples(NamedTuple):
     """Random points on some triangles. They are the same in every run."""
 
     points: np.ndarray
@@ -19,11 +19,11 @@ class Probes(NamedTuple):
     shares: np.ndarray  # of the whole area, that each stands for
 
     @classmethod
-    def on(cls, triangles: np.ndarray, count: int) -> "Probes":
+    def on(cls, triangles: np.ndarray, count: int) -> "SurfaceSamples":
         """About `count` points by area, with at least one on each triangle, however small."""
         random = np.random.default_rng(0)
-        if len(triangles) > _MOST_TRIANGLES:
-            triangles = triangles[random.choice(len(triangles), _MOST_TRIANGLES, replace=False)]
+        if len(triangles) > _MAX_TRIANGLES:
+            triangles = triangles[random.choice(len(triangles), _MAX_TRIANGLES, replace=False)]
         vectors = area_vectors(triangles)
         areas = np.linalg.norm(vectors, axis=1)
         counts = np.ceil(max(count, 1) * areas / areas.sum()).astype(int)
@@ -44,5 +44,5 @@ class Probes(NamedTuple):
         return float(self.shares[is_chosen].sum())
 
     def place(self, is_chosen: np.ndarray) -> str:
-        """Where one of the chosen points is, for a message."""
+        """The position of one of the chosen points, as text for a message."""
         return place_of(self.points[(self.shares * is_chosen).argmax()])
