@@ -9,8 +9,9 @@ from heliant.geometry.elements.funnel import StraightFunnel
 class Cone(StraightFunnel):
     """A truncated cone, either a solid of `material` or hollow and mirrored inside.
 
-    Its wall leans from the axis by ψ, where tan ψ = (entry diameter − exit diameter) / (2 height).
-    Each reflection turns a meridional ray 2ψ farther from the axis.
+    Each reflection turns a meridional ray 2ψ farther from the axis, where the wall leans by
+
+        ψ = atan((entry diameter − exit diameter) / (2 height)).
     """
 
     entry_diameter_mm: Positive

@@ -19,9 +19,11 @@ from heliant.geometry.surfaces.walls import Walls
 class Dome(Bonded):
     """A solid dome on the cell: a conic cap, on a cylindrical stem if it has one.
 
-    A cap of base radius r, height h and conic constant k has the vertex radius of curvature R = (r²
-    + (1 + k) h²) / (2 h). With k = −1 / n², it brings an axial beam to a point, n R / (n − 1) below
-    its apex.
+    A cap of base radius r, height h and conic constant k has the vertex radius of curvature
+
+        R = (r² + (1 + k) h²) / (2 h).
+
+    With k = −1 / n², it brings an axial beam to a point n R / (n − 1) below its apex.
     """
 
     material: str

@@ -34,9 +34,12 @@ class DomedFresnelLens(ToothedLens):
     """A Fresnel lens with a smooth spherical face towards the sun, and teeth on its inside.
 
     An axial ray that enters the dome of radius R at x from the axis leans towards the axis by
-    asin(x / R) − asin(x / (n R)). By the vector form of Snell's law, each facet's normal lies along
-    n a − b, where a is that ray's direction and b is the direction to the focus. This holds while n
-    a·b > 1. With no draft, each riser lies along a, and so shades nothing.
+
+        β = asin(x / R) − asin(x / (n R)).
+
+    With a for that ray's direction and b for the direction to the focus, Snell's law in vector form
+    puts each facet's normal along n a − b. This holds while n a·b > 1. With no draft, each riser
+    lies along a, and so shades nothing.
     """
 
     dome_radius_mm: Positive

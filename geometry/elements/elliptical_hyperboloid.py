@@ -24,9 +24,12 @@ class EllipticalHyperboloid(Funnel):
     """A square elliptical hyperboloid (SEH): a funnel from an elliptical entry to a square exit.
 
     Each point of the exit's edge, r₀ from the axis, is joined to a point of the entry's edge, r₁
-    from it. At the fraction t of the height, the wall follows the hyperbola r² = r₀² + t² (r₁² −
-    r₀²). Shanks, Senthilarasu and Mallick review the SEH in "High-Concentration Optics for
-    Photovoltaic Applications". The pairing of the points is our own.
+    from it. At the fraction t of the height, the wall follows the hyperbola
+
+        r² = r₀² + t² (r₁² − r₀²).
+
+    Shanks, Senthilarasu and Mallick review the SEH in "High-Concentration Optics for Photovoltaic
+    Applications". The pairing of the points is our own.
     """
 
     entry_width_mm: Positive

@@ -9,8 +9,9 @@ from heliant.geometry.elements.funnel import StraightFunnel
 class Pyramid(StraightFunnel):
     """A truncated pyramid, either a solid of `material` or hollow and mirrored inside.
 
-    It is square unless the lengths are given. A wall leans from the axis by ψ, where tan ψ = (entry
-    width − exit width) / (2 height).
+    It is square unless the lengths are given. A wall leans from the axis by
+
+        ψ = atan((entry width − exit width) / (2 height)).
     """
 
     entry_width_mm: Positive

@@ -111,7 +111,7 @@ class Facets(Surface):
 
         The walk goes inwards until the ray's closest approach to the axis, and then outwards.
         """
-        pad = 2 * jnp.abs(probe.clearance)
+        pad = 2 * jnp.abs(probe.clearance)  # a margin for rounding
         start, end = self._among_teeth(probe, pad)
         local = probe.advanced(start, self.z_roots)
         # Without its y, a ray sees each cone as the pair of planes that a linear lens has.
@@ -147,10 +147,8 @@ class Facets(Surface):
             # Few rays come near the riser and its corners.
             for stray_points in points[: self.facet + 1], points[self.facet + 1 :]:
                 if len(stray_points) > 1:
-                    inner, outer = (
-                        jnp.maximum(stray_points[0][0] - pad, 0),
-                        stray_points[-1][0] + pad,
-                    )
+                    (first_r, _), (last_r, _) = stray_points[0], stray_points[-1]
+                    inner, outer = jnp.maximum(first_r - pad, 0), last_r + pad
                     near = (least_r2 <= outer**2) & (greatest_r2 >= inner**2)
                     best = when(near, partial(nearest_hit, stray_points, True, best), best)
 
