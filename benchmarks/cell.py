@@ -1,4 +1,4 @@
-"""The distributed cell beside ngspice and Solcore, and its growth with the mesh."""
+"""Times the distributed cell against ngspice and Solcore, and against the size of its mesh."""
 
 import resource
 import tempfile
@@ -17,6 +17,7 @@ WHOLE = {"cell.use_symmetry": False}
 
 
 def solved(nodes: int, settings: dict[str, Any], repeats: int = 1) -> tuple[float, Any]:
+    """The seconds to solve a square mesh, without compiling, and the results."""
     model = heliant.check(CASE, {"cell.mesh": [nodes, nodes], "cell.iv_points": 65} | settings)
     seconds, results = timed(model.run)
     if repeats == 1:
@@ -25,6 +26,7 @@ def solved(nodes: int, settings: dict[str, Any], repeats: int = 1) -> tuple[floa
 
 
 def beside_ngspice(folder: Path) -> None:
+    """Score the speed against ngspice's on the exported netlist, and compare the curves."""
     (folded, results), (whole, _) = solved(48, {}, 3), solved(48, WHOLE, 3)
     (netlist,) = heliant.export(CASE, {"cell.mesh": [48, 48]}, spice=folder / "cell.cir")
     theirs, (_, current) = timed(lambda: ngspice_cell.sweep(netlist))
@@ -36,6 +38,7 @@ def beside_ngspice(folder: Path) -> None:
 
 
 def growth() -> None:
+    """Score the exponent by which the time grows with the nodes, and the peak memory."""
     small, large = solved(48, WHOLE, 2)[0], solved(150, WHOLE)[0]
     print(f"150 × 150 takes {large:.1f} s without symmetry, and {solved(150, {})[0]:.1f} s with it")
     score("power of the nodes", np.log(large / small) / np.log(150**2 / 48**2), at_most=1.5)
@@ -43,7 +46,10 @@ def growth() -> None:
 
 
 def beside_solcore(folder: Path, pixels: int = 16) -> None:
-    """Solcore has one node for each pixel and one map of light, so the fingers are wide."""
+    """Compare the time and the power with Solcore's, on a grid drawn as a mask.
+
+    Solcore has one node for each pixel and one map of light, so the fingers are wide.
+    """
     from peers import solcore_cell
 
     metal = np.outer(np.arange(pixels) % 8 == 3, np.ones(pixels, bool))

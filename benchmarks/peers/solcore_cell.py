@@ -10,17 +10,21 @@ os.environ.setdefault("SOLCORE_SPICE", "ngspice")
 
 from solcore.spice.quasi_3D_solver import solve_circuit_quasi3D
 
-_WARMER = 298.15 / 293.15  # its diodes are at 20 °C, so the idealities carry the difference
+_IDEALITY_SCALE = 298.15 / 293.15  # its diodes are at 20 °C, so the idealities carry the difference
 
 
 def sweep(case: Mapping[str, Any], metal: np.ndarray, voltages: np.ndarray) -> np.ndarray:
-    """`metal` is [x, y], and its first and last rows are the terminal. Solcore wants SI units."""
+    """The current in A at each of the evenly spaced `voltages`, which start at 0 V.
+
+    `metal` is [x, y], and its first and last rows are the terminal. Solcore takes SI units.
+    """
     cell, step = case["cell"], voltages[1]
     grid, ones = cell["grid"], np.ones(len(cell["subcells"]))
 
-    def each(key: str) -> np.ndarray:
+    def per_subcell(key: str) -> np.ndarray:
         return np.array([subcell[key] for subcell in cell["subcells"]])
 
+    # In Solcore's image of the contacts, grey is metal and white is metal at the terminal.
     contacts = 128 * metal
     contacts[:, [0, -1]] = 255 * metal[:, [0, -1]]
     _, current, *_ = solve_circuit_quasi3D(
@@ -28,17 +32,17 @@ def sweep(case: Mapping[str, Any], metal: np.ndarray, voltages: np.ndarray) -> n
         vfin=voltages[-1] + step / 4,
         step=step,
         Isc=1e4
-        * np.array([case["flux"]["mean_photocurrent_a_cm2"][name] for name in each("name")]),
-        I01=1e4 * each("j01_a_cm2"),
-        I02=1e4 * each("j02_a_cm2"),
-        n1=_WARMER * ones,
-        n2=2 * _WARMER * ones,
+        * np.array([case["flux"]["mean_photocurrent_a_cm2"][name] for name in per_subcell("name")]),
+        I01=1e4 * per_subcell("j01_a_cm2"),
+        I02=1e4 * per_subcell("j02_a_cm2"),
+        n1=_IDEALITY_SCALE * ones,
+        n2=2 * _IDEALITY_SCALE * ones,
         Eg=ones,
-        Rshunt=1e-4 * each("shunt_resistance_ohm_cm2"),
-        Rseries=1e-4 * each("series_resistance_ohm_cm2"),
+        Rshunt=1e-4 * per_subcell("shunt_resistance_ohm_cm2"),
+        Rseries=1e-4 * per_subcell("series_resistance_ohm_cm2"),
         injection=np.full(metal.shape, 255),
         contacts=contacts,
-        RsTop=each("sheet_resistance_ohm_sq"),
+        RsTop=per_subcell("sheet_resistance_ohm_sq"),
         RsBot=1e9 * ones,
         Rline=grid["resistivity_ohm_cm"] / (1e-4 * grid["finger_height_um"]),
         Rcontact=1e-4 * grid["contact_resistivity_ohm_cm2"],

@@ -1,4 +1,8 @@
-"""How far a cell's power may be off, from its mesh and from the rays that lit it."""
+"""Error estimates for a cell's maximum power: from its mesh, and from the rays that lit it.
+
+The first is by Richardson extrapolation. The second carries the scatter between independent
+replicates of the ray trace through the power's sensitivity to each subcell's photocurrent.
+"""
 
 import math
 
@@ -11,16 +15,16 @@ from heliant.core.maps import bin_areas
 from heliant.core.records import REPLICATES
 from heliant.errors import CaseError
 from heliant.solvers.cell import dissipation, newton
-from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
-from heliant.solvers.cell.key_points import KeyPoints, key_points
-from heliant.solvers.cell.network import Load, Network
+from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
+from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
+from heliant.solvers.cell.network import Network, TerminalLoad
 
 MESH_TOLERANCE = 0.01  # of the power, beyond which the mesh gets a warning
-_NUDGE = 1e-3  # of a photocurrent, which is about its sampling error
-_VOLTAGE_TOLERANCE = 1e-6
+_PERTURBATION = 1e-3  # of a photocurrent, which is about its sampling error
+_VOLTAGE_TOLERANCE = 1e-6  # V, of Newton's method
 
 
-def mesh_error(exposure: Exposure, lit: LitCell, key: KeyPoints) -> float | None:
+def mesh_error(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> float | None:
     """The error of the maximum power in watts, by Richardson's rule. None if there is no mesh.
 
     The method is of second order, so the error is a third of the change on a mesh half as fine.
@@ -29,18 +33,21 @@ def mesh_error(exposure: Exposure, lit: LitCell, key: KeyPoints) -> float | None
     try:
         if (coarse := exposure.cell.coarsened()) is None:
             return None
-        network = light_up(exposure.replace(cell=coarse, structure=coarse.structure())).network
+        network = illuminate(exposure.replace(cell=coarse, structure=coarse.structure())).network
     except CaseError:  # it is too coarse already, or a drawn grid falls apart
         return math.nan
-    if not (rough := key_points(network)).converged:
+    if not (coarse_points := solve_key_points(network)).converged:
         return math.nan
-    (power, sheet_loss), (rough_power, _) = jax.device_get(
-        (_power_and_sheet_loss(lit.network, key), _power_and_sheet_loss(network, rough))
+    (power, sheet_loss), (coarse_power, _) = jax.device_get(
+        (
+            _power_and_sheet_loss(lit.network, key_points),
+            _power_and_sheet_loss(network, coarse_points),
+        )
     )
-    return float(abs(rough_power - power) / 3 + exposure.cell.unseen_sheet_error() * sheet_loss)
+    return float(abs(coarse_power - power) / 3 + exposure.cell.unseen_sheet_error() * sheet_loss)
 
 
-def sampling_errors(exposure: Exposure, lit: LitCell, key: KeyPoints) -> Array | None:
+def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> Array | None:
     """The relative standard error of each cell's power. None if the light was not traced.
 
     For one cell, each replicate's photocurrents are weighted by the power's response to them. The
@@ -50,28 +57,35 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key: KeyPoints) -> Array |
         return None
     if exposure.cell.array is not None:
         return _poisson_errors(exposure)
-    network, state = lit.network, key.maximum_power.state
-    load, anchor = Load(key.vmp, jnp.asarray(False)), newton.no_anchor(network)
+    network, state = lit.network, key_points.maximum_power.state
+    load, lagged = (
+        TerminalLoad(key_points.vmp, jnp.asarray(False)),
+        newton.no_lagged_jacobian(network),
+    )
     currents = []
     # The power is stationary in the voltage, which can therefore stay where it is.
-    for scales in 1 + _NUDGE * np.eye(len(replicates) + 1, len(replicates), -1):
-        nudged = _brightened(network, scales)
-        bias, anchor = newton.search(nudged, state, load, anchor, _VOLTAGE_TOLERANCE)
-        currents.append(float(_terminal_current(nudged, bias.state)))
-    elasticities = (np.array(currents[1:]) - currents[0]) / (_NUDGE * abs(currents[0]) + 1e-30)
+    # The first row of scales changes nothing, and each later one raises one subcell's photocurrent.
+    for scales in 1 + _PERTURBATION * np.eye(len(replicates) + 1, len(replicates), -1):
+        perturbed = _with_scaled_photocurrents(network, scales)
+        bias, lagged = newton.newton_solve(perturbed, state, load, lagged, _VOLTAGE_TOLERANCE)
+        currents.append(float(_terminal_current(perturbed, bias.state)))
+    # An elasticity is d ln(P) / d ln(Jph), for one subcell.
+    elasticities = (np.array(currents[1:]) - currents[0]) / (
+        _PERTURBATION * abs(currents[0]) + 1e-30
+    )
     error = (elasticities @ np.asarray(replicates)).std(ddof=1, keepdims=True) / REPLICATES**0.5
     return jnp.asarray(error)
 
 
 @jax.jit
-def _power_and_sheet_loss(network: Network, key: KeyPoints) -> tuple[Array, Array]:
-    state = key.maximum_power.state
+def _power_and_sheet_loss(network: Network, key_points: KeyPoints) -> tuple[Array, Array]:
+    state = key_points.maximum_power.state
     losses = dissipation.ohmic_losses(network, state)
-    return key.vmp * network.terminal_current(state), losses.get("sheet", jnp.zeros(()))
+    return key_points.vmp * network.terminal_current(state), losses.get("sheet", jnp.zeros(()))
 
 
 @jax.jit
-def _brightened(network: Network, scales: Array) -> Network:
+def _with_scaled_photocurrents(network: Network, scales: Array) -> Network:
     diodes = network.junctions.diodes
     diodes = diodes.replace(photocurrent=scales[:, None] * diodes.photocurrent)
     return network.replace(junctions=network.junctions.replace(diodes=diodes))
@@ -82,9 +96,11 @@ _terminal_current = jax.jit(Network.terminal_current)
 
 @jax.jit
 def _poisson_errors(exposure: Exposure) -> Array:
+    """The relative counting error of the weakest subcell's photocurrent, in each cell."""
     flux, areas = exposure.flux, bin_areas(exposure.flux.edges)
     assert flux.photocurrent_error is not None
     across, along = exposure.cell.windows(flux.edges)
+    # The indices are c for the cell, s for the subcell, and x and y for the map's bins.
     currents = jnp.einsum("cx,sxy,cy->cs", across, flux.photocurrent * areas, along)
     variances = jnp.einsum(
         "cx,sxy,cy->cs", across**2, (flux.photocurrent_error * areas) ** 2, along**2

@@ -1,4 +1,10 @@
-"""Many cells under one map of light, on one sink. A few are solved, and stand in for the rest."""
+"""A dense array: many equal cells under one map of light, on one heat sink.
+
+If the cells are many, only some *sample* cells are solved. The rest are interpolated between those
+by a cubic spline in four features: two measures of the photocurrent, its unevenness and the
+temperature. This scheme is our own, and each run tests it on two cells that were held out. Results
+are stacked with the cell as their first axis, in SI units.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,15 +22,15 @@ from heliant.core.units import MM
 from heliant.numerics.interpolation import anchored
 from heliant.numerics.loops import scan
 from heliant.numerics.spline import blended, interpolation_errors
-from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
-from heliant.solvers.cell.key_points import key_points
+from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
+from heliant.solvers.cell.key_points import solve_key_points
 from heliant.solvers.cell.sweep import sweep
 
 T = TypeVar("T")
 
 TOLERANCE = 0.01  # of an interpolated cell's current and power
 _HELD_OUT = 2  # cells that are solved beyond `most_solves`, to test the interpolation
-_MOST_REFINED = 8  # times `most_solves`, up to which all the cells are solved if the test fails
+_MAX_REFINEMENT = 8  # times `most_solves`, up to which all the cells are solved if the test fails
 _PLACE_SCALE = 0.05  # so that opposite edges are as far apart as 10 K
 _BINS = 4  # across a cell, to tell how uneven its light is
 _TEMPERATURE_SCALE = 100.0  # K, that set two cells as far apart as full light and none
@@ -33,51 +39,53 @@ _TEMPERATURE_SCALE = 100.0  # K, that set two cells as far apart as full light a
 def characteristics(
     exposure: Exposure, highest: Array, refines: bool = True
 ) -> tuple[Characteristic, Number]:
-    """The curve of each cell of the receiver, stacked, and the relative error of interpolating.
+    """Each cell's curve up to the voltage `highest`, and the relative error of interpolating.
 
     The two cells that differ most from the others are first predicted from those, and then solved.
     If that fails and it `refines`, every cell is solved, unless they are too many or are traced.
     """
 
-    def solve(one: Exposure) -> Characteristic:
-        lit = light_up(one)
-        return sweep(
-            lit.network, key_points(lit.network), highest, lit.mean_temperature, one.cell.iv_points
-        )[0]
+    def solve(single_cell: Exposure) -> Characteristic:
+        lit, points = illuminate(single_cell), single_cell.cell.iv_points
+        key_points = solve_key_points(lit.network)
+        return sweep(lit.network, key_points, highest, lit.mean_temperature, points)[0]
 
-    solved, weights = _each(exposure, solve)
+    solved, weights = _solve_samples(exposure, solve)
     if weights is None:
         return solved, 0.0
     cells, array = blended(solved, weights), exposure.cell.array
     assert array is not None
     error = _held_out_error(solved, exposure, cells.maximum_power.mean())
-    can_refine = exposure.cell.cells <= _MOST_REFINED * array.most_solves and not is_traced(error)
+    can_refine = exposure.cell.cells <= _MAX_REFINEMENT * array.most_solves and not is_traced(error)
     if not (refines and can_refine and error > TOLERANCE):
         return cells, error
-    anchors = np.asarray(_anchors(exposure, len(solved.maximum_power))[0])
-    others = np.setdiff1d(np.arange(exposure.cell.cells), anchors)
+    samples = np.asarray(_sample_cells(exposure, len(solved.maximum_power))[0])
+    others = np.setdiff1d(np.arange(exposure.cell.cells), samples)
     rest = _solved_at(exposure, exposure.cell.centres()[others], solve)
-    order = np.unique(np.append(anchors, others), return_index=True)[1]
+    _, order = np.unique(np.append(samples, others), return_index=True)
     return jax.tree.map(lambda a, b: np.concatenate([a, b])[order], solved, rest), 0.0
 
 
 def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
-    """Of each cell on its own, and whether all converged."""
+    """Each cell's maximum power in W when it works alone, and whether all converged."""
 
-    def solve(one: Exposure) -> tuple[Array, Array]:
-        network = light_up(one).network
-        key = key_points(network)
-        return key.vmp * network.terminal_current(key.maximum_power.state), key.converged
+    def solve(single_cell: Exposure) -> tuple[Array, Array]:
+        network = illuminate(single_cell).network
+        key_points = solve_key_points(network)
+        return key_points.vmp * network.terminal_current(
+            key_points.maximum_power.state
+        ), key_points.converged
 
-    (powers, converged), weights = _each(exposure, solve)
+    (powers, converged), weights = _solve_samples(exposure, solve)
     return powers if weights is None else jnp.maximum(weights @ powers, 0), converged.all()
 
 
 @jax.jit
 def heat(exposure: Exposure, powers: Array, central: LitCell) -> CellHeat:
-    """Each cell's power is taken from its light, in proportion. The gaps keep all of theirs.
+    """The array's heat flux in W/m², when its cells deliver `powers`, in W.
 
-    The metal of every cell reflects the same share of its light as that of the `central` one.
+    Each cell's power is taken from its light, in proportion. The gaps keep all of theirs. The metal
+    of every cell reflects the same share of its light as that of the `central` one.
     """
     flux, (across, along) = exposure.flux, exposure.cell.windows(exposure.flux.edges)
     assert flux.irradiance is not None
@@ -85,21 +93,25 @@ def heat(exposure: Exposure, powers: Array, central: LitCell) -> CellHeat:
     light = jnp.einsum("cx,xy,cy->c", across, flux.irradiance * bin_areas(flux.edges), along)
     on_central = central.irradiance * bin_areas(central.network.wiring.edges) + 1e-30
     reflected = (central.reflected * on_central).sum() / on_central.sum()
-    idle = flux.irradiance * (1 - reflected * across.T @ along)
-    drawn = jnp.einsum("c,cx,cy->xy", powers / (light + 1e-30), across, along)
-    return CellHeat(*flux.edges, idle - flux.irradiance * drawn, powers.sum(), idle)
+    absorbed = flux.irradiance * (1 - reflected * across.T @ along)
+    efficiency_map = jnp.einsum("c,cx,cy->xy", powers / (light + 1e-30), across, along)
+    return CellHeat(
+        *flux.edges, absorbed - flux.irradiance * efficiency_map, powers.sum(), absorbed
+    )
 
 
-def _each(exposure: Exposure, solve: Callable[[Exposure], T]) -> tuple[T, Array | None]:
+def _solve_samples(exposure: Exposure, solve: Callable[[Exposure], T]) -> tuple[T, Array | None]:
     """The solved cells' results and, unless those are all, every cell's weights on them."""
     centres, array = exposure.cell.centres(), exposure.cell.array
     if array is None or len(centres) <= array.most_solves + _HELD_OUT:
         return _solved_at(exposure, centres, solve), None
-    anchors, weights = _anchors(exposure, array.most_solves + _HELD_OUT)
-    return _solved_at(exposure, centres[anchors], solve), weights
+    samples, weights = _sample_cells(exposure, array.most_solves + _HELD_OUT)
+    return _solved_at(exposure, centres[samples], solve), weights
 
 
 def _solved_at(exposure: Exposure, centres: Array, solve: Callable[[Exposure], T]) -> T:
+    """Apply `solve` to a cell at each of those centres in turn, and stack the results."""
+
     def step(given: Exposure, centre: Array) -> tuple[Exposure, T]:
         return given, solve(given.replace(centre=(centre[0], centre[1])))
 
@@ -108,18 +120,21 @@ def _solved_at(exposure: Exposure, centres: Array, solve: Callable[[Exposure], T
 
 @jax.jit
 def _held_out_error(solved: Characteristic, exposure: Exposure, typical: Array) -> Array:
-    """The anchors are chosen in order, so the last are those that the first predict worst."""
+    """The rms relative error of predicting the last sample cells from the others.
+
+    Each sample is the least like those before it, so the last are the hardest to predict.
+    """
     solved, exposure, typical = jax.lax.stop_gradient((solved, exposure, typical))
     kept = len(solved.maximum_power) - _HELD_OUT
-    held_out = _anchors(exposure, kept + _HELD_OUT)[0][kept:]
-    weights = _anchors(exposure, kept)[1][held_out]
+    held_out = _sample_cells(exposure, kept + _HELD_OUT)[0][kept:]
+    weights = _sample_cells(exposure, kept)[1][held_out]
     predicted = blended(jax.tree.map(lambda a: a[:kept], solved), weights)
     errors = interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical)
     return jnp.sqrt((errors**2).mean())
 
 
 @partial(jax.jit, static_argnames="count")
-def _anchors(exposure: Exposure, count: int) -> tuple[Array, Array]:
+def _sample_cells(exposure: Exposure, count: int) -> tuple[Array, Array]:
     """The cells to solve, and every cell's weights on them.
 
     They are chosen by their light and their place. A choice by temperature could change from one
@@ -132,6 +147,11 @@ def _anchors(exposure: Exposure, count: int) -> tuple[Array, Array]:
 
 @jax.jit
 def _features(exposure: Exposure) -> Array:
+    """The scaled features that the cells are interpolated in, as [cell, feature].
+
+    They are the weakest subcell's mean photocurrent, the mean and the standard deviation of the
+    locally limiting photocurrent, and the mean temperature.
+    """
     cell, flux, given = exposure.cell, exposure.flux, exposure.temperature
 
     def describe(centre: Array) -> Array:
@@ -140,14 +160,14 @@ def _features(exposure: Exposure) -> Array:
             middle + even_edges(size, _BINS) for middle, size in zip(centre, sizes, strict=True)
         )
         light = average_onto(flux.photocurrent, flux.edges, (x, y))
-        limit = light.min(axis=0)
-        unevenness = jnp.sqrt(limit.var() + 1e-30)
-        warm = (
+        limiting = light.min(axis=0)
+        unevenness = jnp.sqrt(limiting.var() + 1e-30)
+        temperature = (
             average_onto(given.temperature, given.edges, (x, y)).mean()
             if isinstance(given, CellTemperature)
             else 0.0
         )
-        return jnp.array([light.mean(axis=(1, 2)).min(), limit.mean(), unevenness, warm])
+        return jnp.array([light.mean(axis=(1, 2)).min(), limiting.mean(), unevenness, temperature])
 
-    found = jax.vmap(describe)(cell.centres())
-    return found / jnp.append(jnp.full(3, found[:, 0].max() + 1e-30), _TEMPERATURE_SCALE)
+    features = jax.vmap(describe)(cell.centres())
+    return features / jnp.append(jnp.full(3, features[:, 0].max() + 1e-30), _TEMPERATURE_SCALE)

@@ -1,4 +1,8 @@
-"""Follows a cell from one solved voltage through others."""
+"""Solves a cell at a series of voltages by predictor-corrector continuation.
+
+Each state is predicted from the last two points by a Taylor series of second order, and corrected
+by Newton's method. Voltages are in V and currents in A.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -7,55 +11,71 @@ from jax import Array, lax
 from heliant.core.tree import Tree
 from heliant.numerics.loops import eagerly, scan
 from heliant.solvers.cell import newton
-from heliant.solvers.cell.network import Load, Network
-from heliant.solvers.cell.newton import Bias
+from heliant.solvers.cell.network import Network, TerminalLoad
+from heliant.solvers.cell.newton import BiasPoint
 
 _TOLERANCE = 5e-4  # V, of the last Newton step, which leaves an error of a few µV
-_CREEPING = 2e-6  # the same where a tunnel junction makes the steps shrink only linearly
+_TOLERANCE_WITH_TUNNELS = 2e-6  # V; a tunnel junction makes the steps shrink only linearly
+_LEAST_CURVATURE_STEP = 1e-3  # V; closer points give too noisy a second derivative
 
 
-class _Path(Tree):
+class _LastTwoPoints(Tree):
     """The last two points, which predict the next."""
 
-    bias: Bias
+    bias: BiasPoint
     voltage: Array
     earlier_tangent: Array
     earlier_voltage: Array
 
 
-def follow(network: Network, start: Bias, voltage: Array, voltages: Array) -> Bias:
-    """The points at `voltages`, in that order and stacked, with no derivatives."""
-    network, start, voltage, voltages = lax.stop_gradient((network, start, voltage, voltages))
-    tolerance = _TOLERANCE if network.junctions.tunnels is None else _CREEPING
+def follow_curve(network: Network, start: BiasPoint, voltage: Array, voltages: Array) -> BiasPoint:
+    """Solve at each of `voltages` in turn, from `start`, which was solved at `voltage`.
 
-    def solve(carry: tuple[_Path, Array], voltage: Array) -> tuple[tuple[_Path, Array], Bias]:
-        path, guess, load = _predict(network, carry[0], voltage)
-        bias, anchor = newton.search(network, guess, load, carry[1], tolerance)
-        return (path.replace(bias=bias), anchor), bias
+    The points are stacked along a first axis, and have no derivatives.
+    """
+    network, start, voltage, voltages = lax.stop_gradient((network, start, voltage, voltages))
+    tolerance = _TOLERANCE if network.junctions.tunnels is None else _TOLERANCE_WITH_TUNNELS
+
+    def solve(
+        carry: tuple[_LastTwoPoints, Array], voltage: Array
+    ) -> tuple[tuple[_LastTwoPoints, Array], BiasPoint]:
+        history, guess, load = _predict(network, carry[0], voltage)
+        bias, lagged = newton.newton_solve(network, guess, load, carry[1], tolerance)
+        return (history.replace(bias=bias), lagged), bias
 
     with eagerly((network, start, voltage, voltages)):
-        first = _Path(start, voltage, start.tangent, voltage), newton.no_anchor(network)
+        first = (
+            _LastTwoPoints(start, voltage, start.tangent, voltage),
+            newton.no_lagged_jacobian(network),
+        )
         return scan(solve, first, voltages)
 
 
 @jax.jit
-def _predict(network: Network, path: _Path, voltage: Array) -> tuple[_Path, Array, Load]:
-    step, last_step = voltage - path.voltage, path.voltage - path.earlier_voltage
-    change = step * path.bias.tangent
-    rate = jnp.where(jnp.abs(last_step) > 1e-3, 1 / last_step, 0)
-    bend = step**2 / 2 * rate * (path.bias.tangent - path.earlier_tangent)
+def _predict(
+    network: Network, history: _LastTwoPoints, voltage: Array
+) -> tuple[_LastTwoPoints, Array, TerminalLoad]:
+    """The history moved on to `voltage`, the predicted state there, and the load that holds it."""
+    step, last_step = voltage - history.voltage, history.voltage - history.earlier_voltage
+    change = step * history.bias.tangent
+    per_last_step = jnp.where(jnp.abs(last_step) > _LEAST_CURVATURE_STEP, 1 / last_step, 0)
+    second_order = step**2 / 2 * per_last_step * (history.bias.tangent - history.earlier_tangent)
     # The second-order term helps only while it is the smaller.
-    change += jnp.clip(bend, -jnp.abs(change), jnp.abs(change))
-    onward = _Path(path.bias, voltage, path.bias.tangent, path.voltage)
-    return onward, network.stepped(path.bias.state, change), Load(voltage, jnp.asarray(False))
+    change += jnp.clip(second_order, -jnp.abs(change), jnp.abs(change))
+    advanced = _LastTwoPoints(history.bias, voltage, history.bias.tangent, history.voltage)
+    return (
+        advanced,
+        network.after_limited_step(history.bias.state, change),
+        TerminalLoad(voltage, jnp.asarray(False)),
+    )
 
 
 @jax.jit
-def currents(network: Network, solved: Bias, voltages: Array) -> tuple[Array, Array]:
-    """The current and its slope at each point that `follow` found, with their derivatives."""
+def currents(network: Network, solved: BiasPoint, voltages: Array) -> tuple[Array, Array]:
+    """The current and dI/dV at each point from `follow_curve`, with their derivatives."""
 
     @jax.checkpoint
-    def terminal(point: tuple[Bias, Array]) -> tuple[Array, Array]:
+    def terminal(point: tuple[BiasPoint, Array]) -> tuple[Array, Array]:
         return newton.differentiable(network, *point).current_and_slope(network)
 
     return lax.map(terminal, (solved, voltages))

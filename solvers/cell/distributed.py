@@ -1,4 +1,7 @@
-"""A cell as a mesh of junction stacks, joined by sheets and by a grid of metal."""
+"""A cell as a mesh of junction stacks, joined by conducting sheets and by a grid of metal.
+
+The sheets are discretised by finite volumes. The grid lays out the mesh: see `grids`.
+"""
 
 from collections.abc import Hashable
 from typing import Annotated, Self
@@ -14,19 +17,24 @@ from heliant.solvers.cell.model import Cell
 from heliant.solvers.cell.wiring import Wiring
 
 _Nodes = Annotated[Count, Field(ge=2, le=1000)]
-_MOST_NODES = 1_000_000
+_MAX_NODES = 1_000_000  # in all the layers, to bound the memory of the factorisation
 
 
 class DistributedCell(Cell):
+    """A cell as a mesh of junction stacks, each with its local light and temperature."""
+
     grid: Grid | None = None
-    mesh: tuple[_Nodes, _Nodes] = (72, 24)  # nodes of each layer, across and along the fingers
-    grading: Annotated[Real, Field(ge=0.05, le=20)] = 1.0  # the edge's spacing over the centre's
+    """The pattern of front metal, which a distributed cell needs."""
+    mesh: tuple[_Nodes, _Nodes] = (72, 24)
+    """The number of nodes in each layer, across the fingers and along them."""
+    grading: Annotated[Real, Field(ge=0.05, le=20)] = 1.0
+    """The mesh spacing at the edges divided by that at the centre. Raise it for a sharp spot."""
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        if self.mesh[0] * self.mesh[1] * len(self.stack) > _MOST_NODES:
+        if self.mesh[0] * self.mesh[1] * len(self.stack) > _MAX_NODES:
             raise CaseError(
-                "mesh", f"gives over {_MOST_NODES:,} nodes in all its layers. Use fewer."
+                "mesh", f"gives over {_MAX_NODES:,} nodes in all its layers. Use fewer."
             )
         return self
 

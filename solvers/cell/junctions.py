@@ -1,4 +1,9 @@
-"""The nonlinear part of a cell's network: the stack of junctions in each column."""
+"""The nonlinear part of a cell's network: the stack of junctions in each column.
+
+A *layer* is a subcell (see `diodes`) or a tunnel junction with a peak (see `tunnel`). This module
+puts both kinds into arrays of [layer, column], from the top, and adds the series resistance Rs.
+Voltages are in V, current densities in A/m² and conductances in S/m².
+"""
 
 from collections.abc import Callable
 
@@ -9,80 +14,101 @@ from jax import Array
 
 from heliant.core.tree import Tree, static
 from heliant.solvers.cell.diodes import Diodes
-from heliant.solvers.cell.tunnel import Tunnels
+from heliant.solvers.cell.tunnel import TunnelDiodes
 from heliant.solvers.cell.wiring import Stack
 
 
 class Junctions(Tree):
-    """Per unit area. `v` are the junction voltages, as [layer, column]."""
+    """All the layers, per unit area. `v` is the junction voltage, as [layer, column].
+
+    A tunnel junction's `v` is negative while the cell delivers current: it is minus its drop.
+    """
 
     diodes: Diodes
-    tunnels: Tunnels | None
+    tunnels: TunnelDiodes | None
     stack: Stack = static()
 
     @property
-    def may_have_steps(self) -> bool:
-        """Whether the power can have more than one peak."""
+    def may_have_several_peaks(self) -> bool:
+        """Whether the power can have more than one maximum against the voltage."""
         return self.tunnels is not None or self.diodes.breakdown is not None
 
-    def of_subcells(self, layers: Array) -> Array:
+    def subcell_rows(self, layers: Array) -> Array:
         return layers if self.tunnels is None else layers[np.flatnonzero(self.stack)]
 
-    def of_tunnels(self, layers: Array) -> Array:
+    def tunnel_rows(self, layers: Array) -> Array:
         return layers[np.flatnonzero(np.logical_not(self.stack))]
 
-    def layered(self, subcells: Array, tunnels: Callable[[Tunnels], Array | float]) -> Array:
-        """The subcells' rows and the tunnel junctions', in the order of the stack."""
+    def layered(
+        self, subcell_rows: Array, for_tunnels: Callable[[TunnelDiodes], Array | float]
+    ) -> Array:
+        """Merge rows for the subcells with rows for any tunnel junctions, in the stack's order."""
         if self.tunnels is None:
-            return subcells
-        rest = jnp.broadcast_to(tunnels(self.tunnels), (self.stack.count(False), subcells.shape[1]))
-        order = np.argsort(np.argsort(np.logical_not(self.stack), kind="stable"))
-        return jnp.concatenate([subcells, rest])[order]
+            return subcell_rows
+        shape = self.stack.count(False), subcell_rows.shape[1]
+        tunnel_rows = jnp.broadcast_to(for_tunnels(self.tunnels), shape)
+        layer_of_row = np.argsort(np.logical_not(self.stack), kind="stable")
+        return jnp.concatenate([subcell_rows, tunnel_rows])[np.argsort(layer_of_row)]
 
     @property
     def series_resistance(self) -> Array:
         return self.layered(self.diodes.series_resistance, lambda _: 0.0)
 
     def current(self, v: Array) -> Array:
-        """What each junction delivers upwards."""
+        """The current density J that each layer delivers towards the front contact."""
         return self.layered(
-            self.diodes.current(self.of_subcells(v)), lambda t: t.current(-self.of_tunnels(v))
+            self.diodes.current(self.subcell_rows(v)), lambda t: t.current(-self.tunnel_rows(v))
         )
 
-    def rise(self, v: Array) -> Array:
-        """The voltage from the node below each junction to the node above it."""
+    def voltage_rise(self, v: Array) -> Array:
+        """The voltage from the node below each layer to the node above it, V − J Rs."""
         return v - self.series_resistance * self.current(v)
 
-    def slopes(self, v: Array, exact: Array | bool) -> tuple[Array, Array]:
-        """Each layer's conductance, and that of the light which it sends to the next subcell."""
-        own = self.of_subcells(v)
+    def conductances(self, v: Array, exact: Array | bool) -> tuple[Array, Array]:
+        """Each layer's g = −∂J/∂V, and the transconductance η dJ1/dV of the light that it emits.
 
-        def of_tunnels(tunnels: Tunnels) -> Array:
-            slope = _slope(tunnels.current, -self.of_tunnels(v))
-            return jnp.where(exact, slope, jnp.maximum(slope, tunnels.least_slope()))
+        Unless `exact`, a tunnel junction's conductance is kept positive.
+        """
+        subcell_v = self.subcell_rows(v)
 
-        emitted = self.diodes.coupling * _slope(self.diodes.first, own)
-        conductance = self.layered(_slope(self.diodes.dark_current, own), of_tunnels)
-        return conductance, self.layered(emitted, lambda _: 0.0)
+        def tunnel_conductance(tunnels: TunnelDiodes) -> Array:
+            slope = _derivative(tunnels.current, -self.tunnel_rows(v))
+            return jnp.where(exact, slope, jnp.maximum(slope, tunnels.conductance_floor()))
 
-    def respond(self, slopes: tuple[Array, Array], rise: Array) -> tuple[Array, Array]:
-        """The changes of `v` and of the currents, for a small change in each rise."""
-        (conductance, emitted), voltages, currents = slopes, [], []
-        arriving = jnp.zeros_like(conductance[0])
+        transconductance = self.diodes.coupling * _derivative(self.diodes.first, subcell_v)
+        dark_conductance = _derivative(self.diodes.dark_current, subcell_v)
+        conductance = self.layered(dark_conductance, tunnel_conductance)
+        return conductance, self.layered(transconductance, lambda _: 0.0)
+
+    def small_signal_response(
+        self, conductances: tuple[Array, Array], rise_change: Array
+    ) -> tuple[Array, Array]:
+        """The changes δV and δJ in each layer, for a small change δU of its voltage rise.
+
+        With δL the change in the luminescence that it receives from the subcell above,
+        δV = (δU + Rs δL) / (1 + Rs g) and δJ = δL − g δV. So the layers are solved from the top.
+        """
+        conductance, transconductance = conductances
+        v_changes, current_changes = [], []
+        luminescence = jnp.zeros_like(conductance[0])
         for layer, series in enumerate(self.series_resistance):
-            coupled = arriving * self.stack[layer]
-            voltages.append((rise[layer] + series * coupled) / (1 + series * conductance[layer]))
-            currents.append(coupled - conductance[layer] * voltages[-1])
-            if self.stack[layer]:
-                arriving = emitted[layer] * voltages[-1]
-        return jnp.stack(voltages), jnp.stack(currents)
+            is_subcell = self.stack[layer]
+            absorbed = luminescence if is_subcell else jnp.zeros_like(luminescence)
+            v_change = (rise_change[layer] + series * absorbed) / (1 + series * conductance[layer])
+            v_changes.append(v_change)
+            current_changes.append(absorbed - conductance[layer] * v_change)
+            if is_subcell:
+                luminescence = transconductance[layer] * v_change
+        return jnp.stack(v_changes), jnp.stack(current_changes)
 
-    def limited(self, v: Array, step: Array) -> Array:
+    def after_limited_step(self, v: Array, step: Array) -> Array:
+        """The junction voltages after a Newton step, which each kind of layer limits in its way."""
         return self.layered(
-            self.diodes.limited(self.of_subcells(v), self.of_subcells(step)),
-            lambda t: -t.limited(-self.of_tunnels(v), -self.of_tunnels(step)),
+            self.diodes.after_limited_step(self.subcell_rows(v), self.subcell_rows(step)),
+            lambda t: -t.after_limited_step(-self.tunnel_rows(v), -self.tunnel_rows(step)),
         )
 
 
-def _slope(function: Callable[[Array], Array], x: Array) -> Array:
+def _derivative(function: Callable[[Array], Array], x: Array) -> Array:
+    """The derivative of an elementwise function, by automatic differentiation."""
     return jax.jvp(function, (x,), (jnp.ones_like(x),))[1]

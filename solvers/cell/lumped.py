@@ -11,6 +11,8 @@ from heliant.solvers.cell.wiring import Wiring, single_column
 
 
 class LumpedCell(Cell):
+    """A cell as one stack of junctions under the mean light, with no grid or sheet resistance."""
+
     def wiring(self, structure: Hashable) -> Wiring:
         width, length = self.width_mm * MM, self.length_mm * MM
         edges = even_edges(width, 1), even_edges(length, 1)

@@ -1,4 +1,8 @@
-"""The `[cell]` of a case, and what every cell model provides."""
+"""The `[cell]` table of a case, and the interface that every cell model provides.
+
+The keys are in the units that their names give, and the methods return SI. The equation that the
+subcells' keys enter is in `diodes`.
+"""
 
 import math
 from abc import abstractmethod
@@ -36,28 +40,50 @@ _Saturation = Annotated[Positive, Plausible(None, 0.01)]
 
 
 class Breakdown(Config):
-    """In reverse, `current_a_cm2` flows at `voltage_v`, and grows as a diode's does."""
+    """A subcell's reverse breakdown, as a diode that conducts in the reverse direction."""
 
     voltage_v: Annotated[Positive, Field(le=200)]
+    """The reverse voltage at which `current_a_cm2` flows, in V, as a positive number."""
     current_a_cm2: Positive = 1e-3
+    """The reverse current density at the breakdown voltage, in A/cm²."""
     ideality: Annotated[Real, Field(ge=0.8, le=100)] = 2.0
+    """The ideality factor n: the reverse current grows by e for each n k T / q."""
 
 
 class Subcell(AbsorbingLayer):
-    """A junction at 25 °C. The sheet lies above it, and the series resistance below."""
+    """One junction of the cell, by its two-diode parameters at 25 °C.
+
+    Its conducting sheet lies above the junction, and its series resistance below.
+    """
 
     j01_a_cm2: _Saturation | None = None
-    radiative_efficiency: Annotated[Positive, Field(le=1)] | None = None  # gives j01 from the gap
+    """The first diode's saturation current density, in A/cm². GaAs has about 1e-19."""
+    radiative_efficiency: Annotated[Positive, Field(le=1)] | None = None
+    """The external radiative efficiency, from 0 to 1, in place of `j01_a_cm2`. That is then the
+    detailed-balance current of the band gap, divided by this.
+    """
     j02_a_cm2: Annotated[NonNegative, Plausible(None, 0.1)] = 0.0
+    """The second diode's saturation current density, in A/cm². GaAs has about 1e-11."""
     ideality_1: _Ideality = 1.0
+    """The first diode's ideality factor. It is 1 for diffusion and radiative currents."""
     ideality_2: _Ideality = 2.0
-    perimeter_current_a_cm: NonNegative | None = None  # a saturation current, of ideality 2
+    """The second diode's ideality factor. It is 2 for recombination in the depletion region."""
+    perimeter_current_a_cm: NonNegative | None = None
+    """The saturation current per length of the cell's edge, in A/cm, with an ideality of 2."""
     shunt_resistance_ohm_cm2: Positive = 1e9
+    """The specific resistance in parallel with the junction, in Ω cm²."""
     series_resistance_ohm_cm2: Annotated[NonNegative, Plausible(None, 100)] = 0.0
+    """The specific resistance below the junction, in Ω cm², without the sheets and the grid."""
     sheet_resistance_ohm_sq: Annotated[Positive, Plausible(None, 1e6)] | None = None
-    luminescent_coupling: Fraction = 0.0  # share of the j01 current that lights the next subcell
+    """The sheet resistance above the junction, in Ω per square, typically a few hundred. A
+    distributed cell needs it.
+    """
+    luminescent_coupling: Fraction = 0.0
+    """The fraction of the first diode's current that becomes photocurrent in the next subcell."""
     breakdown: Breakdown | None = None
+    """The reverse breakdown. Without it, only the shunt conducts much in reverse."""
     tunnel_junction: TunnelJunction | None = None
+    """The tunnel junction below this subcell. Without it, the connection has no loss."""
 
     @model_validator(mode="after")
     def _has_one_j01(self) -> Self:
@@ -69,27 +95,31 @@ class Subcell(AbsorbingLayer):
 
     @property
     def gap_is_guessed(self) -> bool:
+        """Whether nothing gives the band gap, so that it is estimated from j01."""
         return self.band_gap_ev is None and self.semiconductor is None and self.eqe is None
 
     @property
     def has_tunnel_peak(self) -> bool:
+        """Whether the tunnel junction below is a tunnel diode, and not a plain resistance."""
         return (
             self.tunnel_junction is not None and self.tunnel_junction.peak_current_a_cm2 is not None
         )
 
     def j01(self) -> Number:
+        """The first diode's saturation current density at 25 °C, in A/m²."""
         if self.radiative_efficiency is not None:
             return radiative_current(self.material().band_gap) / self.radiative_efficiency
         key = f"cell.subcells.{self.name}.j01_a_cm2"
         return required(self.j01_a_cm2, key, "the cell stage needs it") / CM2
 
     def series_resistance(self) -> Number:
-        """With that of a tunnel junction that has no peak."""
+        """The series resistance in Ω m², including that of a tunnel junction with no peak."""
         tunnel = self.tunnel_junction
-        plain = 0.0 if tunnel is None or self.has_tunnel_peak else tunnel.resistance_ohm_cm2
-        return (self.series_resistance_ohm_cm2 + plain) * CM2
+        ohmic_tunnel = 0.0 if tunnel is None or self.has_tunnel_peak else tunnel.resistance_ohm_cm2
+        return (self.series_resistance_ohm_cm2 + ohmic_tunnel) * CM2
 
     def sheet_resistance(self) -> Number:
+        """The sheet resistance in Ω per square. It raises `CaseError` if the case gives none."""
         key = f"cell.subcells.{self.name}.sheet_resistance_ohm_sq"
         return required(self.sheet_resistance_ohm_sq, key, "a distributed cell needs it")
 
@@ -100,25 +130,37 @@ class Subcell(AbsorbingLayer):
 
 
 class Shunt(Config):
-    """A defect across one subcell."""
+    """A local defect that conducts across one subcell."""
 
     subcell: str
+    """The name of the subcell that is shunted."""
     x_mm: Real
+    """The defect's position along x from the cell's centre, in mm."""
     y_mm: Real
+    """The defect's position along y from the cell's centre, in mm."""
     resistance_ohm: Positive
+    """The defect's resistance, in Ω."""
 
 
 class Cell(Plugin, Absorber):
-    """A cell model says how the junctions are wired. The cell stage does the rest."""
+    """The solar cell: its size, its subcells, and the model that wires them together."""
 
     kind = "cells"
     default_type = "distributed"
     type: str = "distributed"
+    """The cell model: "distributed" is a mesh with a metal grid, and "lumped" is one stack of
+    junctions under the mean light.
+    """
     subcells: Annotated[NamedList[Subcell], Field(min_length=1, max_length=12)]
+    """The subcells, which are in series, listed from the top."""
     iv_points: Annotated[Count, Field(ge=3, le=2001)] = 65
+    """The number of points on the I-V curve. Voc and the maximum power do not depend on it."""
     shunts: tuple[Shunt, ...] = ()
-    use_symmetry: Switch = True  # to solve half or a quarter of the cell, where that is exact
-    estimate_error: Switch = True  # of the power, from the mesh and from the sampling of rays
+    """Local defects, each a resistance across one subcell at one place."""
+    use_symmetry: Switch = True
+    """Whether to solve only a half or a quarter of the cell, where its symmetry allows that."""
+    estimate_error: Switch = True
+    """Whether to estimate the power's errors from the mesh and from the sampling of rays."""
 
     @model_validator(mode="after")
     def _holds_its_shunts(self) -> Self:
@@ -135,7 +177,13 @@ class Cell(Plugin, Absorber):
 
     @property
     def stack(self) -> Stack:
-        return tuple(flag for s in self.subcells for flag in (True, False)[: 1 + s.has_tunnel_peak])
+        """The layers from the top: True for a subcell, and False for a tunnel diode."""
+        layers = []
+        for subcell in self.subcells:
+            layers.append(True)
+            if subcell.has_tunnel_peak:
+                layers.append(False)
+        return tuple(layers)
 
     def structure(self) -> Hashable:
         """Checks that the cell can be solved, and returns what `wiring` needs to be static."""
@@ -154,4 +202,5 @@ class Cell(Plugin, Absorber):
         return 0.0
 
     @abstractmethod
-    def wiring(self, structure: Hashable) -> Wiring: ...
+    def wiring(self, structure: Hashable) -> Wiring:
+        """The network's resistors and areas, given the result of `structure`."""

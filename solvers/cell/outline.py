@@ -1,4 +1,7 @@
-"""The edge of a cell: what it leaves of each patch, and how much of it lies in each."""
+"""The outline of a cell: the share of each patch that a round cell covers, and its perimeter.
+
+A round cell is the ellipse within the mesh's rectangle. Maps are [x, y] on the patches, in SI.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -7,26 +10,36 @@ from jax import Array
 from heliant.core.maps import Edges, bin_areas, disc_shares
 from heliant.solvers.cell.wiring import Wiring
 
-_SLIVER = 1e-6  # of a patch, so that one outside the cell keeps a solvable trace of itself
+_SLIVER = 1e-6  # share that a patch outside the cell keeps, so that the network stays solvable
+_LEAST_METAL_SHARE = 1e-2  # bounds the conductance of the ring of busbar, at 200 times the metal's
 
 
 def rounded(wiring: Wiring) -> Wiring:
-    """Cut to the ellipse within its rectangle. The metal outside that is a ring of busbar."""
+    """Cut a rectangular cell's wiring to the ellipse within it.
+
+    A sheet or contact conducts in proportion to the smaller share of cell at its two ends. Metal
+    has resistance only for the share of its length on the cell, as a busbar rings the cell.
+    """
     topology = wiring.topology
     share = jnp.maximum(disc_shares(wiring.edges), _SLIVER).ravel()[topology.patch]
-    start = share[topology.start]
-    end = jnp.where(topology.end == topology.terminal, start, share[topology.end])
-    metal = np.repeat(
-        [kind not in ("sheet", "contact") for kind in topology.kinds], list(topology.kinds.values())
-    )
-    scale = jnp.where(metal, 2 / jnp.maximum(start + end, 1e-2), jnp.minimum(start, end))
+    at_start = share[topology.start]
+    at_end = jnp.where(topology.end == topology.terminal, at_start, share[topology.end])
+    kind_is_metal = [kind not in ("sheet", "contact") for kind in topology.kinds]
+    is_metal = np.repeat(kind_is_metal, list(topology.kinds.values()))
+    metal_scale = 2 / jnp.maximum(at_start + at_end, _LEAST_METAL_SHARE)
+    scale = jnp.where(is_metal, metal_scale, jnp.minimum(at_start, at_end))
     return wiring.replace(
         conductance=wiring.conductance * scale, area=wiring.area * share[: topology.columns]
     )
 
 
 def perimeter_per_area(edges: Edges, is_round: bool) -> Array:
-    """On each patch."""
+    """The length of the cell's edge in each patch, over the cell's area there, in 1/m.
+
+    A round cell's perimeter is π (width + length) / 2, which is exact for a circle. It is shared
+    out by a weight of our own, √(s (1 − s) A) for a patch of area A with a share s inside. The
+    tests check the total through Voc.
+    """
     widths, lengths = jnp.diff(edges[0]), jnp.diff(edges[1])
     if not is_round:
         x, y = (jnp.zeros_like(d).at[0].add(1).at[-1].add(1) / d for d in (widths, lengths))

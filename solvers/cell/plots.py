@@ -1,4 +1,4 @@
-"""What the characterization of a cell finds."""
+"""The report's plots of a cell's characterization, drawn from its stored records."""
 
 from collections.abc import Iterator, Mapping
 
@@ -11,27 +11,30 @@ from heliant.report import canvas, maps
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
-_PER_CM2 = 1e-4
-_REGIONS = "#a6c8ff", "#a7e3b5", "#f5b7a8", "#d9c3f0", "#f0e0a0", "#c8cdd3"
+_PER_CM2 = 1e-4  # turns a quantity per m² into one per cm²
+_SUBCELL_COLOURS = "#a6c8ff", "#a7e3b5", "#f5b7a8", "#d9c3f0", "#f0e0a0", "#c8cdd3"
 
 
 def sweeps(results: Results) -> Iterator[Picture]:
+    """Plots against concentration, in the dark, and against the spectrum."""
     if (light := results.records.get("concentration_sweep")) is None:
         return
-    known = "suns" in light.fields
-    x, label = (light.suns, "Suns") if known else (light.scale, "Times the case's light")
+    has_suns = "suns" in light.fields
+    x, label = (light.suns, "Suns") if has_suns else (light.scale, "Times the case's light")
     shares = {"fill factor": light.fill_factor} | (
-        {"efficiency": light.efficiency} if known else {}
+        {"efficiency": light.efficiency} if has_suns else {}
     )
-    yield _lines(
+    yield _percentage_plot(
         x, label, shares, "Per cent", "Against concentration, at the case's temperature.", "log"
     )
-    slopes = {
+    coefficients = {
         "power": light.pmp_coefficient,
         "Voc": light.voc_coefficient,
         "Isc": light.isc_coefficient,
     }
-    yield _lines(x, label, slopes, "Per cent for each kelvin", "Temperature coefficients.", "log")
+    yield _percentage_plot(
+        x, label, coefficients, "Per cent for each kelvin", "Temperature coefficients.", "log"
+    )
 
     dark, plot = results.records["dark_curve"], canvas.axes("Voltage (V)", "Current drawn (A)")
     plot.semilogy(dark.voltage[1:], np.abs(dark.current[1:]), color=canvas.INK)
@@ -41,34 +44,35 @@ def sweeps(results: Results) -> Iterator[Picture]:
     if (smr := results.records.get("smr_sweep")) is not None:
         figures = {"Isc": smr.isc, "power": smr.pmp, "fill factor": smr.fill_factor}
         relative = {name: values / max(values.max(), 1e-300) for name, values in figures.items()}
-        yield _lines(
-            smr.smr, _ratio(smr, 0), relative, "Per cent of the best", "Against the spectrum."
+        yield _percentage_plot(
+            smr.smr, _smr_label(smr, 0), relative, "Per cent of the best", "Against the spectrum."
         )
-        yield _limitation(smr)
+        yield _limitation_diagram(smr)
 
 
 def interior(results: Results) -> Iterator[Picture]:
-    if (found := results.records.get("cell_maps")) is None:
+    """Maps of each subcell's voltage, current and luminescence, and of the sheet and the heat."""
+    if (cell_maps := results.records.get("cell_maps")) is None:
         return
 
-    def draw(values: np.ndarray, label: str, what: str, colours: str) -> Picture:
-        caption = f"{what}, at {float(found.bias):.4g} V."
+    def draw(values: np.ndarray, label: str, what: str, colour_map: str) -> Picture:
+        caption = f"{what}, at {float(cell_maps.bias):.4g} V."
         return maps.draw(
-            found, values, label, caption, np.nanmin(values), np.nanmax(values), colours
+            cell_maps, values, label, caption, np.nanmin(values), np.nanmax(values), colour_map
         )
 
-    for field, scale, label, what, colours in (
+    for field, scale, label, what, colour_map in (
         ("junction_voltage", 1, "Voltage (V)", "Across", "cividis"),
         ("current", _PER_CM2, "Current (A/cm²)", "Delivered by", "viridis"),
         ("electroluminescence", _PER_CM2, "Emitting current (A/cm²)", "Luminescence of", "inferno"),
     ):
-        for name, values in zip(found.subcells, found.fields[field], strict=True):
-            yield draw(scale * values, label, f"{what} subcell {name}", colours)
-    yield draw(found.surface_voltage, "Voltage (V)", "The top sheet", "cividis")
-    yield draw(_PER_CM2 * found.joule_heat, "Heat (W/cm²)", "Joule heat", "magma")
+        for name, values in zip(cell_maps.subcells, cell_maps.fields[field], strict=True):
+            yield draw(scale * values, label, f"{what} subcell {name}", colour_map)
+    yield draw(cell_maps.surface_voltage, "Voltage (V)", "The top sheet", "cividis")
+    yield draw(_PER_CM2 * cell_maps.joule_heat, "Heat (W/cm²)", "Joule heat", "magma")
 
 
-def _lines(
+def _percentage_plot(
     x: np.ndarray,
     x_label: str,
     shares: Mapping[str, np.ndarray],
@@ -76,6 +80,7 @@ def _lines(
     caption: str,
     scale: str = "linear",
 ) -> Picture:
+    """Plot each named series of fractions, in per cent, against `x`."""
     plot, order = canvas.axes(x_label, y_label), x.argsort()
     for name, values in shares.items():
         plot.plot(x[order], 100 * values[order], ".-", linewidth=1, label=name)
@@ -86,24 +91,26 @@ def _lines(
 
 
 def _plain_numbers(axis: Axis) -> None:
-    """A logarithmic axis writes its own as mathematics, which the report leaves raw."""
+    """Label the ticks plainly, as the report cannot typeset a logarithmic axis's powers of ten."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
 
 
-def _ratio(smr: StoredRecord, first: int) -> str:
+def _smr_label(smr: StoredRecord, first: int) -> str:
+    """The axis label for the SMR of that subcell to the next. It is empty if there is no next."""
     names = smr.subcells[first : first + 2]
     return f"SMR, {names[0]} to {names[1]}" if len(names) == 2 else ""
 
 
-def _limitation(smr: StoredRecord) -> Picture:
-    plot, count = canvas.axes(_ratio(smr, 0), _ratio(smr, 1)), len(smr.subcells)
-    colours = [_REGIONS[i % len(_REGIONS)] for i in range(count)]
+def _limitation_diagram(smr: StoredRecord) -> Picture:
+    """Plot which subcell limits the current, against the first two SMRs."""
+    plot, count = canvas.axes(_smr_label(smr, 0), _smr_label(smr, 1)), len(smr.subcells)
+    fills = [_SUBCELL_COLOURS[i % len(_SUBCELL_COLOURS)] for i in range(count)]
     plot.pcolormesh(
         smr.diagram_smr,
         smr.diagram_smr,
         smr.limiting.T,
-        cmap=ListedColormap(colours),
+        cmap=ListedColormap(fills),
         vmin=-0.5,
         vmax=count - 0.5,
     )
@@ -111,7 +118,7 @@ def _limitation(smr: StoredRecord) -> Picture:
         smr.case_smr[0], smr.case_smr[1] if count > 2 else 1, "o", color=canvas.INK, markersize=4
     )
     plot.legend(
-        handles=[Patch(color=c, label=name) for c, name in zip(colours, smr.subcells, strict=True)],
+        handles=[Patch(color=c, label=name) for c, name in zip(fills, smr.subcells, strict=True)],
         fontsize=8,
         frameon=True,
     )

@@ -2,26 +2,58 @@
 
 from collections.abc import Iterable, Iterator
 
-from heliant.results.presenter import (
-    Columns,
-    Picture,
-    Presenter,
-    ResultKey,
-)
+from heliant.results.presenter import Columns, Picture, Presenter, ResultKey
 
 
 class CellPresenter(Presenter):
     """Shows the cell's I-V curve."""
 
     keys = (
-        ResultKey("cell.pmp_w", "", "Maximum power"),
-        ResultKey("cell.voc_v", "", "Open-circuit voltage"),
-        ResultKey("cell.isc_a", "", "Short-circuit current"),
-        ResultKey("cell.fill_factor", "", "Fill factor"),
-        ResultKey("cell.efficiency", "", "Efficiency"),
-        ResultKey("cell.temperature_c", "", "Temperature"),
-        ResultKey("cell.mesh_error_w", "", "Error of the mesh"),
-        ResultKey("cell.array_pmp_w", "", "Maximum powers of the array"),
+        ResultKey(
+            "cell.pmp_w",
+            "The maximum power of one cell, or of an array's central cell, in W.",
+            "Maximum power",
+        ),
+        ResultKey("cell.voc_v", "The open-circuit voltage, in V.", "Open-circuit voltage"),
+        ResultKey("cell.isc_a", "The short-circuit current, in A.", "Short-circuit current"),
+        ResultKey("cell.fill_factor", "The maximum power over Isc times Voc.", "Fill factor"),
+        ResultKey(
+            "cell.efficiency",
+            "The maximum power over the power of the light on the cell, as a fraction.",
+            "Efficiency",
+        ),
+        ResultKey(
+            "cell.temperature_c", "The mean temperature over the cell's area, in °C.", "Temperature"
+        ),
+        ResultKey(
+            "cell.mesh_error_w",
+            "The maximum power's error from the mesh, by Richardson extrapolation, in W.",
+            "Error of the mesh",
+        ),
+        ResultKey(
+            "cell.array_pmp_w",
+            "The sum of the maximum powers of an array's cells, each on its own, in W.",
+            "Maximum powers of the array",
+        ),
+        ResultKey("cell.imp_a", "The current at maximum power, in A."),
+        ResultKey("cell.vmp_v", "The voltage at maximum power, in V."),
+        ResultKey(
+            "cell.heat_w",
+            "The heat from the cell, or the whole array, at its operating point, in W.",
+        ),
+        ResultKey(
+            "cell.array_error",
+            "The relative rms error of an array's interpolated cells, or 0 if all are solved.",
+        ),
+        ResultKey(
+            "cell.subcells.*.photocurrent_a",
+            "That subcell's photocurrent after grid shading, without luminescence, in A.",
+        ),
+        ResultKey(
+            "cell.ohmic_w.*",
+            "The power lost at the operating point in that kind of resistance, in W: series, sheet, "
+            "contact, fingers, busbars or tunnel_junctions.",
+        ),
     )
     file_names = ("iv.csv",)
 
@@ -44,11 +76,33 @@ class CharacterizationPresenter(Presenter):
     """Shows the cell as a laboratory would measure it."""
 
     keys = (
-        ResultKey("characterization.ideal_w", "", "Power with no loss"),
-        ResultKey("characterization.losses_w.*", "", "Lost to {}"),
-        ResultKey("characterization.pmp_per_k", "", "Power with temperature"),
-        ResultKey("characterization.voc_per_k", "", "Voc with temperature"),
-        ResultKey("characterization.isc_per_k", "", "Isc with temperature"),
+        ResultKey(
+            "characterization.ideal_w",
+            "The sum of the subcells' separate maximum powers under even light, with no shading, "
+            "resistance or shunt, in W.",
+            "Power with no loss",
+        ),
+        ResultKey(
+            "characterization.losses_w.*",
+            "The power lost to that cause, in W. Together they lead from ideal_w to cell.pmp_w.",
+            "Lost to {}",
+        ),
+        ResultKey(
+            "characterization.pmp_per_k",
+            "The relative temperature coefficient of the maximum power, in 1/K.",
+            "Power with temperature",
+        ),
+        ResultKey(
+            "characterization.voc_per_k",
+            "The relative temperature coefficient of the open-circuit voltage, in 1/K.",
+            "Voc with temperature",
+        ),
+        ResultKey(
+            "characterization.isc_per_k",
+            "The relative temperature coefficient of the short-circuit current, in 1/K.",
+            "Isc with temperature",
+        ),
+        ResultKey("characterization.bias_v", "The terminal voltage of the cell's maps, in V."),
     )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:

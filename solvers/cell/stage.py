@@ -1,4 +1,9 @@
-"""The `cell` stage: from light and temperature to current and heat."""
+"""The `cell` stage: from maps of light and temperature to an I-V curve and a map of heat.
+
+It builds the network (`illumination`), solves Voc and the maximum power point (`key_points`), and
+sweeps the curve (`sweep`). Within the thermal loop it skips the sweep. Units are SI, with
+temperatures in K.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -26,97 +31,109 @@ from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage, StageWithNetlist
 from heliant.core.tree import Number, is_traced
 from heliant.core.wired import Draft, DraftResponse
-from heliant.solvers.cell import accuracy, arrays, figures, spice, symmetry
-from heliant.solvers.cell.figures import DIVERGED, LastStates
-from heliant.solvers.cell.illumination import Exposure, LitCell, light_up
-from heliant.solvers.cell.key_points import KeyPoints, key_points
+from heliant.solvers.cell import accuracy, arrays, outcomes, spice, symmetry
+from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
+from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
 from heliant.solvers.cell.model import Cell
+from heliant.solvers.cell.outcomes import DIVERGED, CellWarmStart
 from heliant.solvers.cell.sweep import sweep
 from heliant.solvers.cell.wiring import Wiring
 
-_MESH_OFF = (
+_MESH_INACCURATE = (
     "The cell's mesh may put its power off by over 1 %. See cell.mesh_error_w, and raise cell.mesh."
 )
 _MESH_UNKNOWN = "The cell's mesh is too coarse for its error to be estimated. Raise cell.mesh."
-_ARRAY_OFF = (
+_ARRAY_INACCURATE = (
     "The cells of the array that are interpolated may be off by over 1 %. See cell.array_error, "
     "and raise cell.array.most_solves."
 )
 _DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
-_BINS = 240  # of a prescribed temperature
+_PROFILE_BINS = 240  # of a prescribed temperature
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
 
 
 class CellStage(IteratedStage, StageWithNetlist):
+    """Solves the cell, or the cells of an array, under the light that reaches it."""
+
     reads = ("cell",)
     ignores = "thermal", "module", "transient", "characterization"
     needs = guesses_from = (FluxMaps,)
-    gives = CellHeat, CellCurve, CellResponse, Exposure, WorkingPoint, LastStates
+    gives = CellHeat, CellCurve, CellResponse, Exposure, WorkingPoint, CellWarmStart
 
     def __init__(self, case: Case) -> None:
         cell = case.section("cell", Cell)
         for subcell in cell.subcells:
             if subcell.radiative_efficiency is None:
-                subcell.j01()
+                subcell.j01()  # raises a CaseError now, if the case lacks it
             if "optics" in case.chain:
                 subcell.required_eqe()
         self._structure = cell.structure()
         if case.conditions.cell_temperature_c is None:
-            self.feedback = {CellTemperature: "set conditions.cell_temperature_c", LastStates: ""}
+            self.feedback = {
+                CellTemperature: "set conditions.cell_temperature_c",
+                CellWarmStart: "",
+            }
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
+        """An empty warm start of the right size, for the thermal loop's first pass."""
         if not self.feedback:
             return ()
         cell = case.section("cell", Cell)
-        mirrors = _symmetry(cell, records[FluxMaps].symmetry, records[CellTemperature].symmetry)
+        mirrors = _shared_symmetry(
+            cell, records[FluxMaps].symmetry, records[CellTemperature].symmetry
+        )
 
         def wiring() -> Wiring:
             whole = cell.wiring(self._structure)
             return symmetry.folded(whole, symmetry.usable(whole.topology, mirrors))
 
-        return (LastStates(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
+        return (CellWarmStart(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
 
     def iterate(self, case: Case, records: Records) -> Outcome:
-        exposure, lit, key, outcome = self._operating(case, records)
+        """One pass of the thermal loop: the heat at the operating point, with no I-V sweep."""
+        exposure, lit, key_points, outcome = self._operating_point(case, records)
         if exposure.cell.array is not None:
             solved = arrays.maximum_powers(exposure)
-            outcome = figures.of_array(exposure, lit, outcome, solved, _is_open(case))
+            outcome = outcomes.for_array(exposure, lit, outcome, solved, _is_open(case))
         draft = _with_short_curves(exposure)
         return outcome.replace(
-            records=(*outcome.records, DraftResponse(Partial(_draft, draft, lit, key)))
+            records=(
+                *outcome.records,
+                DraftResponse(Partial(_draft_response, draft, lit, key_points)),
+            )
         )
 
     def solve(self, case: Case, records: Records) -> Outcome:
-        exposure, lit, key, outcome = self._operating(case, records)
+        """The operating point, the I-V curves, and the estimates of their errors."""
+        exposure, lit, key_points, outcome = self._operating_point(case, records)
         cell, draft = exposure.cell, records.get(Draft)
         if draft is not None and draft.short_curves:
             exposure = _with_short_curves(exposure)
-        response, iv, array_error, converged = _curves(exposure, lit, key)
-        summary, warnings, is_warm = figures.of_curve(lit, key, iv, cell.subcell_names)
+        response, iv, array_error, converged = _curves(exposure, lit, key_points)
+        summary, warnings, is_off_reference = outcomes.curve_summary(
+            lit, key_points, iv, cell.subcell_names
+        )
         if cell.array is not None:
             solved = jnp.asarray(response.cells.maximum_power), converged
-            outcome = figures.of_array(exposure, lit, outcome, solved, _is_open(case))
-            summary["array_error"], warnings[_ARRAY_OFF] = (
-                array_error,
-                array_error > arrays.TOLERANCE,
-            )
-        if guessed := ", ".join(
-            subcell.name for subcell in cell.subcells if subcell.gap_is_guessed
-        ):
-            warnings[f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."] = (
-                is_warm
-            )
-        if cell.estimate_error and draft is None and not is_traced(exposure) and key.converged:
+            outcome = outcomes.for_array(exposure, lit, outcome, solved, _is_open(case))
+            summary["array_error"] = array_error
+            warnings[_ARRAY_INACCURATE] = array_error > arrays.TOLERANCE
+        guessed = ", ".join(subcell.name for subcell in cell.subcells if subcell.gap_is_guessed)
+        if guessed:
+            message = f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."
+            warnings[message] = is_off_reference
+        wants_errors = cell.estimate_error and draft is None
+        if wants_errors and not is_traced(exposure) and key_points.converged:
             power = float(summary["pmp_w"])
-            error = accuracy.mesh_error(exposure, lit, key)
-            if error is not None and np.isnan(error):
+            mesh_error = accuracy.mesh_error(exposure, lit, key_points)
+            if mesh_error is not None and np.isnan(mesh_error):
                 warnings[_MESH_UNKNOWN] = True
-            elif error is not None:
-                summary["mesh_error_w"] = error
-                warnings[_MESH_OFF] = error > accuracy.MESH_TOLERANCE * power > 0
-            if (errors := accuracy.sampling_errors(exposure, lit, key)) is not None:
+            elif mesh_error is not None:
+                summary["mesh_error_w"] = mesh_error
+                warnings[_MESH_INACCURATE] = mesh_error > accuracy.MESH_TOLERANCE * power > 0
+            if (errors := accuracy.sampling_errors(exposure, lit, key_points)) is not None:
                 response = response.replace(sampling_errors=errors)
-                central = _central(cell.array.cells) if cell.array else 0
+                central = _central_index(cell.array.cells) if cell.array else 0
                 summary["pmp_w_error"] = power * float(np.asarray(errors)[central])
         return outcome.replace(
             records=(*outcome.records, iv, response, exposure),
@@ -126,46 +143,51 @@ class CellStage(IteratedStage, StageWithNetlist):
         )
 
     def netlist(self, records: Records) -> str:
-        network = jax.device_get(light_up(records[Exposure], fold=False).network)
+        network = jax.device_get(illuminate(records[Exposure], fold=False).network)
         return spice.netlist(network, np.asarray(records[CellCurve].voltage))
 
-    def _operating(
+    def _operating_point(
         self, case: Case, records: Records
     ) -> tuple[Exposure, LitCell, KeyPoints, Outcome]:
         """The cell, or the central one of an array, at its operating point."""
-        exposure, last = self.exposure(case, records), records.get(LastStates)
-        lit = light_up(exposure)
-        key = key_points(lit.network, last.states if last else None)
-        return exposure, lit, key, figures.operate(lit, key, _is_open(case))
+        exposure, warm_start = self.exposure(case, records), records.get(CellWarmStart)
+        lit = illuminate(exposure)
+        key_points = solve_key_points(lit.network, warm_start.states if warm_start else None)
+        return (
+            exposure,
+            lit,
+            key_points,
+            outcomes.at_operating_point(lit, key_points, _is_open(case)),
+        )
 
     def exposure(self, case: Case, records: Records) -> Exposure:
+        """The cell, or an array's central one, with its light and its temperature."""
         cell, conditions, flux = case.section("cell", Cell), case.conditions, records[FluxMaps]
-        pinned, offsets = (
-            conditions.cell_temperature_c is not None,
-            conditions.cell_temperature_offsets_k,
+        temperature: CellTemperature | Number
+        if conditions.cell_temperature_c is not None:
+            temperature, ambient = conditions.rating_temperature(), None
+        else:
+            temperature, ambient = records[CellTemperature], records[CellTemperature].ambient
+            if ambient is None:
+                ambient = conditions.air_temperature()
+        if offsets := conditions.cell_temperature_offsets_k:
+            width, length = cell.receiver_size()
+            x, y = even_edges(width, 1), even_edges(length, _PROFILE_BINS)
+            along_y = conditions.rating_temperature() + profile(offsets, _PROFILE_BINS)[None]
+            temperature = CellTemperature(x, y, along_y, (True, False))
+        thermal_symmetry = getattr(temperature, "symmetry", (True, True))
+        centre = (
+            np.zeros(2) if cell.array is None else cell.centres()[_central_index(cell.array.cells)]
         )
-        temperature = conditions.rating_temperature() if pinned else records[CellTemperature]
-        if offsets:
-            x, y = (
-                even_edges(size, bins)
-                for size, bins in zip(cell.receiver_size(), (1, _BINS), strict=True)
-            )
-            temperature = CellTemperature(
-                x, y, conditions.rating_temperature() + profile(offsets, _BINS)[None], (True, False)
-            )
-        middle = np.zeros(2) if cell.array is None else cell.centres()[_central(cell.array.cells)]
-        ambient = None if pinned else records[CellTemperature].ambient
-        if ambient is None and not pinned:
-            ambient = conditions.air_temperature()
         return Exposure(
             cell=cell,
             structure=self._structure,
-            symmetry=_symmetry(cell, flux.symmetry, getattr(temperature, "symmetry", (True, True))),
+            symmetry=_shared_symmetry(cell, flux.symmetry, thermal_symmetry),
             flux=flux,
-            sources=_sources(records),
+            sources=_light_sources(records),
             temperature=temperature,
             air_temperature=ambient,
-            centre=(middle[0], middle[1]),
+            centre=(centre[0], centre[1]),
             variation=Variation(),
         )
 
@@ -175,17 +197,19 @@ def _is_open(case: Case) -> bool:
 
 
 def _curves(
-    exposure: Exposure, lit: LitCell, key: KeyPoints, refines: bool = True
+    exposure: Exposure, lit: LitCell, key_points: KeyPoints, refines: bool = True
 ) -> tuple[CellResponse, CellCurve, Number, Array]:
     """All the cells' curves, the central one's, any array's error, and whether all converged."""
-    highest = key.voc + _HEADROOM
+    highest = key_points.voc + _HEADROOM
     error: Number = 0.0
-    table, iv = sweep(lit.network, key, highest, lit.mean_temperature, exposure.cell.iv_points)
+    table, iv = sweep(
+        lit.network, key_points, highest, lit.mean_temperature, exposure.cell.iv_points
+    )
     if exposure.cell.array is None:
         cells = jax.tree.map(lambda a: a[None], table)
     else:
         cells, error = arrays.characteristics(exposure, highest, refines)
-    varied = Partial(_varied, exposure, highest)
+    varied = Partial(_varied_characteristics, exposure, highest)
     response = CellResponse(cells, varied, exposure.air_temperature, lit.symmetry)
     return response, iv, error, table.converged & cells.converged.all()
 
@@ -195,32 +219,33 @@ def _with_short_curves(exposure: Exposure) -> Exposure:
     return exposure.replace(cell=exposure.cell.model_copy(update={"iv_points": points}))
 
 
-def _draft(exposure: Exposure, lit: LitCell, key: KeyPoints) -> CellResponse:
-    return _curves(exposure, lit, key, refines=False)[0]
+def _draft_response(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> CellResponse:
+    return _curves(exposure, lit, key_points, refines=False)[0]
 
 
-def _central(counts: tuple[int, int]) -> int:
+def _central_index(counts: tuple[int, int]) -> int:
     return counts[0] // 2 * counts[1] + counts[1] // 2
 
 
-def _sources(records: Records) -> tuple[SpectralMaps, ...]:
+def _light_sources(records: Records) -> tuple[SpectralMaps, ...]:
+    """The spectral maps of the direct beam and of the sky, if the chain gave them."""
     return tuple(filter(None, map(records.get, (SpectralMaps, SkyMaps))))
 
 
-def _symmetry(cell: Cell, of_light: Symmetry, of_cooling: Symmetry) -> Symmetry:
-    counts, allowed = (
-        cell.array.cells if cell.array else (1, 1),
-        cell.use_symmetry and not cell.shunts,
-    )
+def _shared_symmetry(cell: Cell, of_light: Symmetry, of_cooling: Symmetry) -> Symmetry:
+    """The mirrors that the light and the cooling share. Defects and neighbours break them."""
+    counts = cell.array.cells if cell.array else (1, 1)
+    allowed = cell.use_symmetry and not cell.shunts
     x, y = (allowed and of_light[i] and of_cooling[i] and counts[i] == 1 for i in (0, 1))
     return x, y
 
 
-def _varied(
+def _varied_characteristics(
     exposure: Exposure, highest: Array, variation: Variation, light: Records | None
 ) -> Characteristic:
+    """The cells' curves in a receiver that differs from the case's, or has other light."""
     if light is not None:
         exposure = exposure.replace(
-            flux=light[FluxMaps], sources=_sources(light), symmetry=(False, False)
+            flux=light[FluxMaps], sources=_light_sources(light), symmetry=(False, False)
         )
     return arrays.characteristics(exposure.replace(variation=variation), highest)[0]

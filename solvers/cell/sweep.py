@@ -1,4 +1,8 @@
-"""The I-V curve, followed down from open circuit."""
+"""A cell's I-V curve, swept from the highest voltage down into reverse bias.
+
+The direction matters only for a tunnel junction with a peak, which has hysteresis. Voltages are in
+V, currents in A and temperatures in K.
+"""
 
 from functools import partial
 
@@ -8,58 +12,73 @@ import numpy as np
 from jax import Array
 
 from heliant.core.records import CellCurve, Characteristic
-from heliant.solvers.cell.continuation import currents, follow
+from heliant.solvers.cell.continuation import currents, follow_curve
 from heliant.solvers.cell.key_points import KeyPoints
 from heliant.solvers.cell.network import Network
-from heliant.solvers.cell.newton import Bias
+from heliant.solvers.cell.newton import BiasPoint
 
 # Points that a module needs besides those from zero to Voc.
-_REVERSE_VOLTS = np.array([-2.0, -0.6])
-_THROUGH_BREAKDOWN = np.linspace(0, 1, 41)[1:]
+_REVERSE_VOLTAGES = np.array([-2.0, -0.6])
+_THROUGH_BREAKDOWN = np.linspace(0, 1, 41)[1:]  # shares of the deepest reverse voltage
 _AROUND_KNEE = np.array([-1.5, -0.5, 0.0, 0.35, 0.7])  # from Vmp, in steps of Voc - Vmp
 _BEYOND_VOC = np.array([0.1, 0.22, 0.4, 0.65, 1.0])  # shares of the way to the highest voltage
 
+_LEAST_VOC = 1e-3  # V, so that a dark cell has distinct points too
+_LEAST_KNEE_STEP = 1e-4  # V, for the same reason
+_LEAST_SPAN_BEYOND_VOC = 0.05  # V
+# How far the sweep goes beyond the sum of the breakdown voltages. If every subcell breaks down,
+# only resistance limits the current there, so it stops after a few thermal voltages.
+_MARGIN_VOLTAGE = 2.0
+_MARGIN_THERMAL_VOLTAGES = 3
+
 
 def sweep(
-    network: Network, key: KeyPoints, highest: Array, temperature: Array, points: int
+    network: Network, key_points: KeyPoints, highest: Array, temperature: Array, points: int
 ) -> tuple[Characteristic, CellCurve]:
-    """The cell's characteristic up to `highest`, and its curve at `points` even voltages."""
-    voltages, order = _plan(network, key, highest, points)
-    solved = follow(network, key.open_circuit, key.voc, voltages)
-    return _tabulate(network, key, solved, voltages, order, temperature, points)
+    """The characteristic for a module, up to `highest`, and the curve from 0 V to Voc.
+
+    The curve has `points` evenly spaced voltages. `temperature` is only recorded.
+    """
+    voltages, order = _sweep_voltages(network, key_points, highest, points)
+    solved = follow_curve(network, key_points.open_circuit, key_points.voc, voltages)
+    return _tabulate(network, key_points, solved, voltages, order, temperature, points)
 
 
 @partial(jax.jit, static_argnames="points")
-def _plan(network: Network, key: KeyPoints, highest: Array, points: int) -> tuple[Array, Array]:
-    voc = jnp.maximum(key.voc, 1e-3)  # a dark cell needs distinct points too
-    knee = key.vmp + jnp.minimum(voc - key.vmp, key.vmp / 2 + 1e-4) * _AROUND_KNEE
-    beyond = voc + jnp.maximum(highest - voc, 0.05) * _BEYOND_VOC
-    reverse = jnp.asarray(_REVERSE_VOLTS)
+def _sweep_voltages(
+    network: Network, key_points: KeyPoints, highest: Array, points: int
+) -> tuple[Array, Array]:
+    """The falling voltages, and the permutation that sorted them. The even ones came first."""
+    voc, vmp = jnp.maximum(key_points.voc, _LEAST_VOC), key_points.vmp
+    knee = vmp + jnp.minimum(voc - vmp, vmp / 2 + _LEAST_KNEE_STEP) * _AROUND_KNEE
+    beyond = voc + jnp.maximum(highest - voc, _LEAST_SPAN_BEYOND_VOC) * _BEYOND_VOC
+    reverse = jnp.asarray(_REVERSE_VOLTAGES)
     if (breakdown := network.junctions.diodes.breakdown) is not None:
-        breaks = breakdown.current > 0
-        # If every subcell breaks down, nothing but resistance holds the current back beyond that.
-        margin = jnp.where(breaks.all(), 3 * breakdown.volts.mean(axis=1).sum(), 2.0)
-        reverse = -((breakdown.voltage * breaks).sum() + margin) * _THROUGH_BREAKDOWN
-    wanted = jnp.concatenate([voc * jnp.linspace(0, 1, points), knee, reverse, beyond])
-    order = jnp.argsort(wanted, descending=True)
-    return wanted[order], order
+        breaks_down = breakdown.current > 0
+        short_margin = _MARGIN_THERMAL_VOLTAGES * breakdown.thermal_voltage.mean(axis=1).sum()
+        margin = jnp.where(breaks_down.all(), short_margin, _MARGIN_VOLTAGE)
+        reverse = -((breakdown.voltage * breaks_down).sum() + margin) * _THROUGH_BREAKDOWN
+    voltages = jnp.concatenate([voc * jnp.linspace(0, 1, points), knee, reverse, beyond])
+    order = jnp.argsort(voltages, descending=True)
+    return voltages[order], order
 
 
 @partial(jax.jit, static_argnames="points")
 def _tabulate(
     network: Network,
-    key: KeyPoints,
-    solved: Bias,
+    key_points: KeyPoints,
+    solved: BiasPoint,
     voltages: Array,
     order: Array,
     temperature: Array,
     points: int,
 ) -> tuple[Characteristic, CellCurve]:
+    """Put the solved points in rising order, and pick out the evenly spaced ones."""
     current, slope = currents(network, solved, voltages)
-    power = key.vmp * network.terminal_current(key.maximum_power.state)
-    converged = solved.converged.all() & key.converged
-    table = Characteristic(
+    power = key_points.vmp * network.terminal_current(key_points.maximum_power.state)
+    converged = solved.converged.all() & key_points.converged
+    characteristic = Characteristic(
         voltages[::-1], current[::-1], slope[::-1], power, temperature, converged
     )
-    even = jnp.argsort(order)[:points]
-    return table, CellCurve(voltages[even], current[even])
+    evenly_spaced = jnp.argsort(order)[:points]
+    return characteristic, CellCurve(voltages[evenly_spaced], current[evenly_spaced])

@@ -1,4 +1,8 @@
-"""Folds a network that has mirror symmetry onto a half or a quarter of itself."""
+"""Folds a network that has mirror symmetry onto a half or a quarter of itself.
+
+A node and its mirror image are at one potential, so merging them is exact. A `Symmetry` is two
+flags: whether x may be negated, and whether y may.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,17 +17,20 @@ from heliant.solvers.cell.wiring import Topology, Wiring
 
 
 class _Folding(NamedTuple):
+    """A folded topology, and where the whole network's columns and resistors go in it."""
+
     topology: Topology
     column: np.ndarray  # that each of the whole network's columns becomes
     resistor: np.ndarray  # the same, or one past the last for those across a mirror
 
 
 def usable(topology: Topology, wanted: Symmetry) -> Symmetry:
+    """The mirrors among those wanted that the network has too."""
     x, y = (w and mirror is not None for w, mirror in zip(wanted, topology.mirrors, strict=True))
     return x, y
 
 
-def mirrored(maps: Array, symmetry: Symmetry) -> Array:
+def symmetrised(maps: Array, symmetry: Symmetry) -> Array:
     """The mean of `maps[..., x, y]` and its mirror images."""
     for axis in np.flatnonzero(symmetry):
         maps = (maps + jnp.flip(maps, int(axis) - 2)) / 2
@@ -45,19 +52,26 @@ def folded(wiring: Wiring, symmetry: Symmetry) -> Wiring:
 
 @lru_cache(maxsize=32)
 def _folding(whole: Topology, symmetry: Symmetry) -> _Folding:
-    first = np.arange(whole.nodes)
-    for wanted, mirror in zip(symmetry, whole.mirrors, strict=True):
-        if wanted:
-            first = np.minimum(first, first[mirror])
-    kept, node = np.unique(first, return_inverse=True)
-    low, high = np.sort([node[whole.start], node[whole.end]], axis=0)
+    """Merge each node with its images, and then the resistors that join the same two nodes."""
+    lowest_image = np.arange(whole.nodes)
+    for is_wanted, images in zip(symmetry, whole.mirrors, strict=True):
+        if is_wanted:
+            lowest_image = np.minimum(lowest_image, lowest_image[images])
+    kept, folded_node = np.unique(lowest_image, return_inverse=True)
+    low, high = np.sort([folded_node[whole.start], folded_node[whole.end]], axis=0)
+    carries_current = low != high  # a resistor across a mirror carries none
 
-    resistors, resistor, offset, total = {}, np.full(low.size, -1), 0, 0
+    resistors = {}
+    folded_resistor = np.full(low.size, -1)
+    offset = folded_count = 0
     for kind, count in whole.kinds.items():
-        own = offset + np.flatnonzero((low != high)[offset : offset + count])
-        pairs, place = np.unique(low[own] * kept.size + high[own], return_inverse=True)
-        resistors[kind], resistor[own] = np.divmod(pairs, kept.size), total + place
-        offset, total = offset + count, total + pairs.size
-    column = node[: whole.columns]
+        members = offset + np.flatnonzero(carries_current[offset : offset + count])
+        # Each pair of nodes is coded as one integer, to find the distinct pairs.
+        pairs, pair_index = np.unique(low[members] * kept.size + high[members], return_inverse=True)
+        resistors[kind] = np.divmod(pairs, kept.size)
+        folded_resistor[members] = folded_count + pair_index
+        offset += count
+        folded_count += pairs.size
+    column = folded_node[: whole.columns]
     topology = Topology(whole.layers, int(column.max()) + 1, whole.patch[kept], resistors)
-    return _Folding(topology, column, np.where(resistor < 0, total, resistor))
+    return _Folding(topology, column, np.where(folded_resistor < 0, folded_count, folded_resistor))

@@ -1,4 +1,8 @@
-"""The linear part of a cell's network: which nodes its resistors join."""
+"""The linear part of a cell's network: which nodes its resistors join, and their conductances.
+
+`Topology` is fixed when the code is compiled. `Wiring` adds the values, in SI units, which may be
+differentiated.
+"""
 
 from functools import cached_property, lru_cache
 
@@ -11,7 +15,11 @@ from heliant.core.maps import Edges
 from heliant.core.tree import Number, Tree, static
 from heliant.numerics.sparse import Preconditioner, SparseSolver
 
-Stack = tuple[bool, ...]  # for each layer from the top: a subcell, or else a tunnel junction
+Stack = tuple[bool, ...]  # for each layer from the top: True if a subcell, False if a tunnel diode
+
+# GMRES iterations with a lagged factorisation, after which the matrix is factorised anew. It
+# trades the cost of iterating against that of factorising.
+_MAX_LAGGED_ITERATIONS = 7
 
 
 class Topology:
@@ -24,6 +32,9 @@ class Topology:
     Light and temperature are given, and heat is returned, on a grid of *patches*.
     `patch` says which one each node lies in, as a flat index. `mirrors` give each node's image
     with x negated, and with y, where the network has that symmetry.
+
+    `resistors` holds the start and end nodes of each kind of resistor, such as "sheet". They are
+    kept in that order as `start` and `end`, and `kinds` holds the count of each kind.
     """
 
     def __init__(
@@ -43,6 +54,7 @@ class Topology:
 
     @cached_property
     def solver(self) -> SparseSolver:
+        """The sparse linear solver for the pattern of this network's Jacobian."""
         layers, columns = self.layers, self.columns
         # The Jacobian's entries: each resistor's two off the diagonal, the diagonal, and then a
         # full block for each column, since luminescence couples its layers.
@@ -50,24 +62,28 @@ class Topology:
         block = np.broadcast_arrays(stack[:, None], stack[None, :])
         diagonal = np.arange(self.nodes)
         rows = np.concatenate([self.start, self.end, diagonal, block[0].ravel()])
-        across = np.concatenate([self.end, self.start, diagonal, block[1].ravel()])
-        return SparseSolver(rows, across, _factorise, patience=7)
+        matrix_columns = np.concatenate([self.end, self.start, diagonal, block[1].ravel()])
+        return SparseSolver(rows, matrix_columns, _factorise, patience=_MAX_LAGGED_ITERATIONS)
 
 
 class Wiring(Tree):
+    """A topology with the values of its resistors and the areas of its columns."""
+
     topology: Topology = static()
-    conductance: Array  # of each resistor, in the topology's order
-    area: Array  # of each column
-    lit_share: Array | Number  # of each column, the rest being under metal
-    edges: Edges  # of the patches
+    conductance: Array  # S, of each resistor in the topology's order
+    area: Array  # m², of each column
+    lit_share: Array | Number  # of each column's area, the rest being under metal
+    edges: Edges  # m, of the patches along x and y, from the cell's centre
 
 
 @lru_cache(maxsize=16)
 def single_column(layers: int) -> Topology:
+    """The topology of one stack of junctions with no resistors."""
     return Topology(layers, 1, np.zeros(layers, int), {})
 
 
 def _factorise(matrix: scipy.sparse.csr_array) -> Preconditioner:
+    """The sparse LU factorisation by SuperLU, as a function that solves with it."""
     # The matrix is diagonally dominant and nearly symmetric, so needs no pivoting. Its CSR
     # arrays are those of its transpose in CSC, which saves a conversion.
     matrix = matrix.copy()

@@ -1,4 +1,12 @@
-"""A cell's series resistance and ideality, taking it as one diode."""
+"""A cell's series resistance and ideality, by fitting the single-diode equation with no shunt.
+
+Solved for the voltage, that equation is linear in its unknowns:
+
+    V = n N (k T / q) ln((Isc − I) / I0) − I Rs
+
+n is the ideality, N the number of cells in series, and I the delivered current. It holds where the
+diode's current Isc − I is well above I0 and the shunt's. Units are V, A and Ω.
+"""
 
 import numpy as np
 
@@ -8,129 +16,159 @@ from heliant.core.tables import Quantity, TableReader, units
 from heliant.core.units import VOLTS_PER_KELVIN, ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.results.readings import FileReading
-from heliant.solvers.cell.bench.lines import Line
+from heliant.solvers.cell.bench.linear_fit import LinearFit
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import Columns, CurrentUnit, MeasuredCurve
 from heliant.studies.analysis import Comparison, Finding, Method
 
 _LEAST_FORWARD = 0.1  # of Isc, through the diode; below it, the shunt and the noise take over
-_DARK_DECADES = 2
+_DARK_DECADES = 2  # of current below the largest, that are fitted in a dark curve
+# A curve is dark if it delivers less than this share of its largest current. The second is for one
+# that the user says is dark.
+_DARK_SHARE, _STATED_DARK_SHARE = 1e-3, 1e-2
+_MAX_EXPONENT = 700  # beyond which exp overflows
 _LIKELY_IDEALITY = 0.8, 12.0  # up to two for each of six junctions
 _VOC = Quantity("Voc", "[vu](oc)?|(opencircuit)?voltage", units.VOLTAGE, True, True, unless="mpp?")
 _LIGHT = Quantity("light", "[ij]sc|suns|concentration|irradiance", in_longer_names=True)
 
 
-class _Diode(Method):
-    file: File
-    temperature_c: Celsius = 25.0
-    cells: Count = 1  # in series
+class _SingleDiodeMethod(Method):
+    """The inputs of a bench method that treats a cell as one diode."""
 
-    def thermal_volts(self) -> float:
+    file: File
+    """The file that holds the measurements, as a table."""
+    temperature_c: Celsius = 25.0
+    """The cell's temperature during the measurement, in °C."""
+    cells: Count = 1
+    """The number of cells in series in the measured device."""
+
+    def thermal_voltage(self) -> float:
+        """The thermal voltage of all the cells in series, N k T / q, in V."""
         return self.cells * VOLTS_PER_KELVIN * (self.temperature_c + ZERO_CELSIUS)
 
     def ideality_warnings(self, ideality: float) -> tuple[str, ...]:
+        """A warning if no real cell would have that ideality."""
         if _LIKELY_IDEALITY[0] < ideality < _LIKELY_IDEALITY[1]:
             return ()
         return (f"An ideality of {ideality:.3g} is unlikely. Check the columns, units and cells.",)
 
 
-class SeriesResistance(_Diode):
+class SeriesResistance(_SingleDiodeMethod):
     """Series resistance and ideality, from a light or dark I-V curve, or from several in suns."""
 
     dark: bool = False
+    """Whether to take the dark curve, from a file that has columns for a light one too."""
     columns: Columns | None = None
+    """The columns of the voltage and the current, counted from 1. By default the headers tell."""
     current_unit: CurrentUnit | None = None
+    """The unit of the current. By default it is the header's, or else amperes."""
     area_cm2: Positive | None = None
-    isc_a: Positive | None = None  # for IEC 62108's slope of a dark curve
+    """The cell's area, in cm², which is needed if the file holds a current density."""
+    isc_a: Positive | None = None
+    """The rated short-circuit current, in A. With it, a dark curve gives IEC 62108's slope."""
 
     def file_reading(self) -> FileReading:
         return curve_files.interpret(self.file, self.dark, self.columns, self.current_unit).reading
 
     def find(self) -> Finding:
+        """Fit the single-diode equation to the brightest curve in the file."""
         curves = curve_files.read(
             self.file, self.dark, self.columns, self.current_unit, self.area_cm2
         )
-        if len({own.celsius for own in curves}) > 1:
+        if len({curve.celsius for curve in curves}) > 1:
             raise CaseError("file", "has curves at several temperatures. Keep one, or use fit.")
         curve = max(curves, key=MeasuredCurve.at_zero)
-        # A dark curve delivers nothing beyond the meter's offset, wherever its sweep starts.
-        delivered = curve.current[curve.voltage >= 0].max(initial=0)
-        is_dark = delivered < (1e-2 if self.dark else 1e-3) * abs(curve.current).max()
+        is_dark = self._is_dark(curve)
         isc = 0.0 if is_dark else curve.at_zero()
-        diode = isc - curve.current
-        used = diode > (diode.max() / 10**_DARK_DECADES if is_dark else _LEAST_FORWARD * isc)
+        diode_current = isc - curve.current
+        least = diode_current.max() / 10**_DARK_DECADES if is_dark else _LEAST_FORWARD * isc
+        used = diode_current > least
         voltage, current = curve.voltage[used], curve.current[used]
-        line = Line.through([np.log(diode[used]), -current], voltage)
-        slope, _, constant = line.coefficients
-        figures = line.figure("series_resistance_ohm", 1) | line.figure(
-            "ideality", 0, 1 / self.thermal_volts()
-        )
-        figures["saturation_current_a"] = np.exp(np.clip(-constant / slope, -700, 700))
+
+        fit = LinearFit.through([np.log(diode_current[used]), -current], voltage)
+        diode_voltage, resistance, constant = fit.coefficients  # n N k T / q, Rs, and the rest
+        figures = fit.figure("series_resistance_ohm", 1)
+        figures |= fit.figure("ideality", 0, 1 / self.thermal_voltage())
+        exponent = np.clip(-constant / diode_voltage, -_MAX_EXPONENT, _MAX_EXPONENT)
+        figures["saturation_current_a"] = np.exp(exponent)
         if not is_dark:
-            figures["slope_at_voc_ohm"] = line.coefficients[1] + slope / isc
-        if len(curves) > 1 and not is_dark:
-            figures |= _between_lights(curves)
-        if is_dark and self.isc_a:
-            span = (diode >= 0.9 * self.isc_a) & (diode <= 1.6 * self.isc_a)
-            if span.sum() < 10:
-                raise CaseError("isc_a", "needs ten points between 0.9 and 1.6 times it.")
-            figures |= Line.through([diode[span]], curve.voltage[span]).figure("dark_slope_ohm", 0)
-        labels = "Current (A)", "Voltage (V)"
+            figures["slope_at_voc_ohm"] = resistance + diode_voltage / isc
+            if len(curves) > 1:
+                figures["between_lights_ohm"] = _resistance_between_lights(curves)
+        elif self.isc_a:
+            figures |= _dark_slope(diode_current, curve.voltage, self.isc_a)
+
         notes = list(self.ideality_warnings(figures["ideality"]))
-        if line.coefficients[1] < 0:
+        if resistance < 0:
             notes.append(
                 "The resistance is below zero: one diode does not describe this cell. Use heliant "
                 "fit."
             )
         if not is_dark and curve.voltage[0] > curve.voltage[curve.current > 0][-1] / 2:
             notes.append("The curve starts far from short circuit, so Isc is extrapolated.")
-        return Finding(
-            figures,
-            (Comparison("One diode", labels, current, voltage, line.values, "curve"),),
-            tuple(notes),
-        )
+        labels = "Current (A)", "Voltage (V)"
+        comparison = Comparison("One diode", labels, current, voltage, fit.values, "curve")
+        return Finding(figures, (comparison,), tuple(notes))
+
+    def _is_dark(self, curve: MeasuredCurve) -> bool:
+        """Whether it delivers nothing beyond the meter's offset, wherever its sweep starts."""
+        delivered = curve.current[curve.voltage >= 0].max(initial=0)
+        share = _STATED_DARK_SHARE if self.dark else _DARK_SHARE
+        return bool(delivered < share * abs(curve.current).max())
 
 
-def _between_lights(curves: list[MeasuredCurve]) -> dict[str, float]:
-    """Where all are the same current below their Isc, their junctions are at one voltage."""
-    currents = np.array([own.at_zero() for own in curves])
-    below = currents.min() / 2
-    voltages = np.array(
-        [
-            np.interp(below - isc, np.maximum.accumulate(-own.current), own.voltage)
-            for own, isc in zip(curves, currents, strict=True)
-        ]
-    )
-    return {"between_lights_ohm": -np.polyfit(currents, voltages, 1)[0]}
+def _dark_slope(current: np.ndarray, voltage: np.ndarray, isc: float) -> dict[str, float]:
+    """IEC 62108's slope dV/dI of a dark curve from 0.9 to 1.6 times Isc, in Ω, with its error."""
+    in_range = (current >= 0.9 * isc) & (current <= 1.6 * isc)
+    if in_range.sum() < 10:
+        raise CaseError("isc_a", "needs ten points between 0.9 and 1.6 times it.")
+    return LinearFit.through([current[in_range]], voltage[in_range]).figure("dark_slope_ohm", 0)
 
 
-class Ideality(_Diode):
+def _resistance_between_lights(curves: list[MeasuredCurve]) -> float:
+    """The series resistance in Ω, by the method of several light intensities.
+
+    Where every curve is the same current below its Isc, the junctions are at one voltage. So the
+    terminal voltages there fall with Isc by Rs. That current is half of the least Isc.
+    """
+    iscs = np.array([curve.at_zero() for curve in curves])
+    diode_current = iscs.min() / 2
+    voltages = [
+        np.interp(diode_current - isc, np.maximum.accumulate(-curve.current), curve.voltage)
+        for curve, isc in zip(curves, iscs, strict=True)
+    ]
+    return float(-np.polyfit(iscs, voltages, 1)[0])
+
+
+class Ideality(_SingleDiodeMethod):
     """Ideality from Voc against Isc or suns, which no series resistance affects."""
 
     def file_reading(self) -> FileReading:
         return self._read()[2]
 
     def _read(self) -> tuple[np.ndarray, np.ndarray, FileReading]:
-        """The rising light, on any scale, and Voc."""
+        """The light on any scale in rising order, Voc in V, and how the file was read."""
         reader = TableReader(self.file)
-        volts, lights = reader.columns_of(_VOC), reader.columns_of(_LIGHT)
-        if not (volts and lights) and len(reader.others()) != 2:
+        voc_columns, light_columns = reader.columns_of(_VOC), reader.columns_of(_LIGHT)
+        if not (voc_columns and light_columns) and len(reader.others()) != 2:
             problem = f"{reader.name} needs a column headed Voc, and one headed Isc or suns."
             raise CaseError("file", f"{problem} It has: {reader.choices()}.")
-        column = (volts or reader.others(*lights))[0 if volts else -1]
-        light = np.abs(reader.take((lights or reader.others(column))[0], _LIGHT))
-        voc = curve_files.voltages(reader, column, _VOC)
+        voc_column = voc_columns[0] if voc_columns else reader.others(*light_columns)[-1]
+        light_column = light_columns[0] if light_columns else reader.others(voc_column)[0]
+        light = np.abs(reader.take(light_column, _LIGHT))
+        voc = curve_files.voltages(reader, voc_column, _VOC)
         light, voc = reader.rising(np.where(light > 0, light, np.nan), voc)
         return light, voc, reader.finished("Voc against light")
 
     def find(self) -> Finding:
+        """Fit Voc = n N (k T / q) ln(light) + a constant."""
         light, voc, _ = self._read()
         logarithm = np.log(light)
-        line = Line.through([logarithm], voc)
+        fit = LinearFit.through([logarithm], voc)
         labels = "ln of the light", "Voc (V)"
-        figures = line.figure("ideality", 0, 1 / self.thermal_volts())
+        figures = fit.figure("ideality", 0, 1 / self.thermal_voltage())
         return Finding(
             figures,
-            (Comparison("Voc against light", labels, logarithm, voc, line.values, "curve"),),
+            (Comparison("Voc against light", labels, logarithm, voc, fit.values, "curve"),),
             self.ideality_warnings(figures["ideality"]),
         )

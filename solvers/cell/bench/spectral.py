@@ -1,4 +1,8 @@
-"""Corrections to measurements of a cell's spectral response."""
+"""Corrections to measurements of a cell's spectral response.
+
+They are the spectral mismatch factor of a solar simulator, and the removal of the artefact in a
+shunted subcell's EQE. Wavelengths are in m, and EQEs are fractions.
+"""
 
 from typing import Annotated, Any
 
@@ -14,8 +18,15 @@ from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.spectra import ReferenceDirect, Spectrum
 from heliant.studies.analysis import Comparison, Finding, Method
 
+# The artefact is measured where the upper subcell's EQE is above this share of its peak. Only there
+# does it take all the light, so that the lower one has no response of its own.
+_PLATEAU = 0.85
+_LEAST_PLATEAU_POINTS = 3
+_MAX_ARTEFACT = 0.9  # above which the files are probably the same, or swapped
+
 
 def _as_table(value: Any) -> Any:
+    """Let a bare file name, or a table with no type, stand for a table of type "file"."""
     table = {"file": value} if isinstance(value, str) else value
     return {"type": "file"} | table if isinstance(table, dict) else table
 
@@ -29,35 +40,46 @@ class Mismatch(Method):
     """The spectral mismatch factor of a subcell, against a reference cell, under a simulator."""
 
     device: _Eqe
+    """The file of the EQE of the subcell under test, or a table with its column and units too."""
     reference: _Eqe
+    """The file of the reference cell's EQE, or a table with its column and units too."""
     simulator: _Spectrum
+    """The file of the simulator's spectral irradiance, on any scale."""
     standard: Spectrum = ReferenceDirect(type="am1.5d")
+    """The standard spectrum that the measurement is corrected to. By default it is AM1.5D."""
 
     def find(self) -> Finding:
-        centres = (EDGES[1:] + EDGES[:-1]) / 2
-        eqes = [np.interp(centres, *own.curve(), 0, 0) for own in (self.device, self.reference)]
-        lights = np.array([atmosphere.on_edges(own) for own in (self.simulator, self.standard)])
-        currents = (np.array(eqes) * centres) @ lights.T
+        """The factor M is Jsimulator / Jstandard of the device, over that of the reference cell.
+
+        Each J is ∫ EQE(λ) λ E(λ) dλ, for the spectral irradiance E. Constant factors cancel.
+        """
+        wavelength = (EDGES[1:] + EDGES[:-1]) / 2
+        eqes = [np.interp(wavelength, *eqe.curve(), 0, 0) for eqe in (self.device, self.reference)]
+        spectra = np.array([atmosphere.on_edges(s) for s in (self.simulator, self.standard)])
+        currents = (np.array(eqes) * wavelength) @ spectra.T  # [cell, spectrum]
         if not currents.all():
             raise CaseError("simulator", "gives one of the cells no current. Check the files.")
-        (device, reference) = currents[:, 0] / currents[:, 1]
-        return Finding({"mismatch_factor": device / reference})
+        device_ratio, reference_ratio = currents[:, 0] / currents[:, 1]
+        return Finding({"mismatch_factor": device_ratio / reference_ratio})
 
 
 class EqeArtefact(Method):
     """A shunted subcell's EQE, rid of the copy that it shows of the EQE of the one above."""
 
     shunted: _Eqe
+    """The file of the shunted subcell's measured EQE, or a table with its column and units too."""
     above: _Eqe
+    """The file of the EQE of the subcell above it, or a table with its column and units too."""
 
     def find(self) -> Finding:
+        """Solve measured = (1 − a) true + a above, with a as the median ratio on the plateau."""
         wavelength, measured = self.shunted.curve()
         above = np.interp(wavelength, *self.above.curve(), 0, 0)
-        # Only there does the upper one take all the light, so that the lower has none of its own.
-        if (plateau := above > 0.85 * self.above.curve()[1].max()).sum() < 3:
+        plateau = above > _PLATEAU * self.above.curve()[1].max()
+        if plateau.sum() < _LEAST_PLATEAU_POINTS:
             raise CaseError("shunted", "was not measured where the subcell above it responds.")
         share = float(np.median(measured[plateau] / above[plateau]))
-        if share > 0.9:
+        if share > _MAX_ARTEFACT:
             raise CaseError("shunted", "responds as the one above does. Check the files' order.")
         corrected = (measured - share * above).clip(0) / (1 - share)
         labels = "Wavelength (nm)", "EQE"

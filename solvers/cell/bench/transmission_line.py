@@ -1,4 +1,13 @@
-"""The transmission-line method, on a strip of a cell with no busbar."""
+"""The transmission-line method (TLM), on a strip cut from a cell, with no busbar.
+
+On a strip of width W, the resistance from finger 0 to finger n, at a pitch p, is
+
+    R(n) = n Rsheet p / W + 2 Rc / W
+
+Rc is a finger's contact resistance times its length. For a finger of width L, Rc = Rsheet Lt coth(L
+/ Lt), which gives the transfer length Lt and the contact resistivity Rsheet Lt². The fingers must
+be narrow beside the pitch. Lengths here are in cm.
+"""
 
 import re
 
@@ -10,7 +19,7 @@ from heliant.core.tables import Quantity, TableReader, Unit, headers, units
 from heliant.core.units import CM, MM, UM
 from heliant.errors import CaseError
 from heliant.results.readings import FileReading
-from heliant.solvers.cell.bench.lines import Line
+from heliant.solvers.cell.bench.linear_fit import LinearFit
 from heliant.studies.analysis import Comparison, Finding, Method
 
 _RESISTANCE = Quantity("resistance", "r|res(istance)?|rt|rtot(al)?", units.RESISTANCE, True, True)
@@ -21,10 +30,14 @@ _LENGTHS = {name: Unit(name) for name in ("um", "mm", "cm", "m")}
 class TransmissionLine(Method):
     """Sheet and contact resistance, from the ohms between finger 0 and each other finger."""
 
-    file: File  # the finger's number, and the resistance
+    file: File
+    """The file with each finger's number, and the resistance to it from finger 0, in Ω."""
     strip_width_mm: Positive
+    """The width of the strip, which is the length of each finger on it, in mm."""
     pitch_mm: Positive
+    """The distance between the centres of neighbouring fingers, in mm."""
     finger_width_um: Positive
+    """The width of each finger, in µm."""
 
     def file_reading(self) -> FileReading:
         return self._read()[2]
@@ -32,44 +45,50 @@ class TransmissionLine(Method):
     def _read(self) -> tuple[np.ndarray, np.ndarray, FileReading]:
         """The rising numbers of the fingers, and the ohms to each."""
         reader = TableReader(self.file)
-        column = (reader.columns_of(_RESISTANCE) or [1])[0]
-        first = (reader.columns_of(_FINGER) or [0 if column else 1])[0]
+        resistance_column = (reader.columns_of(_RESISTANCE) or [1])[0]
+        finger_column = (reader.columns_of(_FINGER) or [0 if resistance_column else 1])[0]
         finger, ohms = reader.rising(
-            reader.take(first, _FINGER),
-            reader.take(column, _RESISTANCE, otherwise=units.RESISTANCE["ohm"]),
+            reader.take(finger_column, _FINGER),
+            reader.take(resistance_column, _RESISTANCE, otherwise=units.RESISTANCE["ohm"]),
         )
-        is_distance = re.search(r"spac|dist|gap|length", reader.labels[first], re.I)
-        if is_distance or (finger % 1).any() or headers.parsed(reader.labels[first], _LENGTHS).unit:
-            problem = f"{reader.name} has distances in {reader.title(first)}."
+        is_distance = re.search(r"spac|dist|gap|length", reader.labels[finger_column], re.I)
+        if (
+            is_distance
+            or (finger % 1).any()
+            or headers.parsed(reader.labels[finger_column], _LENGTHS).unit
+        ):
+            problem = f"{reader.name} has distances in {reader.title(finger_column)}."
             raise CaseError("file", f"{problem} Give the number of each finger instead.")
         return finger, ohms, reader.finished("resistance between fingers")
 
     def find(self) -> Finding:
-        from scipy.optimize import brentq
-
-        finger, ohms = self._read()[:2]
-        line, width = Line.through([finger], ohms), self.strip_width_mm * MM / CM
-        if line.coefficients.min() <= 0:
+        """Fit a line to R(n). Its slope gives the sheet, and its intercept the contact."""
+        finger, ohms, _ = self._read()
+        fit = LinearFit.through([finger], ohms)
+        if fit.coefficients.min() <= 0:
             raise CaseError(
                 "file", "needs a resistance that grows from above zero, finger by finger."
             )
-        finger_cm = self.finger_width_um * UM / CM
-        figures = line.figure("sheet_resistance_ohm_sq", 0, self.strip_width_mm / self.pitch_mm)
-        figures |= line.figure("contact_resistance_ohm_cm", 1, width / 2)
-        figures |= line.figure("contact_resistivity_ohm_cm2", 1, width / 2 * finger_cm)
+        strip_cm, finger_cm = self.strip_width_mm * MM / CM, self.finger_width_um * UM / CM
+        figures = fit.figure("sheet_resistance_ohm_sq", 0, self.strip_width_mm / self.pitch_mm)
+        figures |= fit.figure("contact_resistance_ohm_cm", 1, strip_cm / 2)
+        figures |= fit.figure("contact_resistivity_ohm_cm2", 1, strip_cm / 2 * finger_cm)
         # That takes the current as even under a finger. In truth it crowds to the edge.
         sheet, contact = figures["sheet_resistance_ohm_sq"], figures["contact_resistance_ohm_cm"]
-        length = brentq(
-            lambda x: sheet * x / np.tanh(finger_cm / x) - contact,
-            1e-30,
-            contact / sheet * 1.001,
-            xtol=1e-15,
-        )
-        figures |= {
-            "transfer_length_um": length * CM / UM,
-            "crowded_resistivity_ohm_cm2": sheet * length**2,
-        }
+        transfer_length = _transfer_length(sheet, contact, finger_cm)
+        figures["transfer_length_um"] = transfer_length * CM / UM
+        figures["crowded_resistivity_ohm_cm2"] = sheet * transfer_length**2
         labels = "Finger", "Resistance (Ω)"
-        return Finding(
-            figures, (Comparison("From finger 0", labels, finger, ohms, line.values, "curve"),)
-        )
+        comparison = Comparison("From finger 0", labels, finger, ohms, fit.values, "curve")
+        return Finding(figures, (comparison,))
+
+
+def _transfer_length(sheet: float, contact: float, finger_width: float) -> float:
+    """Solve Rc = Rsheet Lt coth(L / Lt) for Lt, in cm."""
+    from scipy.optimize import brentq
+
+    def excess_resistance(length: float) -> float:
+        return float(sheet * length / np.tanh(finger_width / length) - contact)
+
+    longest = contact / sheet * 1.001  # as coth is at least 1
+    return float(brentq(excess_resistance, 1e-30, longest, xtol=1e-15))

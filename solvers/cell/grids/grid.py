@@ -1,4 +1,7 @@
-"""What every pattern of front metal shares."""
+"""The base class of all patterns of front metal, and the laws of the metal and its contact.
+
+The methods take and return SI units. The functions at the end help a grid to number its nodes.
+"""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -15,83 +18,111 @@ from heliant.core.units import CM, CM2, UM
 from heliant.errors import CaseError
 from heliant.solvers.cell.wiring import Stack, Wiring
 
+# Added to the contact resistivity under wide metal, to keep an ideal contact's conductance finite.
+_LEAST_CONTACT_OHM_CM2 = 1e-6
+
 
 class Wafer(NamedTuple):
-    width: Number
-    length: Number
-    sheets: tuple[Number, ...]  # the subcells' sheet resistances, from the top
-    grading: Number
+    """The semiconductor that a grid lies on, and how its mesh is graded."""
+
+    width: Number  # m, along x
+    length: Number  # m, along y
+    sheets: tuple[Number, ...]  # the subcells' sheet resistances from the top, in Ω per square
+    grading: Number  # the mesh spacing at the edges over that at the centre
 
     def spacing(self, count: int) -> Array:
-        """The relative sizes of that many steps across it, with a mean of one."""
+        """The relative sizes of that many steps across it, graded geometrically, with mean 1."""
         sizes = jnp.asarray(self.grading) ** np.abs(np.linspace(-1, 1, count))
         return sizes / sizes.mean()
 
 
 class Grid(Plugin):
-    """The front metal. It meshes the cell, as only it knows where the voltage varies fastest."""
+    """The front metal, which collects the current and shades the cell.
+
+    Each pattern lays out the cell's mesh, as it determines where the voltage varies fastest.
+    """
 
     kind = "grids"
     type: str
+    """The pattern of the metal, such as "comb", "inverted_square" or "mask"."""
     finger_height_um: Annotated[Positive, Plausible(0.2, 500, "Is it in µm?")]
+    """The thickness of the metal, in µm, typically a few."""
     resistivity_ohm_cm: Annotated[Positive, Plausible(1e-6, 1e-3, "Silver has 1.6e-6 Ω cm.")]
+    """The resistivity of the metal, in Ω cm. Pure silver has 1.6e-6."""
     contact_resistivity_ohm_cm2: Annotated[NonNegative, Plausible(None, 0.1)] = 0.0
-    reflectance: Fraction = 0.9  # of the metal's top. The rest of the light on it becomes heat.
+    """The specific contact resistance between the metal and the top sheet, in Ω cm², such as 1e-5.
+    """
+    reflectance: Fraction = 0.9
+    """The fraction of the light on the metal that is reflected away. The rest becomes heat."""
 
     @abstractmethod
     def structure(self, wafer: Wafer, stack: Stack, mesh: tuple[int, int]) -> Hashable:
-        """The same object for the same structure, so that compiled code is reused."""
+        """Check the grid and lay out its nodes, with no values that may be differentiated.
+
+        Return the same object for the same layout, so that compiled code is reused.
+        """
 
     @abstractmethod
-    def wiring(self, structure: Hashable, wafer: Wafer) -> Wiring: ...
+    def wiring(self, structure: Hashable, wafer: Wafer) -> Wiring:
+        """The network's conductances and areas, given the result of `structure`."""
 
     def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
         """The share by which the mesh overstates the sheet's loss, where halving cannot show it."""
         return 0.0
 
     def metal_conductance(self) -> Number:
-        """Of one square."""
+        """The sheet conductance of the metal, its height over its resistivity, in S per square."""
         return self.finger_height_um * UM / (self.resistivity_ohm_cm * CM)
 
     def contact_resistance(self, sheet: Number, half_width: Number | np.ndarray) -> Array:
-        """Of one side of a finger, times its length: the transmission-line model."""
+        """The contact resistance of one side of a finger, times its length, in Ω m.
+
+        By the transmission-line model it is Rsheet Lt coth(w / Lt), with the transfer length Lt =
+        √(ρc / Rsheet). `sheet` is Rsheet in Ω per square, and `half_width` is w in m. The model
+        takes the metal as equipotential across the finger, and the sheet as thin.
+        """
         transfer_length = jnp.sqrt((self.contact_resistivity_ohm_cm2 * CM2 + 1e-30) / sheet)
         return sheet * transfer_length / jnp.tanh(half_width / transfer_length)
 
     def contact_conductance(self, area: Array | np.ndarray) -> Array:
-        """Under wide metal, which no current enters from the side."""
-        return jnp.asarray(area) / ((self.contact_resistivity_ohm_cm2 + 1e-6) * CM2)
+        """The conductance A / ρc in S of that area in m², under metal too wide for crowding."""
+        return jnp.asarray(area) / (
+            (self.contact_resistivity_ohm_cm2 + _LEAST_CONTACT_OHM_CM2) * CM2
+        )
 
 
 class Fingers(Grid):
-    """One opaque finger lies in the centre of each pitch."""
+    """A grid of evenly spaced, opaque fingers, with one in the centre of each pitch."""
 
     fingers: Relaxable
+    """The number of fingers across the cell."""
     finger_width_um: Annotated[Positive, Plausible(0.5, 1000, "Is it in µm?")]
+    """The width of each finger, in µm, typically about 10 on a concentrator cell."""
 
     def check_gaps(self, width: Number) -> None:
+        """Raise a `CaseError` if the fingers leave no gaps across that width, in m."""
         if self.fingers * self.finger_width_um * UM >= width:
             problem = (
-                f"{self.fingers:g} fingers so wide cover the whole cell. Use fewer or thinner."
+                f"{self.fingers:g} fingers so wide cover the whole cell. Use fewer or narrower."
             )
             raise CaseError("cell.grid.finger_width_um", problem)
 
 
-def edges_of(sizes: Array) -> Array:
-    """Of steps with those sizes, centred."""
+def centred_edges(sizes: Array) -> Array:
+    """The edges of consecutive steps of those sizes, centred on zero."""
     return jnp.append(0, jnp.cumsum(sizes)) - sizes.sum() / 2
 
 
-def joined(*pairs: tuple[np.ndarray, np.ndarray | int]) -> tuple[np.ndarray, np.ndarray]:
+def resistors_between(*pairs: tuple[np.ndarray, np.ndarray | int]) -> tuple[np.ndarray, np.ndarray]:
     """The starts and the ends of resistors between like-shaped arrays of nodes."""
     ends = [np.reshape(np.broadcast_arrays(*pair), (2, -1)) for pair in pairs]
     start, end = np.concatenate(ends, axis=1)
     return start, end
 
 
-def mirror(nodes: int, *pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """Each node's image, given arrays of nodes and the same arrays flipped."""
+def mirror_images(nodes: int, *pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """The mirror image of every node, given arrays of nodes and the same arrays flipped."""
     image = np.arange(nodes)
-    for own, flipped in pairs:
-        image[own] = flipped
+    for original, flipped in pairs:
+        image[original] = flipped
     return image

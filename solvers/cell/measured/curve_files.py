@@ -1,4 +1,8 @@
-"""I-V curves from files, in either sign and any usual unit."""
+"""Reads I-V curves from files, in either sign and any usual unit.
+
+The columns are recognised by their headers. A curve comes back with rising voltages in V, and with
+its current in A, positive where the cell delivers power.
+"""
 
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -14,6 +18,7 @@ from heliant.results.readings import FileReading
 CurrentUnit = Literal["a", "ma", "a_cm2", "ma_cm2"]
 Columns = tuple[Count, Count]  # of the voltage and the current, from 1
 
+# The patterns below match headers in lower case. A symbol may carry one of these suffixes.
 _KINDS = "(dark|light|ill(um)?|tot(al)?|cell|out|dc|fwd|rev|top|mid|bot)?"
 VOLTAGE = Quantity(
     "voltage",
@@ -39,23 +44,34 @@ _VOLT, _AMPERE = units.VOLTAGE["v"], units.CURRENT["a"]
 _LEAST_POINTS = 3
 _NOTABLE_DIP = 0.1  # of the current's range, by which it may turn back as the voltage rises
 # Readings of a logged condition belong to one curve while they stay this close.
-_SAME_SUNS, _SAME_KELVIN = 0.03, 1.5
+_SAME_SUNS, _SAME_KELVIN = 0.03, 1.5  # a share of the suns, and K
+_ISC_SPAN = 0.15  # share of the highest voltage, within which a curve is taken as straight
+_SAME_SHAPE = 0.01  # share of their ranges, within which two columns count as proportional
+_AT_LIMIT = 0.999  # share of the largest forward current, beyond which a source may be limiting
+_LEAST_LIMITED_POINTS = 3  # fewer could be chance
+_FLAT_SHARE = 0.05  # of the current's range, within which half of a curve counts as flat
 
 
 class MeasuredCurve(NamedTuple):
-    voltage: np.ndarray  # rising
+    """One I-V curve, with its concentration and temperature if the file gave them."""
+
+    voltage: np.ndarray  # V, rising
     current: np.ndarray  # A, and positive where the cell delivers power
     suns: float | None = None
     celsius: float | None = None
     clipped: int = 0  # points that were dropped, as the source was at its limit
 
     def at_zero(self) -> float:
-        """Isc, from a line through the lowest voltages."""
-        near = np.abs(self.voltage) <= max(0.15 * self.voltage[-1], np.sort(abs(self.voltage))[1])
+        """The short-circuit current in A, from a line through the points nearest to 0 V."""
+        near = np.abs(self.voltage) <= max(
+            _ISC_SPAN * self.voltage[-1], np.sort(abs(self.voltage))[1]
+        )
         return float(np.polyfit(self.voltage[near], self.current[near], 1)[1])
 
 
 class CurveFile(NamedTuple):
+    """The curves in one file, before a current density is multiplied by the area."""
+
     curves: list[MeasuredCurve]  # with the current in A, or in A/cm²
     current_unit: Unit
     reading: FileReading
@@ -81,30 +97,32 @@ def interpret(
     """The file's curves, and how they were read. `dark` chooses between a dark and a light pair."""
     reader = TableReader(file)
     if columns:
-        volts, amps = (reader.check_column(number, "columns") for number in columns)
+        voltage_column, current_column = (
+            reader.check_column(number, "columns") for number in columns
+        )
     else:
-        volts, amps = _likeliest_columns(reader, dark)
-    voltage = voltages(reader, volts)
-    current, current_unit = currents(reader, amps, unit)
+        voltage_column, current_column = _likeliest_columns(reader, dark)
+    voltage = voltages(reader, voltage_column)
+    current, current_unit = currents(reader, current_column, unit)
     rows = reader.rows_with(voltage, current)
-    conditions = _conditions(reader, rows, reader.others(volts, amps))
+    conditions = _conditions(reader, rows, reader.others(voltage_column, current_column))
     rows &= reader.rows_with(voltage, current, *conditions.values())
 
     settings = np.array([values[rows] for values in conditions.values()]).reshape(-1, rows.sum())
-    groups, which = np.unique(settings.T, axis=0, return_inverse=True)
+    groups, group_of_row = np.unique(settings.T, axis=0, return_inverse=True)
     curves = []
     for number, setting in enumerate(groups.tolist()):
-        chosen = np.flatnonzero(rows)[which.ravel() == number]
-        said = dict(zip(conditions, setting, strict=True))
-        curve = _curve(reader, voltage[chosen], current[chosen], reader.table.lines[chosen])
-        curves.append(curve._replace(suns=said.get("suns"), celsius=said.get("celsius")))
+        chosen = np.flatnonzero(rows)[group_of_row.ravel() == number]
+        condition = dict(zip(conditions, setting, strict=True))
+        curve = _cleaned_curve(reader, voltage[chosen], current[chosen], reader.table.lines[chosen])
+        curves.append(curve._replace(suns=condition.get("suns"), celsius=condition.get("celsius")))
     if not curves:
         raise CaseError("columns", f"are never both filled in {reader.name}: {reader.choices()}.")
     return CurveFile(curves, current_unit, reader.finished("I-V curve"))
 
 
 def voltages(reader: TableReader, column: int, quantity: Quantity = VOLTAGE) -> np.ndarray:
-    """A column in volts."""
+    """Read a column as a voltage, in V."""
     return reader.take(column, quantity, otherwise=_VOLT)
 
 
@@ -134,42 +152,55 @@ def area_for(unit: Unit, area_cm2: float | None, name: str) -> float:
 
 
 def _likeliest_columns(reader: TableReader, dark: bool) -> tuple[int, int]:
-    volts, amps = reader.columns_of(VOLTAGE), reader.columns_of(CURRENT)
+    """Pick the columns of the voltage and the current, by their headers or else by their order."""
+    voltage_columns, current_columns = reader.columns_of(VOLTAGE), reader.columns_of(CURRENT)
     # A header such as "Current at 1 V" goes to the quantity that it names more surely.
-    for column in set(volts) & set(amps):
+    for column in set(voltage_columns) & set(current_columns):
         as_volts, as_amps = (headers.fit_of(reader.labels[column], q) for q in (VOLTAGE, CURRENT))
-        (amps if as_volts > as_amps else volts).remove(column)
-    volts, amps = (_of_kind(reader, columns, dark) for columns in (volts, amps))
-    if len(volts) == 1 and len(amps) > 1 and _are_proportional(reader, amps):
-        stated = [i for i in amps if headers.parsed(reader.labels[i], units.AMPERES).unit]
-        amps = (stated or amps)[:1]  # a current, and its density
-    if len(volts) == len(amps) == 1:
-        return volts[0], amps[0]
+        if as_volts > as_amps:
+            current_columns.remove(column)
+        else:
+            voltage_columns.remove(column)
+    voltage_columns, current_columns = (
+        _dark_or_light(reader, columns, dark) for columns in (voltage_columns, current_columns)
+    )
+    if (
+        len(voltage_columns) == 1
+        and len(current_columns) > 1
+        and _are_proportional(reader, current_columns)
+    ):
+        stated = [
+            i for i in current_columns if headers.parsed(reader.labels[i], units.AMPERES).unit
+        ]
+        current_columns = (stated or current_columns)[:1]  # a current, and its density
+    if len(voltage_columns) == len(current_columns) == 1:
+        return voltage_columns[0], current_columns[0]
 
     pair = reader.others()
-    if len(pair) == 2 and len(volts) < 2 > len(amps):
-        if volts == pair[1:] or amps == pair[:1]:
+    if len(pair) == 2 and len(voltage_columns) < 2 and len(current_columns) < 2:
+        if voltage_columns == pair[1:] or current_columns == pair[:1]:
             return pair[1], pair[0]
-        if not volts and not amps:
+        if not voltage_columns and not current_columns:
             reader.warnings.append("Its first column is read as the voltage. Else set columns.")
         return pair[0], pair[1]
     problem = f"are needed, as in [1, 2], to pick the voltage and the current in {reader.name}"
     raise CaseError("columns", f"{problem} from: {reader.choices()}.")
 
 
-def _of_kind(reader: TableReader, columns: list[int], dark: bool) -> list[int]:
-    """Of several columns, those of the dark curve or those of the light one."""
+def _dark_or_light(reader: TableReader, columns: list[int], dark: bool) -> list[int]:
+    """Keep the columns of the dark curve, or those of the light one. If none fits, keep all."""
     return [i for i in columns if ("dark" in reader.labels[i].lower()) == dark] or columns
 
 
 def _are_proportional(reader: TableReader, columns: list[int]) -> bool:
+    """Whether the columns hold one current in different units, such as A and mA/cm²."""
     values = reader.table.values[:, columns]
     values = values[~np.isnan(values).any(axis=1)]
     if len(values) < _LEAST_POINTS:
         return False
     stated = {headers.parsed(reader.labels[column], units.CURRENT).unit for column in columns}
     shapes = np.abs(values) / (np.abs(values).max(axis=0) + 1e-300)
-    return len(stated) == len(columns) and bool(np.ptp(shapes, axis=1).max() < 0.01)
+    return len(stated) == len(columns) and bool(np.ptp(shapes, axis=1).max() < _SAME_SHAPE)
 
 
 def _conditions(reader: TableReader, rows: np.ndarray, free: list[int]) -> dict[str, np.ndarray]:
@@ -187,12 +218,12 @@ def _conditions(reader: TableReader, rows: np.ndarray, free: list[int]) -> dict[
         written = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))
         values = values[written]
         closeness = _SAME_KELVIN if name == "celsius" else _SAME_SUNS * values
-        conditions[name] = _levels(values, closeness + np.zeros(values.size))
+        conditions[name] = _clustered(values, closeness + np.zeros(values.size))
     return conditions
 
 
-def _levels(values: np.ndarray, closeness: np.ndarray) -> np.ndarray:
-    """Each reading of a condition, replaced by the mean of the readings that lie close to it."""
+def _clustered(values: np.ndarray, closeness: np.ndarray) -> np.ndarray:
+    """Replace each reading of a condition by the mean of the readings that lie close to it."""
     order = np.argsort(values)[: np.isfinite(values).sum()]
     level = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > closeness[order])
     levelled = values.copy()
@@ -200,9 +231,10 @@ def _levels(values: np.ndarray, closeness: np.ndarray) -> np.ndarray:
     return levelled
 
 
-def _curve(
+def _cleaned_curve(
     reader: TableReader, voltage: np.ndarray, current: np.ndarray, lines: np.ndarray
 ) -> MeasuredCurve:
+    """Sort a curve, put its signs right, and drop the points at the source's current limit."""
     if np.unique(voltage).size < _LEAST_POINTS or not np.ptp(current):
         problem = f"{reader.name} has too little data for a curve: {voltage.size} points."
         raise CaseError("file", problem)
@@ -220,13 +252,16 @@ def _curve(
             "that it is one curve, with its signs, in the right columns."
         )
     # A source at its limit repeats its largest forward current.
-    flat = (current < 0) & (current < 0.999 * current.min())
-    clipped = int(flat.sum()) if 3 <= flat.sum() <= voltage.size - _LEAST_POINTS else 0
-    kept = ~flat if clipped else np.full(voltage.size, True)
-    return MeasuredCurve(voltage[kept], current[kept], clipped=clipped)
+    is_at_limit = (current < 0) & (current < _AT_LIMIT * current.min())
+    clipped = int(is_at_limit.sum())
+    if _LEAST_LIMITED_POINTS <= clipped <= voltage.size - _LEAST_POINTS:
+        return MeasuredCurve(voltage[~is_at_limit], current[~is_at_limit], clipped=clipped)
+    return MeasuredCurve(voltage, current)
 
 
 def _is_reversed(voltage: np.ndarray, current: np.ndarray) -> bool:
     """Whether a curve lies mostly at negative voltages, and changes only there."""
     upper_half = current[voltage >= (voltage[0] + voltage[-1]) / 2]
-    return bool(voltage[-1] < -voltage[0] / 2 and np.ptp(upper_half) < 0.05 * np.ptp(current))
+    return bool(
+        voltage[-1] < -voltage[0] / 2 and np.ptp(upper_half) < _FLAT_SHARE * np.ptp(current)
+    )

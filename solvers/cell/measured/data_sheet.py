@@ -1,4 +1,8 @@
-"""A data sheet: a row for each condition, and a column for each figure."""
+"""A data sheet as a measurement for a fit: a row for each condition, and a column for each figure.
+
+Each row is one solve of the case. Its residuals are the modelled figures over the sheet's, less
+one. Columns are converted to the units of the keys and results that they stand for.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -33,10 +37,12 @@ _FIGURES = {
     "fill_factor": Quantity("fill factor", "ff|fillfactor", units.SHARE),
     "efficiency": Quantity("efficiency", "eff|eta|η|efficiency", units.SHARE),
 }
-_MOST_ROWS = 200
+_MAX_ROWS = 200  # as each costs a solve in every step of the fit
 
 
-class _Columns(NamedTuple):
+class _SheetColumns(NamedTuple):
+    """A data sheet's columns, sorted into the conditions and the figures measured under them."""
+
     conditions: dict[str, np.ndarray]  # by key path, or "suns"
     figures: dict[str, np.ndarray]  # by result key, with no stage if that is the cell or the module
     per_area: set[str]  # the figures that are for each cm² of the cell
@@ -47,18 +53,19 @@ class DataSheet(Indoors):
     """A table of figures such as Isc and Voc. Columns may also be headed by keys and results."""
 
     def file_reading(self) -> FileReading:
-        return _columns(self.file, ()).reading
+        return _read_columns(self.file, ()).reading
 
     def series(self, model: Model) -> list[Series]:
-        conditions, figures, per_area, reading = _columns(self.file, model.case.numbers())
+        """One series that holds every figure in the sheet. Blanks and zeros are left out."""
+        conditions, figures, per_area, reading = _read_columns(self.file, model.case.numbers())
         count = len(next(iter(figures.values()), ()))
-        if not 0 < count <= _MOST_ROWS:
+        if not 0 < count <= _MAX_ROWS:
             problem = f"{reading.name} needs a column such as Isc, Voc, Pmp, FF or efficiency"
-            raise CaseError("file", f"{problem}, and at most {_MOST_ROWS} rows.")
+            raise CaseError("file", f"{problem}, and at most {_MAX_ROWS} rows.")
         for key in per_area:
             figures[key] = figures[key] * _cell_area_cm2(model)
-        is_bare = "suns" in conditions or self.suns or "module" not in model.case.chain
-        stage = "cell" if is_bare else "module"
+        is_bare_cell = "suns" in conditions or self.suns or "module" not in model.case.chain
+        stage = "cell" if is_bare_cell else "module"
         trials, rows = [], []
         measured: list[float] = []
         for row in range(count):
@@ -89,27 +96,20 @@ class DataSheet(Indoors):
         ]
 
 
-def _columns(file: str, key_paths: Iterable[str]) -> _Columns:
+def _read_columns(file: str, key_paths: Iterable[str]) -> _SheetColumns:
     """The sheet's columns in SI. A header with a dot is a result, unless it is a key's path."""
     reader, paths = TableReader(file), {path.lower(): path for path in key_paths}
     conditions: dict[str, np.ndarray] = {}
     figures: dict[str, np.ndarray] = {}
     per_area: set[str] = set()
+    labels = ["" if _is_path(label) else label for label in reader.labels]
     for key, quantity in (_CONDITIONS | _FIGURES).items():
-        labels = ["" if _is_path(label) else label for label in reader.labels]
-        for column in headers.best_columns(labels, quantity)[:1]:
-            usual = next(iter(quantity.units.values()))
-            if quantity.units is units.SHARE and np.nanmax(reader.filled(column)) > 1:
-                usual = units.SHARE["%"]
-            unit, basis = reader.unit(column, quantity, None, usual)
-            if basis and headers.words_of(reader.labels[column])[0].startswith("j"):
-                problem = f"{reader.name} has {reader.title(column)} with no unit."
-                raise CaseError("file", f"{problem} Add one, as in Jsc (mA/cm2).")
-            reader.record(column, quantity.meaning, unit, basis)
-            reader.check_assumed(column, unit, basis)
-            values = unit.converted(reader.table.values[:, column])
+        if candidates := headers.best_columns(labels, quantity):
+            unit = _unit_of(reader, candidates[0], quantity)
+            values = unit.converted(reader.table.values[:, candidates[0]])
             (conditions if key in _CONDITIONS else figures)[key] = values
-            per_area |= {key} if unit.kind == units.PER_AREA else set()
+            if unit.kind == units.PER_AREA:
+                per_area.add(key)
     for column, label in enumerate(reader.labels):
         if _is_path(name := label.lower()):
             is_key = name in paths or name.startswith("conditions.")
@@ -118,10 +118,25 @@ def _columns(file: str, key_paths: Iterable[str]) -> _Columns:
             (conditions if is_key else figures)[paths.get(name, name)] = values
     for values in figures.values():
         reader.rows_with(values)
-    return _Columns(conditions, figures, per_area, reader.finished("data sheet"))
+    return _SheetColumns(conditions, figures, per_area, reader.finished("data sheet"))
+
+
+def _unit_of(reader: TableReader, column: int, quantity: Quantity) -> Unit:
+    """The column's stated unit, or else the usual one. A share above 1 is in per cent."""
+    usual = next(iter(quantity.units.values()))
+    if quantity.units is units.SHARE and np.nanmax(reader.filled(column)) > 1:
+        usual = units.SHARE["%"]
+    unit, basis = reader.unit(column, quantity, None, usual)
+    if basis and headers.words_of(reader.labels[column])[0].startswith("j"):
+        problem = f"{reader.name} has {reader.title(column)} with no unit."
+        raise CaseError("file", f"{problem} Add one, as in Jsc (mA/cm2).")
+    reader.record(column, quantity.meaning, unit, basis)
+    reader.check_assumed(column, unit, basis)
+    return unit
 
 
 def _is_path(label: str) -> bool:
+    """Whether a header is the dotted path of a case key or a result, such as cell.pmp_w."""
     table, dot, _ = label.lower().partition(".")
     return bool(dot) and table in (*plugins.names("sections"), *plugins.names("stages"))
 

@@ -1,4 +1,8 @@
-"""Each subcell's voltage against the injected current, as electroluminescence gives it."""
+"""Each subcell's voltage against the injected current, as electroluminescence gives it, for a fit.
+
+The model is the dark cell in forward bias. Its junction voltages, averaged over the area, are
+interpolated in the logarithm of the current. Units are V and A.
+"""
 
 from functools import partial
 
@@ -16,30 +20,39 @@ from heliant.errors import CaseError
 from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import CURRENT, VOLTAGE, CurrentUnit
-from heliant.solvers.cell.measured.probing import POINTS, area_cm2, cell_of, probe
+from heliant.solvers.cell.measured.probing import POINTS, ProbedCurve, area_cm2, cell_of, probe
 from heliant.studies.fit.measurement import Measurement, Series, Trial, exposed
 
 _MARGIN = 0.1  # V for each subcell, by which the probe goes beyond the measurement
 
 
+_USUAL_NOISE = 3e-4  # relative, in voltage, which is 1 % in current
+
+
 class Luminescence(Measurement):
+    """Each subcell's voltage against the injected current, from electroluminescence."""
+
     temperature_c: Celsius | None = None
-    # The current's and then each subcell's voltage's, from 1; else the headers tell.
+    """The cell's temperature during the measurement, in °C. By default it is 25."""
     columns: tuple[Count, ...] = ()
+    """The columns of the current and then of each subcell's voltage from the top, counted from 1.
+    By default the headers tell.
+    """
     current_unit: CurrentUnit | None = None
+    """The unit of the current. By default it is the header's, or else amperes."""
 
     def file_reading(self) -> FileReading:
         return self._read()[-1]
 
     def _read(self) -> tuple[np.ndarray, np.ndarray, Unit, FileReading]:
-        """The rising current, the voltages as [row, subcell], and the unit of the current."""
+        """The rising current, the voltages as [row, subcell], the current's unit, and the reading."""
         reader = TableReader(self.file)
         totals = [i for i, label in enumerate(reader.labels) if "tot" in label.lower()]
-        amps, volts = reader.columns_of(CURRENT), reader.columns_of(VOLTAGE)
-        amps = [i for i in amps if i in totals] or amps
+        current_columns, voltage_columns = reader.columns_of(CURRENT), reader.columns_of(VOLTAGE)
+        current_columns = [i for i in current_columns if i in totals] or current_columns
         columns = [reader.check_column(number, "columns") for number in self.columns]
-        if not columns and len(amps) == 1:
-            columns = [*amps, *(i for i in volts if i not in totals)]
+        if not columns and len(current_columns) == 1:
+            columns = [*current_columns, *(i for i in voltage_columns if i not in totals)]
         if len(columns) < 2:
             problem = f"are needed, to pick the current and then each voltage in {reader.name}"
             raise CaseError("columns", f"{problem} from: {reader.choices()}.")
@@ -52,6 +65,7 @@ class Luminescence(Measurement):
         return values[:, 0], values[:, 1:], unit, reader.finished("electroluminescence")
 
     def series(self, model: Model) -> list[Series]:
+        """One series, with the subcells' voltages one after another."""
         current, voltage, unit, reading = self._read()
         cell = cell_of(model)
         if voltage.shape[1] != (count := len(cell.subcells)):
@@ -59,13 +73,14 @@ class Luminescence(Measurement):
             raise CaseError("columns", problem)
         current = current * curve_files.area_for(unit, area_cm2(cell), reading.name)
 
-        ends = voltage.sum(axis=1)[[0, -1]] + count * _MARGIN * np.array([-1, 2])
-        knots = np.linspace(max(ends[0], ends[1] / 10), ends[1], POINTS)
+        # The top has twice the margin, as the terminal voltage includes the series resistance's
+        # drop. The bottom stays in forward bias, where the current has a logarithm.
+        total = voltage.sum(axis=1)
+        lowest, highest = total[0] - count * _MARGIN, total[-1] + count * _MARGIN * 2
+        knots = np.linspace(max(lowest, highest / 10), highest, POINTS)
         model, light = exposed(model, 0.0, self.temperature_c)
-        trial, measured = (
-            Trial(model, partial(_voltages, current, knots), voltage.size, light),
-            voltage.T.ravel(),
-        )
+        trial = Trial(model, partial(_subcell_voltages, current, knots), voltage.size, light)
+        measured = voltage.T.ravel()
         return [
             Series(
                 self.name,
@@ -73,19 +88,21 @@ class Luminescence(Measurement):
                 np.tile(np.log10(current), count),
                 measured,
                 ("log₁₀ of the current (A)", "Each subcell's voltage (V)"),
-                lambda own: (own - measured) / measured.mean(),
-                usual_noise=3e-4,  # which is 1 % in current
+                lambda modelled: (modelled - measured) / measured.mean(),
+                usual_noise=_USUAL_NOISE,
             )
         ]
 
 
-def _voltages(current: np.ndarray, knots: np.ndarray, chain: Chain, case: Case) -> Array:
-    return _at(np.log(current), probe(knots, chain, case))
+def _subcell_voltages(current: np.ndarray, knots: np.ndarray, chain: Chain, case: Case) -> Array:
+    """The modelled voltages at those injected currents, from solves at the voltages `knots`."""
+    return _interpolated(np.log(current), probe(knots, chain, case))
 
 
 @jax.jit
-def _at(logarithms: Array, found: Array) -> Array:
-    def along(voltage: Array) -> Array:
-        return jnp.interp(logarithms, jnp.log(-found[:, 0]), voltage, "extrapolate", "extrapolate")
+def _interpolated(log_current: Array, curve: ProbedCurve) -> Array:
+    def of_subcell(voltage: Array) -> Array:
+        log_injected = jnp.log(-curve.current)
+        return jnp.interp(log_current, log_injected, voltage, "extrapolate", "extrapolate")
 
-    return jax.vmap(along, 1)(found[:, 2:]).ravel()
+    return jax.vmap(of_subcell, 1)(curve.subcell_voltages).ravel()

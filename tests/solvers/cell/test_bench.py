@@ -1,3 +1,5 @@
+"""The bench methods recover the parameters that made their data."""
+
 import json
 
 import numpy as np
@@ -18,10 +20,10 @@ def test_curves_give_the_resistance_and_the_ideality_that_made_them(tmp_path):
     lit = heliant.bench("series_resistance", file=saved(tmp_path / "iv.csv", "suns,V,I", *rows))
     file = saved(tmp_path / "dark.csv", "V,J (mA/cm2)", voltage, -diode(0, voltage) * 1e3 / 4)
     dark = heliant.bench("series-resistance", file=file, area_cm2=4, isc_a=1.0)
-    for found in lit, dark:
-        assert found["bench.series_resistance_ohm"] == pytest.approx(0.07, rel=1e-3)
-        assert found["bench.ideality"] == pytest.approx(1.3, rel=1e-3)
-        assert found["bench.saturation_current_a"] == pytest.approx(1e-9, rel=0.02)
+    for results in lit, dark:
+        assert results["bench.series_resistance_ohm"] == pytest.approx(0.07, rel=1e-3)
+        assert results["bench.ideality"] == pytest.approx(1.3, rel=1e-3)
+        assert results["bench.saturation_current_a"] == pytest.approx(1e-9, rel=0.02)
     assert lit["bench.between_lights_ohm"] == pytest.approx(0.07, rel=0.01)
     assert lit["bench.slope_at_voc_ohm"] == pytest.approx(
         0.07 + 1.3 * THERMAL_VOLTAGE / 0.99, rel=1e-3
@@ -40,13 +42,13 @@ def test_the_published_transmission_line(command, tmp_path):
     fingers = np.arange(1, 8)
     saved(tmp_path / "tlm.csv", "finger,ohms", fingers, 3.8439 * fingers + 1.2699)
     keys = "strip_width_mm=11.18", "pitch_mm=0.56", "finger_width_um=35"
-    found = json.loads(command("bench", "transmission_line", "tlm.csv", *keys, "--json")[1])[
+    results = json.loads(command("bench", "transmission_line", "tlm.csv", *keys, "--json")[1])[
         "bench"
     ]
-    assert found["sheet_resistance_ohm_sq"] == pytest.approx(76.74, rel=1e-3)
-    assert found["contact_resistivity_ohm_cm2"] == pytest.approx(2.485e-3, rel=1e-3)
+    assert results["sheet_resistance_ohm_sq"] == pytest.approx(76.74, rel=1e-3)
+    assert results["contact_resistivity_ohm_cm2"] == pytest.approx(2.485e-3, rel=1e-3)
     # For a finger narrower than the transfer length, crowding takes a third of its own sheet.
-    assert found["crowded_resistivity_ohm_cm2"] == pytest.approx(
+    assert results["crowded_resistivity_ohm_cm2"] == pytest.approx(
         2.485e-3 - 76.74 * 35e-4**2 / 3, rel=0.01
     )
 
@@ -59,15 +61,15 @@ def test_the_mismatch_factor_is_pvlib_s_ratio_of_two(tmp_path):
         [np.exp(-(((nm - c) / 120) ** 4)) for c in (520, 780)],
     )
     device, reference = (
-        saved(tmp_path / f"{i}.csv", "nm,EQE", nm, own) for i, own in enumerate(eqes)
+        saved(tmp_path / f"{i}.csv", "nm,EQE", nm, eqe) for i, eqe in enumerate(eqes)
     )
     simulator = saved(tmp_path / "lamp.csv", "nm,irradiance", nm, lamp)
-    found = heliant.bench("mismatch", device=device, reference=reference, simulator=simulator)
-    own, other = (
+    results = heliant.bench("mismatch", device=device, reference=reference, simulator=simulator)
+    of_device, of_reference = (
         pvlib.spectrum.calc_spectral_mismatch_field(0 * lamp + eqe * nm, lamp, standard)
         for eqe in eqes
     )
-    assert found["bench.mismatch_factor"] == pytest.approx(own / other, rel=2e-3)
+    assert results["bench.mismatch_factor"] == pytest.approx(of_device / of_reference, rel=2e-3)
 
 
 def test_a_shunt_s_artefact_is_taken_out_of_an_eqe(tmp_path):
@@ -78,8 +80,10 @@ def test_a_shunt_s_artefact_is_taken_out_of_an_eqe(tmp_path):
     )
     above = saved(tmp_path / "mid.csv", "nm,EQE", nm, middle)
     shunted = saved(tmp_path / "bot.csv", "nm,EQE (%)", nm, 100 * (0.75 * true + 0.25 * middle))
-    found = heliant.bench("eqe_artefact", shunted=shunted, above=above, out=tmp_path, report=False)
-    assert found["bench.artefact_share"] == pytest.approx(0.25, abs=1e-3)
+    results = heliant.bench(
+        "eqe_artefact", shunted=shunted, above=above, out=tmp_path, report=False
+    )
+    assert results["bench.artefact_share"] == pytest.approx(0.25, abs=1e-3)
     assert np.loadtxt(tmp_path / "bench.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(
         true, abs=2e-3
     )
@@ -95,8 +99,8 @@ def test_degradation_is_relative_to_the_control(sequence, outdoors, passes):
         "sample_after_w": 82.908,
         "control_after_w": 90,
     }
-    found = heliant.bench("degradation", **powers, sequence=sequence, outdoors=outdoors)
-    assert (found["bench.loss_percent"], found["bench.passes"]) == (pytest.approx(6), passes)
+    results = heliant.bench("degradation", **powers, sequence=sequence, outdoors=outdoors)
+    assert (results["bench.loss_percent"], results["bench.passes"]) == (pytest.approx(6), passes)
 
 
 def test_too_few_points_are_refused(tmp_path):

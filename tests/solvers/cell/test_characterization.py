@@ -1,3 +1,5 @@
+"""The losses, maps and sweeps of a characterization agree with the solved cell."""
+
 import json
 
 import numpy as np
@@ -46,11 +48,11 @@ def test_the_maps_add_up_to_the_cells_figures(results):
 
 
 def test_the_sweeps_pass_through_the_case_itself(results):
-    by_light, by_colour = results.records["concentration_sweep"], results.records["smr_sweep"]
+    by_light, by_smr = results.records["concentration_sweep"], results.records["smr_sweep"]
     assert by_light.efficiency[1] == pytest.approx(results["cell.efficiency"], rel=1e-6)
     assert by_light.isc[1] == pytest.approx(results["cell.isc_a"], rel=1e-4)
-    assert by_colour.pmp[1] == pytest.approx(results["cell.pmp_w"], rel=1e-6)
-    assert (by_colour.limiting[0, 0], by_colour.limiting[-1, 0], by_colour.limiting[-1, -1]) == (
+    assert by_smr.pmp[1] == pytest.approx(results["cell.pmp_w"], rel=1e-6)
+    assert (by_smr.limiting[0, 0], by_smr.limiting[-1, 0], by_smr.limiting[-1, -1]) == (
         0,
         1,
         2,

@@ -7,9 +7,9 @@ import pytest
 import heliant
 from heliant.core.records import Records
 from heliant.engine.model import as_float64
-from heliant.solvers.cell.continuation import follow
-from heliant.solvers.cell.illumination import Exposure, light_up
-from heliant.solvers.cell.key_points import key_points
+from heliant.solvers.cell.continuation import follow_curve
+from heliant.solvers.cell.illumination import Exposure, illuminate
+from heliant.solvers.cell.key_points import solve_key_points
 from scenes import NETWORK
 
 NAMES = "top", "middle", "bottom"
@@ -18,14 +18,16 @@ NAMES = "top", "middle", "bottom"
 @pytest.fixture(scope="module", params=["plain", "breakdown"])
 def model(request):
     settings = {"cell.mesh": [24, 8], "cell.iv_points": 9}
-    for name, material, volts in zip(NAMES, ("GaInP", "GaInAs", "Ge"), (12, 6, 1.5), strict=True):
+    for name, material, breakdown_voltage in zip(
+        NAMES, ("GaInP", "GaInAs", "Ge"), (12, 6, 1.5), strict=True
+    ):
         settings[f"cell.subcells.{name}.semiconductor"] = material
         if request.param == "breakdown":
-            settings[f"cell.subcells.{name}.breakdown.voltage_v"] = volts
+            settings[f"cell.subcells.{name}.breakdown.voltage_v"] = breakdown_voltage
     return heliant.check(NETWORK, settings)
 
 
-def drawn(seed):
+def random_conditions(seed):
     random = np.random.default_rng(seed)
     suns = [0, 5000, 5000, 10 ** random.uniform(-6, 3.7)][min(seed, 3)]
     numbers = {
@@ -44,15 +46,19 @@ def drawn(seed):
             f"cell.subcells.{name}.series_resistance_ohm_cm2": 10 ** random.uniform(-4, -1.5),
             f"cell.subcells.{name}.luminescent_coupling": random.uniform(0, 0.8) * (seed % 2),
         }
-    return {key: float(value) for key, value in numbers.items()}
+    return {key_points: float(value) for key_points, value in numbers.items()}
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_it_converges_from_open_circuit_into_deep_reverse_bias(model, seed):
-    outcomes = model.chain.solve(as_float64(model.case.with_numbers(drawn(seed))))  # or raises
-    network = light_up(Records({}).adding(*outcomes["cell"].records)[Exposure]).network
-    key = key_points(network)
-    solved = follow(network, key.open_circuit, key.voc, np.array([key.vmp, 0.0, -19.0]))
+    outcomes = model.chain.solve(
+        as_float64(model.case.with_numbers(random_conditions(seed)))
+    )  # or raises
+    network = illuminate(Records({}).adding(*outcomes["cell"].records)[Exposure]).network
+    key_points = solve_key_points(network)
+    solved = follow_curve(
+        network, key_points.open_circuit, key_points.voc, np.array([key_points.vmp, 0.0, -19.0])
+    )
     assert solved.converged.all()
 
     # The same current crosses every layer, and flows from the fingers into the terminal.

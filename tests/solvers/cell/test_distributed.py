@@ -1,3 +1,5 @@
+"""The distributed cell against textbook ohmic losses, its lumped limit and finer meshes."""
+
 import numpy as np
 import pytest
 

@@ -19,7 +19,7 @@ def run(**settings):
 
 
 def mask(folder, metal, **keys):
-    """From [x, y]."""
+    """The `[cell.grid]` table for an image of `metal`, which is [x, y]."""
     Image.fromarray(~metal.T[::-1]).save(file := folder / "grid.png")
     return METAL | {"type": "mask", "file": str(file)} | keys
 

@@ -1,3 +1,5 @@
+"""The lumped cell against closed forms of the diode equation."""
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar

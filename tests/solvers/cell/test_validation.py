@@ -104,9 +104,9 @@ def test_the_best_number_of_fingers_is_the_published_one():
     assert 0.002 < power[best] / power[108] - 1 < 0.008
 
     lit = case(HSUN, np.trapezoid(BELL) / 29, 80, profile_x=BELL)
-    found = heliant.optimize(lit, maximize="cell.pmp_w", vary={"cell.grid.fingers": (60, 240)})
-    assert found["best.cell.grid.fingers"] in range(120, 145)
-    assert found["value"] >= power[best] * (1 - 1e-5)
+    optimum = heliant.optimize(lit, maximize="cell.pmp_w", vary={"cell.grid.fingers": (60, 240)})
+    assert optimum["best.cell.grid.fingers"] in range(120, 145)
+    assert optimum["value"] >= power[best] * (1 - 1e-5)
 
 
 def test_uneven_light_loses_power_and_more_so_far_from_the_busbar():

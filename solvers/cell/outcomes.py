@@ -1,4 +1,8 @@
-"""The heat, energy balance, key figures and warnings of a solved cell."""
+"""The heat, energy balance, summary and warnings of a solved cell.
+
+The heat flux is the absorbed light, less the power that the junctions deliver, plus the Joule heat.
+It is in W/m², as [x, y]. Powers are in W.
+"""
 
 from functools import partial
 
@@ -19,26 +23,28 @@ DIVERGED = (
     "The cell's network did not converge. Check the units of its saturation currents, "
     "resistances and light, or pin conditions.cell_temperature_c."
 )
+_REFERENCE_BAND = 0.5  # K either side of 25 °C, within which a guessed band gap hardly matters
+
 _LOW_ISC = 0.85  # of the least photocurrent, below which Isc needs an explanation
-_COLOURS_APART = (
+_LIGHT_SEPARATED = (
     "Isc is far below every subcell's photocurrent, because the subcells are lit in different "
     "places and current cannot cross the cell to match them. Compare their maps, and check the "
-    "lens's z_mm and temperature_c, or add a secondary that mixes the colours."
+    "lens's z_mm and temperature_c, or add a secondary that mixes the wavelengths."
 )
-_CHOKED = (
+_RESISTANCE_LIMITED = (
     "Isc is far below every subcell's photocurrent, because resistance holds part of the cell in "
     "forward bias even at short circuit. Check the units of cell.grid, of the sheet and series "
     "resistances, and of any tunnel junction's peak_current_a_cm2."
 )
 
 
-class LastStates(Record):
+class CellWarmStart(Record):
     """The states at open circuit and at maximum power, for the loop's next pass to start from."""
 
     states: Numbers
 
 
-def of_array(
+def for_array(
     exposure: Exposure,
     lit: LitCell,
     central: Outcome,
@@ -57,37 +63,41 @@ def of_array(
     )
     if flux.irradiance is None:
         return outcome
-    drawn, areas = powers * (not open_circuit), bin_areas(flux.edges)
+    drawn = jnp.zeros_like(powers) if open_circuit else powers
+    areas = bin_areas(flux.edges)
     heat = arrays.heat(exposure, drawn, lit)
     outputs: dict[str, Number] = {
         "electric_power": drawn.sum(),
         "heat": (heat.heat_flux * areas).sum(),
         "grid_reflection": ((flux.irradiance - heat.idle_heat_flux) * areas).sum(),
     }
+    _, warm_start, working_point = central.records
     return outcome.replace(
-        records=(heat, central.records[1], central.records[2].replace(power=heat.drawn)),
+        records=(heat, warm_start, working_point.replace(power=heat.drawn)),
         summary=outcome.summary | {"heat_w": outputs["heat"]},
         energy_balance=EnergyBalance({"light_on_target": (flux.irradiance * areas).sum()}, outputs),
     )
 
 
 @partial(jax.jit, static_argnames="open_circuit")
-def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
+def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) -> Outcome:
     """The heat and the energy balance at the operating point."""
     network = lit.network
-    state = (key.open_circuit if open_circuit else key.maximum_power).state
-    power = 0.0 if open_circuit else key.vmp * network.terminal_current(state)
+    state = (key_points.open_circuit if open_circuit else key_points.maximum_power).state
+    power = 0.0 if open_circuit else key_points.vmp * network.terminal_current(state)
     ohmic = dissipation.ohmic_losses(network, state)
     summary: dict[str, Number] = {f"ohmic_w.{kind}": watts for kind, watts in ohmic.items()}
-    failures: dict[str, bool | Array] = {DIVERGED: ~key.converged}
-    last = LastStates(
-        jax.lax.stop_gradient(jnp.stack([key.open_circuit.state, key.maximum_power.state]))
+    failures: dict[str, bool | Array] = {DIVERGED: ~key_points.converged}
+    warm_start = CellWarmStart(
+        jax.lax.stop_gradient(
+            jnp.stack([key_points.open_circuit.state, key_points.maximum_power.state])
+        )
     )
     if lit.irradiance is None:
         # With no light's power, only the electric power can be balanced.
         generated = dissipation.junction_power(network, state)
         energy_balance = EnergyBalance({"junctions": generated}, {"electric_power": power, **ohmic})
-        return Outcome((last,), summary, None if open_circuit else energy_balance, failures)
+        return Outcome((warm_start,), summary, None if open_circuit else energy_balance, failures)
     areas = bin_areas(network.wiring.edges)
     absorbed = lit.irradiance * (1 - lit.reflected)
     heat_flux = absorbed + dissipation.electric_heat_flux(lit, state)
@@ -102,28 +112,31 @@ def operate(lit: LitCell, key: KeyPoints, open_circuit: bool) -> Outcome:
         "grid_reflection": reflected,
     }
     energy_balance = EnergyBalance({"light_on_target": light}, outputs)
-    idle = dissipation.electric_heat_flux(*jax.lax.stop_gradient((lit, key.open_circuit.state)))
+    # At open circuit, the currents within the cell still move heat from place to place.
+    idle = dissipation.electric_heat_flux(
+        *jax.lax.stop_gradient((lit, key_points.open_circuit.state))
+    )
     records = (
         CellHeat(*network.wiring.edges, heat_flux, power, absorbed + idle),
-        last,
-        WorkingPoint(power, key.voc, lit.mean_temperature, key.vmp),
+        warm_start,
+        WorkingPoint(power, key_points.voc, lit.mean_temperature, key_points.vmp),
     )
     return Outcome(records, summary | {"heat_w": heat}, energy_balance, failures)
 
 
 @partial(jax.jit, static_argnames="names")
-def of_curve(
-    lit: LitCell, key: KeyPoints, iv: CellCurve, names: tuple[str, ...]
+def curve_summary(
+    lit: LitCell, key_points: KeyPoints, iv: CellCurve, names: tuple[str, ...]
 ) -> tuple[dict[str, Number], dict[str, bool | Array], Array]:
     """The curve's summary and warnings, and whether the cell is away from 25 °C."""
-    imp = lit.network.terminal_current(key.maximum_power.state)
+    imp = lit.network.terminal_current(key_points.maximum_power.state)
     summary: dict[str, Number] = {
         "isc_a": iv.current[0],
-        "voc_v": key.voc,
+        "voc_v": key_points.voc,
         "imp_a": imp,
-        "vmp_v": key.vmp,
-        "pmp_w": key.vmp * imp,
-        "fill_factor": key.vmp * imp / jnp.maximum(iv.current[0] * key.voc, 1e-30),
+        "vmp_v": key_points.vmp,
+        "pmp_w": key_points.vmp * imp,
+        "fill_factor": key_points.vmp * imp / jnp.maximum(iv.current[0] * key_points.voc, 1e-30),
         "temperature_c": lit.mean_temperature - ZERO_CELSIUS,
     }
     if lit.irradiance is not None:
@@ -131,11 +144,11 @@ def of_curve(
         summary["efficiency"] = summary["pmp_w"] / jnp.maximum(light, 1e-30)
     for name, photocurrent in zip(names, lit.photocurrents, strict=True):
         summary[f"subcells.{name}.photocurrent_a"] = photocurrent
-    is_warm = jnp.abs(lit.mean_temperature - REFERENCE_TEMPERATURE) > 0.5
-    return summary, _low_isc(lit, iv.current[0]), is_warm
+    is_off_reference = jnp.abs(lit.mean_temperature - REFERENCE_TEMPERATURE) > _REFERENCE_BAND
+    return summary, _low_isc_warnings(lit, iv.current[0]), is_off_reference
 
 
-def _low_isc(lit: LitCell, isc: Array) -> dict[str, bool | Array]:
+def _low_isc_warnings(lit: LitCell, isc: Array) -> dict[str, bool | Array]:
     """The warnings that explain an Isc far below the photocurrents.
 
     With no lateral current, each column would carry the least of its own photocurrents. An Isc
@@ -143,5 +156,8 @@ def _low_isc(lit: LitCell, isc: Array) -> dict[str, bool | Array]:
     """
     least = lit.photocurrents.min()
     overlap = lit.network.junctions.diodes.photocurrent.min(axis=0) @ lit.network.wiring.area
-    is_low, is_choked = (least > 0) & (isc < _LOW_ISC * least), isc < _LOW_ISC * overlap
-    return {_COLOURS_APART: is_low & ~is_choked, _CHOKED: is_low & is_choked}
+    is_low, is_resistance_limited = (least > 0) & (isc < _LOW_ISC * least), isc < _LOW_ISC * overlap
+    return {
+        _LIGHT_SEPARATED: is_low & ~is_resistance_limited,
+        _RESISTANCE_LIMITED: is_low & is_resistance_limited,
+    }
