@@ -50,11 +50,8 @@ def maximum_power(finger_um: float, under: int) -> float:
     # The resistors: the sheets along x and y, the contacts, and the fingers.
     node = np.arange(3 * area.size).reshape(3, *area.shape)
     metal = node.size + np.arange(FINGERS * ROWS).reshape(FINGERS, ROWS)
-    size, sheet, finger_conductance = (
-        metal.max() + 1,
-        np.reshape(SHEET_RESISTANCE, (3, 1, 1)),
-        finger / METAL_SHEET_RESISTANCE / dy,
-    )
+    size, sheet = metal.max() + 1, np.reshape(SHEET_RESISTANCE, (3, 1, 1))
+    finger_conductance = finger / METAL_SHEET_RESISTANCE / dy
     links = [
         (node[:, :-1], node[:, 1:], 2 * dy / (dx[1:] + dx[:-1])[:, None] / sheet),
         (node[..., :-1], node[..., 1:], dx[:, None] / dy / sheet),
@@ -77,10 +74,8 @@ def maximum_power(finger_um: float, under: int) -> float:
     def negative_power(voltage: float) -> float:
         nonlocal junction
         for _ in range(100):
-            first, second = (
-                J01 * np.exp(junction / THERMAL_VOLTAGE),
-                J02 * np.exp(junction / THERMAL_VOLTAGE / 2),
-            )
+            first = J01 * np.exp(junction / THERMAL_VOLTAGE)
+            second = J02 * np.exp(junction / THERMAL_VOLTAGE / 2)
             current = light - first + J01 - second + J02 - junction / SHUNT
             slope = (first + second / 2) / THERMAL_VOLTAGE + 1 / SHUNT
             rise, effective_slope = junction - SERIES * current, slope / (1 + SERIES * slope)

@@ -58,10 +58,8 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
     if exposure.cell.array is not None:
         return _poisson_errors(exposure)
     network, state = lit.network, key_points.maximum_power.state
-    load, lagged = (
-        TerminalLoad(key_points.vmp, jnp.asarray(False)),
-        newton.no_lagged_jacobian(network),
-    )
+    load = TerminalLoad(key_points.vmp, jnp.asarray(False))
+    lagged = newton.no_lagged_jacobian(network)
     currents = []
     # The power is stationary in the voltage, which can therefore stay where it is.
     # The first row of scales changes nothing, and each later one raises one subcell's photocurrent.

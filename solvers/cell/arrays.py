@@ -72,9 +72,8 @@ def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
     def solve(single_cell: Exposure) -> tuple[Array, Array]:
         network = illuminate(single_cell).network
         key_points = solve_key_points(network)
-        return key_points.vmp * network.terminal_current(
-            key_points.maximum_power.state
-        ), key_points.converged
+        power = key_points.vmp * network.terminal_current(key_points.maximum_power.state)
+        return power, key_points.converged
 
     (powers, converged), weights = _solve_samples(exposure, solve)
     return powers if weights is None else jnp.maximum(weights @ powers, 0), converged.all()

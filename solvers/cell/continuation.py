@@ -44,11 +44,8 @@ def follow_curve(network: Network, start: BiasPoint, voltage: Array, voltages: A
         return (history.replace(bias=bias), lagged), bias
 
     with eagerly((network, start, voltage, voltages)):
-        first = (
-            _LastTwoPoints(start, voltage, start.tangent, voltage),
-            newton.no_lagged_jacobian(network),
-        )
-        return scan(solve, first, voltages)
+        history = _LastTwoPoints(start, voltage, start.tangent, voltage)
+        return scan(solve, (history, newton.no_lagged_jacobian(network)), voltages)
 
 
 @jax.jit
@@ -63,11 +60,8 @@ def _predict(
     # The second-order term helps only while it is the smaller.
     change += jnp.clip(second_order, -jnp.abs(change), jnp.abs(change))
     advanced = _LastTwoPoints(history.bias, voltage, history.bias.tangent, history.voltage)
-    return (
-        advanced,
-        network.after_limited_step(history.bias.state, change),
-        TerminalLoad(voltage, jnp.asarray(False)),
-    )
+    guess = network.after_limited_step(history.bias.state, change)
+    return advanced, guess, TerminalLoad(voltage, jnp.asarray(False))
 
 
 @jax.jit

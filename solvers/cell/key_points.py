@@ -155,12 +155,11 @@ def _secant_step(
     rising = current + voltage * slope > 0
     low, high = jnp.where(rising, voltage, last.low), jnp.where(rising, last.high, voltage)
     inverse_slope = (voltage - last.voltage) / (log_slope_ratio - last.log_slope_ratio)
-    next_voltage = voltage - log_slope_ratio * jnp.where(
-        last.iterations > 0, inverse_slope, _stack_thermal_voltage(network)
-    )
-    next_voltage = jnp.where(
-        (next_voltage >= low) & (next_voltage <= high), next_voltage, (low + high) / 2
-    )
+    # The first step has no secant yet, and takes an ideal diode's dV/df.
+    inverse_slope = jnp.where(last.iterations > 0, inverse_slope, _stack_thermal_voltage(network))
+    secant_root = voltage - log_slope_ratio * inverse_slope
+    is_in_bracket = (secant_root >= low) & (secant_root <= high)
+    next_voltage = jnp.where(is_in_bracket, secant_root, (low + high) / 2)
     guess = network.after_limited_step(bias.state, bias.tangent * (next_voltage - voltage))
     moving = jnp.abs(next_voltage - voltage) > _TOLERANCE
     running = moving & bias.converged & (last.iterations < _MAX_ITERATIONS)
@@ -179,10 +178,8 @@ def _bisection_step(
     voltage, (current, slope) = jnp.asarray(last.load.voltage), bias.current_and_slope(network)
     gains = voltage * current >= last.voltage * network.terminal_current(last.bias.state)
     is_above_peak = gains & (current + voltage * slope <= 0) & bias.converged
-    low, high = (
-        jnp.where(is_above_peak, last.low, voltage),
-        jnp.where(is_above_peak, voltage, last.high),
-    )
+    low = jnp.where(is_above_peak, last.low, voltage)
+    high = jnp.where(is_above_peak, voltage, last.high)
     best = jax.tree.map(lambda new, old: jnp.where(is_above_peak, new, old), bias, last.bias)
     load = last.load.replace(voltage=(low + high) / 2)
     running = (high - low > _TOLERANCE) & (last.iterations < _MAX_ITERATIONS)

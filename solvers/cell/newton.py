@@ -92,11 +92,8 @@ def _linearise(
     matrix = network.jacobian(state, load.is_open & ~state_converged, state_converged)
     right_side = jnp.where(state_converged, network.unit_voltage(), -network.residual(state, load))
     accuracy = jnp.where(iterate.stalled, _STALLED_ACCURACY, _STEP_ACCURACY)
-    return (
-        matrix,
-        right_side,
-        jnp.where(state_converged, _TANGENT_ACCURACY_PER_VOLT * tolerance, accuracy),
-    )
+    accuracy = jnp.where(state_converged, _TANGENT_ACCURACY_PER_VOLT * tolerance, accuracy)
+    return matrix, right_side, accuracy
 
 
 @jax.jit

@@ -51,8 +51,8 @@ class CellPresenter(Presenter):
         ),
         ResultKey(
             "cell.ohmic_w.*",
-            "The power lost at the operating point in that kind of resistance, in W: series, sheet, "
-            "contact, fingers, busbars or tunnel_junctions.",
+            "The power lost at the operating point in that kind of resistance, in W: series, "
+            "sheet, contact, fingers, busbars or tunnel_junctions.",
         ),
     )
     file_names = ("iv.csv",)

@@ -45,7 +45,9 @@ class Luminescence(Measurement):
         return self._read()[-1]
 
     def _read(self) -> tuple[np.ndarray, np.ndarray, Unit, FileReading]:
-        """The rising current, the voltages as [row, subcell], the current's unit, and the reading."""
+        """The rising current, the voltages as [row, subcell], the current's unit, and the file's
+        record of how it was read.
+        """
         reader = TableReader(self.file)
         totals = [i for i, label in enumerate(reader.labels) if "tot" in label.lower()]
         current_columns, voltage_columns = reader.columns_of(CURRENT), reader.columns_of(VOLTAGE)
