@@ -1,4 +1,4 @@
-"""The two ways in which a run fails."""
+"""Heliant's errors: `CaseError` for bad input, and `SolveError` for a failed solve."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Joins the stages' ledgers into one account of where each watt went."""
+"""Joins the stages' energy balances, in W, into one for the whole chain."""
 
 from collections.abc import Mapping
 
@@ -7,39 +7,42 @@ from heliant.core.tree import Number
 
 
 def joined(outcomes: Mapping[str, Outcome]) -> EnergyBalance | None:
-    """What enters the chain and what leaves it, for as many receivers as any stage counts.
+    """The power that enters the chain and that leaves it, or None if no stage has a balance.
 
-    Power that one stage passes to another drops out. So the remainder also shows any
-    disagreement between the two about how much that was.
+    Each stage's figures are scaled to the largest number of receivers that any stage covers.
+    Outputs are named "stage.output". Power that one stage passes to another drops out, so the
+    remainder also shows any disagreement between the two about how much that was.
     """
     balances = {
-        name: o.energy_balance for name, o in outcomes.items() if o.energy_balance is not None
+        name: outcome.energy_balance
+        for name, outcome in outcomes.items()
+        if outcome.energy_balance is not None
     }
     if not balances:
         return None
     receivers = max(balance.receivers for balance in balances.values())
     inputs: dict[str, Number] = {}
     outputs: dict[str, Number] = {}
-    given_as: dict[str, str] = {}
+    dotted_names: dict[str, str] = {}  # of the outputs so far, by their plain names
     for stage, balance in balances.items():
         scale = receivers / balance.receivers
         for name, watts in balance.inputs.items():
-            if name in given_as:
-                del outputs[given_as.pop(name)]
+            if name in dotted_names:  # an earlier stage's output, passed on whole
+                del outputs[dotted_names.pop(name)]
             elif name in outputs:  # a share of an earlier stage's loss, by its dotted name
                 outputs[name] -= scale * watts
             else:
                 inputs[name] = scale * watts
         for name, watts in balance.outputs.items():
-            given_as[name] = f"{stage}.{name}"
-            outputs[given_as[name]] = scale * watts
+            dotted_names[name] = f"{stage}.{name}"
+            outputs[dotted_names[name]] = scale * watts
     for name in [name for name in inputs if name in outputs]:  # a later stage's loss, sent back
         outputs[name] -= inputs.pop(name)
     return EnergyBalance(inputs, outputs, receivers)
 
 
 def summary(outcomes: Mapping[str, Outcome]) -> dict[str, Number]:
-    """Every scalar result by its dotted key, with each stage's remainder and the joined books."""
+    """All scalar results by dotted key, with each stage's remainder and the joined balance."""
     results: dict[str, Number] = {}
     for stage, outcome in outcomes.items():
         results |= {f"{stage}.{key}": value for key, value in outcome.summary.items()}

@@ -1,4 +1,8 @@
-"""A case made ready to solve, and to differentiate."""
+"""A validated case with its chain of stages, ready to solve and to differentiate.
+
+Building a `Model` is the slow step that fixes the structure. `run` then gives the full `Results`
+in NumPy, and `evaluate` gives the scalar results as a function that JAX can transform.
+"""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,9 +20,11 @@ from heliant.core.case import Case
 from heliant.core.config import Control
 from heliant.core.plausibility import implausible
 from heliant.core.records import Probes
+from heliant.core.stage import Outcome
 from heliant.core.tree import Number, is_traced
 from heliant.engine import energy_balance
-from heliant.engine.chain import Chain, raised
+from heliant.engine.chain import Chain
+from heliant.engine.failures import raised
 from heliant.engine.stage_cache import StageCache
 from heliant.engine.stopwatch import Stopwatch
 from heliant.errors import CaseError
@@ -41,14 +47,16 @@ class Model:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The likely mistakes in the case that can be found without solving it."""
-        stages = self.chain.stages.values()
-        of_stages = (warning for stage in stages for warning in stage.input_warnings(self.case))
-        return (*notes_of(self.files), *implausible(self.case.sections), *of_stages)
+        """The likely mistakes in the case that can be seen without solving it."""
+        warnings = [*notes_of(self.files), *implausible(self.case.sections)]
+        for stage in self.chain.stages.values():
+            warnings += stage.input_warnings(self.case)
+        return tuple(warnings)
 
     @property
     def files(self) -> tuple[FileReading, ...]:
         """How each file that the case's chain needs was read."""
+        # The light's stages read the subcells' EQE, even in a chain with no cell stage.
         unused = set(plugins.names("stages")) - set(self.case.chain) - {"cell"}
         sections = self.case.sections.items()
         return readings_under({name: table for name, table in sections if name not in unused})
@@ -68,7 +76,7 @@ class Model:
         return other
 
     def run(self, progress: Callable[[str], object] = lambda stage: None) -> Results:
-        """Solves the chain. `progress` hears the name of each stage as it starts."""
+        """Solves the chain. `progress` is called with the name of each stage as it starts."""
         stopwatch = Stopwatch()
 
         @contextmanager
@@ -78,26 +86,23 @@ class Model:
                 yield
 
         solved = self.chain.solve(as_float64(self.case), watch, cache=self._cache)
-        outcomes = {stage: jax.device_get(outcome) for stage, outcome in solved.items()}
-        for stage, own in outcomes.items():  # JAX sorts keys, and losses are listed in order
-            outcomes[stage] = own.replace(
-                summary={k: own.summary[k] for k in solved[stage].summary}
-            )
+        outcomes = {stage: _as_numpy(outcome) for stage, outcome in solved.items()}
         summary = {
             key: np.asarray(value).item() for key, value in energy_balance.summary(outcomes).items()
         }
         summary |= {f"seconds.{stage}": value for stage, value in stopwatch.seconds.items()}
         records = (StoredRecord.of(r) for outcome in outcomes.values() for r in outcome.records)
-        notes = [
-            f"The {stage} stage is skipped: {why}" for stage, why in self.chain.skipped.items()
+        warnings = [
+            *(f"The {stage} stage is skipped: {why}" for stage, why in self.chain.skipped.items()),
+            *self.warnings,
+            *raised(outcome.warnings for outcome in outcomes.values()),
         ]
-        of_solves = raised(outcome.warnings for outcome in outcomes.values())
         return Results(
             name=self.case.name,
             case=self.case.as_tables(),
             summary=summary,
             records={record.name: record for record in records if record.units},
-            warnings=tuple(dict.fromkeys([*notes, *self.warnings, *of_solves])),
+            warnings=tuple(dict.fromkeys(warnings)),
             files=self.files,
         )
 
@@ -111,17 +116,28 @@ class Model:
 
         `jax.grad`, `jit` and `vmap` accept it. Compiled code cannot raise, so there a failed solve
         makes every result NaN. With `only`, it solves no more stages than those results need.
+        `probes` serves to find a gradient's sampling error: see `heliant.core.records.Probes`.
         """
-        known = self.case.numbers()
+        case_numbers = self.case.numbers()
         for path, number in (numbers or {}).items():
-            if is_traced(number) and isinstance(known.get(path), Control):
+            if is_traced(number) and isinstance(case_numbers.get(path), Control):
                 raise CaseError(path, "steers a solver, so cannot be differentiated. Leave it out.")
         case = as_float64(self.case.with_numbers(numbers or {}))
         return self.chain.results(case, only, (Probes(dict(probes)),) if probes else ())
 
 
+def _as_numpy(outcome: Outcome) -> Outcome:
+    """The outcome in NumPy arrays. JAX sorts keys, so the summary's order is put back."""
+    fetched = jax.device_get(outcome)
+    return fetched.replace(summary={key: fetched.summary[key] for key in outcome.summary})
+
+
 def as_float64(case: Case) -> Case:
-    # Python floats are weakly typed in JAX, and would compile apart from arrays.
+    """The case with every number as a 64-bit float of NumPy or JAX.
+
+    JAX types Python's floats weakly, and would compile separate code for them and for arrays.
+    """
+
     def convert(number: Number) -> Number:
         return np.float64(number) if isinstance(number, int | float) else jnp.float64(number)
 

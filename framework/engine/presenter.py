@@ -1,9 +1,6 @@
 """The meanings of the results that the engine adds to those of the stages."""
 
-from heliant.results.presenter import (
-    ResultKey,
-    StudyPresenter,
-)
+from heliant.results.presenter import ResultKey, StudyPresenter
 
 
 class EnginePresenter(StudyPresenter):

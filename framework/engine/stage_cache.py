@@ -1,4 +1,4 @@
-"""What earlier models built and solved, for a later one that differs only downstream."""
+"""Keeps built and solved stages, for a later model that differs only further down the chain."""
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable
@@ -8,17 +8,21 @@ from heliant.casefile.case_file import fingerprint
 
 T = TypeVar("T")
 
-_KEPT = 4  # of each kind
+_MAX_ENTRIES = 4  # of each kind; more would save solves in a sweep, but each holds meshes and maps
 
 
 class StageCache:
+    """A cache in memory, which drops the least recently used entry of each kind."""
+
     def __init__(self) -> None:
-        self._shelves: dict[str, OrderedDict[str, Any]] = defaultdict(OrderedDict)
+        self._entries: dict[str, OrderedDict[str, Any]] = defaultdict(OrderedDict)
 
     def get_or_make(self, kind: str, inputs: object, make: Callable[[], T]) -> T:
-        """What `make` gave for the same `inputs`, which are plain tables."""
-        shelf, key = self._shelves[kind], fingerprint({"": inputs})
-        shelf[key] = found = shelf.pop(key) if key in shelf else make()
-        if len(shelf) > _KEPT:
-            shelf.popitem(last=False)
-        return found
+        """The value kept for equal `inputs`, which are plain tables, or else that of `make()`."""
+        entries, key = self._entries[kind], fingerprint({"": inputs})
+        if key not in entries:
+            entries[key] = make()
+        entries.move_to_end(key)
+        if len(entries) > _MAX_ENTRIES:
+            entries.popitem(last=False)
+        return entries[key]
