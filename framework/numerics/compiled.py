@@ -1,4 +1,7 @@
-"""Keeps a long-lived process from running out of room for compiled code."""
+"""Keeps a long-lived process from running out of room for compiled code.
+
+Each function that JAX compiles takes some memory mappings, and Linux gives a process 65,530.
+"""
 
 import gc
 import time
@@ -6,15 +9,19 @@ from pathlib import Path
 
 import jax
 
-_MAPS = Path("/proc/self/maps")
-_MOST_MAPS = 30_000  # each compiled function takes some, and Linux gives a process 65,530
-_looked = [0.0]
+_MAPPINGS = Path("/proc/self/maps")  # one on each line
+_MAX_MAPPINGS = 30_000  # under half of the limit, which leaves room for the next model
+_CHECK_INTERVAL = 2.0  # s, so that quick solves do not each read the whole list
+
+_last_check = 0.0
 
 
 def make_room() -> None:
-    if time.monotonic() < _looked[0] + 2 or not _MAPS.exists():
+    """Drops all of JAX's compiled code from memory, if the process has too many mappings."""
+    global _last_check
+    if time.monotonic() < _last_check + _CHECK_INTERVAL or not _MAPPINGS.exists():
         return
-    if _MAPS.read_bytes().count(b"\n") > _MOST_MAPS:
+    if _MAPPINGS.read_bytes().count(b"\n") > _MAX_MAPPINGS:
         jax.clear_caches()
         gc.collect()
-    _looked[0] = time.monotonic()
+    _last_check = time.monotonic()

@@ -1,4 +1,4 @@
-"""Calls NumPy code from traced code."""
+"""Calls NumPy code from code that JAX has compiled. JAX calls the Python side the *host*."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,14 +9,15 @@ from jax.experimental.buffer_callback import buffer_callback
 
 
 def on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
-    """As `jax.pure_callback`. The function must not call JAX, nor keep its arguments.
+    """Calls `function` on the arguments as NumPy arrays. `shapes` describes what it returns.
 
-    `pure_callback` queues a copy of its arguments on the thread pool that it is running on. With
-    one core, that waits for ever.
+    The function must not call JAX, nor keep its arguments. This replaces `jax.pure_callback`, which
+    queues a copy of its arguments on the thread pool that it is running on, and so with one core
+    waits for ever.
     """
 
     def fill(_: object, outputs: Any, *buffers: Any) -> None:
-        found = function(*jax.tree.map(np.asarray, buffers))
-        jax.tree.map(lambda output, own: np.copyto(np.asarray(output), own), outputs, found)
+        results = function(*jax.tree.map(np.asarray, buffers))
+        jax.tree.map(lambda output, result: np.copyto(np.asarray(output), result), outputs, results)
 
     return buffer_callback(fill, shapes, vmap_method="sequential")(*arguments)

@@ -1,4 +1,12 @@
-"""Derivatives of solves by the implicit function theorem, so that no iteration is unrolled."""
+"""Derivatives of solves by the implicit function theorem, so that no iteration is unrolled.
+
+If a solution x keeps a residual R(x, p) at zero as the parameters p change, then
+
+    dx/dp = −(∂R/∂x)⁻¹ ∂R/∂p.
+
+That needs only the solution, and not the steps that led to it. So each function here returns its
+solution unchanged, with this rule attached. x and p may be any pytrees, in any units.
+"""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
@@ -13,17 +21,21 @@ from heliant.numerics.loops import while_loop
 X = TypeVar("X")
 P = TypeVar("P")
 
-_ADJOINT_TOLERANCE = 1e-4  # of the last term of its series
-_MOST_TERMS = 200
+_BISECTIONS = 56  # shrink a bracket by more than the 53 bits of a 64-bit float
+# The adjoint's series stops at a term this small, relative to its sum. Each term costs a pass.
+_ADJOINT_TOLERANCE = 1e-4
+_MAX_TERMS = 200  # after which the series is taken to diverge
+_MAX_TAIL_RATIO = 0.9  # between terms, which holds the estimated tail to 9 times the last one
+_TINY = 1e-300  # keeps 0/0 from giving NaN
 
 
 def implicit(
     residual: Callable[[X, P], X], solution: X, parameters: P, solve: Callable[[X, P, X], X]
 ) -> X:
-    """`solution`, with the derivatives that keep `residual(solution, parameters)` at zero.
+    """Returns `solution`, with the derivatives that keep `residual(solution, parameters)` at zero.
 
     The solution may have been found in any way. `solve(x, parameters, b)` applies the inverse
-    of d(residual)/dx to b. Neither function may close over a traced value.
+    of ∂R/∂x to b. Neither function may close over a traced value.
     """
 
     @jax.custom_jvp
@@ -40,7 +52,7 @@ def implicit(
 
 
 def implicit_roots(function: Callable[[Array, P], Array], roots: Array, parameters: P) -> Array:
-    """`implicit` for a function that acts on each element of an array separately."""
+    """Applies `implicit` to a function that acts on each element, so has a diagonal Jacobian."""
 
     def divide_by_slope(x: Array, p: P, b: Array) -> Array:
         return b / jax.jvp(lambda x: function(x, p), (x,), (jnp.ones_like(x),))[1]
@@ -51,83 +63,107 @@ def implicit_roots(function: Callable[[Array, P], Array], roots: Array, paramete
 def falling_roots(
     function: Callable[[Array, P], Array], low: Array, high: Array, parameters: P
 ) -> Array:
-    """Where an elementwise function falls through zero between `low` and `high`, to rounding."""
-    fixed = lax.stop_gradient(parameters)
+    """The roots of an elementwise function by bisection, to rounding, with their derivatives.
 
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        above = function(middle, fixed) > 0
-        return jnp.where(above, middle, bracket[0]), jnp.where(above, bracket[1], middle)
+    The function must be positive at `low` and negative at `high`. SciPy's root finders cannot run
+    in compiled code.
+    """
+    constants = lax.stop_gradient(parameters)
 
-    low, high = lax.fori_loop(0, 56, halve, lax.stop_gradient((low, high)))
+    def bisect(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        middle = (low + high) / 2
+        is_positive = function(middle, constants) > 0
+        return jnp.where(is_positive, middle, low), jnp.where(is_positive, high, middle)
+
+    low, high = lax.fori_loop(0, _BISECTIONS, bisect, lax.stop_gradient((low, high)))
     return implicit_roots(function, (low + high) / 2, parameters)
 
 
 def implicit_fixed_point(advance: Callable[[X, P], X], solution: X, parameters: P) -> X:
-    """`solution`, with the reverse derivatives that keep it at `advance(solution, parameters)`.
+    """Returns `solution`, with the reverse-mode derivatives of the fixed point x = G(x, p).
 
-    `advance` must contract, and so then does its adjoint. That gives NaN if it does not settle.
+    G is `advance`. For a result whose gradient by x is g, the adjoint λ is the Neumann series
+
+        λ = g + Aᵀg + (Aᵀ)²g + …,  with  A = ∂G/∂x,
+
+    and the gradient by p is (∂G/∂p)ᵀ λ. The series converges if G is a contraction. The gradient
+    is NaN if it does not.
     """
-    leaves, layout = jax.tree.flatten(parameters)
-    free = [i for i, leaf in enumerate(leaves) if is_traced(leaf)]
+    # Only the traced parameters are differentiated. The others stay concrete.
+    leaves, structure = jax.tree.flatten(parameters)
+    traced_indices = [i for i, leaf in enumerate(leaves) if is_traced(leaf)]
+    concrete_leaves = [None if i in traced_indices else leaf for i, leaf in enumerate(leaves)]
 
-    def moved(x: X, numbers: list[Array]) -> X:
-        new = dict(zip(free, numbers, strict=True))
-        return advance(
-            x, jax.tree.unflatten(layout, [new.get(i, leaf) for i, leaf in enumerate(fixed)])
-        )
-
-    fixed = [None if i in free else leaf for i, leaf in enumerate(leaves)]
+    def advance_with(x: X, traced: list[Array]) -> X:
+        all_leaves = list(concrete_leaves)
+        for index, leaf in zip(traced_indices, traced, strict=True):
+            all_leaves[index] = leaf
+        return advance(x, jax.tree.unflatten(structure, all_leaves))
 
     @jax.custom_vjp
-    def attach(x: X, numbers: list[Array]) -> X:
+    def attach(x: X, traced: list[Array]) -> X:
         return x
 
-    def backward(saved: tuple[X, list[Array]], wanted: X) -> tuple[None, list[Array] | None]:
-        x, numbers = saved
-        if not is_traced(wanted) and not _size(wanted):
+    def backward(saved: tuple[X, list[Array]], gradient: X) -> tuple[None, list[Array] | None]:
+        x, traced = saved
+        if not is_traced(gradient) and not _one_norm(gradient):  # the result does not depend on x
             return None, None
-        _, round_once = jax.vjp(lambda x: moved(x, numbers), x)
+        _, times_transpose = jax.vjp(lambda x: advance_with(x, traced), x)
 
-        def again(series: _Series[X]) -> _Series[X]:
-            return _added(series, round_once(series.term)[0])
+        def add_next_term(series: _NeumannSeries[X]) -> _NeumannSeries[X]:
+            (term,) = times_transpose(series.term)
+            return _with_term(series, term)
 
-        first = _Series(wanted, wanted, wanted, jnp.zeros((), int), jnp.asarray(True))
-        total = _summed(while_loop(lambda series: series.going, again, first))
-        return None, jax.vjp(lambda numbers: moved(x, numbers), numbers)[1](total)[0]
+        first = _NeumannSeries(gradient, gradient, gradient, jnp.zeros((), int), jnp.asarray(True))
+        adjoint = _sum_with_tail(while_loop(lambda s: s.needs_more_terms, add_next_term, first))
+        _, to_parameters = jax.vjp(lambda traced: advance_with(x, traced), traced)
+        return None, to_parameters(adjoint)[0]
 
-    attach.defvjp(lambda x, numbers: (x, (x, numbers)), backward)
-    return attach(lax.stop_gradient(solution), [leaves[i] for i in free])
+    attach.defvjp(lambda x, traced: (x, (x, traced)), backward)
+    return attach(lax.stop_gradient(solution), [leaves[i] for i in traced_indices])
 
 
-class _Series(NamedTuple, Generic[X]):
+class _NeumannSeries(NamedTuple, Generic[X]):
+    """A partial sum of the adjoint's series."""
+
     total: X
-    term: X
-    before: X
-    terms: Array
-    going: Array
+    term: X  # the last one
+    previous_term: X
+    added_terms: Array  # how many follow the first
+    needs_more_terms: Array
 
 
 @jax.jit
-def _size(tree: object) -> Array:
+def _one_norm(tree: object) -> Array:
     return jnp.array([jnp.abs(leaf).sum() for leaf in jax.tree.leaves(tree)]).sum()
 
 
 @jax.jit
-def _added(last: _Series[X], term: X) -> _Series[X]:
-    total = jax.tree.map(jnp.add, last.total, term)
-    # Each leaf has its own unit, so each must settle by itself.
-    large = jax.tree.map(lambda a, b: _size(a) > _ADJOINT_TOLERANCE * _size(b), term, total)
-    going = jnp.array(jax.tree.leaves(large)).any() & (last.terms < _MOST_TERMS)
-    return _Series(total, term, last.term, last.terms + 1, going)
+def _with_term(series: _NeumannSeries[X], term: X) -> _NeumannSeries[X]:
+    """Adds a term, and tests for convergence. Each leaf has its own unit, so is tested alone."""
+
+    def is_significant(term: Array, total: Array) -> Array:
+        return _one_norm(term) > _ADJOINT_TOLERANCE * _one_norm(total)
+
+    total = jax.tree.map(jnp.add, series.total, term)
+    flags = jax.tree.leaves(jax.tree.map(is_significant, term, total))
+    needs_more_terms = jnp.array(flags).any() & (series.added_terms < _MAX_TERMS)
+    return _NeumannSeries(total, term, series.term, series.added_terms + 1, needs_more_terms)
 
 
 @jax.jit
-def _summed(series: _Series[X]) -> X:
-    """With the rest of its terms, taken as geometric."""
+def _sum_with_tail(series: _NeumannSeries[X]) -> X:
+    """The partial sum plus a geometric tail, t r / (1 − r), as in Aitken's extrapolation.
 
-    def whole(total: Array, term: Array, before: Array) -> Array:
-        ratio = jnp.clip((term * before).sum() / ((before**2).sum() + 1e-300), -0.9, 0.9)
-        return jnp.where(series.terms > _MOST_TERMS, jnp.nan, total + term * ratio / (1 - ratio))
+    t is the last term, and r its least-squares ratio to the one before.
+    """
 
-    return jax.tree.map(whole, series.total, series.term, series.before)
+    def extrapolate(total: Array, term: Array, previous: Array) -> Array:
+        ratio = (term * previous).sum() / ((previous**2).sum() + _TINY)
+        ratio = jnp.clip(ratio, -_MAX_TAIL_RATIO, _MAX_TAIL_RATIO)
+        return jnp.where(
+            series.added_terms > _MAX_TERMS, jnp.nan, total + term * ratio / (1 - ratio)
+        )
+
+    return jax.tree.map(extrapolate, series.total, series.term, series.previous_term)

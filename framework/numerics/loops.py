@@ -20,20 +20,25 @@ Y = TypeVar("Y")
 
 
 def eagerly(inputs: object) -> AbstractContextManager[object]:
-    """For work on those alone. Within a gradient, JAX takes ten times as long to call its code."""
+    """A context that suspends JAX's tracing, unless `inputs` are themselves traced.
+
+    Use it for work that depends on those inputs alone. Within a gradient, JAX otherwise takes ten
+    times as long to call its compiled code.
+    """
     return nullcontext() if is_traced(inputs) else jax.core.eval_context()
 
 
 def while_loop(unfinished: Callable[[S], Any], step: Callable[[S], S], state: S) -> S:
-    while not is_traced(state) and not is_traced(going := unfinished(state)):
-        if not going:
+    """Applies `step` while `unfinished(state)`. It hands over to XLA once either is traced."""
+    while not is_traced(state) and not is_traced(is_unfinished := unfinished(state)):
+        if not is_unfinished:
             return state
         state = step(state)
     return lax.while_loop(unfinished, step, state)
 
 
 def scan(step: Callable[[S, Array], tuple[S, Y]], state: S, items: Array) -> Y:
-    """The stacked outputs of `step` over the items."""
+    """Carries a state through `step` over the items, as `lax.scan` does, and stacks the outputs."""
     if is_traced((state, items)):
         return lax.scan(step, state, items)[1]
     outputs = []

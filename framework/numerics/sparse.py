@@ -1,8 +1,9 @@
-"""Sparse linear solves for JAX that reuse an expensive factorisation or multigrid hierarchy.
+"""Solves sparse systems A x = b for JAX, by GMRES with a lagged factorisation as preconditioner.
 
-Newton's method meets many matrices that differ little. So one of them, the *anchor*, is
-factorised on the host and preconditions the others. The caller carries the anchor's values,
-which keeps each solve a pure function of its arguments: no result depends on earlier runs.
+Newton's method meets many matrices that differ little. So one of them, the *lagged* matrix, is
+factorised in SciPy (or given a multigrid hierarchy), and that preconditions the later ones. The
+caller carries the lagged matrix's values from solve to solve, which keeps each solve a pure
+function of its arguments: no result depends on earlier runs.
 """
 
 from collections.abc import Callable
@@ -20,14 +21,16 @@ from heliant.numerics.host import on_host
 # An approximate inverse, of the matrix or (if the flag is set) of its transpose.
 Preconditioner = Callable[[np.ndarray, bool], np.ndarray]
 
-_DENSE_SIZE = 32  # up to which a call to the host costs more than the solve
-_MOST_ITERATIONS = 150
+_MAX_DENSE_SIZE = 32  # unknowns, up to which a call to the host costs more than the solve
+_MAX_ITERATIONS = 150  # with a fresh preconditioner; each keeps one more vector in memory
+_PRECISE_TOLERANCE = 1e-11  # relative, for the solves that derivatives pass through
 
 
 class SparseSolver:
     """Solves matrices of one pattern, given as values at (`rows`, `columns`). Repeats add up.
 
-    `patience` is how many iterations an old anchor gets before the matrix itself replaces it.
+    `precondition` factorises a matrix. `patience` is how many iterations GMRES gets with the lagged
+    factorisation, before the present matrix is factorised in its place.
     """
 
     def __init__(
@@ -39,40 +42,43 @@ class SparseSolver:
     ) -> None:
         self.rows, self.columns, self.size = rows, columns, int(rows.max()) + 1
         self._precondition, self._patience = precondition, patience
-        places, self._place = np.unique(
+        # The pattern in compressed sparse row (CSR) form, and the entry that each value adds to.
+        entries, self._entry_of_value = np.unique(
             rows.astype(np.int64) * self.size + columns, return_inverse=True
         )
-        self._indices = (places % self.size).astype(np.int32)
-        self._starts = np.searchsorted(places, self.size * np.arange(self.size + 1)).astype(
-            np.int32
-        )
-        self._remembered: tuple[np.ndarray, Preconditioner] | None = None
+        self._column_indices = (entries % self.size).astype(np.int32)
+        row_starts = np.searchsorted(entries, self.size * np.arange(self.size + 1))
+        self._row_starts = row_starts.astype(np.int32)
+        self._cached: tuple[np.ndarray, Preconditioner] | None = None
 
-    def solve(self, values: Array, b: Array, anchor: Array | None = None) -> Array:
-        """A precise solve that JAX can differentiate and transpose. NaN if it fails."""
-        if self.size <= _DENSE_SIZE:
+    def solve(self, values: Array, b: Array, lagged: Array | None = None) -> Array:
+        """Solves precisely, so that JAX can differentiate and transpose. A failure gives NaN."""
+        if self.size <= _MAX_DENSE_SIZE:
             return self._solve_dense(values, b)
-        fixed = lax.stop_gradient((values, values if anchor is None else anchor))
+        constants = lax.stop_gradient((values, values if lagged is None else lagged))
 
         def multiply(x: Array) -> Array:
             return jnp.zeros(self.size).at[self.rows].add(values * x[self.columns])
 
         def solve(transposed: bool, _: object, b: Array) -> Array:
-            return self._call_host(*fixed, b, 1e-11, transposed)[0]
+            return self._call_host(*constants, b, _PRECISE_TOLERANCE, transposed)[0]
 
         return lax.custom_linear_solve(multiply, b, partial(solve, False), partial(solve, True))
 
     def search(
-        self, values: Array, b: Array, anchor: Array, tolerance: Number
+        self, values: Array, b: Array, lagged: Array, tolerance: Number
     ) -> tuple[Array, Array]:
-        """A solve for an iteration, with no derivative, and the anchor for the next one."""
-        if self.size <= _DENSE_SIZE:
-            return self._solve_dense(values, b), anchor
-        if not is_traced((values, b, anchor, tolerance)):
-            solution, renewed = self._on_host(False, values, anchor, b, tolerance)
-            return jax.device_put(solution), values if renewed else anchor
-        x, replaced = self._call_host(values, anchor, b, tolerance, transposed=False)
-        return x, jnp.where(replaced, values, anchor)
+        """Solves for one Newton step to a relative `tolerance`, with no derivative.
+
+        It returns x, and the lagged values for the next step. For the first step, pass zeros.
+        """
+        if self.size <= _MAX_DENSE_SIZE:
+            return self._solve_dense(values, b), lagged
+        if not is_traced((values, b, lagged, tolerance)):
+            solution, has_renewed = self._solve_on_host(False, values, lagged, b, tolerance)
+            return jax.device_put(solution), values if has_renewed else lagged
+        x, is_renewed = self._call_host(values, lagged, b, tolerance, transposed=False)
+        return x, jnp.where(is_renewed, values, lagged)
 
     @partial(jax.jit, static_argnums=0)
     def _solve_dense(self, values: Array, b: Array) -> Array:
@@ -80,38 +86,44 @@ class SparseSolver:
         return jnp.linalg.solve(matrix, b)
 
     def _call_host(
-        self, values: Array, anchor: Array, b: Array, tolerance: Number, transposed: bool
+        self, values: Array, lagged: Array, b: Array, tolerance: Number, transposed: bool
     ) -> tuple[Array, Array]:
+        """Runs `_solve_on_host` from traced code."""
         shapes = jax.ShapeDtypeStruct(b.shape, b.dtype), jax.ShapeDtypeStruct((), bool)
-        host = partial(self._on_host, transposed)
-        return on_host(host, shapes, values, anchor, b, tolerance)
+        host = partial(self._solve_on_host, transposed)
+        return on_host(host, shapes, values, lagged, b, tolerance)
 
-    def _on_host(self, transposed: bool, *arguments: Number) -> tuple[np.ndarray, np.bool_]:
-        values, anchor, b, tolerance = map(np.asarray, arguments)
+    def _solve_on_host(self, transposed: bool, *arguments: Number) -> tuple[np.ndarray, np.bool_]:
+        """The solution, or NaN, and whether the present matrix has replaced the lagged one."""
+        values, lagged, b, tolerance = map(np.asarray, arguments)
         if not b.any():  # as in most of a backward pass through a sweep
             return np.zeros_like(b), np.False_
         if np.isfinite(values).all() and np.isfinite(b).all():
             matrix = self._matrix(values).T if transposed else self._matrix(values)
-            for source, limit in (anchor, self._patience), (values, _MOST_ITERATIONS):
-                if source.any() and (inverse := self._inverse_of(source)):
-                    x = _gmres(matrix, b, inverse, transposed, float(tolerance), limit)
+            attempts = (lagged, self._patience), (values, _MAX_ITERATIONS)
+            for factorised, max_iterations in attempts:
+                if factorised.any() and (inverse := self._preconditioner_for(factorised)):
+                    x = _gmres(matrix, b, inverse, transposed, float(tolerance), max_iterations)
                     if x is not None:
-                        return x, np.bool_(source is values)
+                        return x, np.bool_(factorised is values)
         return np.full_like(b, np.nan), np.False_
 
     def _matrix(self, values: np.ndarray) -> scipy.sparse.csr_array:
-        data = np.bincount(self._place, values)
-        return scipy.sparse.csr_array((data, self._indices, self._starts), (self.size, self.size))
+        data = np.bincount(self._entry_of_value, values)
+        return scipy.sparse.csr_array(
+            (data, self._column_indices, self._row_starts), (self.size, self.size)
+        )
 
-    def _inverse_of(self, values: np.ndarray) -> Preconditioner | None:
-        remembered = self._remembered
-        if remembered is None or not np.array_equal(remembered[0], values):
+    def _preconditioner_for(self, values: np.ndarray) -> Preconditioner | None:
+        """Factorises the matrix of those values, unless it was the last. None if it is singular."""
+        cached = self._cached
+        if cached is None or not np.array_equal(cached[0], values):
             try:
-                remembered = values.copy(), self._precondition(self._matrix(values))
+                cached = values.copy(), self._precondition(self._matrix(values))
             except RuntimeError:  # singular
                 return None
-            self._remembered = remembered
-        return remembered[1]
+            self._cached = cached
+        return cached[1]
 
 
 def _gmres(
@@ -120,21 +132,26 @@ def _gmres(
     inverse: Preconditioner,
     transposed: bool,
     tolerance: float,
-    limit: int,
+    max_iterations: int,
 ) -> np.ndarray | None:
-    """GMRES that stops on the preconditioned residual, or gives up after `limit` iterations.
+    """Left-preconditioned GMRES from x = 0, with no restarts. None if it does not converge.
 
-    That residual estimates the error in the solution. SciPy's version stops on the plain one,
-    which weakly coupled nodes hardly show in, and applies the preconditioner once more.
+    With M⁻¹ the `inverse`, Arnoldi's process builds an orthonormal basis of the Krylov space of
+    M⁻¹A, and x is the vector in it that minimises |M⁻¹(b − A x)|. It stops once that is below
+    `tolerance` × |M⁻¹b|. This preconditioned residual estimates the error in x. SciPy's version
+    stops on the plain one, which weakly coupled nodes hardly show in, and applies the
+    preconditioner once more.
     """
-    first = inverse(b, transposed)
-    size = float(np.linalg.norm(first))
-    if not 0 < size < np.inf:
-        return first if size == 0 else None
-    basis = np.empty((limit + 1, b.size))
-    basis[0] = first / size
-    hessenberg = np.zeros((limit + 1, limit))
-    for k in range(1, limit + 1):
+    residual = inverse(b, transposed)
+    initial_norm = float(np.linalg.norm(residual))
+    if initial_norm == 0:
+        return residual
+    if not np.isfinite(initial_norm):
+        return None
+    basis = np.empty((max_iterations + 1, b.size))
+    basis[0] = residual / initial_norm
+    hessenberg = np.zeros((max_iterations + 1, max_iterations))
+    for k in range(1, max_iterations + 1):
         vector = inverse(matrix @ basis[k - 1], transposed)
         for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
             overlap = np.einsum("ij,j->i", basis[:k], vector)
@@ -143,9 +160,9 @@ def _gmres(
         hessenberg[k, k - 1] = length = np.sqrt(np.einsum("i,i", vector, vector))
         if not np.isfinite(length):
             return None
-        projected, goal = hessenberg[: k + 1, :k], np.eye(k + 1)[0]
-        weights = np.linalg.lstsq(projected, goal)[0]
-        if np.linalg.norm(projected @ weights - goal) <= tolerance or length == 0:
-            return size * np.einsum("i,ij->j", weights, basis[:k])
+        projected, first_axis = hessenberg[: k + 1, :k], np.eye(k + 1)[0]
+        weights = np.linalg.lstsq(projected, first_axis)[0]
+        if np.linalg.norm(projected @ weights - first_axis) <= tolerance or length == 0:
+            return initial_norm * np.einsum("i,ij->j", weights, basis[:k])
         basis[k] = vector / length
     return None
