@@ -1,4 +1,4 @@
-"""What solvers, geometry, materials and plug-ins build on.
+"""The base classes, records and units that solvers, geometry, materials and plug-ins build on.
 
 Importing it switches JAX to 64-bit numbers: a saturation current of 1e-27 A/cm² needs them.
 """

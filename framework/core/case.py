@@ -30,12 +30,15 @@ class Studies:
 
 
 class Case(Tree):
-    """A pytree whose leaves are the case's floats."""
+    """A validated case. It is a pytree whose leaves are the case's floats, in the keys' own units.
+
+    A key path joins names with dots, as in "optics.elements.lens.z_mm".
+    """
 
     name: str = static()
     description: str = static()
-    chain: tuple[str, ...] = static()
-    sections: dict[str, Any]
+    chain: tuple[str, ...] = static()  # the names of the stages, in order
+    sections: dict[str, Any]  # each validated table, by its name
     studies: Studies = static(default=Studies({}))
 
     @property
@@ -43,6 +46,7 @@ class Case(Tree):
         return self.section("conditions", Conditions)
 
     def section(self, name: str, kind: type[T]) -> T:
+        """The section of that name and class. It raises `CaseError` if the case has none."""
         section = self.sections.get(name)
         if not isinstance(section, kind):
             raise CaseError(name, f"is missing. Add a [{name}] section.")
@@ -55,23 +59,29 @@ class Case(Tree):
 
     def numbers(self) -> dict[str, float]:
         """Every float in the case, by key path. Some may be traced."""
-        found: dict[str, float] = {}
-        _with_numbers(self.sections, {}, "", found)
-        return found
+        originals: dict[str, float] = {}
+        _with_numbers(self.sections, {}, "", originals)
+        return originals
 
     def with_numbers(self, numbers: Mapping[str, Number]) -> "Case":
         """A copy with floats replaced by key path. They may be traced, so are not validated."""
-        found: dict[str, float] = {}
-        sections = _with_numbers(self.sections, numbers, "", found)
+        originals: dict[str, float] = {}
+        sections = _with_numbers(self.sections, numbers, "", originals)
         for path in numbers:
-            if path not in found:
-                raise CaseError(path, f"is not a real number of this case. {suggest(path, found)}")
+            if path not in originals:
+                raise CaseError(
+                    path, f"is not a real number of this case. {suggest(path, originals)}"
+                )
         return self.replace(sections=sections)
 
 
-def _with_numbers(node: Any, new: Mapping[str, Number], path: str, found: dict[str, float]) -> Any:
+def _with_numbers(
+    node: Any, replacements: Mapping[str, Number], path: str, originals: dict[str, float]
+) -> Any:
+    """Copies the node at `path` with floats replaced, and lists all its floats in `originals`."""
+
     def visit(key: object, child: Any) -> Any:
-        return _with_numbers(child, new, f"{path}.{key}" if path else str(key), found)
+        return _with_numbers(child, replacements, f"{path}.{key}" if path else str(key), originals)
 
     if isinstance(node, Config):
         return node.model_copy(update={key: visit(key, child) for key, child in node})
@@ -80,6 +90,6 @@ def _with_numbers(node: Any, new: Mapping[str, Number], path: str, found: dict[s
     if isinstance(node, tuple):
         return tuple(visit(getattr(child, "name", i), child) for i, child in enumerate(node))
     if isinstance(node, float | jax.Array):
-        found[path] = node  # type: ignore[assignment]
-        return new.get(path, node)
+        originals[path] = node  # type: ignore[assignment]
+        return replacements.get(path, node)
     return node

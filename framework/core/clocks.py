@@ -107,8 +107,8 @@ def _jumps(stamps: pd.DatetimeIndex) -> list[pd.Timestamp]:
 
 
 def _changes_near(zone: str, time: pd.Timestamp) -> bool:
-    rule, moment, reach = ZoneInfo(zone), time.to_pydatetime(), timedelta(hours=3)
-    return rule.utcoffset(moment - reach) != rule.utcoffset(moment + reach)
+    rule, instant, reach = ZoneInfo(zone), time.to_pydatetime(), timedelta(hours=3)
+    return rule.utcoffset(instant - reach) != rule.utcoffset(instant + reach)
 
 
 def _is_summer_at_noon(stamps: pd.DatetimeIndex, zone: str) -> np.ndarray:

@@ -19,17 +19,18 @@ from heliant.system import plugins
 T = TypeVar("T")
 
 
-def _whole(value: object) -> object:
+def _int_if_whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+# The types of case keys. Strict ones refuse text such as "1.5", and true or false for a number.
 Real = Annotated[float, Field(strict=True)]
 Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Fraction = Annotated[Real, Field(ge=0, le=1)]
 Celsius = Annotated[Real, Field(ge=-150, le=500)]
 Spin = Annotated[Real, Field(ge=-360, le=360)]  # degrees about an axis
-Integer = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Integer = Annotated[int, Field(strict=True), BeforeValidator(_int_if_whole)]
 Count = Annotated[Integer, Field(ge=1)]
 Switch = Annotated[bool, Field(strict=True)]
 
@@ -48,9 +49,9 @@ class Control(float):
     """A number that steers a solver or fixes a structure, so has no derivative."""
 
 
-Relaxable = Annotated[Real, Field(ge=1), AfterValidator(_as_whole)]
-Fixed = Annotated[Real, AfterValidator(lambda value: Control(value))]
-Structural = Annotated[Fixed, Field(gt=0)]
+Relaxable = Annotated[Real, Field(ge=1), AfterValidator(_as_whole)]  # a count with a derivative
+Fixed = Annotated[Real, AfterValidator(lambda value: Control(value))]  # a float with no derivative
+Structural = Annotated[Fixed, Field(gt=0)]  # a positive float with no derivative
 
 
 def _plain_name(name: str) -> str:
@@ -90,6 +91,7 @@ class Config(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _validate(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        """Hands the table to the class that it selects, and refuses any unknown key."""
         if isinstance(table, dict):
             if (chosen := cls._class_for(table)) is not cls:
                 return chosen.model_validate(table)
@@ -100,6 +102,7 @@ class Config(BaseModel):
 
     @classmethod
     def _class_for(cls, table: dict[str, Any]) -> type[Self]:
+        """The class that validates that table. A `Plugin` chooses it by the table's `type`."""
         return cls
 
     def file_reading(self) -> FileReading | None:
@@ -107,11 +110,12 @@ class Config(BaseModel):
         return None
 
     def filled_out(self, key: str) -> list[float] | None:
-        """A list that may be left short, at its full length."""
+        """The list under `key` at its full length, if it may be written short. Otherwise None."""
         return None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Registers each subclass as a pytree whose children are the fields that hold floats."""
         fields = cls.model_fields
         traced = [name for name in fields if _holds_floats(fields[name].annotation)]
         fixed = [name for name in fields if name not in traced]
@@ -129,6 +133,7 @@ class Config(BaseModel):
 
 
 def _holds_floats(annotation: Any) -> bool:
+    """Whether a field of that type may hold a float or another table, at any depth."""
     if annotation is float or (isinstance(annotation, type) and issubclass(annotation, Config)):
         return True
     return any(_holds_floats(argument) for argument in get_args(annotation))
@@ -140,13 +145,13 @@ class Plugin(Config):
     A direct subclass sets `kind` and declares the interface. Plug-ins subclass that.
     """
 
-    kind: ClassVar[str]
-    selector: ClassVar[str] = "type"
-    default_type: ClassVar[str | None] = None
+    kind: ClassVar[str]  # the entry-point group, without "heliant."
+    selector: ClassVar[str] = "type"  # the key that names the plug-in
+    default_type: ClassVar[str | None] = None  # the plug-in for a table that names none
 
     @classmethod
     def _class_for(cls, table: dict[str, Any]) -> type[Self]:
-        if "kind" not in vars(cls):
+        if "kind" not in vars(cls):  # this is already one of the plug-ins
             return cls
         name = table.get(cls.selector, cls.default_type)
         if not isinstance(name, str):
@@ -159,7 +164,7 @@ class Plugin(Config):
 
 
 def required(value: T | None, key: str, reason: str) -> T:
-    """A key that only some chains read, and that this one does."""
+    """The value of an optional key that this chain needs. If it is None, raises `CaseError`."""
     if value is None:
         raise CaseError(key, f"is missing, and {reason}. Add it.")
     return value

@@ -1,18 +1,18 @@
-"""Files that a case names."""
+"""`File`, the type of a case key that names an input file."""
 
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator
 
-MOST_BYTES = 500_000_000
+MOST_BYTES = 500_000_000  # a larger file is taken for a wrong path, before it can fill the memory
 
 
-class _Stamped(str):
+class _StampedPath(str):
     """An absolute path that differs from itself once the file changes, so no cache goes stale."""
 
     __slots__ = ("stamp",)
-    stamp: tuple[int, int]
+    stamp: tuple[int, int]  # the time of its last change in ns, and its size in bytes
 
     def __eq__(self, other: object) -> bool:
         return str.__eq__(self, other) is True and self.stamp == getattr(other, "stamp", self.stamp)
@@ -21,6 +21,7 @@ class _Stamped(str):
 
 
 def _existing(name: str) -> str:
+    """The absolute, stamped path of a file, which must exist and not be too large."""
     path = Path(name).expanduser().absolute()
     if not path.is_file():
         raise ValueError(
@@ -28,7 +29,7 @@ def _existing(name: str) -> str:
         )
     if (status := path.stat()).st_size > MOST_BYTES:
         raise ValueError(f"{path} is over {MOST_BYTES // 10**6} MB. Check the path")
-    stamped = _Stamped(path)
+    stamped = _StampedPath(path)
     stamped.stamp = status.st_mtime_ns, status.st_size
     return stamped
 

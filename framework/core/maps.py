@@ -1,4 +1,8 @@
-"""Moves maps between rectangular grids without losing any of their integral."""
+"""Maps on rectangular grids: bin areas, overlaps, and conservative (area-weighted) regridding.
+
+A map is indexed `[..., x, y]` and holds the mean over each bin. Lengths may be in any one unit.
+All of it is written in JAX, so that it can be differentiated by the bins' edges too.
+"""
 
 from collections.abc import Sequence
 
@@ -17,42 +21,54 @@ def even_edges(width: Number, bins: int) -> Array:
 
 
 def bin_areas(edges: Edges) -> Array:
+    """The area of each bin, as [x, y]."""
     return jnp.outer(jnp.diff(edges[0]), jnp.diff(edges[1]))
 
 
 def average_onto(values: Array, source: Edges, target: Edges) -> Array:
     """The mean of `values[..., x, y]` over each target bin, taking zero beyond the source."""
-    along_x, along_y = (_shares(old, new) for old, new in zip(source, target, strict=True))
+    along_x, along_y = (_overlap_weights(old, new) for old, new in zip(source, target, strict=True))
     return along_x @ values @ along_y.T
 
 
 def profile(levels: Sequence[Number], bins: int) -> Array:
-    """At the centres of equal bins, of levels at even steps from the first edge to the last."""
+    """Interpolates `levels` linearly to the centres of equal bins.
+
+    The levels stand at even steps, from the first edge of the bins to the last.
+    """
     centres = (jnp.arange(bins) + 0.5) / bins
     return jnp.interp(centres, jnp.linspace(0, 1, len(levels)), jnp.array(levels))
 
 
 def shares_within(edges: Array, centres: Array, width: Number) -> Array:
-    """[window, bin]: the share of each bin that lies within each window."""
+    """The share of each bin within each window of that width and centre, as [window, bin]."""
     ends = jnp.clip(edges, (centres - width / 2)[:, None], (centres + width / 2)[:, None])
     return jnp.diff(ends) / jnp.diff(edges)
 
 
 def disc_shares(edges: Edges) -> Array:
-    """The share of each bin that lies within the ellipse that touches the map's sides."""
-    x, y = (jnp.clip(lax.stop_gradient(own / own[-1]), -1, 1) for own in edges)
+    """The share of each bin, as [x, y], within the ellipse that touches a centred map's sides.
+
+    The map is scaled to make that the unit disc. The disc's area within the rectangle from the
+    origin to a corner (x, y) of a bin is, for positive x and y,
+
+        A = c y + F(x) − F(c),  with  c = min(x, √(1 − y²))  and  F(t) = ∫₀ᵗ √(1 − u²) du.
+
+    A is odd in x and in y, and its second difference is the exact area within each bin.
+    """
+    x, y = (jnp.clip(lax.stop_gradient(axis / axis[-1]), -1, 1) for axis in edges)
 
     def under_arc(t: Array) -> Array:
         return (t * jnp.sqrt(1 - t**2) + jnp.arcsin(t)) / 2
 
-    # The disc's area between the axes and each corner.
-    full = jnp.minimum(jnp.abs(x)[:, None], jnp.sqrt(1 - y**2))
-    corner = full * jnp.abs(y) + under_arc(jnp.abs(x))[:, None] - under_arc(full)
-    areas = jnp.diff(jnp.diff(corner * jnp.outer(jnp.sign(x), jnp.sign(y)), axis=0), axis=1)
+    crossing = jnp.minimum(jnp.abs(x)[:, None], jnp.sqrt(1 - y**2))
+    to_corner = crossing * jnp.abs(y) + under_arc(jnp.abs(x))[:, None] - under_arc(crossing)
+    areas = jnp.diff(jnp.diff(to_corner * jnp.outer(jnp.sign(x), jnp.sign(y)), axis=0), axis=1)
     return jnp.clip(areas / bin_areas((x, y)), 0, 1)
 
 
-def _shares(source: Array, target: Array) -> Array:
+def _overlap_weights(source: Array, target: Array) -> Array:
+    """The share of each target bin that each source bin covers, as [target, source]."""
     # The length of each source bin that lies left of each target edge. Differences of it
     # conserve the integral, and its gradient, even where edges of the two grids coincide.
     left = jnp.maximum(target[:, None] - source[None, :], 0.0)

@@ -21,6 +21,7 @@ class Plausible:
     hint: str = "Check its unit."
 
     def problem(self, value: float) -> str | None:
+        """The warning for that value, to follow its key's path, or None if it is plausible."""
         if value and self.low is not None and value < self.low:
             return f"is {value:g}, and is seldom below {self.low:g}. {self.hint}"
         if value and self.high is not None and value > self.high:
@@ -46,6 +47,8 @@ def implausible(node: Any, path: str = "", ranges: tuple[Plausible, ...] = ()) -
 
 @cache
 def _ranges(table: type[Config], key: str) -> tuple[Plausible, ...]:
+    """Every `Plausible` in the type of that key, including those of a list's entries."""
+
     def within(annotation: Any) -> Iterator[Plausible]:
         if isinstance(annotation, Plausible):
             yield annotation

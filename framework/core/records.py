@@ -1,6 +1,8 @@
-"""The typed records that stages hand to one another. All numbers are SI.
+"""The typed records that stages hand to one another. All numbers are SI, so temperatures are in K.
 
-Maps are indexed `[..., x, y]` and hold the mean over each bin.
+A map is indexed `[..., x, y]` and holds the mean over each bin. The target is the surface that the
+optics should light, usually the cell. Unless it says otherwise, a record covers one receiver: one
+unit of the optics with its cell or cells. See `wired` and `yearly` for the records of later stages.
 """
 
 from collections.abc import Callable
@@ -15,10 +17,14 @@ from heliant.core.tree import Number, Numbers, Tree, measured_in, static
 
 
 class Record(Tree):
-    """Fields with a unit, and static fields, are kept in the results."""
+    """Data that one stage gives to others.
+
+    If any field is `measured_in` a unit, the results store those fields and the static ones.
+    """
 
 
-REPLICATES = 16  # of whatever is sampled, whose spread gives the standard error
+# A sampled quantity is estimated this many times over, and the spread gives its standard error.
+REPLICATES = 16
 
 R = TypeVar("R", bound=Record)
 
@@ -26,7 +32,7 @@ R = TypeVar("R", bound=Record)
 class Records(Tree):
     """The records given so far, looked up by their class."""
 
-    by_name: dict[str, Record]
+    by_name: dict[str, Record]  # by the name of the class
 
     def __getitem__(self, kind: type[R]) -> R:
         record = self.by_name[kind.__name__]
@@ -37,16 +43,23 @@ class Records(Tree):
         return self[kind] if kind.__name__ in self.by_name else None
 
     def adding(self, *records: Record) -> "Records":
+        """A copy with those records too. Each replaces any earlier one of its class."""
         return Records(self.by_name | {type(record).__name__: record for record in records})
 
 
 class Probes(Record):
-    """Zeros, by key path. A sampled stage gives each the derivative that each replicate found."""
+    """Dummy inputs by which a gradient gets its sampling error.
 
-    by_path: dict[str, Array]
+    They are zeros that change no result. A sampled stage sets their derivatives to the derivative
+    by that case key as each replicate estimates it.
+    """
+
+    by_path: dict[str, Array]  # [replicate], by the key's path
 
 
 class MapRecord(Record):
+    """A record of maps on a rectangular grid. Each axis has one more edge than it has bins."""
+
     x_edges: Array = measured_in("m")
     y_edges: Array = measured_in("m")
 
@@ -56,33 +69,39 @@ class MapRecord(Record):
 
 
 class FluxMaps(MapRecord):
-    """The light on the target, before grid shading."""
+    """The light on the target, before the cell's grid shades it."""
 
-    subcells: tuple[str, ...] = static()
+    subcells: tuple[str, ...] = static()  # their names, from the top one down
     photocurrent: Array = measured_in("A/m^2")  # [subcell, x, y]
-    irradiance: Array | None = measured_in("W/m^2")
-    sunlight: Array | None = measured_in("W", default=None)  # on the optics' aperture
-    subcell_irradiance: Array | None = measured_in("W/m^2", default=None)  # within each EQE
-    photocurrent_error: Array | None = measured_in("A/m^2", default=None)
-    irradiance_error: Array | None = measured_in("W/m^2", default=None)
-    smr: Array | None = measured_in("1", default=None)  # of each subcell to the next; 0 if dark
-    symmetry: Symmetry = static(default=(False, False))  # that the light has, but for its noise
-    replicates: Array | None = None  # [subcell, replicate]: each whole photocurrent over their mean
+    irradiance: Array | None = measured_in("W/m^2")  # [x, y], over all wavelengths, if it is known
+    sunlight: Array | None = measured_in("W", default=None)  # the power on the optics' aperture
+    # [subcell, x, y]: the irradiance within the range of each subcell's EQE.
+    subcell_irradiance: Array | None = measured_in("W/m^2", default=None)
+    photocurrent_error: Array | None = measured_in("A/m^2", default=None)  # its standard error
+    irradiance_error: Array | None = measured_in("W/m^2", default=None)  # its standard error
+    # [pair, x, y]: the spectral matching ratio of each subcell to the next, or 0 where it is dark.
+    smr: Array | None = measured_in("1", default=None)
+    symmetry: Symmetry = static(default=(False, False))  # of the light, apart from sampling noise
+    # [subcell, replicate]: each replicate's total photocurrent, over the mean of all replicates.
+    replicates: Array | None = None
 
 
 class SpillMap(MapRecord):
     """The light that misses the target, where it passes the target's plane."""
 
-    irradiance: Array = measured_in("W/m^2")
+    irradiance: Array = measured_in("W/m^2")  # [x, y]
 
 
 class SpectralMaps(MapRecord):
-    """Where each band of wavelengths lands, apart from how much of it the sun sends."""
+    """The concentration of direct light by wavelength band, and the source's spectrum.
 
-    band_edges: Array = measured_in("m")
+    The two are kept apart, so that another spectrum or EQE needs no new ray trace.
+    """
+
+    band_edges: Array = measured_in("m")  # the wavelengths that bound the bands
     concentration: Array = measured_in("1")  # [band, x, y]: irradiance over the source's
     wavelength_edges: Array = measured_in("m")  # of the spectrum, finer than the bands
-    irradiance: Array = measured_in("W/m^2")  # of the source, between those edges
+    irradiance: Array = measured_in("W/m^2")  # of the source, within each of those intervals
 
     def by_band(self, weights: Array) -> Array:
         """The source's irradiance, times `weights[..., wavelength]`, summed within each band."""
@@ -90,96 +109,103 @@ class SpectralMaps(MapRecord):
 
 
 class SkyMaps(SpectralMaps):
-    """The same for diffuse light."""
+    """The concentration of diffuse light by wavelength band, and the sky's spectrum."""
 
 
 def sum_by_band(wavelength_edges: Numbers, values: Numbers, band_edges: Array) -> Array:
+    """Sums `values[..., wavelength]` into [..., band]. An interval's centre decides its band."""
     centres = (wavelength_edges[1:] + wavelength_edges[:-1]) / 2
     band = jnp.searchsorted(band_edges[1:-1], centres, method="compare_all")
     return jnp.zeros((*values.shape[:-1], band_edges.size - 1)).at[..., band].add(values)
 
 
 class RayPaths(Record):
-    """A few traced rays."""
+    """A few traced rays, for drawing."""
 
     points: Array = measured_in("m")  # [ray, step, xyz]
-    wavelength: Array = measured_in("m")
-    on_target: Array = measured_in("1")
+    wavelength: Array = measured_in("m")  # [ray]
+    on_target: Array = measured_in("1")  # [ray]: whether it ends on the target
 
 
 class Outlines(Record):
-    """The optics in the plane y = 0."""
+    """The cross-section of the optics in the plane y = 0, as line segments for drawing."""
 
     segments: Numbers = measured_in("m")  # [segment, end, xz]
 
 
 class OpticalLosses(Record):
-    """The watts in each bin of the optics' losses, and those of them that are in the spill map."""
+    """The light that does not reach the target, by loss channel."""
 
-    watts: dict[str, Number]
-    spilled: dict[str, Number]
-    aperture_area: Number
+    watts: dict[str, Number]  # W lost in each channel
+    spilled: dict[str, Number]  # W, the part of each loss that is in the `SpillMap`
+    aperture_area: Number  # m², of the optics' entrance
 
 
 class CellTemperature(MapRecord):
-    temperature: Array = measured_in("K")
-    symmetry: Symmetry = static(default=(True, True))  # that the cooling has
+    """The temperature across the cell, which the thermal stage feeds back to the cell stage."""
+
+    temperature: Array = measured_in("K")  # [x, y]
+    symmetry: Symmetry = static(default=(True, True))  # of the cooling
     ambient: Number | None = None  # K, of the air or the coolant to which the heat goes
 
 
 class CellHeat(MapRecord):
-    """Absorbed light less the electric power drawn, placed where it arises."""
+    """The heat in the cell: absorbed light less the electric power drawn, where it arises."""
 
-    heat_flux: Array = measured_in("W/m^2")
-    drawn: Number = measured_in("W")
-    idle_heat_flux: Array = measured_in("W/m^2")  # at open circuit
+    heat_flux: Array = measured_in("W/m^2")  # [x, y], at the operating point
+    drawn: Number = measured_in("W")  # the electric power that leaves the cell
+    idle_heat_flux: Array = measured_in("W/m^2")  # [x, y], at open circuit
 
 
 class ReceiverTemperature(MapRecord):
+    """The temperature throughout the receiver's solids, on a rectangular 3-D grid."""
+
     z_edges: Array = measured_in("m")
     temperature: Array = measured_in("K")  # [x, y, z], NaN outside the solids
-    part: Array = measured_in("1")  # which of `parts` fills each cell, or -1
-    parts: tuple[str, ...] = static()
+    part: Array = measured_in("1")  # [x, y, z]: the index in `parts` of the solid there, or -1
+    parts: tuple[str, ...] = static()  # the names of the solids
 
 
 class FrontHeat(Record):
-    """What a receiver gives to the space in front of it, by mechanism."""
+    """The heat that a receiver gives to the space in front of it, such as an enclosure."""
 
-    watts: dict[str, Number]
-    conductances: dict[str, Number]  # W/K
-    absorbed: dict[str, Number] | None = None  # of each bin of the optics' losses
+    watts: dict[str, Number]  # W, by mechanism, such as convection
+    conductances: dict[str, Number]  # W/K: the derivative of each by the front's temperature
+    absorbed: dict[str, Number] | None = None  # W that it takes up of each optical loss channel
 
 
 class Interior(Record):
     """The temperatures within a module's enclosure."""
 
-    air: Array
-    lens: Array
-    lenses: tuple[str, ...] = static()  # the elements that take it
+    air: Array  # K
+    lens: Array  # K
+    lenses: tuple[str, ...] = static()  # the names of the optical elements at that temperature
 
 
 class Parasitics(Record):
-    """What one receiver's cooling takes."""
+    """The power and the material that one receiver's cooling needs."""
 
-    power: Number
-    sink_mass: Number
+    power: Number  # W, to drive the coolant
+    sink_mass: Number  # kg
 
 
 class WorkingPoint(Record):
-    """Of one receiver's cells, each at its own maximum power."""
+    """The operating point of one receiver's cells, each at its own maximum power."""
 
-    power: Number
-    voc: Number
-    temperature: Number
-    vmp: Number | None = None
+    power: Number  # W, from all the cells together
+    voc: Number  # V, the open-circuit voltage of one cell
+    temperature: Number  # K, the mean over that cell
+    vmp: Number | None = None  # V, its voltage at maximum power
 
 
 class ModuleMakeup(Record):
-    power: Number
-    voc: Number
-    wiring_loss: Number
-    receivers: int = static()
-    diodes: int = static()  # along a string, and at least one
+    """A module's main electrical figures at the case's conditions, and its count of parts."""
+
+    power: Number  # W, at maximum power
+    voc: Number  # V, at open circuit
+    wiring_loss: Number  # W, at maximum power
+    receivers: int = static()  # in the whole module
+    diodes: int = static()  # bypass diodes along one string, or 1 if there are none
 
 
 class Curve(Record):
@@ -198,43 +224,51 @@ class ModuleCurve(Curve):
 
 
 class Characteristic(Tree):
-    """A cell's I-V relation for interpolation, from reverse bias to beyond open circuit."""
+    """A cell's I-V relation for interpolation, from reverse bias to beyond open circuit.
 
-    voltage: Array  # rising
-    current: Array
-    slope: Array  # dI/dV
-    maximum_power: Array
-    temperature: Array  # mean, K
-    converged: Array
+    Several cells may be stacked along leading axes of every field.
+    """
+
+    voltage: Array  # V, [point], rising
+    current: Array  # A, [point]
+    slope: Array  # A/V, [point]: dI/dV
+    maximum_power: Array  # W
+    temperature: Array  # K, the mean over the cell
+    converged: Array  # whether every point was solved
 
 
 class Variation(Tree):
-    """How a receiver's cells differ from the case's. All but `temperature` are factors."""
+    """How one receiver's cells differ from the case's. The defaults change nothing."""
 
-    photocurrent: Number = np.float64(1)
-    rise_factor: Number = np.float64(1)  # on the rise over the ambient temperature
+    photocurrent: Number = np.float64(1)  # a factor on the photocurrents
+    rise_factor: Number = np.float64(1)  # a factor on the rise over the ambient temperature
     temperature: Number = np.float64(0)  # K, added
-    saturation: Number = np.float64(1)
-    resistance: Number = np.float64(1)
+    saturation: Number = np.float64(1)  # a factor on the saturation currents
+    resistance: Number = np.float64(1)  # a factor on the series resistances
 
 
 class OpticalResponse(Record):
-    """The records of another trace, from the sun's extra angles and a shadow's depth and side."""
+    """Lets a later stage trace the optics again, for a misaligned or shaded receiver.
+
+    `retrace(off_axis_deg, depth, from_deg)` returns the optics' records. The pair of angles is
+    added to the sun's, and the other two arguments are the keys of `sun.shadow`.
+    """
 
     retrace: Callable[[tuple[Number, Number], Number, Number], Records]  # a `jax.tree_util.Partial`
 
 
 class CellResponse(Record):
-    """What a circuit needs to know of the cells of one receiver, which are stacked."""
+    """The I-V relations of one receiver's cells, from which a module's circuit is built."""
 
-    cells: Characteristic
-    varied: Callable[[Variation, Records | None], Characteristic]  # perhaps under other light
-    air_temperature: Number | None  # or the coolant's; None if the cells' is pinned
+    cells: Characteristic  # stacked along a first axis, [cell, ...]
+    # Solves them again with a variation, and under the light of other records if those are given.
+    varied: Callable[[Variation, Records | None], Characteristic]
+    air_temperature: Number | None  # K, of the air or the coolant; None if the cells' is pinned
     symmetry: Symmetry = static()  # that the light and the cell share
-    sampling_errors: Array | None = None  # the relative standard error of each cell's power
+    sampling_errors: Array | None = None  # [cell]: the relative standard error of its power
 
     def warming(self, temperature: Array) -> Array:
-        """What the light adds to it."""
-        return (
-            0 * temperature if self.air_temperature is None else temperature - self.air_temperature
-        )
+        """The rise in K of a cell's temperature over the ambient one. It is 0 for a pinned cell."""
+        if self.air_temperature is None:
+            return 0 * temperature
+        return temperature - self.air_temperature

@@ -7,12 +7,17 @@ import pvlib
 
 
 class Site(NamedTuple):
-    latitude: float
-    longitude: float
-    altitude: float
+    """The place of a module or of a weather station."""
+
+    latitude: float  # degrees north
+    longitude: float  # degrees east
+    altitude: float  # m above sea level
     utc_offset: float  # of its standard time, in hours
 
     def sun(self, utc: pd.DatetimeIndex) -> pd.DataFrame:
-        """Good to 0.01°, and far quicker than the full algorithm."""
+        """The sun's position in degrees at naive times in UTC, by pvlib's `ephemeris`.
+
+        That is good to 0.01°, and far quicker than the full solar position algorithm.
+        """
         times = utc.tz_localize("UTC")
         return pvlib.solarposition.ephemeris(times, self.latitude, self.longitude)

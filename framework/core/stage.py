@@ -1,4 +1,4 @@
-"""What a stage of the chain promises."""
+"""The interface of a stage: one step of the simulation, such as the optics or the cell."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -12,10 +12,14 @@ from heliant.core.records import Record, Records
 from heliant.core.tree import Number, Tree, static
 
 _DOWNSTREAM = "year", "plant", "finance"  # sections that no stage reads without saying so
+_TINY_POWER = 1e-12  # W, which keeps the remainder finite in the dark
 
 
 class EnergyBalance(Tree):
-    """A stage's books, in watts. An output that a later stage lists as an input is passed on."""
+    """The power that enters a stage and that leaves it, in W, by name.
+
+    An output that a later stage lists as an input is passed on, and is no loss of the chain.
+    """
 
     inputs: dict[str, Number]
     outputs: dict[str, Number]
@@ -25,13 +29,13 @@ class EnergyBalance(Tree):
     def remainder(self) -> Number:
         """The share of the input that no output accounts for."""
         total: Number = sum(self.inputs.values())
-        return (total - sum(self.outputs.values())) / (total + 1e-12)
+        return (total - sum(self.outputs.values())) / (total + _TINY_POWER)
 
 
 class Outcome(Tree):
-    """What one solve of a stage yields."""
+    """The records, results and messages from one solve of a stage."""
 
-    records: tuple[Record, ...] = ()
+    records: tuple[Record, ...] = ()  # for later stages, and for the results
     summary: dict[str, Number] = field(default_factory=dict)  # by dotted key, under the stage
     energy_balance: EnergyBalance | None = None
     # Traced code cannot raise, so each message comes with a flag that says whether it applies.
@@ -50,7 +54,7 @@ class Stage(ABC):
     reads: ClassVar[tuple[str, ...]] = ()  # sections that the case must have, or default
     ignores: ClassVar[tuple[str, ...]] = ()  # sections that it never reads
     needs: tuple[type[Record], ...] = ()  # from earlier stages
-    gives: tuple[type[Record], ...] = ()
+    gives: tuple[type[Record], ...] = ()  # to later stages
     skip_reason: str | None = None  # set by the constructor if the case leaves it nothing to do
 
     def __init__(self, case: Case) -> None:  # noqa: B027  (a stage need have no structure)
@@ -58,7 +62,7 @@ class Stage(ABC):
 
     @abstractmethod
     def solve(self, case: Case, records: Records) -> Outcome:
-        """Its records, results and energy balance, from the records of the stages before it."""
+        """Solves the stage for that case, given the records of the stages before it."""
 
     def input_warnings(self, case: Case) -> Iterable[str]:
         """Likely mistakes in a case's concrete numbers, which need no solve to be seen."""
@@ -66,6 +70,6 @@ class Stage(ABC):
 
     @classmethod
     def cache_key(cls, tables: dict[str, Any]) -> object:
-        """The part of a case that it may read. While that stays the same, a sweep reuses it."""
+        """The case's tables that the stage may read. A sweep reuses it while they stay the same."""
         unread = {*cls.ignores, *_DOWNSTREAM} - set(cls.reads)
         return {name: table for name, table in tables.items() if name not in unread}

@@ -1,4 +1,4 @@
-"""What a stage may do besides solving. It subclasses each role that it takes."""
+"""The optional roles of a stage, besides solving. A stage subclasses each role that it takes."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -36,7 +36,7 @@ class IteratedStage(Stage):
         return ()
 
     def iterate(self, case: Case, records: Records) -> Outcome:
-        """As much of `solve` as one pass of the loop needs."""
+        """Does as much of `solve` as one pass of the loop needs."""
         return self.solve(case, records)
 
 
@@ -61,7 +61,7 @@ class StageWithKinks(Stage):
 
     @abstractmethod
     def gradient_warning(self, path: str) -> str | None:
-        """What a user should know of the derivatives by that key, if anything."""
+        """A warning about the derivatives by that key, or None if they can be trusted."""
 
 
 class StageWithShapes(Stage):
@@ -69,7 +69,7 @@ class StageWithShapes(Stage):
 
     @abstractmethod
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
-        """Its bodies by name, as [triangle, corner, xyz] in metres, with `detail` points a turn."""
+        """The bodies by name, as [triangle, corner, xyz] in metres, with `detail` points a turn."""
 
 
 class StageWithNetlist(Stage):
@@ -77,7 +77,7 @@ class StageWithNetlist(Stage):
 
     @abstractmethod
     def netlist(self, records: Records) -> str | None:
-        """Its circuit for SPICE, given the records of a solved chain."""
+        """The circuit as a SPICE netlist, given the records of a solved chain."""
 
 
 class StageWithOutdoorPower(Stage):

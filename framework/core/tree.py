@@ -1,4 +1,8 @@
-"""Frozen dataclasses that JAX can trace."""
+"""Frozen dataclasses that JAX can trace.
+
+JAX calls a nested container of arrays a *pytree*, and the arrays its *leaves*. Under `jit` or
+`grad` the leaves are *traced*: they stand for any value, so Python cannot branch on them.
+"""
 
 import dataclasses
 import inspect
@@ -10,22 +14,22 @@ import numpy as np
 # A number or array that may be concrete or traced.
 Number = float | jax.Array
 Numbers = np.ndarray | jax.Array
-_CLASS_FIELD = "_class"  # that every `Tree` has, beside the fields that it declares
+_CLASS_FIELD = "_class"  # a field that every `Tree` has, beside those that it declares
 
 
 def static(*, default: Any = dataclasses.MISSING) -> Any:
-    """Mark a field as structure: a new value compiles anew."""
+    """Marks a field as structure, which JAX does not trace. A new value compiles anew."""
     return dataclasses.field(default=default, metadata={"static": True})
 
 
 def measured_in(unit: str, *, default: Any = dataclasses.MISSING) -> Any:
-    """Give a field the unit that is stored beside it in the results."""
+    """Gives a field the unit that is stored beside it in the results."""
     return dataclasses.field(default=default, metadata={"unit": unit})
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static, measured_in))
 class Tree:
-    """Subclasses are frozen dataclasses and pytrees."""
+    """A base class that makes each subclass a frozen dataclass and a pytree."""
 
     def __init_subclass__(cls) -> None:
         # JAX compares two dataclasses' structures without their classes, and so may run the code

@@ -7,12 +7,13 @@ LIGHT_SPEED = 299_792_458.0  # m/s
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/m²/K⁴
 GRAVITY = 9.80665  # m/s²
 
-VOLTS_PER_KELVIN = BOLTZMANN / CHARGE
-PHOTON_VOLT_METRES = PLANCK * LIGHT_SPEED / CHARGE  # photon energy in eV times wavelength
+VOLTS_PER_KELVIN = BOLTZMANN / CHARGE  # k/q: times T, it is the thermal voltage
+PHOTON_VOLT_METRES = PLANCK * LIGHT_SPEED / CHARGE  # hc/q: photon energy in eV × wavelength in m
 
-ZERO_CELSIUS = 273.15
-REFERENCE_TEMPERATURE = ZERO_CELSIUS + 25  # at which cells and diodes are specified
+ZERO_CELSIUS = 273.15  # K
+REFERENCE_TEMPERATURE = ZERO_CELSIUS + 25  # K, at which cells and diodes are specified
 
+# Multiply by one of these to get m, m² or rad, and divide to go back.
 NM = 1e-9
 UM = 1e-6
 MM = 1e-3

@@ -1,4 +1,8 @@
-"""The records by which a wired module speaks to the stages before and after it."""
+"""The records that pass between the module's circuit and the stages before and after it.
+
+Numbers are SI, except where a name ends in `_deg`. Receivers that are alike in every way are of
+one *kind*, and are solved once.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,9 +14,9 @@ from heliant.core.tree import Number, Numbers, measured_in, static
 
 
 class Draft(Record):
-    """Given to a chain of which only the working point is wanted, with no estimate of its error."""
+    """Asks a chain for its operating point alone, with no estimate of the error."""
 
-    short_curves: bool = static()  # at few voltages, which is quicker but compiles anew
+    short_curves: bool = static()  # whether to solve few voltages: quicker, but compiles anew
 
 
 class DraftResponse(Record):
@@ -27,13 +31,14 @@ class CircuitHeat(MapRecord):
     It is the mean over the module's receivers. A bypass diode heats the cells that it protects.
     """
 
-    heat_flux: Array = measured_in("W/m^2")
+    heat_flux: Array = measured_in("W/m^2")  # [x, y]
     mismatch: Number  # W that the cells fail to deliver, with all that they take in reverse bias
-    bypass_diodes: Number  # W
-    rise_factors: Array  # for each kind of receiver, its temperature rise over the mean one's
-    temperature_offsets: Array  # K, that the case adds to each kind
+    bypass_diodes: Number  # W dissipated in the bypass diodes
+    rise_factors: Array  # [kind]: its temperature rise, divided by that of the mean receiver
+    temperature_offsets: Array  # K, [kind]: added to its temperature by the case
 
     def added_to(self, heat: CellHeat) -> CellHeat:
+        """The cell's heat with this added, and with as much less electric power drawn."""
         return heat.replace(
             heat_flux=heat.heat_flux + self.heat_flux,
             drawn=heat.drawn - self.mismatch - self.bypass_diodes,
@@ -41,40 +46,42 @@ class CircuitHeat(MapRecord):
 
 
 class CellFigures(NamedTuple):
-    """The key points of the I-V curves of some cells, in amperes and volts."""
+    """The key points of the I-V curves of some cells, with one entry for each cell."""
 
-    isc: Array
-    imp: Array
-    vmp: Array
-    voc: Array
+    isc: Array  # A, at short circuit
+    imp: Array  # A, at maximum power
+    vmp: Array  # V, at maximum power
+    voc: Array  # V, at open circuit
 
 
 class WiredPoint(NamedTuple):
     """A module at its maximum power."""
 
-    power: Array
-    voc: Array
+    power: Array  # W
+    voc: Array  # V, the module's open-circuit voltage
     delivered: Array  # W from each kind of cell, less the heat of its bypass diode
 
 
 class ModuleCircuit(Record):
     """How a module's receivers differ and are wired, for the models that stand in for the chain.
 
-    Arrays run over the kinds of receiver. The functions are `jax.tree_util.Partial`.
+    The first axis of each array is the kind of receiver. The functions are `jax.tree_util.Partial`.
     """
 
-    counts: Numbers
-    misalignment_deg: Array  # [kind, x or y]
-    shadows: Array  # [kind, depth or from_deg]
-    light_scale: Array
-    photocurrent_scale: Array
-    saturation_scale: Array
-    resistance_scale: Array
-    temperature_offset: Array
-    # From the key points and temperatures of each [kind and cell], by a quick, approximate circuit.
+    counts: Numbers  # how many receivers are of each kind
+    misalignment_deg: Array  # [kind, x or y]: added to the sun's angles
+    shadows: Array  # [kind, 2]: the `depth` and `from_deg` of its shadow, as in `sun.shadow`
+    light_scale: Array  # a factor on the light
+    photocurrent_scale: Array  # a further factor on the photocurrents alone
+    saturation_scale: Array  # a factor on the saturation currents
+    resistance_scale: Array  # a factor on the series resistances
+    temperature_offset: Array  # K, added
+    # The module's maximum power by a quick, approximate circuit, from the key points and the
+    # temperatures in K of each [kind and cell].
     maximum_power: Callable[[CellFigures, Array], WiredPoint]
-    # The module's voltage at some currents, from the curves of each [receiver, cell], in full.
+    # The module's voltages in V by the full circuit, from the curves of each [receiver, cell] and
+    # some currents in A.
     voltages: Callable[[Characteristic, Array], Array]
-    shadowed: tuple[int, ...] = static()  # the kinds that have a shadow
-    is_misaligned: bool = static()
-    cells_differ: bool = static()
+    shadowed: tuple[int, ...] = static()  # the indices of the kinds that have a shadow
+    is_misaligned: bool = static()  # whether any kind is
+    cells_differ: bool = static()  # whether there are several kinds, or several cells in one

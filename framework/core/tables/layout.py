@@ -1,4 +1,4 @@
-"""What surrounds a table's data: headers, a row of units, totals and doubled separators."""
+"""Recognises what surrounds a table's data: headers, units, totals and doubled separators."""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -128,7 +128,7 @@ class LongTable(Reader):
         return data
 
     def _order_of(self, header: list[str], names: list[str], line: int) -> list[int] | None:
-        """Where each of the first block's columns is in a later block, or -1. None if the same."""
+        """The place in a later block of each of the first's columns, or -1. None if unchanged."""
         header = [" ".join(cell.split()) for cell in header]
         if header == names:
             return None

@@ -67,7 +67,7 @@ class Table:
         return keys, np.bincount(which, values) / counts
 
 
-class _Columns(NamedTuple):
+class _BlockColumns(NamedTuple):
     """The numbers of one block."""
 
     labels: list[str]
@@ -123,7 +123,7 @@ def read(file: File) -> Table:
 
 
 def _marks_a_gap(column: np.ndarray) -> np.ndarray:
-    """Which values are a logger's -999 or a meter's overflow, with no real value near them."""
+    """Flags each logger's -999 or meter's overflow, where no real value is near it."""
     is_mark = np.isin(column, _GAP_MARKS) | (np.abs(column) > _OVERFLOW)
     others = column[~is_mark & ~np.isnan(column)]
     if not others.size:
@@ -218,7 +218,7 @@ def _account_for_other_rows(
         warnings.append(f"Totals or other numbers are skipped on {layout.named_lines(numeric)}.")
 
 
-def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
+def _columns(name: str, block: Block, marks: set[str]) -> _BlockColumns:
     """Tells a block's columns of numbers from its notes, and reads them."""
     columns = [list(c) for c in zip_longest(*(cells for _, cells in block.rows), fillvalue="")]
     labels = (block.labels + [""] * len(columns))[: len(columns)]
@@ -247,7 +247,7 @@ def _columns(name: str, block: Block, marks: set[str]) -> _Columns:
         else:
             notes.append(place)
     rows = [(line, [columns[i][row] for i in kept]) for row, (line, _) in enumerate(block.rows)]
-    return _Columns(
+    return _BlockColumns(
         [" ".join(labels[place].split()) for place in kept],
         numerals.numbers(name, rows, marks),
         [labels[place] or "notes beside the data" for place in notes],

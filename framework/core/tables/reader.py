@@ -19,7 +19,7 @@ _LARGEST_LIKELY = {"V": (300, "mV"), "°C": (200, "kelvins")}
 
 
 class Reader:
-    """What is known of a file's columns, and what has been taken from them so far."""
+    """A file's column labels, with a record of which have been read and as what."""
 
     def __init__(self, file: str, name: str, labels: Sequence[str]) -> None:
         self.file, self.name, self.labels = file, name, list(labels)
@@ -157,7 +157,7 @@ class TableReader(Reader):
         return otherwise, "assumed"
 
     def rows_with(self, *columns: np.ndarray) -> np.ndarray:
-        """Which rows have a value in each of those columns. They count as used."""
+        """Flags the rows that have a value in each of those columns, and counts them as used."""
         is_filled = ~np.isnan(columns)
         complete = np.logical_and.reduce(is_filled)
         self._is_used |= complete

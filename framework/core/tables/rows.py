@@ -55,6 +55,7 @@ def cells(file: str, telling: Callable[[list[str]], int]) -> Rows:
 
 
 def lines_of(text: str) -> list[str]:
+    """The lines of a text with any system's line ends, less byte-order and end-of-file marks."""
     # `str.splitlines` would also break a label at a form feed or a Unicode separator.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\x1a", "").replace("\ufeff", "").split("\n")
@@ -74,6 +75,7 @@ def _separators(lines: Sequence[str]) -> str:
 
 
 def _split(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row that is not empty. Quoted cells may span lines."""
     next_row = 0
     for place, line in enumerate(lines):
         if place < next_row:
@@ -113,6 +115,7 @@ def _quoted_row(lines: Sequence[str], separator: str) -> tuple[list[str], int]:
 
 
 def _worksheet(file: str, fitness: Callable[[Rows], float]) -> Sheet:
+    """The first sheet of an Excel workbook whose rows have a positive `fitness`."""
     import openpyxl
 
     name = Path(file).name
@@ -134,6 +137,7 @@ def _worksheet(file: str, fitness: Callable[[Rows], float]) -> Sheet:
 
 
 def _rows_of(values: Iterator[Sequence[object]]) -> Rows:
+    """The row number and the cells, as text, of each row of a worksheet that is not empty."""
     rows = []
     for line, row in enumerate(values, 1):
         texts = ["" if value is None else str(value).strip() for value in row]

@@ -156,7 +156,7 @@ def zone_in(text: str) -> float | None:
 
 
 def _holding(table: LongTable, columns: list[int], form: str) -> list[int]:
-    """Those of the columns in which most cells have that form."""
+    """The columns, among those given, in which most cells match the pattern `form`."""
     samples = {column: table.sample(column) for column in columns}
     return [
         column
@@ -177,7 +177,7 @@ def _from_parts(
     clocks: list[int],
     day_first: bool | None,
 ) -> Stamps:
-    """From columns of years, months, days and hours. With no month, the day is of the year."""
+    """Times from columns of year, month, day and hour. With no month, the day is of the year."""
     used: list[int] = []
 
     def numbers(name: str, otherwise: float) -> np.ndarray:
@@ -282,6 +282,8 @@ def _forms(sample: str, day_first: bool | None) -> list[tuple[str, bool]]:
 
 
 def _in_form(texts: pd.Series, form: str, day_first: bool, is_zoned: bool) -> pd.DatetimeIndex:
+    """Parses times by one pandas format. A text that does not fit it gives NaT."""
+
     def read(texts: pd.Series, form: str) -> pd.Series:
         return pd.to_datetime(texts, format=form, dayfirst=day_first, errors="coerce", utc=is_zoned)
 

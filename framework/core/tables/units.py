@@ -49,7 +49,7 @@ _LONG_FORMS = {
 
 
 def key_of(spelling: str) -> str:
-    """What is left of a unit without its punctuation, as "wm2" is of "W·m⁻²"."""
+    """A unit's spelling without its punctuation, such as "wm2" for "W·m⁻²"."""
     text = unicodedata.normalize("NFKC", spelling.replace("º", "°"))
     text = re.sub(r"^M(?=W$|Ω|[Oo]hm)", "mega", text.strip(" ()[]{}")).lower()
     for long_form, short_form in _LONG_FORMS.items():
@@ -58,7 +58,7 @@ def key_of(spelling: str) -> str:
 
 
 def _table(*entries: Unit | tuple[Unit, str]) -> dict[str, Unit]:
-    """Each entry is a unit, or a unit and its other spellings with commas between them."""
+    """Units by the key of each spelling. An entry may add other spellings, with commas between."""
     table: dict[str, Unit] = {}
     for entry in entries:
         unit, others = (entry, "") if isinstance(entry, Unit) else entry
