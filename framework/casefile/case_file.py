@@ -1,4 +1,7 @@
-"""Reads case files into plain tables, following `extends`."""
+"""Reads case files into plain tables, following `extends`, `remove` and `preset`.
+
+Plain tables are the nested dictionaries and lists that TOML holds. `validation` checks them.
+"""
 
 import hashlib
 import json
@@ -16,21 +19,22 @@ from heliant.system.text import text_of
 
 Tables = dict[str, Any]
 
-_MOST_BYTES = 10_000_000
-_MOST_ANCESTORS = 32
+# Both limits are far beyond any real case, and stop a wrong file from using up the memory.
+_MAX_BYTES = 10_000_000
+_MAX_ANCESTORS = 32
 # Backslashes in these are Windows's, and never escapes.
-_PATH = re.compile(r"""\b(file|extends) *= *("[^"\n]*"|'[^'\n]*')""")
+_PATH_ASSIGNMENT = re.compile(r"""\b(file|extends) *= *("[^"\n]*"|'[^'\n]*')""")
 
 
 def ready_cases() -> dict[str, Path]:
     """The cases that run by name: the TOML files in every package under `heliant.cases`."""
-    found: dict[str, Path] = {}
+    files: dict[str, Path] = {}
     for name in plugins.names("cases"):
         package = plugins.load("cases", name, key="heliant.cases")
         for file in sorted(Path(package.__file__).parent.glob("*.toml")):
-            if found.setdefault(file.stem, file) != file:
-                raise CaseError(file.stem, f"is both {found[file.stem]} and {file}. Remove one.")
-    return dict(sorted(found.items()))
+            if files.setdefault(file.stem, file) != file:
+                raise CaseError(file.stem, f"is both {files[file.stem]} and {file}. Remove one.")
+    return dict(sorted(files.items()))
 
 
 def locate(source: str | Path, folder: Path = Path(), key: str | None = None) -> Path:
@@ -47,8 +51,11 @@ def locate(source: str | Path, folder: Path = Path(), key: str | None = None) ->
 
 
 def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
-    """The tables of a case file, laid over those of the case that it extends."""
-    tables = _anchor_files(_parse(file), file.parent)
+    """The tables of a case file, laid over those of the case that it extends.
+
+    `descendants` are the files that led here, by which a circle of `extends` is noticed.
+    """
+    tables = _with_absolute_paths(_parse(file), file.parent)
     parent, removals = tables.pop("extends", None), tables.pop("remove", [])
     if not (isinstance(removals, list) and all(isinstance(path, str) for path in removals)):
         raise CaseError("remove", 'must be a list of key paths, such as ["thermal.front"].')
@@ -62,8 +69,8 @@ def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
     family = (*descendants, file.resolve())
     if parent_file.resolve() in family:
         raise CaseError("extends", f"{parent_file} ends up extending itself. Break the circle.")
-    if len(family) > _MOST_ANCESTORS:
-        raise CaseError("extends", f"goes more than {_MOST_ANCESTORS} files deep. Merge some.")
+    if len(family) > _MAX_ANCESTORS:
+        raise CaseError("extends", f"goes more than {_MAX_ANCESTORS} files deep. Merge some.")
     inherited = read(parent_file, family)
     inherited.pop("description", None)
     for path in removals:
@@ -73,17 +80,17 @@ def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
 
 def with_presets(tables: Tables, beneath: Tables | None = None) -> Tables:
     """The tables laid over their presets. A preset's keys replace those `beneath` it whole."""
-    base, own = dict(beneath or {}), dict(tables)
+    base, overriding = dict(beneath or {}), dict(tables)
     for name, section in tables.items():
         if isinstance(section, dict) and "preset" in section:
             earlier = base[name] if isinstance(base.get(name), dict) else {}
             base[name] = earlier | presets.table(name, section["preset"])
-            own[name] = {key: value for key, value in section.items() if key != "preset"}
-    return _merge(base, own)
+            overriding[name] = {key: value for key, value in section.items() if key != "preset"}
+    return _merge(base, overriding)
 
 
 def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
-    """With keys set by their dotted paths, in order. It may change `tables`.
+    """The tables with keys set by their dotted paths, in order. It may change `tables` itself.
 
     A key within a list or table that is left at its default keeps the rest of that default.
     """
@@ -102,7 +109,7 @@ def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
 
 
 def plain(node: Any) -> Any:
-    """Python's own paths, arrays and tuples, as TOML would hold them."""
+    """Turns Python's paths, arrays and tuples into the text and lists that TOML would hold."""
     if isinstance(node, Mapping):
         return {key: plain(value) for key, value in node.items()}
     if isinstance(node, list | tuple):
@@ -114,52 +121,58 @@ def plain(node: Any) -> Any:
 
 def log_layout(file: str | os.PathLike[str] | None) -> Tables:
     """The keys that describe an outdoor log, from a TOML file."""
-    return {} if file is None else _anchor_files(_parse(Path(file)), Path(file).parent)
+    return {} if file is None else _with_absolute_paths(_parse(Path(file)), Path(file).parent)
 
 
 def fingerprint(tables: Mapping[str, Any]) -> str:
-    """Differs if any key does, or the content of a file that one names."""
+    """A short hash of the tables. It changes with any key, or the content of any named file."""
 
-    def settled(node: Any, key: str = "") -> Any:
+    def with_file_hashes(node: Any, key: str = "") -> Any:
         if isinstance(node, Mapping):
-            return {name: settled(value, name) for name, value in node.items()}
+            return {name: with_file_hashes(value, name) for name, value in node.items()}
         if isinstance(node, list | tuple):
-            return [settled(entry, key) for entry in node]
+            return [with_file_hashes(entry, key) for entry in node]
         if isinstance(node, str) and key.rpartition(".")[2] == "file" and Path(node).is_file():
             return hashlib.sha256(Path(node).read_bytes()).hexdigest()
         return node
 
-    text = json.dumps(settled(tables), sort_keys=True, default=str)
+    text = json.dumps(with_file_hashes(tables), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _parse(file: Path) -> Tables:
+    """Reads one TOML file in any encoding, allowing Windows's line ends and backslashes."""
     try:
-        if file.stat().st_size > _MOST_BYTES:
+        if file.stat().st_size > _MAX_BYTES:
             raise CaseError(str(file), "is too large to be a case file. Check the path.")
         text = re.sub(r"\r\n?", "\n", text_of(file)).rstrip("\x1a").replace("\xa0", " ")
-        return tomllib.loads(_PATH.sub(lambda own: re.sub(r"\\\\?", "/", own[0]), text))
+        return tomllib.loads(
+            _PATH_ASSIGNMENT.sub(lambda match: re.sub(r"\\\\?", "/", match[0]), text)
+        )
     except OSError as error:
         raise CaseError(str(file), f"cannot be read: {error.strerror}.") from error
     except RecursionError as error:
         raise CaseError(str(file), "nests its lists too deeply to be a case.") from error
     except tomllib.TOMLDecodeError as error:
-        raise CaseError(str(file), f"is not valid TOML: {error}. Mend that line.") from error
+        raise CaseError(
+            str(file), f"is not valid TOML: {error}. Correct or remove that line."
+        ) from error
 
 
-def _anchor_files(node: Any, folder: Path) -> Any:
+def _with_absolute_paths(node: Any, folder: Path) -> Any:
     """Makes each `file` key absolute, so that it stays relative to the case that wrote it."""
     if isinstance(node, list):
-        return [_anchor_files(entry, folder) for entry in node]
+        return [_with_absolute_paths(entry, folder) for entry in node]
     if not isinstance(node, dict):
         return node
-    table = {key: _anchor_files(value, folder) for key, value in node.items()}
+    table = {key: _with_absolute_paths(value, folder) for key, value in node.items()}
     if isinstance(table.get("file"), str):
         table["file"] = str((folder / Path(table["file"]).expanduser()).absolute())
     return table
 
 
 def _merge(old: Any, new: Any) -> Any:
+    """Lays `new` over `old`. Tables merge by key, named lists by name, and all else is replaced."""
     if isinstance(old, dict) and isinstance(new, dict):
         # The keys of one plug-in mean nothing to another.
         for selector in "type", "shape":
@@ -168,10 +181,12 @@ def _merge(old: Any, new: Any) -> Any:
                 return new
         return old | {key: _merge(old.get(key), value) for key, value in new.items()}
     if _is_named_list(old) and _is_named_list(new):
-        by_name = [{entry["name"]: entry for entry in entries} for entries in (old, new)]
-        if len(by_name[1]) == len(new):  # a repeated name is left for validation to report
-            merged = {name: _merge(by_name[0].get(name), by_name[1][name]) for name in by_name[1]}
-            return list((by_name[0] | merged).values())
+        entries = {entry["name"]: entry for entry in old}
+        names = {entry["name"] for entry in new}
+        if len(names) == len(new):  # a repeated name is left for validation to report
+            for entry in new:
+                entries[entry["name"]] = _merge(entries.get(entry["name"]), entry)
+            return list(entries.values())
     return new
 
 

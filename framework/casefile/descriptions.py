@@ -31,6 +31,7 @@ def _descriptions(table: type) -> dict[str, str]:
 
 
 def _docstrings(source: str) -> dict[str, str]:
+    """The docstring under each field in the source of a class, joined into one line."""
     (definition,) = ast.parse(source).body
     assert isinstance(definition, ast.ClassDef)
     descriptions = {}

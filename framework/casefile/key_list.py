@@ -8,7 +8,7 @@ Node = dict[str, Any]
 
 
 class KeyHelp(NamedTuple):
-    """What there is to know of one case key or result key."""
+    """One case key or result key, as `heliant keys` lists it."""
 
     path: str  # with * for a name or an index
     description: str
@@ -25,6 +25,7 @@ def case_keys(schema: Node) -> list[KeyHelp]:
 
 
 def _keys_under(node: Node, path: str, tables: Node) -> Iterator[KeyHelp]:
+    """Every key within that node of the schema. `tables` are the schema's definitions."""
     if "$ref" in node:
         node = tables[node["$ref"].rpartition("/")[2]]
     shared = node.get("properties", {})

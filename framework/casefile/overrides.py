@@ -17,18 +17,20 @@ def parse(assignment: str) -> tuple[str, Any]:
     try:
         return path, tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError as error:
-        if re.fullmatch(r"[A-Za-z_/~.][\w./\\:~-]*", text):  # the shell ate the quotes
+        if re.fullmatch(r"[A-Za-z_/~.][\w./\\:~-]*", text):  # the shell removed the quotes
             return path, text
         problem = f'{text} is not a TOML value. Write it like 1.5, "text", [1, 2] or {{ a = 1 }}.'
         raise CaseError(path, problem) from error
 
 
 def assign(tables: dict[str, Any], path: str, value: Any) -> None:
+    """Sets the key at that path, and makes any table on the way that is missing."""
     container, key = _place(tables, path)
     container[key] = value
 
 
 def remove(tables: dict[str, Any], path: str) -> None:
+    """Deletes the key or the list's entry at that path. It raises `CaseError` if there is none."""
     container, key = _place(tables, path)
     if isinstance(container, dict) and key not in container:
         raise CaseError(path, f"is not set, so cannot be removed. {suggest(key, container)}")
@@ -56,6 +58,6 @@ def _place(tables: dict[str, Any], path: str) -> tuple[Any, Any]:
 
 
 def label(entry: Any, index: int) -> str:
-    """How a key path addresses an entry of a list: by its name, or else its index from 0."""
+    """The name of a list's entry in a key path: its `name`, or else its index from 0."""
     name = entry.get("name") if isinstance(entry, dict) else None
     return name if isinstance(name, str) and name else str(index)

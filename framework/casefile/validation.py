@@ -13,8 +13,9 @@ from heliant.core.config import Config, Integer
 from heliant.errors import CaseError
 from heliant.system import plugins
 
-_MOST_PROBLEMS = 5
+_MAX_PROBLEMS = 5  # that one message lists
 
+# Everyday words for each type of error that Pydantic reports.
 _WORDING = {
     "greater_than": "must be above {gt:g}, not {value}.",
     "greater_than_equal": "must be at least {ge:g}, not {value}.",
@@ -36,37 +37,52 @@ _WORDING = {
 }
 
 
-class _Head(Config):
+class _TopLevelKeys(Config):
+    """The keys of a case that are in no section."""
+
     format: Integer = FORMAT
+    """The version of the format of case files."""
     description: str = ""
+    """A line for the top of the report."""
     chain: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The stages to solve, in order."""
 
 
 def validate(tables: Mapping[str, Any], name: str) -> Case:
     """Checks every section that is present, and defaults those that the chain's stages read."""
-    sections = {key: value for key, value in tables.items() if key not in _Head.model_fields}
+    sections = {
+        key: value for key, value in tables.items() if key not in _TopLevelKeys.model_fields
+    }
     if (version := tables.get("format", FORMAT)) != FORMAT:
         problem = f"is {version!r}, but this release reads format {FORMAT}. Upgrade Heliant."
         raise CaseError("format", problem)
-    names = [key for key in plugins.names("studies") if key in sections]
-    studies = {key: validate_study(key, sections.pop(key)) for key in names}
-    known = plugins.names("sections")
+    study_names = [key for key in plugins.names("studies") if key in sections]
+    studies = {key: validate_study(key, sections.pop(key)) for key in study_names}
+    section_names = plugins.names("sections")
     for key in sections:
-        if key not in known:
-            choices = [*known, *plugins.names("studies"), *_Head.model_fields, "extends"]
+        if key not in section_names:
+            choices = [
+                *section_names,
+                *plugins.names("studies"),
+                *_TopLevelKeys.model_fields,
+                "extends",
+            ]
             raise CaseError(key, f"unknown key. {plugins.suggest(key, choices)}")
-    head = checked(_Head, {k: tables[k] for k in tables if k in _Head.model_fields}, "")
-    for stage in head.chain:
+    top_level = checked(
+        _TopLevelKeys, {k: tables[k] for k in tables if k in _TopLevelKeys.model_fields}, ""
+    )
+    for stage in top_level.chain:
         for section in ("conditions", *plugins.load("stages", stage, key="chain").reads):
             sections.setdefault(section, {})
-    found = {
+    validated = {
         key: checked(plugins.load("sections", key, key=key), table, key)
         for key, table in sections.items()
     }
-    return Case(name, head.description, head.chain, found, Studies(studies))
+    return Case(name, top_level.description, top_level.chain, validated, Studies(studies))
 
 
 def validate_study(name: str, table: Any) -> Any:
+    """Checks the table of one study, such as `[optimize]`. Old names of its keys are accepted."""
     return checked(plugins.load("studies", name, key=name), with_new_keys(name, table), name)
 
 
@@ -76,17 +92,19 @@ def _adapter(schema: Any) -> TypeAdapter[Any]:
 
 
 def checked(schema: Any, table: Any, section: str) -> Any:
+    """Validates a table against a type. A `CaseError` names the faulty keys under `section`."""
     try:
         return _adapter(schema).validate_python(table)
     except ValidationError as error:
         details = error.errors()
         # A list whose entries were refused also counts as too short, which would mislead.
         details = [d for d in details if d["type"] != "too_short"] or details
-        first, *others = (_explain(d, table, section) for d in details[:_MOST_PROBLEMS])
+        first, *others = (_explain(d, table, section) for d in details[:_MAX_PROBLEMS])
         raise CaseError(first.key, "\n".join([first.problem, *map(str, others)])) from None
 
 
 def _explain(detail: Mapping[str, Any], table: Any, section: str) -> CaseError:
+    """Rewrites one of Pydantic's errors with a dotted key path and everyday words."""
     path = [section] if section else []
     for step in detail["loc"]:
         if isinstance(table, list | tuple) and isinstance(step, int) and step < len(table):

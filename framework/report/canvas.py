@@ -29,6 +29,7 @@ STYLE: Any = {
 
 
 def axes(x_label: str, y_label: str) -> Axes:
+    """The labelled axes of a new figure, with room on the right for a colour bar."""
     # Fixed margins line the pictures up, and cost a third of the time of a layout engine.
     plot = Figure(figsize=(4.2, 3.3)).add_axes((0.15, 0.14, 0.65, 0.827))
     plot.set(xlabel=x_label, ylabel=y_label)
@@ -36,12 +37,14 @@ def axes(x_label: str, y_label: str) -> Axes:
     return plot
 
 
-def colour_bar(plot: Axes, colours: ScalarMappable, label: str) -> None:
+def colour_bar(plot: Axes, mappable: ScalarMappable, label: str) -> None:
+    """Adds the colour scale of a map to the right of its plot."""
     figure = plot.figure
-    figure.colorbar(colours, cax=figure.add_axes((0.82, 0.14, 0.03, 0.827)), label=label)
+    figure.colorbar(mappable, cax=figure.add_axes((0.82, 0.14, 0.03, 0.827)), label=label)
 
 
 def picture(plot: Axes, caption: str) -> Picture:
+    """Finishes a plot as a PNG image in a data URI, so that the report needs no other file."""
     stream = io.BytesIO()
     figure = plot.get_figure(root=True)
     assert figure is not None
@@ -50,18 +53,18 @@ def picture(plot: Axes, caption: str) -> Picture:
 
 
 def dots(plot: Axes, x: np.ndarray, y: np.ndarray, colour: str, label: str = "") -> None:
-    plot.plot(
-        x,
-        y,
-        ".",
-        color=colour,
-        markersize=1.5 if x.size > 1000 else 4 if x.size > 30 else 8,
-        markeredgewidth=0,
-        label=label,
-    )
+    """Adds a scatter of dots, which are smaller the more there are."""
+    if x.size > 1000:
+        size = 1.5
+    elif x.size > 30:
+        size = 4
+    else:
+        size = 8
+    plot.plot(x, y, ".", color=colour, markersize=size, markeredgewidth=0, label=label)
 
 
 def parity(measured: np.ndarray, modelled: np.ndarray, caption: str) -> Picture:
+    """A parity plot of modelled against measured power, in W, with the line of equality."""
     plot = axes("Measured power (W)", "Modelled power (W)")
     dots(plot, measured, modelled, ACCENT)
     plot.axline((measured[0], measured[0]), slope=1, color=INK, linewidth=0.6)

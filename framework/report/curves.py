@@ -15,6 +15,7 @@ def iv_curve(results: Results, stage: str, caption: str) -> Iterator[Picture]:
     plot = canvas.axes("Voltage (V)", "Current (A)")
     plot.plot(curve.voltage, curve.current, color=canvas.INK)
     plot.plot(vmp, imp, "o", color=canvas.INK, markersize=4)
+    # The two scales leave different room above, which keeps the curves apart.
     plot.set(xlim=(0, None), ylim=(0, 1.12 * curve.current.max() + 1e-12))
     power = plot.twinx()
     power.plot(curve.voltage, curve.voltage * curve.current, color=canvas.ACCENT)

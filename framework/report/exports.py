@@ -1,4 +1,4 @@
-"""Writes a case's shapes and circuits for other tools."""
+"""Exports a case for other tools: its optics as STL, its cell as SPICE, and its fields as VTK."""
 
 from pathlib import Path
 
@@ -13,6 +13,10 @@ from heliant.system import writing
 
 
 def stl(model: Model, place: Path, detail: int) -> list[Path]:
+    """Writes the optical elements as STL in mm, with `detail` points to a turn.
+
+    `place` is a folder for one file per element, or a single `.stl` file for them all.
+    """
     import trimesh  # slow to import
 
     if detail % 8 or not 8 <= detail <= 4096:
@@ -33,7 +37,7 @@ def stl(model: Model, place: Path, detail: int) -> list[Path]:
 
 
 def spice(model: Model, file: Path) -> Path:
-    """The chain is solved first, for the light and the temperatures."""
+    """Writes the cell's SPICE netlist. The chain is solved first, for its light and heat."""
     tables = model.case.as_tables()
     if "cell" not in tables["chain"]:
         raise CaseError("--spice", "finds no cell in this case's chain. Add it.")
@@ -51,21 +55,26 @@ def spice(model: Model, file: Path) -> Path:
 
 
 def vtk(model: Model, place: Path, detail: int) -> list[Path]:
+    """Solves the case, and writes its 3-D scene as VTK files in mm.
+
+    `place` is a folder for everything, or a `.vtu` file for the receiver's temperatures alone.
+    """
     from heliant.report import scene_3d  # VTK is slow to import
 
-    alone = place.suffix.lower() == ".vtu"
+    is_receiver_only = place.suffix.lower() == ".vtu"
     if place.suffix.lower() in (".vtk", ".vtp", ".vtm"):
         raise CaseError(
             "--vtk", "must end in .vtu for the receiver, or be a folder for everything."
         )
-    if alone and "thermal" not in model.chain.stages:
+    if is_receiver_only and "thermal" not in model.chain.stages:
         raise CaseError("--vtk", "finds no temperatures in this case. Name a folder for the rest.")
-    found = scene_3d.datasets(model, model.run(), detail)
+    datasets = scene_3d.datasets(model, model.run(), detail)
     files = {
-        f"{name}.{'vtp' if name in scene_3d.SURFACES else 'vtu'}": found[name] for name in found
+        f"{name}.{'vtp' if name in scene_3d.SURFACES else 'vtu'}": datasets[name]
+        for name in datasets
     }
-    if alone:
-        place, files = place.parent, {place.name: found["receiver"]}
+    if is_receiver_only:
+        place, files = place.parent, {place.name: datasets["receiver"]}
     with writing.replacing(place, files) as draft:
         for name, dataset in files.items():
             dataset.save(draft / name)

@@ -9,28 +9,36 @@ from heliant.report import canvas
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
-_PER_CM2 = 1e-4
+_PER_CM2 = 1e-4  # turns a density per m² into one per cm²
+_MIN_LIT_SHARE = 0.02  # of a subcell's mean photocurrent; in less light the SMR is only noise
+_MAX_ASPECT_RATIO = 4  # a longer map is stretched to fill its plot, and not drawn to scale
 
 
 def light(results: Results) -> Iterator[Picture]:
+    """Maps of the irradiance, each subcell's photocurrent, and the spectral matching ratios."""
     if (flux := results.records.get("flux_maps")) is None:
         return
     if "irradiance" in flux.fields:
-        watts = _PER_CM2 * flux.irradiance
+        irradiance = _PER_CM2 * flux.irradiance
         yield draw(
-            flux, watts, "Irradiance (W/cm²)", "All the light on the target.", 0, watts.max()
+            flux,
+            irradiance,
+            "Irradiance (W/cm²)",
+            "All the light on the target.",
+            0,
+            irradiance.max(),
         )
     currents = _PER_CM2 * flux.photocurrent
     for name, current in zip(flux.subcells, currents, strict=True):
         caption = f"Subcell {name}, on a shared scale."
         yield draw(flux, current, "Photocurrent (A/cm²)", caption, 0, currents.max(), "viridis")
-    for i, (upper, lower) in enumerate(pairwise(flux.subcells) if "smr" in flux.fields else ()):
-        # Where hardly any light falls, the ratio is only noise.
-        lit = (
-            currents[i : i + 2] > 0.02 * currents[i : i + 2].mean(axis=(1, 2), keepdims=True)
-        ).all(axis=0)
+    if "smr" not in flux.fields:
+        return
+    is_lit = currents > _MIN_LIT_SHARE * currents.mean(axis=(1, 2), keepdims=True)
+    for i, (upper, lower) in enumerate(pairwise(flux.subcells)):
+        smr = np.where(is_lit[i] & is_lit[i + 1], flux.smr[i], np.nan)
         caption = f"Spectral matching of {upper} to {lower}. It is 1 under AM1.5D."
-        yield draw(flux, np.where(lit, flux.smr[i], np.nan), "SMR", caption, 0, 2, "coolwarm_r")
+        yield draw(flux, smr, "SMR", caption, 0, 2, "coolwarm_r")
 
 
 def draw(
@@ -40,12 +48,16 @@ def draw(
     caption: str,
     low: float,
     high: float,
-    colours: str = "inferno",
+    colour_map: str = "inferno",
     outlined: StoredRecord | None = None,
 ) -> Picture:
+    """Draws `values[x, y]` on the bins of `grid`, in mm, with a colour scale from `low` to `high`.
+
+    `colour_map` names a Matplotlib colour map. The border of the map `outlined` is drawn in white.
+    """
     plot = canvas.axes("x (mm)", "y (mm)")
     x, y = 1e3 * grid.x_edges, 1e3 * grid.y_edges
-    mesh = plot.pcolormesh(x, y, values.T, vmin=low, vmax=max(high, low + 1e-9), cmap=colours)
+    mesh = plot.pcolormesh(x, y, values.T, vmin=low, vmax=max(high, low + 1e-9), cmap=colour_map)
     if outlined is not None:
         plot.plot(
             1e3 * outlined.x_edges[[0, -1, -1, 0, 0]],
@@ -53,7 +65,7 @@ def draw(
             "w",
             linewidth=0.7,
         )
-    if 1 / 4 < np.ptp(x) / np.ptp(y) < 4:
+    if 1 / _MAX_ASPECT_RATIO < np.ptp(x) / np.ptp(y) < _MAX_ASPECT_RATIO:
         plot.set_aspect("equal")
     canvas.colour_bar(plot, mesh, label)
     return canvas.picture(plot, caption)

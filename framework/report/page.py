@@ -13,6 +13,7 @@ from heliant.results.presenter import Picture, ResultTable
 
 
 def render(results: Results) -> str:
+    """Draws the plots of a run, and returns its whole report as HTML."""
     with mpl.rc_context(canvas.STYLE):
         sections = presentation.pictures(results)
     return laid_out(results, presentation.tables(results), sections)
@@ -21,6 +22,7 @@ def render(results: Results) -> str:
 def laid_out(
     results: Results, tables: list[ResultTable], sections: dict[str, list[Picture]]
 ) -> str:
+    """Fills the template `page.html` with the results, and with those tables and plots."""
     template = files("heliant.report").joinpath("page.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         results=results,

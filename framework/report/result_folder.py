@@ -37,10 +37,11 @@ def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
                 (draft / name).write_text(tomli_w.dumps(tables), encoding="utf-8")
     if report:
         _write_report(results, folder)
-    return _present(folder)
+    return _saved_files(folder)
 
 
 def _write_report(results: Results, folder: Path) -> None:
+    """Writes `report.html`. If that fails, the error says that the other files are saved."""
     try:
         from heliant.report.page import render  # Matplotlib is slow to import
 
@@ -50,15 +51,15 @@ def _write_report(results: Results, folder: Path) -> None:
     except Exception as error:  # the libraries that draw it can fail in any way
         is_explained = isinstance(error, HeliantError)
         cause = str(error) if is_explained else f"{type(error).__name__}: {error}"
-        saved = ", ".join(file.name for file in _present(folder))
+        saved = ", ".join(file.name for file in _saved_files(folder))
         raise HeliantError(
             f"The results are saved in {folder} ({saved}), but the report could not be made. "
             f"{cause.rstrip('.')}. Open them with heliant.load, or give --no-report to skip it."
         ) from error
 
 
-def _present(folder: Path) -> list[Path]:
-    """Those of a run's files that the folder holds."""
+def _saved_files(folder: Path) -> list[Path]:
+    """The files of a run that the folder holds."""
     return [folder / name for name in names() if (folder / name).exists()]
 
 

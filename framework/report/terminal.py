@@ -9,14 +9,15 @@ from heliant.results.presentation import headlines, power_flows
 from heliant.results.presenter import ResultTable
 from heliant.results.readings import FileReading
 
-_SMALLEST_SHARE = 5e-4  # the report and the JSON list every bin
-_MOST_ROWS = 25
+_SMALLEST_SHARE = 5e-4  # a smaller loss would show as 0.0%; the report and the JSON list them all
+_MAX_ROWS = 25  # of one table, to fit a screen
 
 
 def summary(results: Results) -> Group:
-    found = presentation.tables(results)
-    if "value" in results.summary:
-        return Group(Text(results.name, "bold"), *map(tabulated, found))
+    """The headlines of each stage, the energy balance, any study's tables, and the timings."""
+    tables = presentation.tables(results)
+    if "value" in results.summary:  # a study of one result, whose tables say it all
+        return Group(Text(results.name, "bold"), *map(tabulated, tables))
     table = Table.grid(padding=(0, 1))
     table.add_column(min_width=32)
     table.add_column(justify="right")
@@ -26,9 +27,9 @@ def summary(results: Results) -> Group:
         table.add_row(stage.capitalize(), style="bold")
         for line in lines:
             table.add_row(f"  {line.label}", line.value, line.unit)
-    if "correlations" not in results.records and (
-        supplied := sum(results.under("power.in_w").values())
-    ):
+    supplied = sum(results.under("power.in_w").values())
+    is_fit = "correlations" in results.records
+    if supplied and not is_fit:
         table.add_row()
         table.add_row("Where the power goes", f"{supplied:,.2f}", "W", style="bold")
         for stage, name, watts in power_flows(results):
@@ -39,13 +40,13 @@ def summary(results: Results) -> Group:
     return Group(
         Text(results.name, "bold"),
         table,
-        *map(tabulated, found),
+        *map(tabulated, tables),
         Text(seconds and f"\nSeconds: {seconds}", "dim"),
     )
 
 
 def file_reading(reading: FileReading) -> Group:
-    """What was understood of a file: its columns, their units, and its rows."""
+    """Shows how a file was read: its columns, their units, and its rows."""
     table = Table.grid(padding=(0, 2))
     for column in reading.columns:
         if column.meaning:
@@ -54,13 +55,14 @@ def file_reading(reading: FileReading) -> Group:
     return Group(Text(reading.title, "bold"), table, *remarks, Text())
 
 
-def tabulated(found: ResultTable) -> Group:
+def tabulated(result_table: ResultTable) -> Group:
+    """Lays a table out under its title. A long one is cut short."""
     table = Table(box=None, header_style="dim", pad_edge=False)
-    table.add_column(found.header[0], overflow="fold")
-    for name in found.header[1:]:
+    table.add_column(result_table.header[0], overflow="fold")
+    for name in result_table.header[1:]:
         table.add_column(name, justify="right" if name else "left", no_wrap=True)
-    for row in found.rows[:_MOST_ROWS]:
+    for row in result_table.rows[:_MAX_ROWS]:
         table.add_row(*map(Text, row))
-    if (more := len(found.rows) - _MOST_ROWS) > 0:
+    if (more := len(result_table.rows) - _MAX_ROWS) > 0:
         table.add_row(f"and {more} more, in the report", style="dim")
-    return Group(Text(f"\n{found.title}", "bold"), table)
+    return Group(Text(f"\n{result_table.title}", "bold"), table)

@@ -1,4 +1,4 @@
-"""What a run yields: its results, their file formats, and how they are shown to people."""
+"""The results of a run, their file formats, and how they are shown to people."""
 
 from heliant.results.results import BY_PATH, Results, StoredRecord
 

@@ -1,6 +1,6 @@
 """The unit of a result, from the end of its key."""
 
-# By the suffix of a key, or of a table that the key is in.
+# By the suffix of a key, or of a table that the key is in. The first suffix that fits is taken.
 _UNITS = {
     "_percent": "%",
     "_ohm_cm2": "ohm cm^2",
@@ -32,8 +32,10 @@ _UNITS = {
     "_a": "A",
     "_c": "degC",
 }
-_OF_STUDIES = {
-    **{k + e: "that of the result" for k in ("value", "start", "gain") for e in ("", "_error")},
+# By the first part of a key that a gradient, an optimisation or a fit gives.
+_STUDY_UNITS = {
+    **dict.fromkeys(("value", "start", "gain"), "that of the result"),
+    **dict.fromkeys(("value_error", "start_error", "gain_error"), "that of the result"),
     **dict.fromkeys(("gradient", "gradient_error"), "that of the result, over the key's"),
     "relative": "1",
     **dict.fromkeys(("best", "initial", "low", "high"), "that of the key"),
@@ -41,13 +43,15 @@ _OF_STUDIES = {
 
 
 def unit_of(key: str) -> str:
+    """The unit of a result, such as "W" for `module.pmp_w`. A pure number has "1"."""
     parts = key.removeprefix("before.").split(".")
-    if parts[0] in _OF_STUDIES:
-        return _OF_STUDIES[parts[0]]
+    if parts[0] in _STUDY_UNITS:
+        return _STUDY_UNITS[parts[0]]
     if parts[0] == "seconds":
         return "s"
-    # Between these two lie the user's own names, which say nothing about units.
-    for part in parts[-1].removesuffix("_error"), parts[min(1, len(parts) - 1)]:
+    # Between the table and the last part lie the user's own names, which say nothing about units.
+    table = parts[1] if len(parts) > 1 else parts[0]
+    for part in parts[-1].removesuffix("_error"), table:
         for suffix, unit in _UNITS.items():
             if part.endswith(suffix):
                 return unit

@@ -8,6 +8,7 @@ from heliant.results.key_units import unit_of
 _SYMBOLS = {"W/m^2": "W/m²", "mm^2": "mm²", "degC": "°C", "deg": "°", "1": ""}
 _SYMBOLS |= {"kWh/m^2": "kWh/m²", "currency/kWp": "/kWp", "currency/kWh": "/kWh"}
 _SYMBOLS |= {"ohm cm^2": "Ω cm²", "ohm cm": "Ω cm", "ohm/sq": "Ω/sq", "ohm": "Ω", "um": "µm"}
+# The endings of the keys of pure numbers that are shown in per cent.
 _SHARES = "efficiency", "fill_factor", "performance_ratio", "irr", "wacc", "_error", "irradiation"
 
 
@@ -36,12 +37,14 @@ def line(summary: Mapping[str, float], key: str, label: str) -> ResultLine:
 
 
 def _digits(value: float) -> str:
+    """Four significant digits, or a whole number with commas from 1,000 up."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:#.4g}"
 
 
 def with_error(value: float, error: float, digits: int = 4) -> str:
     """A value as text, with its standard error unless that is zero."""
-    return f"{value:.{digits}g}" + f" ± {error:.1g}" * bool(error)
+    text = f"{value:.{digits}g}"
+    return f"{text} ± {error:.1g}" if error else text
 
 
 def score_rows(

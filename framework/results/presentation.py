@@ -59,7 +59,7 @@ def result_keys() -> tuple[ResultKey, ...]:
 
 @cache
 def description_of(key: str) -> str:
-    """What a result means, or nothing if no presenter says."""
+    """The description of a result key. It is empty if no presenter has one."""
     key = key.removeprefix("before.")  # the starting design of an optimisation
     # The pattern with the most letters of its own is the most exact.
     matching = [entry for entry in result_keys() if entry.name_in(key) is not None]
@@ -71,10 +71,10 @@ def description_of(key: str) -> str:
 
 
 def power_flows(results: "Results") -> list[tuple[str, str, float]]:
-    """The stage, the name and the watts of each way out of the chain, largest first by stage."""
+    """The stage, the name and the watts of each output of the chain, largest first by stage."""
     flows = []
     for stage in results.case.get("chain", ()):
-        bins = results.under(f"power.out_w.{stage}")
-        for name in sorted(bins, key=lambda name: -bins[name]):
-            flows.append((stage, name.replace(".", ": ").replace("_", " "), bins[name]))
+        channels = results.under(f"power.out_w.{stage}")
+        for name in sorted(channels, key=lambda name: -channels[name]):
+            flows.append((stage, name.replace(".", ": ").replace("_", " "), channels[name]))
     return flows

@@ -27,7 +27,7 @@ class ResultKey(NamedTuple):
     label: str = ""  # given only to headlines; {} stands for what the * matched
 
     def name_in(self, key: str) -> str | None:
-        """What the first * stands for in that key. It is None if the key is another's."""
+        """The text that the first * matches in that key, or None if the key does not match."""
         match = re.fullmatch(re.escape(self.pattern).replace(r"\*", "(.+)"), key)
         if match is None:
             return None
@@ -69,7 +69,7 @@ class Presenter:
         return is_in_chain or bool(self.results.under(self.name))
 
     def headlines(self) -> list[ResultLine]:
-        """Its labelled results, or all of them if it labels none."""
+        """The lines of the labelled results, or of all the stage's results if none is labelled."""
         summary = self.results.summary
         lines = [
             line(summary, key, entry.label.format(name.replace("_", " ")))
@@ -116,7 +116,7 @@ class Presenter:
 
 
 class StudyPresenter(Presenter):
-    """A presenter whose findings are all in its tables, so that it has no headlines."""
+    """A presenter whose results are all in its tables, so that it has no headlines."""
 
     def headlines(self) -> list[ResultLine]:
         return []

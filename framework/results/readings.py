@@ -1,4 +1,4 @@
-"""What was understood of each input file, for `heliant check` and the report."""
+"""Records how each input file was understood, for `heliant check` and the report."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from heliant.errors import CaseError
 
-_MOST_NAMED = 8  # ignored columns that one note names
+_MAX_NAMED = 8  # ignored columns that one note names
 
 
 class ColumnReading(NamedTuple):
@@ -46,14 +46,14 @@ class FileReading:
 
     def sentences(self) -> list[str]:
         """The remarks, and the columns that were ignored."""
-        ignored = f"Ignored: {listed(self.ignored, 4 * _MOST_NAMED)}."
+        ignored = f"Ignored: {listed(self.ignored, 4 * _MAX_NAMED)}."
         return [*self.remarks, *([ignored] if self.ignored else [])]
 
     def notes(self) -> Iterator[str]:
-        """What a user should hear on every run."""
+        """The warnings about this file that every run repeats."""
         yield from (f"{self.name}: {warning}" for warning in self.warnings)
         if self.ignored and not self.is_standard:
-            yield f"{self.name}: these columns are ignored: {listed(self.ignored, _MOST_NAMED)}."
+            yield f"{self.name}: these columns are ignored: {listed(self.ignored, _MAX_NAMED)}."
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "FileReading":
@@ -97,6 +97,7 @@ def merged(readings: Iterable[FileReading]) -> tuple[FileReading, ...]:
 
 
 def _walk(node: Any) -> Iterator[FileReading]:
+    """The reading of each file that is named at or below that node of a case."""
     if isinstance(node, Mapping):
         children = list(node.values())
     elif isinstance(node, tuple):

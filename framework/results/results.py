@@ -1,4 +1,4 @@
-"""What a run yields. It holds plain NumPy arrays, and is the same fresh or loaded from a file."""
+"""The results of a run, in plain NumPy arrays. They are the same fresh or loaded from a file."""
 
 import dataclasses
 import re
@@ -27,6 +27,7 @@ class StoredRecord:
 
     @classmethod
     def of(cls, record: Any) -> "StoredRecord":
+        """Keeps a record's static fields and those with a unit. `FluxMaps` is named `flux_maps`."""
         fields, units = {}, {}
         for entry in dataclasses.fields(record):
             value = getattr(record, entry.name)
@@ -34,7 +35,8 @@ class StoredRecord:
                 fields[entry.name], units[entry.name] = np.asarray(value), entry.metadata["unit"]
             elif entry.metadata.get("static") and not entry.name.startswith("_"):
                 fields[entry.name] = value
-        return cls(re.sub(r"(?<=.)(?=[A-Z])", "_", type(record).__name__).lower(), fields, units)
+        snake_case_name = re.sub(r"(?<=.)(?=[A-Z])", "_", type(record).__name__).lower()
+        return cls(snake_case_name, fields, units)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -45,7 +47,11 @@ class StoredRecord:
 
 @dataclass(frozen=True)
 class Results:
-    """`results["module.pmp_w"]` reads the summary, and `results.records` holds maps and curves."""
+    """Everything that a run gives.
+
+    `results["module.pmp_w"]` reads one number of the summary, whose unit is in its key.
+    `results.records` holds the maps and curves, in SI.
+    """
 
     name: str
     case: Mapping[str, Any] = field(repr=False)  # resolved: no `extends`, and every default
@@ -69,7 +75,8 @@ class Results:
         """The summary as nested dictionaries, as `--json` prints it."""
         tree: dict[str, Any] = {}
         for path, value in self.summary.items():
-            *parents, leaf = path.split(".", 1 if path.partition(".")[0] in BY_PATH else -1)
+            holds_case_key = path.partition(".")[0] in BY_PATH  # whose dots are kept
+            *parents, leaf = path.split(".", 1) if holds_case_key else path.split(".")
             branch = tree
             for parent in parents:
                 branch = branch.setdefault(parent, {})

@@ -1,4 +1,7 @@
-"""The `results.h5` format."""
+"""Writes and reads `results.h5`, whose layout is in `docs/results.md`.
+
+It holds the resolved case as TOML, each number of the summary, and each record's arrays in SI.
+"""
 
 import dataclasses
 import json
@@ -16,9 +19,11 @@ from heliant.results.results import Results, StoredRecord
 from heliant.system import hdf5
 
 FORMAT = 1
+_MAX_UNCOMPRESSED = 1000  # numbers in an array, up to which compression saves too little
 
 
 def write(results: Results, file: Path) -> None:
+    """Writes the results to a new HDF5 file, with a unit beside every number and array."""
     with hdf5.writing(file) as store:
         store.attrs.update(
             format=FORMAT,
@@ -38,22 +43,23 @@ def write(results: Results, file: Path) -> None:
             group = records.create_group(name, track_order=True)
             for key, value in record.fields.items():
                 if key in record.units:
-                    packing = "gzip" if value.size > 1000 else None
-                    dataset = group.create_dataset(key, data=value, compression=packing)
+                    compression = "gzip" if value.size > _MAX_UNCOMPRESSED else None
+                    dataset = group.create_dataset(key, data=value, compression=compression)
                     dataset.attrs["unit"] = record.units[key]
                 else:
                     group.attrs[key] = json.dumps(value)
 
 
 def read(file: Path) -> Results:
+    """Reads a results file. One that is missing, damaged or too new raises `CaseError`."""
     if not file.is_file():
         raise CaseError(str(file), "does not exist. Give a results.h5, or the folder of one.")
     try:
         with hdf5.reading(file) as store:
             if "sweep_format" in store.attrs:
                 raise CaseError(str(file), "is a sweep's. Read it with heliant.load_sweep.")
-            if (found := store.attrs["format"]) != FORMAT:
-                problem = f"has format {found}, and this release reads {FORMAT}. Upgrade Heliant."
+            if (version := store.attrs["format"]) != FORMAT:
+                problem = f"has format {version}, and this release reads {FORMAT}. Upgrade Heliant."
                 raise CaseError(str(file), problem)
             return Results(
                 name=store.attrs["name"],
@@ -77,6 +83,7 @@ def _files(store: h5py.File) -> tuple[FileReading, ...]:
 
 
 def _record(name: str, group: h5py.Group) -> StoredRecord:
+    """One stored record. Its arrays are datasets, and its static fields are JSON attributes."""
     labels = {key: json.loads(text) for key, text in group.attrs.items()}
     fields = {key: tuple(v) if isinstance(v, list) else v for key, v in labels.items()}
     fields |= {key: dataset[...] for key, dataset in group.items()}

@@ -49,7 +49,7 @@ class CompileCache:
         self._bytes_since_trim = math.inf  # so that the first write trims
 
     def get(self, key: str) -> bytes | None:
-        """What was stored under that key, or None if it is missing or damaged."""
+        """The bytes stored under that key, or None if they are missing or damaged."""
         file = self._path / f"{key}{_SUFFIX}"
         try:
             value = file.read_bytes()

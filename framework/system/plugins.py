@@ -13,10 +13,11 @@ _PREFIX = "heliant."
 
 @cache
 def _installed() -> tuple[EntryPoint, ...]:
+    """Every installed entry point in one of Heliant's groups."""
     # One pass over the installed packages serves every kind. A package that is on the path
     # twice yields equal entry points, which count once.
-    found = (entry for package in distributions() for entry in package.entry_points)
-    return tuple(dict.fromkeys(entry for entry in found if entry.group.startswith(_PREFIX)))
+    entries = (entry for package in distributions() for entry in package.entry_points)
+    return tuple(dict.fromkeys(entry for entry in entries if entry.group.startswith(_PREFIX)))
 
 
 def names(kind: str) -> list[str]:
@@ -26,16 +27,16 @@ def names(kind: str) -> list[str]:
 
 def load(kind: str, name: str, *, key: str) -> Any:
     """The plug-in of that kind and name. `key` is the case key that asked for it."""
-    found = [e for e in _installed() if e.group == _PREFIX + kind and e.name == name]
-    if not found:
+    matches = [e for e in _installed() if e.group == _PREFIX + kind and e.name == name]
+    if not matches:
         raise CaseError(key, f"{name!r} is unknown. {suggest(name, names(kind))}")
-    if len(found) > 1:
-        rivals = " and ".join(sorted(entry.value for entry in found))
+    if len(matches) > 1:
+        rivals = " and ".join(sorted(entry.value for entry in matches))
         raise CaseError(key, f"{name!r} is registered twice, as {rivals}. Uninstall one.")
     try:
-        return found[0].load()
+        return matches[0].load()
     except (ImportError, AttributeError) as error:
-        problem = f"the plug-in {found[0].value} cannot be loaded ({error}). Reinstall it."
+        problem = f"the plug-in {matches[0].value} cannot be loaded ({error}). Reinstall it."
         raise CaseError(key, problem) from error
 
 

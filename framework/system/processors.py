@@ -6,7 +6,7 @@ from functools import cache
 
 from heliant.system import cgroups
 
-# What the user, Slurm, PBS, SGE and LSF say. The least counts.
+# The variables by which the user, Slurm, PBS, SGE and LSF limit the cores. The least counts.
 _LIMITS = "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC"
 
 

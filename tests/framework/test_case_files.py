@@ -1,3 +1,5 @@
+"""Case files extend one another, resolve, and read the same however they were saved."""
+
 import jax
 import numpy as np
 import pytest

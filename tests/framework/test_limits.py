@@ -1,3 +1,5 @@
+"""Input that is too large or unsafe is refused, and an interrupt ends a run cleanly."""
+
 import signal
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""Regridding, implicit derivatives and sparse solves agree with closed forms and dense solves."""
+
 import os
 import subprocess
 import sys
@@ -69,10 +71,10 @@ def test_an_unsymmetric_solve_differentiates_as_a_dense_one_does(system):
 def test_factors_are_reused_only_while_they_help(system):
     matrix, solver, factorised = system
     values, b = matrix[solver.rows, solver.columns], np.ones(50)
-    anchor = np.zeros_like(values)
+    lagged = np.zeros_like(values)
     for scale, factorisations in (0, 1), (0.01, 1), (30, 2):
         changed = values * (1 + scale * (solver.rows == solver.columns) * solver.rows / 50)
-        x, anchor = solver.search(changed, b, anchor, 1e-9)
+        x, lagged = solver.search(changed, b, lagged, 1e-9)
         np.testing.assert_allclose(np.bincount(solver.rows, changed * x[solver.columns]), b, 1e-7)
         assert len(factorised) == factorisations
 
@@ -80,7 +82,7 @@ def test_factors_are_reused_only_while_they_help(system):
 def test_a_host_solve_under_jit_does_not_hang_on_one_thread():
     script = """
 import jax, numpy as np
-from heliant.core.host import on_host
+from heliant.numerics.host import on_host
 x = np.ones(10**6)
 twice = jax.jit(lambda x: on_host(lambda a: 2 * a, jax.ShapeDtypeStruct(x.shape, x.dtype), x + 1))
 for _ in range(50):

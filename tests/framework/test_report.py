@@ -33,7 +33,8 @@ def test_it_shows_whole_offline_at_desktop_and_phone_widths(folder):
                 summary.click()
             assert [url for url in asked if not url.startswith("data:")] == [page.url]
             assert (
-                page.evaluate("[...document.images].map(own => own.naturalWidth > 0)") == [True] * 5
+                page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")
+                == [True] * 5
             )
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert (page.title(), page.inner_text("header p")) == ("string · Heliant", NASTY)

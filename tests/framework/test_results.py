@@ -1,3 +1,5 @@
+"""Stored results load back whole, and a failed write spoils no earlier ones."""
+
 import errno
 import re
 

@@ -1,3 +1,5 @@
+"""The VTK export and the 3-D view hold the receiver, the optics, the rays and the light."""
+
 from ctypes.util import find_library
 
 import numpy as np
