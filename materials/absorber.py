@@ -1,4 +1,8 @@
-"""A cell as light sees it: its active area, and what each subcell absorbs."""
+"""A cell as light sees it: its active area, and the spectral response of each subcell.
+
+Case keys are in mm and eV. The methods take wavelengths in metres and temperatures in K, and return
+lengths in metres. Subcells are listed from the sun down.
+"""
 
 from typing import Annotated, Literal
 
@@ -22,24 +26,37 @@ _Side = Annotated[Positive, Plausible(0.05, None, "Is it in metres?")]
 
 
 class AbsorbingLayer(Config):
+    """The optical side of one subcell: its quantum efficiency and its band gap."""
+
     name: Name
+    """The subcell's name in keys and results, such as "top"."""
     eqe: Eqe | None = None
+    """The external quantum efficiency at 25 °C, which turns a spectrum into a photocurrent."""
     semiconductor: SemiconductorName | None = None
-    # These three, at 25 °C, override the semiconductor's.
+    """The semiconductor, which gives the band gap and its change with temperature."""
     band_gap_ev: Annotated[Positive, Field(le=4)] | None = None
+    """The band gap at 25 °C, in eV. It overrides the semiconductor's. GaAs has 1.42."""
     varshni_alpha_ev_k: NonNegative | None = None
+    """Varshni's α, in eV/K. It overrides the semiconductor's. GaAs has 5.4e-4."""
     varshni_beta_k: NonNegative | None = None
+    """Varshni's β, in K. It overrides the semiconductor's. GaAs has 204."""
 
     def material(self) -> Semiconductor:
-        """With no semiconductor named, the gap is inferred and moves as that of GaAs does."""
-        known = SEMICONDUCTORS[self.semiconductor or "GaAs"]
+        """Return the band gap and Varshni coefficients, with the case's overrides.
+
+        If no semiconductor is named, the gap is inferred from the EQE and moves as that of GaAs
+        does.
+        """
+        tabulated = SEMICONDUCTORS[self.semiconductor or "GaAs"]
         if self.band_gap_ev is not None:
             gap: Number = self.band_gap_ev
         else:
-            gap = known.band_gap if self.semiconductor else self._inferred_band_gap()
+            gap = tabulated.band_gap if self.semiconductor else self._inferred_band_gap()
         alpha, beta = self.varshni_alpha_ev_k, self.varshni_beta_k
         return Semiconductor(
-            gap, known.alpha if alpha is None else alpha, known.beta if beta is None else beta
+            gap,
+            tabulated.alpha if alpha is None else alpha,
+            tabulated.beta if beta is None else beta,
         )
 
     def required_eqe(self) -> Eqe:
@@ -55,19 +72,29 @@ class AbsorbingLayer(Config):
 class CellArray(Config):
     """Equal cells side by side, under one map of light and on one sink."""
 
-    cells: tuple[Annotated[Count, Field(le=100)], Annotated[Count, Field(le=100)]]  # along x and y
+    cells: tuple[Annotated[Count, Field(le=100)], Annotated[Count, Field(le=100)]]
+    """The number of cells along x and along y."""
     gap_mm: NonNegative = 0.0
-    most_solves: Annotated[Count, Field(ge=6)] = (
-        16  # beyond which the cells are interpolated, if that passes its test
-    )
+    """The gap between neighbouring cells, in mm."""
+    most_solves: Annotated[Count, Field(ge=6)] = 16
+    """The most cells that are solved in full. The rest are interpolated, if the interpolation
+    passes its test.
+    """
 
 
 class Absorber(Config):
+    """The size of a cell's active area, and its stack of subcells."""
+
     width_mm: _Side
+    """The width of the active area along x, in mm. Concentrator cells have 0.5 to 10."""
     length_mm: _Side
+    """The length of the active area along y, in mm."""
     outline: Literal["rectangle", "round"] = "rectangle"
+    """The shape of the active area, which fills that width and length."""
     array: CellArray | None = None
-    subcells: Annotated[NamedList[AbsorbingLayer], Field(min_length=1)]  # from the sun down
+    """Makes each receiver a dense array of these cells, instead of a single one."""
+    subcells: Annotated[NamedList[AbsorbingLayer], Field(min_length=1)]
+    """The junctions in series, from the sun down."""
 
     @property
     def subcell_names(self) -> tuple[str, ...]:
@@ -75,25 +102,29 @@ class Absorber(Config):
 
     @property
     def cells(self) -> int:
+        """The number of cells in one receiver."""
         return 1 if self.array is None else self.array.cells[0] * self.array.cells[1]
 
     def receiver_size(self) -> tuple[Number, Number]:
         """The width and length of the cell or its array, in metres."""
-        (across, along), gap = (
-            (self.array.cells, self.array.gap_mm) if self.array else ((1, 1), 0.0)
-        )
-        return (across * (self.width_mm + gap) - gap) * MM, (
-            along * (self.length_mm + gap) - gap
-        ) * MM
+        count_x, count_y = self.array.cells if self.array else (1, 1)
+        gap = self.array.gap_mm if self.array else 0.0
+        width_mm = count_x * (self.width_mm + gap) - gap
+        length_mm = count_y * (self.length_mm + gap) - gap
+        return width_mm * MM, length_mm * MM
 
     def centres(self) -> Array:
-        """[cell, xy], in the order of the wiring: up y, then back down the next row along x."""
+        """The centre of each cell in metres, as [cell, xy].
+
+        The order is that of the serpentine wiring: up y, then back down the next row along x.
+        """
         if self.array is None:
             return jnp.zeros((1, 2))
         counts, gap = np.array(self.array.cells), self.array.gap_mm
         i, j = np.indices(self.array.cells).reshape(2, -1)
-        places = np.column_stack([i, np.where(i % 2, counts[1] - 1 - j, j)]) - (counts - 1) / 2
-        return jnp.array([self.width_mm + gap, self.length_mm + gap]) * MM * places
+        serpentine_j = np.where(i % 2, counts[1] - 1 - j, j)
+        offsets = np.column_stack([i, serpentine_j]) - (counts - 1) / 2  # in pitches
+        return jnp.array([self.width_mm + gap, self.length_mm + gap]) * MM * offsets
 
     def windows(self, edges: Edges) -> tuple[Array, Array]:
         """The share of each of a map's bins that each cell spans, as [cell, x] and [cell, y]."""
@@ -102,28 +133,34 @@ class Absorber(Config):
         return across, shares_within(edges[1], y, self.length_mm * MM)
 
     def eqes(self, wavelengths: Array, temperature: Number) -> Array:
-        """Each subcell's mean EQE between each two of the `wavelengths`."""
-        found, situation = [], StackPosition(0.0, 0.0, 0.0, jnp.ones(wavelengths.size - 1))
+        """The mean EQE between each two of the `wavelengths`, as [subcell, interval].
+
+        Going down the stack, each subcell gets the light that those above it pass on.
+        """
+        eqes = []
+        position = StackPosition(
+            gap=0.0, gap_shift=0.0, gap_shift_above=0.0, arriving=jnp.ones(wavelengths.size - 1)
+        )
         for subcell in self.subcells:
             material, eqe = subcell.material(), subcell.required_eqe()
             gap = material.band_gap_at(temperature)
-            situation = situation.replace(
-                gap=gap, gap_shift=gap - material.band_gap, gap_shift_above=situation.gap_shift
+            position = position.replace(
+                gap=gap, gap_shift=gap - material.band_gap, gap_shift_above=position.gap_shift
             )
-            found.append(eqe.mean_between(wavelengths, situation))
-            situation = situation.replace(arriving=eqe.passed_on(wavelengths, situation))
-        return jnp.stack(found)
+            eqes.append(eqe.mean_between(wavelengths, position))
+            position = position.replace(arriving=eqe.passed_on(wavelengths, position))
+        return jnp.stack(eqes)
 
     def rated_responses(self, temperature: Number) -> Array:
-        """Each subcell's A/W under bare AM1.5D."""
+        """The photocurrent of each subcell per watt of unfiltered AM1.5D, in A/W."""
         wavelengths, shares = ReferenceDirect(type="am1.5d").distribution()
         return self.responses(jnp.asarray(wavelengths), temperature) @ shares
 
     def responses(self, wavelengths: Array, temperature: Number) -> Array:
-        """The same in A/W."""
+        """The spectral response, SR = EQE q λ / (h c), in A/W as [subcell, interval]."""
         amps_per_watt = (wavelengths[1:] + wavelengths[:-1]) / 2 / PHOTON_VOLT_METRES
         return self.eqes(wavelengths, temperature) * amps_per_watt
 
     def band_photocurrents(self, light: SpectralMaps, temperature: Number) -> Array:
-        """The A/m² that each subcell draws from each band of the unconcentrated light."""
+        """The photocurrent of each subcell from each band of unconcentrated light, in A/m²."""
         return light.by_band(self.responses(light.wavelength_edges, temperature))

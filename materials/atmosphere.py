@@ -1,4 +1,9 @@
-"""Direct sunlight through a clear atmosphere."""
+"""The spectrum of direct sunlight under a clear sky, by Bird and Riordan's SPECTRL2 in pvlib.
+
+A spectrum here is the power in each interval between the wavelengths `EDGES`, which are in metres.
+Its last axis is the interval. The module also defines the spectral matching ratio (SMR) and the
+average photon energy on those intervals.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -14,86 +19,128 @@ from heliant.core.units import NM, PHOTON_VOLT_METRES
 from heliant.materials.spectra import SOLAR_BAND_EDGES, ReferenceDirect, Spectrum
 from heliant.numerics.host import on_host
 
-# Within the traced bands, and finer.
+# These subdivide the ray trace's `SOLAR_BAND_EDGES`, so that no interval straddles two bands.
 EDGES = NM * np.r_[280:1900:5, 1900:2500:20, 2500:4001:100]
 _CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 
+# Early April, when the Earth is at its mean distance from the sun.
+_DAY_OF_YEAR = 94
+_ANGSTROM_EXPONENT = 1.14  # SPECTRL2's value for a rural aerosol
+# Newton's method takes a fixed number of steps, so that all the spectra are adjusted together.
+_NEWTON_STEPS = 8
+_MAX_NEWTON_STEP = 0.5  # in aerosol optical depth, or in multiples of the water's absorption
+
 
 class Atmosphere(NamedTuple):
-    """Numbers, or arrays of them. The defaults are those of AM1.5D."""
+    """The inputs of SPECTRL2, as numbers or arrays. The defaults are those of AM1.5D."""
 
-    air_mass: np.ndarray | float = 1.5
-    aod_500: np.ndarray | float = 0.084
-    angstrom_exponent: np.ndarray | float = 1.14
-    water_cm: np.ndarray | float = 1.42
-    ozone_cm: np.ndarray | float = 0.34
+    air_mass: np.ndarray | float = 1.5  # relative
+    aod_500: np.ndarray | float = 0.084  # aerosol optical depth at 500 nm
+    angstrom_exponent: np.ndarray | float = _ANGSTROM_EXPONENT
+    water_cm: np.ndarray | float = 1.42  # precipitable
+    ozone_cm: np.ndarray | float = 0.34  # atm-cm
     pressure_pa: np.ndarray | float = 101_325.0
 
     def direct(self) -> np.ndarray:
-        """By SPECTRL2: the W/m² between each two `EDGES`, as [case, interval]."""
+        """The direct normal irradiance between each two `EDGES`, in W/m² as [sample, interval]."""
         from pvlib.spectrum import spectrl2  # slow to import
 
-        mass, aod, exponent, water, ozone, pressure = np.broadcast_arrays(*map(np.atleast_1d, self))
-        zenith = np.degrees(np.arccos(np.minimum(1 / mass, 1)))  # which only ozone's path follows
-        found = spectrl2(zenith, 0, 0, 0.0, pressure, mass, water, ozone, aod, 94, alpha=exponent)
-        return found["dni"].T @ _binning(tuple(found["wavelength"] * NM)) / NM
+        air = Atmosphere(*np.broadcast_arrays(*map(np.atleast_1d, self)))
+        # The direct beam needs the zenith angle only for its path through the ozone.
+        zenith = np.degrees(np.arccos(np.minimum(1 / air.air_mass, 1)))
+        spectra = spectrl2(
+            apparent_zenith=zenith,
+            aoi=0,
+            surface_tilt=0,
+            ground_albedo=0.0,
+            surface_pressure=air.pressure_pa,
+            relative_airmass=air.air_mass,
+            precipitable_water=air.water_cm,
+            ozone=air.ozone_cm,
+            aerosol_turbidity_500nm=air.aod_500,
+            dayofyear=_DAY_OF_YEAR,
+            alpha=air.angstrom_exponent,
+        )
+        return spectra["dni"].T @ _binning(tuple(spectra["wavelength"] * NM)) / NM
 
 
 def shares_of(power: np.ndarray) -> np.ndarray:
+    """Normalise each spectrum to a sum of 1. A dark one stays zero."""
     return power / (power.sum(axis=-1, keepdims=True) + 1e-300)
 
 
 def component_cells() -> np.ndarray:
-    """[cell, interval]: the responses of ideal GaInP, GaInAs and Ge cells, which define SMR."""
-    edges = NM * np.array([350, 659, 879, 1800])
-    return np.diff(EDGES.clip(edges[:-1, None], edges[1:, None])) / np.diff(EDGES) * _CENTRES / NM
+    """The responses of the component cells that define SMR, on any scale, as [cell, interval].
+
+    They are ideal GaInP, GaInAs and Ge cells, with an EQE of 1 between the wavelengths below.
+    """
+    cutoffs = NM * np.array([350, 659, 879, 1800])
+    eqe = np.diff(EDGES.clip(cutoffs[:-1, None], cutoffs[1:, None])) / np.diff(EDGES)
+    return eqe * _CENTRES / NM
 
 
 def with_ratios(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
-    """Its direct light, with more or less haze, and then water, so as to have those SMRs."""
-    light, count = air.direct(), len(ratios)
+    """Adjust the direct spectra of `air` until they have the measured spectral matching ratios.
+
+    `ratios` holds none, SMR(top/middle), or that and SMR(middle/bottom), each as [sample]. The
+    SMR of two component cells is the ratio of their currents, each relative to that in AM1.5D.
+    The adjustment is our own: the spectrum is multiplied by exp(−x₁ τ_aerosol − x₂ τ_water), where
+    x₂ is used only with the second ratio. Newton's method finds x from the logarithms of the SMRs.
+    The result is [sample, interval], and is normalised if any ratio is given.
+    """
+    spectra, count = air.direct(), len(ratios)
+    if count == 0:
+        return spectra
+    aerosol_depth = (_CENTRES / (500 * NM)) ** -_ANGSTROM_EXPONENT  # Ångström's law
     dry, wet = Atmosphere(water_cm=np.array([1.0, 2.0])).direct()
-    depths = np.array([(_CENTRES / (500 * NM)) ** -1.14, np.log((dry + 1e-9) / (wet + 1e-9))])
+    water_depth = np.log((dry + 1e-9) / (wet + 1e-9))
+    depths = np.array([aerosol_depth, water_depth])[:count]
     cells = component_cells()[: count + 1]
     cells = cells / (cells @ on_edges(ReferenceDirect(type="am1.5d")))[:, None]
-    for _ in range(8 * bool(count)):  # Newton's method, on the logarithms
-        currents = light @ cells.T
-        slopes = np.stack([(light * own) @ cells.T / currents for own in depths[:count]], axis=-1)
-        misses = np.log(ratios).T + np.diff(np.log(currents))
-        steps = np.linalg.solve(np.diff(slopes, axis=1), misses[..., None])[..., 0]
-        light = shares_of(light * np.exp(-steps.clip(-0.5, 0.5) @ depths[:count]))
-    return light
+    for _ in range(_NEWTON_STEPS):
+        currents = spectra @ cells.T
+        # −d ln(current) / dx, as [sample, cell, unknown].
+        attenuation = np.stack([(spectra * tau) @ cells.T / currents for tau in depths], axis=-1)
+        residuals = np.log(ratios).T + np.diff(np.log(currents))
+        steps = np.linalg.solve(np.diff(attenuation, axis=1), residuals[..., None])[..., 0]
+        steps = steps.clip(-_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
+        spectra = shares_of(spectra * np.exp(-steps @ depths))
+    return spectra
 
 
 def on_edges(spectrum: Spectrum) -> np.ndarray:
-    """The shares of a concrete spectrum."""
+    """Rebin a spectrum, as the share of its power between each two `EDGES`. It uses no JAX."""
     wavelengths, shares = map(np.asarray, spectrum.distribution())
     return np.diff(np.interp(EDGES, wavelengths, np.append(0, shares.cumsum())))
 
 
 def photon_sums() -> np.ndarray:
-    """Two weights whose sums over a spectrum have its average photon energy as their ratio."""
+    """The weights for the average photon energy over 350 to 1050 nm, as [2, interval].
+
+    Summed over a spectrum, the first gives its power and the second its photon flux times q. Their
+    ratio is in eV.
+    """
     within = (_CENTRES > 350 * NM) & (_CENTRES < 1050 * NM)
     return np.array([within, within * _CENTRES / PHOTON_VOLT_METRES])
 
 
 @lru_cache(maxsize=4)
 def _binning(wavelengths: tuple[float, ...]) -> np.ndarray:
-    """[wavelength, interval]: integrates a spectrum that is linear between its wavelengths."""
-    points, units = np.array(wavelengths), np.eye(len(wavelengths))
-    return np.array([integrated(points, unit) for unit in units])
+    """The matrix [wavelength, interval] that applies `integrated` to many spectra at once."""
+    points, basis = np.array(wavelengths), np.eye(len(wavelengths))
+    return np.array([integrated(points, hat) for hat in basis])
 
 
 def integrated(wavelengths: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The integral between each two `EDGES` of a spectrum that is linear between its points."""
     points = np.union1d(wavelengths, EDGES.clip(wavelengths[0], wavelengths[-1]))
     heights = np.interp(points, wavelengths, values)
-    total = np.append(0, np.cumsum(np.diff(points) * (heights[1:] + heights[:-1]) / 2))
-    return np.diff(np.interp(EDGES, points, total))
+    cumulative = np.append(0, np.cumsum(np.diff(points) * (heights[1:] + heights[:-1]) / 2))
+    return np.diff(np.interp(EDGES, points, cumulative))
 
 
 class Sampled(Tree):
-    """Stands in for a `Spectrum` whose shares between `EDGES` are known."""
+    """A stand-in for a `Spectrum`, given as the share of the power between each two `EDGES`."""
 
     shares: Numbers
 
@@ -105,20 +152,29 @@ class Sampled(Tree):
 
 
 class Spectrl2(Spectrum):
-    """Bird and Riordan's model, by pvlib. Its keys have no derivatives."""
+    """The direct spectrum under a clear sky, by Bird and Riordan's SPECTRL2 model in pvlib.
+
+    The defaults are the atmosphere of AM1.5D. Its keys have no derivatives.
+    """
 
     air_mass: Annotated[Structural, Field(ge=0.99, le=40)] = 1.5
+    """The relative air mass: 1 with the sun overhead, and 1.5 at 48° from the zenith."""
     aod_500: Annotated[Structural, Field(le=5)] = 0.084
+    """The aerosol optical depth at 500 nm. A clear sky has under 0.1, and a hazy one 0.4."""
     angstrom_exponent: Annotated[Structural, Field(le=3)] = 1.14
+    """The α in Ångström's law, optical depth ∝ λ^−α. Dust has under 0.5, and smoke up to 2."""
     water_cm: Annotated[Structural, Field(le=10)] = 1.42
+    """The precipitable water, in cm. A desert has about 1, and the tropics 4."""
     ozone_cm: Annotated[Structural, Field(le=1)] = 0.34
+    """The ozone column, in atm-cm."""
     pressure_pa: Annotated[Structural, Field(ge=3e4, le=1.2e5)] = 101_325.0
+    """The air pressure at the site, in Pa."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
-        import pvlib  # noqa: F401  (before the host's thread needs it)
+        import pvlib  # noqa: F401  (loaded here, before the callback's thread needs it)
 
-        def shares(*numbers: np.ndarray) -> np.ndarray:
-            return shares_of(Atmosphere(*numbers).direct()[0])
+        def shares(*inputs: np.ndarray) -> np.ndarray:
+            return shares_of(Atmosphere(*inputs).direct()[0])
 
-        numbers = jax.lax.stop_gradient([getattr(self, key) for key in Atmosphere._fields])
-        return EDGES, on_host(shares, jax.ShapeDtypeStruct(_CENTRES.shape, float), *numbers)
+        inputs = jax.lax.stop_gradient([getattr(self, key) for key in Atmosphere._fields])
+        return EDGES, on_host(shares, jax.ShapeDtypeStruct(_CENTRES.shape, float), *inputs)

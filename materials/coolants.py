@@ -1,4 +1,8 @@
-"""Liquid coolants. The cubics are in hundreds of °C, and are fitted to CoolProp's values."""
+"""The properties of liquid coolants against temperature, in SI units.
+
+The cubics are our own fits to CoolProp's values. They stand in for it because the thermal solver
+must differentiate them. Outside the range from freezing to 130 °C, they keep their last values.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -10,7 +14,8 @@ from heliant.core.units import ZERO_CELSIUS
 
 CoolantName = Literal["water", "glycol"]  # the second is half ethylene glycol, by mass
 
-# Density, heat capacity, conductivity, and the logarithm of the viscosity.
+# Each row is (a, b, c, d) of a x³ + b x² + c x + d, where x is the temperature in hundreds of °C.
+# The rows are the density, the heat capacity, the conductivity, and ln(viscosity).
 _CUBICS = {
     "water": (
         (10.10, -50.48, -1.69, 1000.5),
@@ -26,20 +31,26 @@ _CUBICS = {
     ),
 }
 FREEZING_C = {"water": 0.0, "glycol": -36.0}
-_WATER_SHARE = {"water": 1.0, "glycol": 0.775}  # of the molecules
+_HOTTEST_C = 130
+_WATER_MOLE_FRACTION = {"water": 1.0, "glycol": 0.775}
 
 
 class Liquid(NamedTuple):
-    density: Array
-    heat_capacity: Array
-    conductivity: Array
-    viscosity: Array
+    """A coolant at one temperature."""
+
+    density: Array  # kg/m³
+    heat_capacity: Array  # J/kg/K
+    conductivity: Array  # W/m/K
+    viscosity: Array  # dynamic, Pa s
 
     @classmethod
     def at(cls, name: CoolantName, temperature: Number) -> "Liquid":
-        x = jnp.clip(temperature - ZERO_CELSIUS, FREEZING_C[name], 130) / 100
-        *others, logarithm = (((a * x + b) * x + c) * x + d for a, b, c, d in _CUBICS[name])
-        return cls(*others, viscosity=jnp.exp(logarithm))  # type: ignore[misc]
+        """Evaluate the fits at a temperature in K."""
+        x = jnp.clip(temperature - ZERO_CELSIUS, FREEZING_C[name], _HOTTEST_C) / 100
+        density, heat_capacity, conductivity, log_viscosity = (
+            ((a * x + b) * x + c) * x + d for a, b, c, d in _CUBICS[name]
+        )
+        return cls(density, heat_capacity, conductivity, jnp.exp(log_viscosity))
 
     @property
     def prandtl(self) -> Array:
@@ -47,5 +58,9 @@ class Liquid(NamedTuple):
 
 
 def boiling_point(name: CoolantName, bar: Number) -> Array:
-    """In K, by Antoine's equation for water and Raoult's law."""
-    return 1663.125 / (5.08354 - jnp.log10(bar / _WATER_SHARE[name])) + 45.622
+    """The boiling point in K at an absolute pressure in bar.
+
+    Water's vapour pressure follows Antoine's equation, log₁₀(p / bar) = A − B / (T − C). Raoult's
+    law multiplies it by water's mole fraction, and the glycol's own vapour is neglected.
+    """
+    return 1663.125 / (5.08354 - jnp.log10(bar / _WATER_MOLE_FRACTION[name])) + 45.622

@@ -1,4 +1,8 @@
-"""External quantum efficiencies, which move with the band gaps."""
+"""Models of a subcell's external quantum efficiency (EQE), which moves with the band gaps.
+
+Wavelengths are in metres and energies in eV. Each array has one value for each interval between the
+wavelengths.
+"""
 
 from abc import abstractmethod
 from typing import Self
@@ -13,23 +17,27 @@ from heliant.core.tree import Number, Tree
 from heliant.core.units import NM, PHOTON_VOLT_METRES
 from heliant.errors import CaseError
 
-_TAIL = 0.004  # eV, over which an absorption edge is rounded
+# The width in eV over which an absorption edge is rounded, so that it has a derivative by the gap.
+_EDGE_WIDTH = 0.004
+# Absorption coefficients in 1/µm at 1 eV above the gap, near those of GaAs and of silicon.
+_DIRECT_ABSORPTION, _INDIRECT_ABSORPTION = 4.5, 0.5
 
 
 class StackPosition(Tree):
     """A subcell's place in its stack. Energies are in eV."""
 
-    gap: Number
+    gap: Number  # the band gap at the cell's temperature
     gap_shift: Number  # how far the gap has moved from its value at 25 °C
-    gap_shift_above: (
-        Number  # the same for the subcell that filters this one's light; zero for the top one
-    )
-    arriving: Array  # the share of the light that gets to it
+    gap_shift_above: Number  # the same for the subcell above, and zero for the top one
+    arriving: Array  # the share of the light in each interval that reaches this subcell
 
 
 class Eqe(Plugin):
+    """A subcell's external quantum efficiency: the electrons collected per incident photon."""
+
     kind = "eqes"
     type: str
+    """The model of the EQE, such as "box", "layer" or "file"."""
 
     @abstractmethod
     def mean_between(self, wavelengths: Array, situation: StackPosition) -> Array:
@@ -37,20 +45,30 @@ class Eqe(Plugin):
 
     @abstractmethod
     def band_gap(self) -> Number | None:
-        """The gap in eV that its long-wave edge implies at 25 °C, unless it needs to be told."""
+        """The gap in eV at 25 °C that its long-wave edge implies, or None if it implies none."""
 
     def passed_on(self, wavelengths: Array, situation: StackPosition) -> Array:
-        """The share of the light that gets past it. At its peak, it is taken to absorb all."""
+        """The share of the light in each interval that goes on to the subcell below.
+
+        By default, the absorptance is taken as the EQE over its peak, so that it absorbs all at its
+        peak.
+        """
         eqe = self.mean_between(wavelengths, situation)
         return jnp.maximum(situation.arriving - eqe / (eqe.max() + 1e-30), 0)
 
 
 class BoxEqe(Eqe):
-    """Constant between two wavelengths at 25 °C, and zero outside them."""
+    """An EQE that is constant between two wavelengths, and zero outside them.
+
+    With temperature, its long edge follows its own band gap, and its short edge the gap above.
+    """
 
     from_nm: Positive
+    """The short-wave edge at 25 °C, in nm."""
     to_nm: Positive
+    """The long-wave edge at 25 °C, in nm. GaInP has about 660, and GaAs 870."""
     value: Fraction
+    """The EQE between the edges, as a fraction. Good subcells have 0.85 to 0.95."""
 
     @model_validator(mode="after")
     def _has_width(self) -> Self:
@@ -69,32 +87,45 @@ class BoxEqe(Eqe):
 
 
 class LayerEqe(Eqe):
-    """Beer's law in a layer whose absorption rises from the band gap."""
+    """The EQE of one absorbing layer, by the Beer-Lambert law.
 
-    thickness_um: Positive  # of the light's path
+    EQE = collection × arriving light × (1 − exp(−α d)). The absorption coefficient α rises as the
+    square root of (E − Eg) for a direct gap, and as its square for an indirect one.
+    """
+
+    thickness_um: Positive
+    """The length d of the light's path through the layer, in µm."""
     indirect: Switch = False
-    # At 1 eV above the gap. The defaults are near those of GaAs and of silicon.
+    """Whether the band gap is indirect, as silicon's is."""
     absorption_per_um: Positive | None = None
-    collection: Fraction = 0.95  # of what it absorbs, after the front's reflection
-    from_nm: Positive = 350.0  # below which the window absorbs
+    """The absorption coefficient at 1 eV above the gap, in 1/µm. The default is 4.5 for a direct
+    gap and 0.5 for an indirect one, near those of GaAs and of silicon.
+    """
+    collection: Fraction = 0.95
+    """The share of the absorbed photons that give current, allowing for the front's reflection."""
+    from_nm: Positive = 350.0
+    """The wavelength below which the window layer absorbs all the light, in nm."""
 
     def mean_between(self, wavelengths: Array, situation: StackPosition) -> Array:
-        clear = jnp.diff(jnp.maximum(wavelengths, self.from_nm * NM)) / jnp.diff(wavelengths)
-        return (
-            self.collection * clear * (situation.arriving - self.passed_on(wavelengths, situation))
-        )
+        past_window = jnp.diff(jnp.maximum(wavelengths, self.from_nm * NM)) / jnp.diff(wavelengths)
+        absorbed = situation.arriving - self.passed_on(wavelengths, situation)
+        return self.collection * past_window * absorbed
 
     def passed_on(self, wavelengths: Array, situation: StackPosition) -> Array:
-        excess = 2 * PHOTON_VOLT_METRES / (wavelengths[1:] + wavelengths[:-1]) - situation.gap
-        excess = _TAIL * jax.nn.softplus(excess / _TAIL) + 1e-30
-        law, usual = (excess**2, 0.5) if self.indirect else (jnp.sqrt(excess), 4.5)
-        strength = usual if self.absorption_per_um is None else self.absorption_per_um
-        return situation.arriving * jnp.exp(-strength * law * self.thickness_um)
+        photon_energy = 2 * PHOTON_VOLT_METRES / (wavelengths[1:] + wavelengths[:-1])
+        excess = photon_energy - situation.gap
+        excess = _EDGE_WIDTH * jax.nn.softplus(excess / _EDGE_WIDTH) + 1e-30  # ≈ max(excess, 0)
+        if self.indirect:
+            shape, default = excess**2, _INDIRECT_ABSORPTION
+        else:
+            shape, default = jnp.sqrt(excess), _DIRECT_ABSORPTION
+        strength = default if self.absorption_per_um is None else self.absorption_per_um
+        return situation.arriving * jnp.exp(-strength * shape * self.thickness_um)
 
     def band_gap(self) -> None:
         return None
 
 
 def shifted(wavelength: Number, energy_shift: Number) -> Number:
-    """The wavelength of a photon with that many eV more."""
+    """The wavelength in metres of a photon that has `energy_shift` eV more."""
     return PHOTON_VOLT_METRES / (PHOTON_VOLT_METRES / wavelength + energy_shift)

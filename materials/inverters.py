@@ -1,4 +1,7 @@
-"""An inverter whose loss is a parabola in its load."""
+"""An inverter's efficiency, from a loss that is quadratic in its DC input.
+
+Powers are fractions of the inverter's rated AC power.
+"""
 
 from typing import Annotated, Self
 
@@ -11,6 +14,8 @@ from heliant.core.config import Config, NonNegative, Positive
 from heliant.core.tree import Numbers
 from heliant.errors import CaseError
 
+# The weighted efficiencies: the European, the California Energy Commission's, and two for
+# high-concentration PV, from Jaén and from CEA-INES. Each has a weight at each of these loads.
 _LOADS = np.array([0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1.0])
 _WEIGHTS = {
     "european": (0.03, 0.06, 0.13, 0.10, 0.48, 0, 0.20),
@@ -18,13 +23,22 @@ _WEIGHTS = {
     "hcpv_jaen": (0, 0.016, 0, 0.036, 0.10, 0.27, 0.58),  # as published, which adds to 1.002
     "hcpv_ines": (0, 0.025, 0, 0.045, 0.11, 0.32, 0.50),
 }
+# Beyond this input the square term is held, so that the output never turns down under overload.
+_MAX_QUADRATIC_LOAD = 1.5
 _Loss = Annotated[NonNegative, Field(lt=0.3)]
 
 
 class Inverter(Config):
-    size: Positive = 1.0  # its most AC power, over its modules' rating
-    losses: tuple[_Loss, _Loss, _Loss] = (0.004, 0.01, 0.015)  # of that: fixed, linear and square
-    window_v: tuple[NonNegative, Positive] | None = None  # in which it tracks
+    """An inverter that loses k₀ + k₁ p + k₂ p² of its rating at a DC input of p times
+    its rating.
+    """
+
+    size: Positive = 1.0
+    """The inverter's rated AC power, as a multiple of its modules' rated power."""
+    losses: tuple[_Loss, _Loss, _Loss] = (0.004, 0.01, 0.015)
+    """The fixed, linear and square coefficients k₀, k₁ and k₂ of its loss, which have no unit."""
+    window_v: tuple[NonNegative, Positive] | None = None
+    """The lowest and the highest DC voltage at which it tracks the maximum power, in V."""
 
     @model_validator(mode="after")
     def _has_a_window(self) -> Self:
@@ -33,10 +47,15 @@ class Inverter(Config):
         return self
 
     def output(self, load: Numbers) -> Array:
-        """Before clipping. Both are over its own rating."""
+        """The AC power before clipping, at the DC power `load`. Both are relative to its rating."""
         fixed, linear, square = self.losses
-        return jnp.maximum(load - fixed - linear * load - square * jnp.minimum(load, 1.5) ** 2, 0)
+        square_loss = square * jnp.minimum(load, _MAX_QUADRATIC_LOAD) ** 2
+        return jnp.maximum(load - fixed - linear * load - square_loss, 0)
 
     def weighted_efficiencies(self) -> dict[str, Array]:
-        each = self.output(_LOADS) / _LOADS
-        return {name: jnp.average(each, weights=np.array(own)) for name, own in _WEIGHTS.items()}
+        """The mean efficiency under each standard set of weights, by its name."""
+        efficiencies = self.output(_LOADS) / _LOADS
+        return {
+            name: jnp.average(efficiencies, weights=np.array(weights))
+            for name, weights in _WEIGHTS.items()
+        }

@@ -1,4 +1,7 @@
-"""Optical constants from the user's own file."""
+"""Optical constants n and k from the user's own file, interpolated linearly in wavelength.
+
+Wavelengths are converted to metres, and an absorption coefficient to k = α λ / 4π.
+"""
 
 import re
 from dataclasses import replace
@@ -17,20 +20,21 @@ from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.core.units import UM
 from heliant.errors import CaseError
 from heliant.materials import wavelengths
-from heliant.materials.database import Table, rising, span_of, tabulate
+from heliant.materials.database import SpectralTable, rising, span_of, tabulate
 from heliant.materials.optical import OpticalMaterial
 from heliant.materials.wavelengths import WavelengthUnit
 from heliant.results.readings import ColumnReading, FileReading
 from heliant.system.text import text_of
 
-_WITH_PAIRS = {
+# The dispersion formulas of refractiveindex.info, by their numbers there.
+_FORMULAS_WITH_PAIRS = {
     1: models.Sellmeier,
     2: models.Sellmeier2,
     3: models.Polynomial,
     5: models.Cauchy,
     6: models.Gases,
 }
-_WITH_CONSTANTS = {7: (models.Herzberger, 6), 8: (models.Retro, 4), 9: (models.Exotic, 6)}
+_FORMULAS_WITH_CONSTANTS = {7: (models.Herzberger, 6), 8: (models.Retro, 4), 9: (models.Exotic, 6)}
 _INDEX = Quantity(
     "refractive index n",
     "n|(refractive)?index(ofrefraction)?|ri|nreal|ren",
@@ -55,12 +59,14 @@ _NOT_AN_INDEX = re.compile(
 )
 _TEMPERATURE = re.compile(r"\d+(\.\d+)? ?°?[KC](?![a-z])")
 _SUNLIGHT = 0.28 * UM, 4 * UM
-_MOST_INDEX = 50.0  # in sunlight; a metal's passes 200 in the far infrared
+_MAX_INDEX = 50.0  # in sunlight; a metal's passes 200 in the far infrared
 
 
-class _Constants(NamedTuple):
-    n: Table
-    k: Table | None
+class _OpticalConstants(NamedTuple):
+    """The tables of n and k in a file, and how the file was understood."""
+
+    n: SpectralTable
+    k: SpectralTable | None
     reading: FileReading
 
 
@@ -71,7 +77,9 @@ class FileMaterial(OpticalMaterial):
     """
 
     file: File
-    wavelength_unit: WavelengthUnit | None = None  # of a table; else its header or range tells
+    """A YAML page of refractiveindex.info, or a table of the wavelength, n and perhaps k."""
+    wavelength_unit: WavelengthUnit | None = None
+    """The unit of a table's wavelengths. By default, its header or its range tells."""
 
     @model_validator(mode="after")
     def _is_readable(self) -> Self:
@@ -83,9 +91,9 @@ class FileMaterial(OpticalMaterial):
 
     def extinction(self, wavelength: Array) -> Array:
         k = _constants(self.file, self.wavelength_unit).k
-        return (
-            jnp.zeros_like(wavelength) if k is None else jnp.maximum(jnp.interp(wavelength, *k), 0)
-        )
+        if k is None:
+            return jnp.zeros_like(wavelength)
+        return jnp.maximum(jnp.interp(wavelength, *k), 0)
 
     def known_spans(self) -> dict[str, tuple[float, float]]:
         n, k, _ = _constants(self.file, self.wavelength_unit)
@@ -96,18 +104,19 @@ class FileMaterial(OpticalMaterial):
 
 
 @lru_cache(maxsize=32)
-def _constants(file: File, unit: WavelengthUnit | None) -> _Constants:
+def _constants(file: File, unit: WavelengthUnit | None) -> _OpticalConstants:
+    """Read a file of either kind, and refuse an n or a k that no material has in sunlight."""
     is_yaml = Path(file).suffix.lower() in (".yml", ".yaml")
     tables, reading = _from_yaml(file) if is_yaml else _from_table(file, unit)
     if "n" not in tables:
         raise CaseError("file", f"{reading.name} has no refractive index. Choose another.")
     n, k = (_in_sunlight(tables.get(name)) for name in "nk")
-    if n.size and not 0 <= n.min() <= n.max() < _MOST_INDEX:
+    if n.size and not 0 <= n.min() <= n.max() < _MAX_INDEX:
         problem = f"{reading.name} has an n from {n.min():.3g} to {n.max():.3g} in sunlight."
-        raise CaseError("file", f"{problem} Head its columns wavelength, n and k.")
-    if k.size and k.max() > _MOST_INDEX and not is_yaml:
+        raise CaseError("file", f"{problem} Name its columns wavelength, n and k.")
+    if k.size and k.max() > _MAX_INDEX and not is_yaml:
         problem = f"{reading.name} has a k of {k.max():.3g} in sunlight, which no metal has."
-        raise CaseError("file", f"{problem} If it is an absorption, head it alpha (1/cm).")
+        raise CaseError("file", f"{problem} If it is an absorption, name it alpha (1/cm).")
     if not is_yaml and k.size and k.max() <= 0 and k.min() < 0:
         problem = f"{reading.name} has a k of {k.min():.3g}."
         raise CaseError("file", f"{problem} Write the index as n + ik, with k of zero or more.")
@@ -120,16 +129,21 @@ def _constants(file: File, unit: WavelengthUnit | None) -> _Constants:
     elif k.size and k.min() < 0:
         remarks.append("Where its k is below zero, it is taken as zero.")
     reading = replace(reading, remarks=(*reading.remarks, *remarks))
-    return _Constants(tables["n"], tables.get("k"), reading)
+    return _OpticalConstants(tables["n"], tables.get("k"), reading)
 
 
-def _in_sunlight(table: Table | None) -> np.ndarray:
+def _in_sunlight(table: SpectralTable | None) -> np.ndarray:
+    """The values of a table at the wavelengths of sunlight."""
     if table is None:
         return np.zeros(0)
-    return table[1][(table[0] >= _SUNLIGHT[0]) & (table[0] <= _SUNLIGHT[1])]
+    wavelength, values = table
+    return values[(wavelength >= _SUNLIGHT[0]) & (wavelength <= _SUNLIGHT[1])]
 
 
-def _from_table(file: File, unit: WavelengthUnit | None) -> tuple[dict[str, Table], FileReading]:
+def _from_table(
+    file: File, unit: WavelengthUnit | None
+) -> tuple[dict[str, SpectralTable], FileReading]:
+    """Read the tables "n" and perhaps "k" from columns, by their headers or else by their order."""
     reader = TableReader(file)
     free = reader.others(*wavelengths.candidates(reader))
     # The K of "n (300 K)" is no extinction coefficient.
@@ -146,7 +160,7 @@ def _from_table(file: File, unit: WavelengthUnit | None) -> tuple[dict[str, Tabl
         for column in (column for column in n if reader.labels[column]):
             if _NOT_AN_INDEX.search(reader.labels[column]):
                 problem = f"{reader.name} has {reader.title(column)} where n and k should be."
-                raise CaseError("file", f"{problem} Convert it, and head the columns n and k.")
+                raise CaseError("file", f"{problem} Convert it, and name the columns n and k.")
             reader.warnings.append(f"{reader.title(column)} is read as the refractive index.")
         if any(re.fullmatch(r"\W*e1\W*e2\W*", title, re.I) for title in reader.table.titles):
             raise CaseError("file", f"{reader.name} holds permittivities. Export n and k instead.")
@@ -158,7 +172,7 @@ def _from_table(file: File, unit: WavelengthUnit | None) -> tuple[dict[str, Tabl
     ):
         if not columns:
             continue
-        metres = wavelengths.axis_for(reader, columns[0], unit).metres
+        metres = wavelengths.column_for(reader, columns[0], unit).metres
         if quantity is _ABSORPTION and reader.stated_unit(columns[0], quantity) is None:
             problem = f"{reader.name} has {reader.title(columns[0])} with no unit."
             raise CaseError("file", f"{problem} Add one, as in alpha (1/cm).")
@@ -169,26 +183,27 @@ def _from_table(file: File, unit: WavelengthUnit | None) -> tuple[dict[str, Tabl
     return tables, reader.finished("optical constants")
 
 
-def _from_yaml(file: File) -> tuple[dict[str, Table], FileReading]:
+def _from_yaml(file: File) -> tuple[dict[str, SpectralTable], FileReading]:
+    """Read the tables "n" and perhaps "k" from a page of refractiveindex.info."""
     import yaml
 
-    tables: dict[str, Table] = {}
+    tables: dict[str, SpectralTable] = {}
     columns = []
     try:
         # Some pages separate their numbers with tabs or hard spaces, which YAML forbids.
         for entry in yaml.safe_load(text_of(file).translate({9: " ", 0xA0: " "}))["DATA"]:
-            kind, what = entry["type"].split()
+            kind, contents = entry["type"].split()
             columns.append(
                 ColumnReading(
-                    entry["type"], "n" if kind == "formula" else ", ".join(what), "against µm"
+                    entry["type"], "n" if kind == "formula" else ", ".join(contents), "against µm"
                 )
             )
             if kind == "formula":
-                tables["n"] = tabulate(_formula(int(what), entry))
+                tables["n"] = tabulate(_formula(int(contents), entry))
                 continue
             lines = str(entry["data"]).splitlines()
             rows = np.array([line.split() for line in lines if line.strip()], float)
-            for name, values in zip(what, rows.T[1:], strict=True):
+            for name, values in zip(contents, rows.T[1:], strict=True):
                 is_known = np.isfinite(values)
                 tables[name] = rising(rows[is_known, 0] * UM, values[is_known])
     except (yaml.YAMLError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -198,15 +213,16 @@ def _from_yaml(file: File) -> tuple[dict[str, Table], FileReading]:
 
 
 def _formula(number: int, entry: dict[str, Any]) -> Any:
+    """Build `indicio`'s model of the dispersion formula that has this number in the database."""
     c = [float(word) for word in str(entry["coefficients"]).split()]
     span: Any = tuple(map(float, (entry.get("wavelength_range") or entry["range"]).split()))
 
     def groups(values: list[float], size: int) -> Any:
         return tuple(zip(*(values[i::size] for i in range(size)), strict=False))
 
-    if number in _WITH_PAIRS:
-        return _WITH_PAIRS[number](c[0], groups(c[1:], 2), span)
+    if number in _FORMULAS_WITH_PAIRS:
+        return _FORMULAS_WITH_PAIRS[number](c[0], groups(c[1:], 2), span)
     if number == 4:
         return models.RefractiveIndexInfoFormula4(c[0], groups(c[1:9], 4), groups(c[9:], 2), span)
-    model, count = _WITH_CONSTANTS[number]
+    model, count = _FORMULAS_WITH_CONSTANTS[number]
     return model(*(c + [0.0] * count)[:count], span)

@@ -1,4 +1,7 @@
-"""An EQE from the user's own file."""
+"""An external quantum efficiency (EQE) from the user's own file, shifted with temperature.
+
+Wavelengths are converted to metres, and a spectral response in A/W to an EQE.
+"""
 
 import re
 from functools import lru_cache
@@ -35,18 +38,29 @@ _RESPONSIVITY = Quantity(
     known_by_unit=True,
 )
 _NO_EQE = re.compile(r"\biqe|internal|reflect|transm|absor", re.I)
-_DOUBTFUL = re.compile(r"respons|empfindl|signal|norm|relativ|a\.u|arb", re.I)
-_LEAST_PEAK, _MOST_PEAK = 0.02, 1.1
+_PERHAPS_RELATIVE = re.compile(r"respons|empfindl|signal|norm|relativ|a\.u|arb", re.I)
+_MIN_PEAK, _MAX_PEAK = 0.02, 1.1  # an EQE that peaks outside these was read in the wrong unit
 
 
 class MeasuredEqe(Eqe):
-    """Measured at 25 °C. Its long edge follows its gap, and its short edge the gap above."""
+    """An EQE that was measured at 25 °C.
+
+    With temperature, its long edge follows its own band gap, and its short edge the gap above.
+    Between the two edges, the shift is linear in photon energy.
+    """
 
     file: File
-    column: Count | None = None  # from 1, among those with numbers; else the only EQE there is
-    unit: Literal["fraction", "percent", "a_w"] | None = None  # else its header or range tells
+    """A table of the EQE or the spectral response against wavelength."""
+    column: Count | None = None
+    """The column to read, counted from 1 among those with numbers. By default it is the
+    only EQE.
+    """
+    unit: Literal["fraction", "percent", "a_w"] | None = None
+    """The unit of that column, where "a_w" is A/W. By default, its header or its range tells."""
     wavelength_unit: WavelengthUnit | None = None
+    """The unit of the file's wavelengths. By default, its header or its range tells."""
     scale: Positive = 1.0
+    """A factor on the whole curve, such as to make a relative measurement absolute."""
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
@@ -58,7 +72,7 @@ class MeasuredEqe(Eqe):
         energy = PHOTON_VOLT_METRES / wavelength
         shift = jnp.interp(
             energy,
-            np.array(self._edges()),
+            np.array(self._half_maximum_energies()),
             jnp.array([situation.gap_shift, situation.gap_shift_above]),
         )
         moved = PHOTON_VOLT_METRES / (energy + shift)
@@ -67,18 +81,21 @@ class MeasuredEqe(Eqe):
         return self.scale * jnp.interp(points, moved, eqe, left=0, right=0).mean(axis=0)
 
     def band_gap(self) -> Number:
-        return self._edges()[0]
+        return self._half_maximum_energies()[0]
 
-    def _edges(self) -> tuple[float, float]:
-        """The photon energies, low and high, at which it is half of its peak."""
+    def _half_maximum_energies(self) -> tuple[float, float]:
+        """The photon energies in eV, low and then high, at which the EQE is half of its peak."""
         wavelength, eqe = self.curve()
-        (high,) = np.nonzero(eqe >= eqe.max() / 2)
-        falling = [min(high[-1] + 1, eqe.size - 1), high[-1]]
-        long = np.interp(eqe.max() / 2, eqe[falling], wavelength[falling])
-        return PHOTON_VOLT_METRES / long, PHOTON_VOLT_METRES / wavelength[high[0]] + 1e-9
+        (above_half,) = np.nonzero(eqe >= eqe.max() / 2)
+        first, last = above_half[0], above_half[-1]
+        bracket = [min(last + 1, eqe.size - 1), last]  # in the order of rising EQE
+        long_edge = np.interp(eqe.max() / 2, eqe[bracket], wavelength[bracket])
+        return PHOTON_VOLT_METRES / long_edge, PHOTON_VOLT_METRES / wavelength[first] + 1e-9
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        return _read(self.file, self.column, self.unit, self.wavelength_unit)[:2]
+        """The file's rising wavelengths in metres, and its EQE at them before `scale`."""
+        wavelength, eqe, _ = _read(self.file, self.column, self.unit, self.wavelength_unit)
+        return wavelength, eqe
 
     def file_reading(self) -> FileReading:
         return _read(self.file, self.column, self.unit, self.wavelength_unit)[2]
@@ -88,36 +105,40 @@ class MeasuredEqe(Eqe):
 def _read(
     file: File, number: int | None, unit: str | None, wavelength_unit: WavelengthUnit | None
 ) -> tuple[np.ndarray, np.ndarray, FileReading]:
-    """Rising wavelengths in metres, and the EQE at them."""
+    """Read the rising wavelengths in metres, the EQE at them, and how the file was understood."""
     reader = TableReader(file)
     column = reader.check_column(number, "column") if number else _likeliest_column(reader)
     label = reader.labels[column]
     is_in_amperes = bool(headers.parsed(label, _RESPONSIVITY.units).unit)
     is_known = any(headers.fit_of(label, quantity) for quantity in (_EQE, _RESPONSIVITY))
-    is_doubtful = bool(_DOUBTFUL.search(label) or (label and not is_known and number is None))
+    may_be_relative = bool(
+        _PERHAPS_RELATIVE.search(label) or (label and not is_known and number is None)
+    )
     if _NO_EQE.search(label):
         reader.warnings.append(
             f"{reader.title(column)} is read as the external quantum efficiency."
         )
-    axis = wavelengths.axis_for(reader, column, wavelength_unit)
+    axis = wavelengths.column_for(reader, column, wavelength_unit)
 
-    is_responsivity = headers.fit_of(reader.labels[column], _RESPONSIVITY) > headers.Fit.BY_UNIT
-    likeliest = (
-        "aw" if is_responsivity else "%" if reader.filled(column).max() > 1.5 else "fraction"
-    )
+    if headers.fit_of(label, _RESPONSIVITY) > headers.Fit.BY_UNIT:
+        likeliest = "aw"
+    elif reader.filled(column).max() > 1.5:
+        likeliest = "%"
+    else:
+        likeliest = "fraction"
     given = units.RESPONSE[units.key_of(unit)] if unit else None
     chosen, basis = reader.unit(column, _EQE, given, units.RESPONSE[likeliest])
     values = chosen.converted(reader.table.values[:, column])
     if chosen.kind:
         values = values * PHOTON_VOLT_METRES / axis.metres  # EQE = SR h c / (q λ)
     reader.record(column, _RESPONSIVITY.meaning if chosen.kind else "EQE", chosen, basis)
-    if is_doubtful and not (given or is_in_amperes):
+    if may_be_relative and not (given or is_in_amperes):
         reader.warnings.append(
             f"{reader.title(column)} is read as absolute, in {chosen.name}. Else set unit or scale."
         )
     wavelength, eqe = reader.rising(axis.metres, values)
 
-    if not _LEAST_PEAK < eqe.max() < _MOST_PEAK:
+    if not _MIN_PEAK < eqe.max() < _MAX_PEAK:
         problem = f"read in {chosen.name}, the EQE in {reader.name} peaks at {eqe.max():.3g}."
         raise CaseError("unit", f"{problem} Name its unit, or another column.")
     if eqe[-1] > eqe.max() / 2:

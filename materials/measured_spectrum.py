@@ -1,4 +1,8 @@
-"""A spectrum from the user's own file."""
+"""A spectrum from the user's own file, as the share of the power between each two `EDGES`.
+
+A photon flux, or a density per photon energy, is converted to power per wavelength. Beyond the ends
+of the file, AM1.5D continues the spectrum.
+"""
 
 import re
 from functools import lru_cache
@@ -16,7 +20,7 @@ from heliant.errors import CaseError
 from heliant.materials import atmosphere, wavelengths
 from heliant.materials.atmosphere import EDGES
 from heliant.materials.spectra import ReferenceDirect, Spectrum
-from heliant.materials.wavelengths import Axis, WavelengthUnit
+from heliant.materials.wavelengths import WavelengthColumn, WavelengthUnit
 from heliant.results.readings import FileReading
 
 _DIRECT = Quantity(
@@ -45,8 +49,13 @@ class MeasuredSpectrum(Spectrum):
     """SMARTS's output, or any table of spectral irradiance or photon flux, on any scale."""
 
     file: File
-    column: Count | None = None  # from 1; else the one that is headed direct, or the only one
+    """A table of the spectrum against wavelength, which spans at least 400 to 1000 nm."""
+    column: Count | None = None
+    """The column to read, counted from 1. By default it is the one named direct, or the
+    only one.
+    """
     wavelength_unit: WavelengthUnit | None = None
+    """The unit of the file's wavelengths. By default, its header or its range tells."""
 
     @model_validator(mode="after")
     def _is_readable(self) -> Self:
@@ -64,17 +73,19 @@ class SpectrumAt(MeasuredSpectrum):
     """A measured spectrum, and the air mass that it belongs to."""
 
     type: str = "file"
+    """The kind of spectrum, which here is always "file"."""
     air_mass: Annotated[Real, Field(ge=0.99, le=40)]
+    """The relative air mass at which the spectrum was measured."""
 
 
 @lru_cache(maxsize=64)
 def _read(
     file: File, number: int | None, unit: WavelengthUnit | None
 ) -> tuple[np.ndarray, FileReading]:
-    """The share of the power between each two `EDGES`."""
+    """Read the share of the power between each two `EDGES`, and warn if it is unlike sunlight."""
     reader = TableReader(file)
     column = reader.check_column(number, "column") if number else _likeliest_column(reader)
-    axis = wavelengths.axis_for(reader, column, unit)
+    axis = wavelengths.column_for(reader, column, unit)
     wavelength, irradiance = reader.rising(axis.metres, _irradiance(reader, column, axis))
     if wavelength[0] > _LEAST_SPAN[0] * 1.001 or wavelength[-1] < _LEAST_SPAN[1] * 0.999:
         raise CaseError("file", f"{reader.name} must span at least 400 to 1000 nm.")
@@ -83,7 +94,9 @@ def _read(
             "file", f"{reader.name} has irradiances below zero. Blank any missing ones."
         )
 
-    power = _continued(reader, wavelength, atmosphere.integrated(wavelength, irradiance.clip(0)))
+    power = _extended_by_am15d(
+        reader, wavelength, atmosphere.integrated(wavelength, irradiance.clip(0))
+    )
     energy = float(np.divide(*atmosphere.photon_sums() @ power))
     reader.remarks.append(f"Its average photon energy is {energy:.3f} eV; AM1.5D has 1.85.")
     infrared = power[EDGES[:-1] >= 1100 * NM].sum() / power.sum()
@@ -114,8 +127,8 @@ def _likeliest_column(reader: TableReader) -> int:
     return choices[0]
 
 
-def _irradiance(reader: TableReader, column: int, axis: Axis) -> np.ndarray:
-    """The column as power for each unit of wavelength, on any scale."""
+def _irradiance(reader: TableReader, column: int, axis: WavelengthColumn) -> np.ndarray:
+    """Convert the column to power per unit of wavelength, on any scale."""
     label, values = reader.labels[column], reader.table.values[:, column]
     meaning, basis = "irradiance", ""
     reader.refuse_scaled(column, _DIRECT)
@@ -145,17 +158,20 @@ def _irradiance(reader: TableReader, column: int, axis: Axis) -> np.ndarray:
     return values
 
 
-def _continued(reader: TableReader, wavelength: np.ndarray, power: np.ndarray) -> np.ndarray:
+def _extended_by_am15d(
+    reader: TableReader, wavelength: np.ndarray, power: np.ndarray
+) -> np.ndarray:
     """The power between `EDGES`, continued beyond the file by AM1.5D, scaled to meet it."""
     reference = atmosphere.on_edges(ReferenceDirect(type="am1.5d"))
     start, end = wavelength[0] * (1 - 1e-6), wavelength[-1] * (1 + 1e-6)
     first, last = np.flatnonzero((EDGES[:-1] >= start) & (EDGES[1:] <= end))[[0, -1]]
+    # Each is the intervals to fill, and the file's nearest ones: 50 nm, and 100 nm or more.
     blue = slice(first), slice(first, first + 10)
     red = slice(last + 1, None), slice(last - 19, last + 1)
     for beyond, near in blue, red:
         power[beyond] = reference[beyond] * power[near].sum() / reference[near].sum()
     if (added := 1 - power[first : last + 1].sum() / power.sum()) > 0.001:
         span = f"{wavelength[0] / NM:.0f} to {wavelength[-1] / NM:.0f} nm"
-        said = reader.warnings if added > 0.1 else reader.remarks
-        said.append(f"It spans {span}. AM1.5D continues it, with {added:.1%} of the power.")
+        messages = reader.warnings if added > 0.1 else reader.remarks
+        messages.append(f"It spans {span}. AM1.5D continues it, with {added:.1%} of the power.")
     return power

@@ -1,4 +1,7 @@
-"""Optical materials: the complex refractive index n + ik against wavelength."""
+"""Optical materials: the complex refractive index n + ik against wavelength.
+
+Wavelengths are in metres, in vacuum. Each method returns an array of their shape.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -16,18 +19,24 @@ from heliant.system import plugins
 
 
 class OpticalMaterial(Plugin):
-    """Wavelengths are in metres, in vacuum."""
+    """A material's refractive index n and extinction coefficient k, and how heat changes it."""
 
     kind = "materials"
     type: str
-    temperature_c: Celsius = 20.0  # of its data
+    """The source of n and k, such as "constant", "cauchy", "database" or "file"."""
+    temperature_c: Celsius = 20.0
+    """The temperature at which its refractive index was measured, in °C."""
     dn_dt_per_k: Annotated[Real, Field(ge=-2e-3, le=2e-3)] = 0.0
-    expansion_per_k: Annotated[Real, Field(ge=0, le=1e-3)] = 0.0  # of its length
+    """The change of n with temperature, in 1/K. PMMA has −1.1e-4, and silicone −3.6e-4."""
+    expansion_per_k: Annotated[Real, Field(ge=0, le=1e-3)] = 0.0
+    """The coefficient of linear thermal expansion, in 1/K. PMMA has 7e-5, and glass 9e-6."""
 
     @abstractmethod
-    def refractive_index(self, wavelength: Array) -> Array: ...
+    def refractive_index(self, wavelength: Array) -> Array:
+        """The real part n of the index, at `temperature_c`."""
 
     def extinction(self, wavelength: Array) -> Array:
+        """The extinction coefficient k, which is the imaginary part of the index."""
         return jnp.zeros_like(wavelength)
 
     def known_spans(self) -> dict[str, tuple[float, float]]:
@@ -35,13 +44,15 @@ class OpticalMaterial(Plugin):
         return {}
 
     def index_at(self, wavelength: Array, celsius: Number | None) -> Array:
-        warming = 0.0 if celsius is None else celsius - self.temperature_c
-        return self.refractive_index(wavelength) + self.dn_dt_per_k * warming
+        """The index at a temperature in °C, n + (dn/dT) (T − T₀). None stands for T₀."""
+        temperature_rise = 0.0 if celsius is None else celsius - self.temperature_c
+        return self.refractive_index(wavelength) + self.dn_dt_per_k * temperature_rise
 
     def complex_index(self, wavelength: Array) -> Array:
         return self.refractive_index(wavelength) + 1j * self.extinction(wavelength)
 
     def absorption_coefficient(self, wavelength: Array) -> Array:
+        """The coefficient of the Beer-Lambert law, α = 4π k / λ, in 1/m."""
         return 4 * jnp.pi * self.extinction(wavelength) / wavelength
 
 
@@ -49,7 +60,9 @@ class Constant(OpticalMaterial):
     """The same n and k at every wavelength."""
 
     n: Positive
+    """The refractive index. Glass and PMMA have about 1.5."""
     k: NonNegative = 0.0
+    """The extinction coefficient. At 550 nm, 1e-6 absorbs 2.3 % in each mm."""
 
     def refractive_index(self, wavelength: Array) -> Array:
         return jnp.full_like(wavelength, self.n)
@@ -59,11 +72,14 @@ class Constant(OpticalMaterial):
 
 
 class Cauchy(OpticalMaterial):
-    """n = a + b / λ² + c / λ⁴, with no absorption."""
+    """A clear material with Cauchy's dispersion, n = a + b / λ² + c / λ⁴, where λ is in µm."""
 
     a: Positive
+    """The refractive index in the limit of long wavelengths."""
     b_um2: Real = 0.0
+    """The coefficient of 1 / λ², in µm². Crown glass has about 0.004."""
     c_um4: Real = 0.0
+    """The coefficient of 1 / λ⁴, in µm⁴."""
 
     def refractive_index(self, wavelength: Array) -> Array:
         squared = (wavelength / UM) ** 2
@@ -74,7 +90,10 @@ Materials = dict[Name, OpticalMaterial]  # the `[materials]` section
 
 
 def find(name: str, defined: Mapping[str, OpticalMaterial], key: str) -> OpticalMaterial:
-    """The material that the case defines under that name, a database entry, or a ready one."""
+    """Look up a material: in the case's `[materials]`, as a database page, or among the named ones.
+
+    An error points to the case's `key`.
+    """
     if name in defined:
         return defined[name]
     if "/" in name:

@@ -1,4 +1,7 @@
-"""Band gaps against temperature, and the dark currents that follow from them."""
+"""Band gaps against temperature, and the dark currents that follow from them.
+
+Energies are in eV, temperatures in K, and current densities in A/m².
+"""
 
 from typing import Literal, NamedTuple
 
@@ -18,20 +21,30 @@ SemiconductorName = Literal["GaInP", "GaInAs", "GaAs", "Ge", "Si"]
 
 
 class Semiconductor(NamedTuple):
+    """A band gap, and its two coefficients in Varshni's law."""
+
     band_gap: Number  # eV, at 25 °C
     alpha: Number  # Varshni's, eV/K
     beta: Number  # Varshni's, K
 
     def band_gap_at(self, temperature: Number) -> Number:
-        return self.band_gap + self._fall(REFERENCE_TEMPERATURE) - self._fall(temperature)
+        """The band gap by Varshni's law, Eg(T) = Eg(0) − α T² / (T + β)."""
+        return (
+            self.band_gap
+            + self._varshni_narrowing(REFERENCE_TEMPERATURE)
+            - self._varshni_narrowing(temperature)
+        )
 
     def carrier_density_ratio(self, temperature: Number) -> Array:
-        """The intrinsic density over that at 25 °C. j01 goes with its square, and j02 with it."""
-        barrier = self.band_gap_at(temperature) / temperature
-        exponent = (self.band_gap / REFERENCE_TEMPERATURE - barrier) / (2 * VOLTS_PER_KELVIN)
+        """The intrinsic carrier density relative to 25 °C, from nᵢ ∝ T^1.5 exp(−Eg(T) / 2kT).
+
+        The saturation current j01 is proportional to its square, and j02 to the ratio itself.
+        """
+        gap_per_kelvin = self.band_gap_at(temperature) / temperature
+        exponent = (self.band_gap / REFERENCE_TEMPERATURE - gap_per_kelvin) / (2 * VOLTS_PER_KELVIN)
         return (temperature / REFERENCE_TEMPERATURE) ** 1.5 * jnp.exp(exponent)
 
-    def _fall(self, temperature: Number) -> Number:
+    def _varshni_narrowing(self, temperature: Number) -> Number:
         return self.alpha * temperature**2 / (temperature + self.beta)
 
 
@@ -47,14 +60,23 @@ SEMICONDUCTORS: dict[SemiconductorName, Semiconductor] = {
 
 
 def radiative_current(gap: Number) -> Array:
-    """The j01 of detailed balance in A/m² at 25 °C, for emission through the front alone."""
-    thermal = VOLTS_PER_KELVIN * REFERENCE_TEMPERATURE
-    scale = 2 * jnp.pi * CHARGE**2 / (PLANCK * PHOTON_VOLT_METRES**2) * thermal
-    return scale * (gap**2 + 2 * gap * thermal + 2 * thermal**2) * jnp.exp(-gap / thermal)
+    """The radiative limit of j01 at 25 °C, by Shockley and Queisser's detailed balance.
+
+        j01 = (2π q / h³c²) kT (Eg² + 2 Eg kT + 2 (kT)²) exp(−Eg / kT)
+
+    This integrates Planck's law above the gap, for Eg ≫ kT and emission through the front alone.
+    """
+    kt = VOLTS_PER_KELVIN * REFERENCE_TEMPERATURE
+    scale = 2 * jnp.pi * CHARGE**2 / (PLANCK * PHOTON_VOLT_METRES**2) * kt
+    return scale * (gap**2 + 2 * gap * kt + 2 * kt**2) * jnp.exp(-gap / kt)
 
 
 def band_gap_from_dark_current(j01: Number, radiative_efficiency: float = 0.01) -> Array:
-    """The gap in eV at which detailed balance gives this j01, in A/m² at 25 °C."""
+    """The gap at which `radiative_current` is `radiative_efficiency` times this j01, at 25 °C.
+
+    It iterates Eg ← Eg + kT ln(j_radiative / (efficiency × j01)). Each step cuts the error by about
+    2kT / Eg, so four are enough.
+    """
     gap = jnp.asarray(1.0)
     for _ in range(4):
         excess = jnp.log(radiative_current(gap) / (radiative_efficiency * j01))

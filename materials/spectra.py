@@ -1,4 +1,7 @@
-"""Spectra of direct sunlight."""
+"""The spectra of sunlight: the standard ones of ASTM G173-03, a single line, and a black body.
+
+A spectrum is the share of the power in each interval between rising wavelengths, in metres.
+"""
 
 from abc import abstractmethod
 from functools import cache
@@ -23,13 +26,14 @@ class Spectrum(Plugin):
 
     kind = "spectra"
     type: str
+    """The kind of spectrum, such as "am1.5d", "spectrl2", "monochromatic" or "file"."""
 
     @abstractmethod
     def distribution(self) -> tuple[Numbers, Numbers]:
         """Rising wavelengths in metres, and the share of the power between each two."""
 
     def band_edges(self) -> Numbers:
-        """The bands to trace, each at its central wavelength."""
+        """The edges in metres of the bands to trace. Each band is traced at its centre."""
         return SOLAR_BAND_EDGES
 
 
@@ -37,18 +41,21 @@ class ReferenceDirect(Spectrum):
     """AM1.5D: the direct and circumsolar spectrum of ASTM G173-03."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
-        return _g173(direct=1, whole=0)
+        return _astm_g173(diffuse=False)
 
 
 class ReferenceDiffuse(Spectrum):
     """The light of the sky and the ground in ASTM G173-03: its global spectrum less the direct."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
-        return _g173(direct=-1, whole=1)
+        return _astm_g173(diffuse=True)
 
 
 class Monochromatic(Spectrum):
+    """Light of a single wavelength."""
+
     wavelength_nm: Annotated[Real, Field(ge=200, le=5000)]
+    """The wavelength in vacuum, in nm."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
         return self.band_edges(), jnp.ones(1)
@@ -58,14 +65,16 @@ class Monochromatic(Spectrum):
 
 
 class BlackBody(Spectrum):
+    """Planck's spectrum, ∝ λ⁻⁵ / (exp(hc / λkT) − 1), from 0.1 to 40 µm."""
+
     temperature_k: Annotated[Real, Field(ge=1000, le=10_000)] = 6000.0
+    """The temperature of the source, in K. The sun's is about 5800."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
         wavelength = np.geomspace(100 * NM, 40_000 * NM, 4001)
         centres = np.sqrt(wavelength[1:] * wavelength[:-1])
-        exponent = jnp.asarray(PHOTON_VOLT_METRES / centres) / (
-            VOLTS_PER_KELVIN * self.temperature_k
-        )
+        photon_energy = jnp.asarray(PHOTON_VOLT_METRES / centres)
+        exponent = photon_energy / (VOLTS_PER_KELVIN * self.temperature_k)
         power = np.diff(wavelength) / centres**5 / jnp.expm1(exponent)
         return wavelength, power / power.sum()
 
@@ -77,9 +86,10 @@ def shares_between(wavelength: np.ndarray, irradiance: np.ndarray) -> np.ndarray
 
 
 @cache
-def _g173(direct: int, whole: int) -> tuple[np.ndarray, np.ndarray]:
+def _astm_g173(diffuse: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The wavelengths in metres, and the shares of the direct or the diffuse light between them."""
     # pvlib's table, read directly: importing pvlib and pandas would add half a second to a run.
     file = metadata.distribution("pvlib").locate_file("pvlib/data/ASTMG173.csv")
-    table = np.loadtxt(str(file), delimiter=",", skiprows=2)
-    irradiance = np.maximum(whole * table[:, 2] + direct * table[:, 3], 0)
-    return table[:, 0] * NM, shares_between(table[:, 0], irradiance)
+    nanometres, _, global_tilt, direct = np.loadtxt(str(file), delimiter=",", skiprows=2).T
+    irradiance = np.maximum(global_tilt - direct if diffuse else direct, 0)
+    return nanometres * NM, shares_between(nanometres, irradiance)

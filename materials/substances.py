@@ -1,4 +1,4 @@
-"""What a receiver's solids are made of."""
+"""The thermal properties of a receiver's solids, with a table of typical values in SI units."""
 
 from typing import Annotated, Any
 
@@ -11,8 +11,12 @@ from heliant.system.plugins import suggest
 
 
 def _typical(conductivity: float, density: float, capacity: float, **more: Any) -> dict[str, Any]:
-    keys = "conductivity_w_m_k", "density_kg_m3", "heat_capacity_j_kg_k"
-    return dict(zip(keys, (conductivity, density, capacity), strict=True)) | more
+    return {
+        "conductivity_w_m_k": conductivity,
+        "density_kg_m3": density,
+        "heat_capacity_j_kg_k": capacity,
+        **more,
+    }
 
 
 # Typical values at 25 °C. A solder's limit is where it starts to melt, and the others' are for
@@ -48,31 +52,46 @@ SUBSTANCES = {
 }
 
 
-def _for_both(value: object) -> object:
+def _same_along_x_and_y(value: object) -> object:
     return (value, value) if isinstance(value, int | float) else value
 
 
 class Substance(Config):
-    """`material` fills in whichever of the other keys are not given."""
+    """The thermal properties of a solid. `material` fills in whichever keys are not given."""
 
     material: str | None = None
-    conductivity_w_m_k: Positive  # at 25 °C, and along z if the next is given
+    """The name of a material with typical properties, such as "copper" or "alumina"."""
+    conductivity_w_m_k: Positive
+    """The thermal conductivity at 25 °C, in W/m/K. Copper has 400. If an in-plane conductivity is
+    given, this one is along z.
+    """
     in_plane_conductivity_w_m_k: (
         Annotated[
             tuple[Positive, Positive],
-            BeforeValidator(_for_both, json_schema_input_type=Positive | tuple[Positive, Positive]),
+            BeforeValidator(
+                _same_along_x_and_y, json_schema_input_type=Positive | tuple[Positive, Positive]
+            ),
         ]
         | None
     ) = None
-    conductivity_exponent: Annotated[Real, Field(ge=-2, le=2)] = 0.0  # of the absolute temperature
-    contact_resistance_m2_k_w: NonNegative = 0.0  # to the layer above
+    """The conductivity along x and y, in W/m/K, as one number or two. By default it is
+    isotropic.
+    """
+    conductivity_exponent: Annotated[Real, Field(ge=-2, le=2)] = 0.0
+    """The exponent m in k = k(25 °C) (T / 298.15 K)^m. Germanium has −1.2."""
+    contact_resistance_m2_k_w: NonNegative = 0.0
+    """The thermal resistance of the interface with the layer above, in m² K/W."""
     density_kg_m3: Positive | None = None
+    """The density, in kg/m³, which a transient needs."""
     heat_capacity_j_kg_k: Positive | None = None
+    """The specific heat capacity, in J/kg/K, which a transient needs."""
     limit_c: Real | None = None
+    """The highest temperature that it stands in service, in °C. Above it, there is a warning."""
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, table: Any) -> Any:
+        """Add the named material's typical values for the keys that the case leaves out."""
         if not isinstance(table, dict):
             return table
         if (name := table.get("material")) is None:
@@ -84,5 +103,7 @@ class Substance(Config):
         return SUBSTANCES[name] | table
 
     def conductivities(self) -> tuple[Number, Number, Number]:
-        through = self.conductivity_w_m_k
-        return *(self.in_plane_conductivity_w_m_k or (through, through)), through
+        """The conductivity along x, y and z at 25 °C, in W/m/K."""
+        along_z = self.conductivity_w_m_k
+        along_x, along_y = self.in_plane_conductivity_w_m_k or (along_z, along_z)
+        return along_x, along_y, along_z

@@ -1,4 +1,7 @@
-"""The wavelengths of a spectral table, in whichever column and unit they were written."""
+"""Finds the wavelengths of a spectral table, in whichever column and unit they were written.
+
+Photon energies and wavenumbers count too. All are converted to metres.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -19,17 +22,17 @@ _WAVELENGTH = Quantity(
 )
 _ENERGY = Quantity("photon energy", r"(photon)?energy|hv|h\u03bd", units.WAVELENGTH)
 # These alone show a column of wavelengths. An A may be amperes, and a cm⁻¹ an absorption.
-_TELLING_UNITS = {
+_UNAMBIGUOUS_UNITS = {
     key: units.WAVELENGTH[key]
     for key in ("nm", "um", "micron", "microns", "ev", "å", "angstrom", "angstroms")
 }
-_IN_SUCH_A_UNIT = Quantity("wavelength", "", _TELLING_UNITS, known_by_unit=True)
+_KNOWN_BY_UNIT = Quantity("wavelength", "", _UNAMBIGUOUS_UNITS, known_by_unit=True)
 _SUNLIGHT = 280 * NM, 4 * UM
 _LEAST_NM = 20  # no table of sunlight starts below this in nm, or above it in µm or eV
-_LEAST_ANGSTROMS = 1900
+_LEAST_ANGSTROMS = 1900  # a table that starts above this may be in Å or cm⁻¹, as well as in nm
 
 
-class Axis(NamedTuple):
+class WavelengthColumn(NamedTuple):
     """A column of wavelengths, photon energies or wavenumbers."""
 
     column: int
@@ -38,26 +41,30 @@ class Axis(NamedTuple):
 
     @property
     def is_reciprocal(self) -> bool:
+        """Whether the file lists photon energies or wavenumbers, which go as 1 / λ."""
         return self.unit.kind == units.RECIPROCAL
 
 
 def candidates(reader: TableReader) -> list[int]:
     """The columns that hold wavelengths, by their headers or else as the first that is in order."""
-    for quantity in _WAVELENGTH, _ENERGY, _IN_SUCH_A_UNIT:
+    for quantity in _WAVELENGTH, _ENERGY, _KNOWN_BY_UNIT:
         if named := reader.columns_of(quantity):
             return named
     columns = reader.others()
-    starts = {np.isnan(reader.table.values[:, column]).argmin() for column in columns}
+    first_row = {i: np.isnan(reader.table.values[:, i]).argmin() for i in columns}
     firsts = []
-    for start in sorted(starts):  # one for each block
-        block = [i for i in columns if np.isnan(reader.table.values[:, i]).argmin() == start]
+    for start in sorted(set(first_row.values())):  # columns that start together form one block
+        block = [i for i in columns if first_row[i] == start]
         if len(block) > 1:
             firsts.append(next(filter(reader.is_ordered, block), block[0]))
     return firsts or columns[:1]
 
 
-def axis_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> Axis:
-    """The wavelengths that go with a column of values."""
+def column_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> WavelengthColumn:
+    """Find the wavelengths that go with a column of values, and convert them to metres.
+
+    Their unit is the case's `unit`, or else comes from the header, a title line, or their range.
+    """
     # Tables that stand side by side each have their own wavelengths, to their left.
     is_filled = ~np.isnan(reader.table.values)
     beside = [i for i in candidates(reader) if (is_filled[:, i] & is_filled[:, column]).any()]
@@ -69,13 +76,13 @@ def axis_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> A
     if written.min() <= 0:
         problem = f"{reader.name} has {written.min():g} among its wavelengths."
         raise CaseError(
-            "file", f"{problem} Head their column `wavelength`, and keep them above zero."
+            "file", f"{problem} Name their column `wavelength`, and keep them above zero."
         )
 
     given = units.WAVELENGTH[units.key_of(unit)] if unit else None
     chosen, basis = reader.unit(place, _WAVELENGTH, given, Unit(""))
     # Some programs write the unit on a line of its own.
-    lone = (_TELLING_UNITS.get(units.key_of(line)) for line in reader.table.titles)
+    lone = (_UNAMBIGUOUS_UNITS.get(units.key_of(line)) for line in reader.table.titles)
     if not chosen.name and (titled := next(filter(None, lone), None)):
         chosen, basis = titled, "from a line above"
     if not chosen.name:
@@ -86,10 +93,13 @@ def axis_for(reader: TableReader, column: int, unit: WavelengthUnit | None) -> A
     if np.nanmax(metres) < _SUNLIGHT[0] or np.nanmin(metres) > _SUNLIGHT[1]:
         problem = f"in {chosen.name}, {reader.name} lies outside sunlight. Name its unit."
         raise CaseError("wavelength_unit", problem)
-    return Axis(place, metres, chosen)
+    return WavelengthColumn(place, metres, chosen)
 
 
 def _unit_by_range(reader: TableReader, column: int, written: np.ndarray) -> Unit:
+    """Infer the unit from the header's words and the range of values, or refuse if it
+    is unclear.
+    """
     header, low, high = reader.labels[column].lower(), written.min(), written.max()
     if "number" in header:
         return units.WAVELENGTH["cm"]

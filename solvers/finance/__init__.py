@@ -1,1 +1,1 @@
-"""What a plant's energy costs, and what it earns."""
+"""The cost of a plant's energy and the return on its investment, by discounted cash flow."""

@@ -9,14 +9,14 @@ from heliant.results import Results
 from heliant.results.presenter import Picture
 
 
-def cash(results: Results) -> Iterator[Picture]:
-    if (flow := results.records.get("cash_flow")) is not None:
-        plot, years = (
-            canvas.axes("Year", "Discounted (currency/kWp)"),
-            np.arange(flow.discounted.size),
-        )
-        plot.bar(years, flow.discounted, color=canvas.MUTED)
-        plot.plot(years, flow.discounted.cumsum(), color=canvas.ACCENT)
-        plot.axhline(0, color=canvas.INK, linewidth=0.6)
-        plot.tick_params("y", labelsize=7)
-        yield canvas.picture(plot, "Each year's net flow, and their running sum.")
+def cash_flow(results: Results) -> Iterator[Picture]:
+    """Plot each year's discounted net flow as a bar, and their running sum as a line."""
+    if (flow := results.records.get("cash_flow")) is None:
+        return
+    plot = canvas.axes("Year", "Discounted (currency/kWp)")
+    years = np.arange(flow.discounted.size)
+    plot.bar(years, flow.discounted, color=canvas.MUTED)
+    plot.plot(years, flow.discounted.cumsum(), color=canvas.ACCENT)
+    plot.axhline(0, color=canvas.INK, linewidth=0.6)
+    plot.tick_params("y", labelsize=7)
+    yield canvas.picture(plot, "Each year's net flow, and their running sum.")

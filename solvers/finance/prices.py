@@ -1,4 +1,7 @@
-"""What is paid for a plant, and for its energy."""
+"""The case's tables of prices: tariffs for the energy, and the costs of the plant.
+
+Money is in any one currency.
+"""
 
 from typing import Annotated, Self
 
@@ -14,10 +17,16 @@ _Hour = Annotated[Integer, Field(ge=0, le=24)]
 
 
 class Period(Config):
+    """Some hours of the day, in some months of the year."""
+
     months: Annotated[tuple[Annotated[Count, Field(le=12)], ...], Field(min_length=1)] = tuple(
         range(1, 13)
     )
-    hours: tuple[_Hour, _Hour] = (0, 24)  # from and until, in local standard time
+    """The months in which it applies, from 1 for January."""
+    hours: tuple[_Hour, _Hour] = (0, 24)
+    """The hours from and until which it applies, in local standard time. It may run
+    past midnight.
+    """
 
     @model_validator(mode="after")
     def _lasts(self) -> Self:
@@ -26,42 +35,59 @@ class Period(Config):
         return self
 
     def mask(self) -> np.ndarray:
-        """[month, hour]. It may run past midnight."""
+        """Whether the period includes each hour of the day in each month, as [month, hour]."""
         start, end = self.hours
-        hours = (np.arange(24) - start) % 24 < ((end - start) % 24 or 24)
-        return np.outer(np.isin(np.arange(1, 13), self.months), hours)
+        duration = (end - start) % 24 or 24
+        hours_since_start = (np.arange(24) - start) % 24
+        return np.outer(np.isin(np.arange(1, 13), self.months), hours_since_start < duration)
 
 
 class Tariff(Period):
+    """The price of energy in some months and hours."""
+
     price_per_kwh: Real
+    """The price in that period, in currency per kWh."""
 
 
 class DemandCharge(Period):
-    """Saved each month on the plant's mean power in these hours, when the peak is expected."""
+    """A charge on peak demand, which the plant saves on its mean power in the peak's hours."""
 
     per_kw_month: NonNegative
+    """The charge, in currency per kW in each month."""
 
 
 class Outlay(Config):
+    """A single cost during the project's life, such as a new inverter."""
+
     year: Count
+    """The year at whose end it is paid, from 1."""
     per_kwp: Real
+    """The cost, in currency per kWp. A negative one is a receipt."""
 
 
 class ModuleCosts(Config):
-    """They make the cost follow the design."""
+    """The costs of a module's parts, which make the investment follow the design."""
 
     each: NonNegative = 0.0
+    """The fixed cost of one module, in currency."""
     aperture_per_m2: NonNegative = 0.0
+    """The cost of the optics and housing, in currency per m² of aperture."""
     cell_per_cm2: NonNegative = 0.0
+    """The cost of the cells, in currency per cm²."""
     sink_per_kg: NonNegative = 0.0
+    """The cost of the heat sinks, in currency per kg."""
 
 
 class Learning(Config):
-    """The investment falls by `rate` at each doubling of all the capacity ever built."""
+    """A learning curve: the investment falls by `rate` at each doubling of all capacity built."""
 
     rate: Annotated[Real, Field(ge=0, lt=1)]
+    """The fraction by which the investment falls at each doubling, such as 0.18."""
     from_mw: Positive
+    """The cumulative capacity at which the case's investment holds, in MW."""
     to_mw: Positive
+    """The cumulative capacity when the project is built, in MW."""
 
     def factor(self) -> Number:
+        """The factor on the investment by Wright's law, (to / from)^log₂(1 − rate)."""
         return (self.to_mw / self.from_mw) ** jnp.log2(1 - self.rate)

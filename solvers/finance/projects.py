@@ -1,4 +1,9 @@
-"""A project's cash flows, for each kWp. Every flow falls at the end of a year."""
+"""A project's cash flows and figures of merit, by discounted cash flow analysis.
+
+Money is in any one currency, per kWp. Rates are fractions per year. The investment is paid in year
+0, and every other flow at the end of a year t = 1 … N, which is the axis of each array. The tests
+reproduce published worked examples, before and after tax.
+"""
 
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal, Self
@@ -16,36 +21,64 @@ from heliant.solvers.finance.prices import DemandCharge, Learning, ModuleCosts, 
 
 Rate = Annotated[Real, Field(gt=-0.5, lt=1)]  # a year, as a fraction
 _Years = Annotated[Count, Field(le=100)]
-_LOWEST_RATE, _HIGHEST_RATE = -0.9, 10.0
+# An internal rate of return is bracketed on this grid, on which 1 + rate moves by 2.4 % a step.
+_LOWEST_RATE, _HIGHEST_RATE, _TRIAL_RATES = -0.9, 10.0, 200
 
 
 class Flows(Tree):
+    """The undiscounted flows of one kWp, before tax. The arrays run over the years from 1."""
+
     investment: Number
-    energy: Array
+    energy: Array  # kWh
     income: Array
-    costs: Array
+    costs: Array  # operation and maintenance, and single outlays
 
 
 class Project(Plugin):
+    """The costs and the income of one kWp of plant, in any one currency."""
+
     kind = "projects"
     default_type: ClassVar[str | None] = "pre_tax"
     type: str = "pre_tax"
+    """The method of appraisal, such as "pre_tax" or "after_tax"."""
     investment_per_kwp: Positive
-    module_costs: ModuleCosts | None = None  # added to that
+    """The cost of building the plant, in currency per kWp."""
+    module_costs: ModuleCosts | None = None
+    """Costs that follow the module's design. They are added to the investment."""
     learning: Learning | None = None
-    yield_kwh_per_kwp: Positive | None = None  # else the year's, or the plant's
+    """A learning curve, which scales the whole investment."""
+    yield_kwh_per_kwp: Positive | None = None
+    """The yearly yield of the new plant, in kWh/kWp. Give it only if no year is simulated."""
     price_per_kwh: NonNegative = 0.0
-    tariffs: tuple[Tariff, ...] = ()  # in place of that price. The last that applies counts.
+    """The price at which the energy is sold, in currency per kWh."""
+    tariffs: tuple[Tariff, ...] = ()
+    """Prices by month and hour, in place of `price_per_kwh`. The last that applies counts."""
     demand_charges: tuple[DemandCharge, ...] = ()
+    """Monthly charges on peak demand that the plant saves, which count as income."""
     price_escalation: Rate = 0.0
+    """The yearly rise of the prices, as a fraction."""
     degradation: Annotated[Real, Field(ge=0, le=0.2)] = 0.005
+    """The yearly loss of yield, as a fraction."""
     degrades: Literal["linear", "compound"] = "compound"
-    om_fraction: Fraction = 0.0  # of the investment, each year
+    """Whether the yield after t years is 1 − d t (linear) or (1 − d)^t (compound) of
+    the new one.
+    """
+    om_fraction: Fraction = 0.0
+    """The yearly cost of operation and maintenance, as a fraction of the investment,
+    such as 0.02.
+    """
     om_per_kwp: NonNegative = 0.0
+    """A further yearly cost of operation and maintenance, in currency per kWp."""
     om_escalation: Rate = 0.0
+    """The yearly rise of the cost of operation and maintenance, as a fraction."""
     outlays: tuple[Outlay, ...] = ()
+    """Single costs in given years, such as a new inverter."""
     lifetime_years: _Years = 25
-    sensitivity: Annotated[Real, Field(gt=0, lt=1)] | None = None  # by which each input is moved
+    """The project's life, in years."""
+    sensitivity: Annotated[Real, Field(gt=0, lt=1)] | None = None
+    """The fraction by which each input is lowered and raised for a table of sensitivities, such as
+    0.2.
+    """
 
     @model_validator(mode="after")
     def _spends_within_its_life(self) -> Self:
@@ -56,70 +89,106 @@ class Project(Plugin):
 
     @abstractmethod
     def appraise(self, flows: Flows) -> tuple[dict[str, Number], Array]:
-        """Its figures of merit, and its discounted net flow in each year."""
+        """Return the figures of merit by their result keys, and each year's discounted net flow."""
 
     def years(self) -> np.ndarray:
+        """The times of the yearly flows, 1 … N, in years."""
         return np.arange(1.0, self.lifetime_years + 1)
 
     def flows(self, investment: Number, energy: Number, income: Number) -> Flows:
-        """From a new plant's. The first year is already degraded and escalated once."""
-        t, rate = jnp.asarray(self.years()), self.degradation
-        left = jnp.maximum(1 - rate * t, 0) if self.degrades == "linear" else (1 - rate) ** t
-        costs = (self.om_fraction * investment + self.om_per_kwp) * (1 + self.om_escalation) ** t
-        costs += sum(own.per_kwp * (t == own.year) for own in self.outlays)
-        return Flows(
-            investment, energy * left, income * left * (1 + self.price_escalation) ** t, costs
-        )
+        """Project a new plant's yearly energy and income over its life.
 
-    def _merits(
-        self, flows: Flows, rate: Number, tax: Number, allowed: Array
+        The first year is already degraded and escalated once.
+        """
+        t = jnp.asarray(self.years())
+        if self.degrades == "linear":
+            relative_yield = jnp.maximum(1 - self.degradation * t, 0)
+        else:
+            relative_yield = (1 - self.degradation) ** t
+        costs = (self.om_fraction * investment + self.om_per_kwp) * (1 + self.om_escalation) ** t
+        costs += sum(jnp.where(t == outlay.year, outlay.per_kwp, 0.0) for outlay in self.outlays)
+        incomes = income * relative_yield * (1 + self.price_escalation) ** t
+        return Flows(investment, energy * relative_yield, incomes, costs)
+
+    def _figures_of_merit(
+        self, flows: Flows, rate: Number, tax: Number, depreciation: Array
     ) -> tuple[dict[str, Number], Array]:
-        """`allowed` is the depreciation. The net flows that it returns are not discounted."""
+        """Return the usual figures of merit, and each year's net flow before discounting.
+
+        With PV for the present value at the discount `rate`, Σ x_t / (1 + rate)^t:
+
+            net flow = (1 − tax) (income − costs) + tax × depreciation
+            NPV = PV(net flow) − investment
+            life-cycle cost = investment + PV((1 − tax) costs − tax × depreciation)
+            LCOE = life-cycle cost / PV(energy)
+        """
         discount, investment = (1 + rate) ** -jnp.asarray(self.years()), flows.investment
-        net = (1 - tax) * (flows.income - flows.costs) + tax * allowed
-        cost = investment + ((1 - tax) * flows.costs - tax * allowed) @ discount
+        net = (1 - tax) * (flows.income - flows.costs) + tax * depreciation
+        life_cycle_cost = investment + ((1 - tax) * flows.costs - tax * depreciation) @ discount
         npv, energy = net @ discount - investment, flows.energy @ discount
         return {
             "investment_per_kwp": investment,
-            "lcoe_per_kwh": cost / energy,
+            "lcoe_per_kwh": life_cycle_cost / energy,
             "lcoe_before_tax_per_kwh": (investment + flows.costs @ discount) / energy,
-            "life_cycle_cost_per_kwp": cost,
+            "life_cycle_cost_per_kwp": life_cycle_cost,
             "npv_per_kwp": npv,
             "annual_value_per_kwp": npv / discount.sum(),
             "irr": internal_rate(investment, net),
-            "benefit_cost_ratio": (1 - tax) * flows.income @ discount / cost,
+            "benefit_cost_ratio": (1 - tax) * flows.income @ discount / life_cycle_cost,
             "profitability_index": npv / investment,
-            "payback_years": _payback(investment, net * discount),
-            "simple_payback_years": _payback(investment, net),
+            "payback_years": _payback_years(investment, net * discount),
+            "simple_payback_years": _payback_years(investment, net),
         }, net
 
 
 class PreTax(Project):
+    """An appraisal with no tax and no financing, at a given discount rate."""
+
     discount_rate: Rate
+    """The yearly discount rate, as a fraction, such as 0.07."""
     degrades: Literal["linear", "compound"] = "linear"
+    """Whether the yield after t years is 1 − d t (linear) or (1 − d)^t (compound) of
+    the new one.
+    """
 
     def appraise(self, flows: Flows) -> tuple[dict[str, Number], Array]:
-        found, net = self._merits(flows, self.discount_rate, 0.0, 0 * flows.costs)
-        return found, net / (1 + self.discount_rate) ** jnp.asarray(self.years())
+        figures, net = self._figures_of_merit(flows, self.discount_rate, 0.0, 0 * flows.costs)
+        return figures, net / (1 + self.discount_rate) ** jnp.asarray(self.years())
 
 
 class Loan(Config):
-    """Repaid in equal instalments."""
+    """A loan that is repaid in equal yearly instalments."""
 
     share: Fraction
+    """The fraction of the investment that is borrowed. The rest is equity."""
     rate: Rate
+    """The yearly interest rate, as a fraction, such as 0.05."""
     years: _Years
+    """The term of the loan, in years."""
 
 
 class AfterTax(Project):
-    """Equity pays a yearly dividend, and is repaid in the last year."""
+    """An appraisal with income tax, linear depreciation, and financing by a loan and equity.
+
+    Equity pays a yearly dividend, and is repaid in the last year.
+    """
 
     tax_rate: Annotated[Fraction, Field(lt=1)]
+    """The tax on income, as a fraction, such as 0.25."""
     depreciation_years: _Years = 20
+    """The years over which the investment is written off in equal parts."""
     loan: Loan = Loan(share=0, rate=0, years=1)
+    """The borrowed part of the investment. By default there is none."""
     equity_return: Rate
-    reinvestment_rate: Rate | None = None  # else the discount rate
-    discount_rate: Rate | None = None  # else the WACC
+    """The yearly dividend on the equity, as a fraction, such as 0.09."""
+    reinvestment_rate: Rate | None = None
+    """The yearly return on reinvested surpluses, as a fraction. By default it is the
+    discount rate.
+    """
+    discount_rate: Rate | None = None
+    """The yearly discount rate, as a fraction. By default it is the weighted average cost of
+    capital (WACC).
+    """
 
     @model_validator(mode="after")
     def _repays_within_its_life(self) -> Self:
@@ -128,53 +197,73 @@ class AfterTax(Project):
         return self
 
     def appraise(self, flows: Flows) -> tuple[dict[str, Number], Array]:
-        t, life, investment = jnp.asarray(self.years()), self.lifetime_years, flows.investment
-        paid = investment * self._financing()
-        wacc = internal_rate(investment, paid)
-        rate = wacc if self.discount_rate is None else self.discount_rate
-        allowed = investment / self.depreciation_years * (t <= self.depreciation_years)
-        found, net = self._merits(flows, rate, self.tax_rate, allowed)
+        """Return the usual figures of merit, and those that allow for financing and reinvestment.
 
-        again = rate if self.reinvestment_rate is None else self.reinvestment_rate
-        future = jnp.maximum(net, 0) @ (1 + again) ** (life - t)
-        spent = investment + jnp.maximum(-net, 0) @ (1 + rate) ** -t
-        balance = net - paid
-        carried = balance @ (1 + jnp.where(balance > 0, again, wacc)) ** (life - t)
-        return found | {
+        The WACC is the internal rate of the payments to lenders and owners. The modified NPV and
+        IRR compound each surplus to the last year at the reinvestment rate, and discount each
+        deficit. The real NPV (RNPV) compounds the balance that is left after those payments: a
+        surplus at the reinvestment rate, and a deficit at the WACC.
+        """
+        t, life, investment = jnp.asarray(self.years()), self.lifetime_years, flows.investment
+        payments = investment * self._payments_to_capital()
+        wacc = internal_rate(investment, payments)
+        rate = wacc if self.discount_rate is None else self.discount_rate
+        yearly_write_off = investment / self.depreciation_years
+        depreciation = jnp.where(t <= self.depreciation_years, yearly_write_off, 0.0)
+        figures, net = self._figures_of_merit(flows, rate, self.tax_rate, depreciation)
+
+        reinvestment = rate if self.reinvestment_rate is None else self.reinvestment_rate
+        future_surplus = jnp.maximum(net, 0) @ (1 + reinvestment) ** (life - t)
+        present_outlay = investment + jnp.maximum(-net, 0) @ (1 + rate) ** -t
+        balance = net - payments
+        future_balance = balance @ (1 + jnp.where(balance > 0, reinvestment, wacc)) ** (life - t)
+        return figures | {
             "wacc": wacc,
-            "net_irr": found["irr"] - wacc,
-            "mnpv_per_kwp": future / (1 + rate) ** life - spent,
-            "mirr": (future / spent) ** (1 / life) - 1,
-            "rnpv_per_kwp": carried / (1 + rate) ** life,
+            "net_irr": figures["irr"] - wacc,
+            "mnpv_per_kwp": future_surplus / (1 + rate) ** life - present_outlay,
+            "mirr": (future_surplus / present_outlay) ** (1 / life) - 1,
+            "rnpv_per_kwp": future_balance / (1 + rate) ** life,
             "lowest_balance_per_kwp": balance.cumsum().min(),
         }, net / (1 + rate) ** t
 
-    def _financing(self) -> Array:
-        """What lenders and owners get each year for 1 invested, less the tax saved on interest."""
+    def _payments_to_capital(self) -> Array:
+        """Each year's payment to lenders and owners per unit invested, less the tax saved."""
         t, loan = jnp.asarray(self.years()), self.loan
-        worth = (1 + loan.rate) ** -t * (t <= loan.years)
-        instalment = loan.share / worth.sum()
-        owed = instalment * worth[::-1].cumsum()[::-1] * (1 + loan.rate) ** (t - 1)
-        equity = (1 - loan.share) * (self.equity_return + (t == self.lifetime_years))
-        return instalment * (t <= loan.years) - self.tax_rate * loan.rate * owed + equity
+        in_term = t <= loan.years
+        discount = jnp.where(in_term, (1 + loan.rate) ** -t, 0.0)
+        instalment = loan.share / discount.sum()
+        # The debt at the start of a year is the value then of the instalments still to come.
+        debt = instalment * discount[::-1].cumsum()[::-1] * (1 + loan.rate) ** (t - 1)
+        tax_saved_on_interest = self.tax_rate * loan.rate * debt
+        equity_repaid = jnp.where(t == self.lifetime_years, 1.0, 0.0)
+        to_owners = (1 - loan.share) * (self.equity_return + equity_repaid)
+        return jnp.where(in_term, instalment, 0.0) - tax_saved_on_interest + to_owners
 
 
 def internal_rate(outlay: Number, returns: Array) -> Array:
-    """NaN if no rate makes them worth it. Where there are several, it is the highest."""
+    """The internal rate of return: the r at which Σ returns_t / (1 + r)^t equals the outlay.
 
-    def surplus(rate: Array, given: tuple[Number, Array]) -> Array:
-        return given[1] @ (1 + rate) ** -jnp.arange(1.0, given[1].size + 1) - given[0]
+    It is the highest if there are several, and NaN if there is none. The root is found in JAX,
+    and not by SciPy, so that it has a derivative.
+    """
 
-    rates = jnp.geomspace(1 + _HIGHEST_RATE, 1 + _LOWEST_RATE, 200) - 1
-    gains = jnp.vectorize(lambda rate: surplus(rate, (outlay, returns)))(rates) > 0
-    first = jnp.maximum(gains.argmax(), 1)
-    found = falling_roots(surplus, rates[first], rates[first - 1], (outlay, returns))
-    return jnp.where(gains.any() & ~gains[0], found, jnp.nan)
+    def npv(rate: Array, cash: tuple[Number, Array]) -> Array:
+        invested, yearly = cash
+        return yearly @ (1 + rate) ** -jnp.arange(1.0, yearly.size + 1) - invested
+
+    falling_rates = jnp.geomspace(1 + _HIGHEST_RATE, 1 + _LOWEST_RATE, _TRIAL_RATES) - 1
+    pays = jnp.vectorize(lambda rate: npv(rate, (outlay, returns)))(falling_rates) > 0
+    first = jnp.maximum(pays.argmax(), 1)
+    root = falling_roots(npv, falling_rates[first], falling_rates[first - 1], (outlay, returns))
+    return jnp.where(pays.any() & ~pays[0], root, jnp.nan)
 
 
-def _payback(outlay: Number, returns: Array) -> Array:
-    """In years, between the ends of two. NaN if it never comes."""
-    ahead = returns.cumsum() - outlay
-    year = (ahead >= 0).argmax()
-    last = jnp.where(returns[year] > 0, returns[year], 1)
-    return jnp.where((ahead >= 0).any(), year + 1 - ahead[year] / last, jnp.nan)
+def _payback_years(outlay: Number, returns: Array) -> Array:
+    """The time at which the returns first add up to the outlay, or NaN if they never do.
+
+    It is interpolated linearly within the year.
+    """
+    cumulative = returns.cumsum() - outlay
+    year = (cumulative >= 0).argmax()
+    last_return = jnp.where(returns[year] > 0, returns[year], 1)
+    return jnp.where((cumulative >= 0).any(), year + 1 - cumulative[year] / last_return, jnp.nan)

@@ -1,4 +1,7 @@
-"""The `finance` stage."""
+"""The `finance` stage: from a year's energy yield to the cost of energy and the project's return.
+
+It prices the energy and the modules per kWp, and leaves the cash flow analysis to `projects.py`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -19,17 +22,21 @@ from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.solvers.finance.projects import AfterTax, Flows, Project
 
-_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_LEAST_DAYS = 360
-_SENSED = "lcoe_per_kwh", "npv_per_kwp", "irr", "benefit_cost_ratio"
-_MOVED = "degradation", "om_fraction", "om_per_kwp", "tax_rate", "discount_rate"
+_DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_MIN_DAYS = 360  # that count as a whole year, which allows for a few missing days
+_SENSITIVITY_RESULTS = "lcoe_per_kwh", "npv_per_kwp", "irr", "benefit_cost_ratio"
+_SENSITIVITY_KEYS = "degradation", "om_fraction", "om_per_kwp", "tax_rate", "discount_rate"
 
 
 class CashFlow(Record):
+    """The project's discounted cash flow, by year."""
+
     discounted: Array = measured_in("currency/kWp")  # net, from the investment in year 0
 
 
 class FinanceStage(Stage):
+    """Appraises one kWp, with the yield of the plant, of the year, or of the case's own key."""
+
     reads = ("finance",)
     gives = (CashFlow,)
 
@@ -52,34 +59,34 @@ class FinanceStage(Stage):
             yield "The loan is repaid in one year. Give finance.loan.years and finance.loan.rate."
 
     def solve(self, case: Case, records: Records) -> Outcome:
-        project, harvest = (
-            case.section("finance", Project),
-            records.get(Delivery) or records.get(EnergyYield),
-        )
+        """Appraise the project. An IRR or a payback time that does not exist is left out."""
+        project = case.section("finance", Project)
+        energy_yield = records.get(Delivery) or records.get(EnergyYield)
         investment: Number = project.investment_per_kwp
-        if harvest is None:
+        if energy_yield is None:
             assert project.yield_kwh_per_kwp is not None
             energy: Number = project.yield_kwh_per_kwp
             income = energy * project.price_per_kwh
-        elif harvest.days < _LEAST_DAYS:
+        elif energy_yield.days < _MIN_DAYS:
             raise CaseError(
                 "year.weather", f"covers {harvest.days:.0f} days. Finance needs a year."
             )
         else:
-            energy, income = _earned(project, harvest)
-            investment += _modules(project, case, harvest, records)
-        investment *= project.learning.factor() if project.learning else 1
+            energy, income = _yield_and_income(project, energy_yield)
+            investment += _module_cost_per_kwp(project, case, energy_yield, records)
+        if project.learning:
+            investment *= project.learning.factor()
 
         summary, discounted = _appraise(project, investment, energy, income)
         summary = dict(summary)
         if project.sensitivity is not None:
             summary |= _sensitivities(project, project.sensitivity, investment, energy, income)
-        lacking = [] if is_traced(summary) else [k for k, x in summary.items() if math.isnan(x)]
-        never = "The project does not pay back its discounted investment within its life."
+        undefined = [] if is_traced(summary) else [k for k, x in summary.items() if math.isnan(x)]
+        no_payback = "The project does not pay back its discounted investment within its life."
         return Outcome(
             (CashFlow(discounted),),
-            {key: value for key, value in summary.items() if key not in lacking},
-            warnings={never: jnp.asarray(("payback_years" in lacking) & (income > 0))},
+            {key: value for key, value in summary.items() if key not in undefined},
+            warnings={no_payback: jnp.asarray(("payback_years" in undefined) & (income > 0))},
         )
 
 
@@ -87,50 +94,64 @@ class FinanceStage(Stage):
 def _appraise(
     project: Project, investment: Number, energy: Number, income: Number
 ) -> tuple[dict[str, Number], Array]:
+    """Return the figures of merit, and the discounted net flow of each year from 0."""
     flows: Flows = project.flows(investment, energy, income)
-    found, discounted = project.appraise(flows)
-    return found, jnp.append(-investment, discounted)
+    figures, discounted = project.appraise(flows)
+    return figures, jnp.append(-investment, discounted)
 
 
 @jax.jit
-def _earned(project: Project, harvest: EnergyYield) -> tuple[Array, Array]:
-    """The kWh of a kWp in a year, and what they sell for."""
-    energy, price = harvest.energy / harvest.rated_power / HOUR, jnp.asarray(project.price_per_kwh)
+def _yield_and_income(project: Project, energy_yield: EnergyYield) -> tuple[Array, Array]:
+    """The new plant's yearly yield in kWh/kWp, and its yearly income in currency/kWp."""
+    energy = energy_yield.energy / energy_yield.rated_power / HOUR  # kWh/kWp, as [month, hour]
+    price = jnp.asarray(project.price_per_kwh)
     for tariff in project.tariffs:
         price = jnp.where(tariff.mask(), tariff.price_per_kwh, price)
     income = (energy * price).sum()
     for charge in project.demand_charges:
+        # A month's mean power in the period is its energy in a mean day, over the period's hours.
         mask = charge.mask()
-        income += charge.per_kw_month * (energy * mask / _DAYS[:, None]).sum() / mask.sum(1).max()
+        daily_energy = jnp.where(mask, energy, 0.0) / _DAYS_IN_MONTH[:, None]
+        hours_a_day = mask.sum(axis=1).max()
+        income += charge.per_kw_month * daily_energy.sum() / hours_a_day
     return energy.sum(), income
 
 
-def _modules(project: Project, case: Case, harvest: EnergyYield, records: Records) -> Number:
+def _module_cost_per_kwp(
+    project: Project, case: Case, energy_yield: EnergyYield, records: Records
+) -> Number:
+    """The cost of one module's aperture, cells and sinks, over its rated power in kWp."""
     if (costs := project.module_costs) is None:
         return 0.0
     receivers, cooling = records[ModuleMakeup].receivers, records.get(Parasitics)
     width, length = case.section("cell", Absorber).receiver_size()
-    receiver = costs.cell_per_cm2 * width * length / CM2
-    receiver += costs.sink_per_kg * cooling.sink_mass if cooling else 0
-    module = costs.each + costs.aperture_per_m2 * harvest.aperture_area + receivers * receiver
-    return 1000 * module / harvest.rated_power
+    receiver_cost = costs.cell_per_cm2 * width * length / CM2
+    if cooling:
+        receiver_cost += costs.sink_per_kg * cooling.sink_mass
+    module_cost = (
+        costs.each + costs.aperture_per_m2 * energy_yield.aperture_area + receivers * receiver_cost
+    )
+    return 1000 * module_cost / energy_yield.rated_power
 
 
 def _sensitivities(
     project: Project, share: Number, investment: Number, energy: Number, income: Number
 ) -> dict[str, Number]:
-    found: dict[str, Number] = {}
+    """Appraise again with each input in turn that `share` lower and higher, unless it is zero."""
+    summary: dict[str, Number] = {}
     for end, factor in ("low", 1 - share), ("high", 1 + share):
-        cases = {
+        variants = {
             "investment": (project, factor * investment, energy, income),
             "yield": (project, investment, factor * energy, factor * income),
             "price": (project, investment, energy, factor * income),
         }
-        for key in _MOVED:
+        for key in _SENSITIVITY_KEYS:
             if (value := getattr(project, key, None)) is not None and (is_traced(value) or value):
                 moved = project.model_copy(update={key: factor * value})
-                cases[key] = moved, investment, energy, income
-        for name, own in cases.items():
-            merits = _appraise(*own)[0]
-            found |= {f"sensitivity.{name}.{end}.{key}": merits[key] for key in _SENSED}
-    return found
+                variants[key] = moved, investment, energy, income
+        for name, inputs in variants.items():
+            figures = _appraise(*inputs)[0]
+            summary |= {
+                f"sensitivity.{name}.{end}.{key}": figures[key] for key in _SENSITIVITY_RESULTS
+            }
+    return summary
