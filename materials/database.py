@@ -25,7 +25,7 @@ from heliant.system.plugins import suggest
 SpectralTable = tuple[np.ndarray, np.ndarray]  # rising wavelengths in metres, and values
 
 _SOLAR_RANGE_UM = 0.2, 5.0
-_FORMULA_POINTS = 2000  # at most 0.16 % apart in wavelength
+_FORMULA_POINTS = 2000  # about 0.16 % apart, or less, in wavelength
 
 
 class DatabaseMaterial(OpticalMaterial):

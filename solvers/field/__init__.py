@@ -1,1 +1,1 @@
-"""What an outdoor log says of a module: empirical models, ratings and indices."""
+"""The analysis of a module's outdoor log: empirical models, power ratings, yields and losses."""

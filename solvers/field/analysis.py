@@ -1,4 +1,8 @@
-"""`heliant field`: all that one outdoor log says."""
+"""`heliant field`: fits the empirical models to one outdoor log, and works out ratings and yields.
+
+The log is screened, and each row gets a cell temperature. Every model is then fitted to the earlier
+rows and scored on the later ones. Tables of rows hold W, W/m², °C and m/s.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,21 +17,34 @@ from heliant.core.tree import Tree, measured_in, static
 from heliant.core.units import ONE_SUN, ZERO_CELSIUS
 from heliant.errors import SolveError, under
 from heliant.results import Results, StoredRecord
-from heliant.solvers.field import degradation, indices, ratings, regression, temperatures
+from heliant.solvers.field import degradation, ratings, regression, temperatures, yields
 from heliant.solvers.field.logs import screening
 from heliant.solvers.field.logs.settings import Log
 from heliant.studies.analysis import scores
 from heliant.studies.study import Progress
 from heliant.system import plugins
 
-_COLUMNS = "dni", "temp_air", "wind_speed", "air_mass", "smr_top_mid", "aod550"
-_OF_OUTDOORS = dict(
-    zip(Outdoors._fields, (*_COLUMNS, "precipitable_water", "cell_c", "pressure"), strict=True)
-)
-_USUAL_LOSS = 0.0016  # for each kelvin, as measured on the 280 W module of Jaén
+# The log's column for each field of `Outdoors`.
+_COLUMN_OF_FIELD = {
+    "dni": "dni",
+    "air_c": "temp_air",
+    "wind": "wind_speed",
+    "air_mass": "air_mass",
+    "smr": "smr_top_mid",
+    "aod_550": "aod550",
+    "water_cm": "precipitable_water",
+    "cell_c": "cell_c",
+    "pressure_pa": "pressure",
+}
+_DEFAULT_LOSS_PER_K = 0.0016  # as measured on the 280 W module of Jaén
+_MAX_LOSS_PER_K = 0.006  # above that of silicon, so that a larger one is taken as an error
+
+_ResultGroups = dict[str, dict[str, Any]]  # results by their group, and then by their name
 
 
 class LogRows(Tree):
+    """The usable rows of an outdoor log, and the power that each model predicts for them."""
+
     models: tuple[str, ...] = static()
     time: np.ndarray = measured_in("s")  # since 1970, in UTC
     dni: np.ndarray = measured_in("W/m^2")
@@ -36,99 +53,137 @@ class LogRows(Tree):
     air_mass: np.ndarray = measured_in("1")
     cell: np.ndarray = measured_in("K")
     power: np.ndarray = measured_in("W")
-    held_out: np.ndarray = measured_in("1")
+    held_out: np.ndarray = measured_in("1")  # 1 where a row was kept out of the fits, else 0
     predicted: np.ndarray = measured_in("W")  # [model, row]
 
 
-class Voc(Config):
-    """At CSTC, for the temperature by IEC 60904-5."""
+class VocCalibration(Config):
+    """The module's open-circuit voltage at CSTC, which gives the cell temperature by
+    IEC 60904-5.
+    """
 
     reference_v: Positive
+    """The module's open-circuit voltage at 1000 W/m² and a cell temperature of 25 °C, in V."""
     v_per_k: Annotated[Real, Field(lt=0)]
+    """The temperature coefficient of the module's open-circuit voltage, in V/K. It is negative."""
     cells: Count
+    """The number of cells in series."""
     ideality: Positive = 3.0
-    isc_a: Positive | None = None  # with which the log's i_sc stands in for the DNI
+    """The ideality factor of one cell, summed over its junctions. A triple junction has about 3."""
+    isc_a: Positive | None = None
+    """The short-circuit current at CSTC, in A. With it, the log's `i_sc` stands in for the DNI."""
 
 
 class FieldAnalysis(Log):
-    rated_w: Positive | None = None  # at CSTC; else the log's own rating
+    """The analysis of an outdoor log of a module on a two-axis tracker.
+
+    Where the log has no `temp_cell`, the cell temperature comes from the first of `voc`,
+    `sink_rise_k` and `heating` that is given.
+    """
+
+    rated_w: Positive | None = None
+    """The module's rated power at CSTC, in W, for the yields. By default it is the log's own
+    rating.
+    """
     aperture_m2: Positive | None = None
-    loss_per_k: Annotated[Real, Field(ge=0, le=0.006)] | None = None  # of the power
-    # Where the log has no temp_cell, the first of these that is given finds it.
-    voc: Voc | None = None
-    sink_rise_k: Positive | None = None  # of the cell over temp_sink, at 1000 W/m²
+    """The module's aperture area, in m², for its efficiency."""
+    loss_per_k: Annotated[Real, Field(ge=0, le=_MAX_LOSS_PER_K)] | None = None
+    """The fraction of the power that is lost for each K of cell temperature, such as 0.0016. By
+    default it is fitted, or else assumed.
+    """
+    voc: VocCalibration | None = None
+    """The calibration that gives the cell temperature from the log's `v_oc`."""
+    sink_rise_k: Positive | None = None
+    """The cell's temperature above the log's `temp_sink` at 1000 W/m², in K."""
     heating: Heating | None = None
+    """The coefficients that give the cell temperature from the air, the DNI and the wind."""
 
     def run(self, progress: Progress) -> Results:
+        """Screen the log, fit and score the models, and gather the ratings and the yields."""
         progress("Reading the log")
         with under("field"):
-            _, measured, rows, used, dropped, notes = screening.load(self)
-        rows, heating, is_known = self._with_temperature(rows, used, notes)
-        measured = measured.assign(cell_c=heating.cell_c(_outdoors(measured)))
+            log = screening.load(self)
+        is_fitted, notes = log.is_fitted, log.notes
+        rows, heating, knows_temperature = self._with_temperature(log.rows, is_fitted, notes)
+        # The yields count the dropped rows too, whose cell temperature comes from the weather.
+        measured = log.measured.assign(cell_c=heating.cell_c(_outdoors(log.measured)))
         measured.loc[measured["time"].isin(rows["time"]), "cell_c"] = rows["cell_c"].to_numpy()
-        now, power = _outdoors(rows), rows["p_mp"].to_numpy()
+        weather = _outdoors(rows)
 
         progress("Fitting the models")
-        models = _fitted(now.at(used), rows[used], notes)
-        predicted = {name: model.power(now) for name, model in models.items()}
-        parts: dict[str, dict[str, Any]] = {
+        models = _fit_power_models(weather.at(is_fitted), rows[is_fitted], notes)
+        predicted = {name: model.power(weather) for name, model in models.items()}
+        groups: _ResultGroups = {
             "rows": {
                 "usable": len(rows),
-                "fitted": int(used.sum()),
-                "held_out": int((~used).sum()),
+                "fitted": int(is_fitted.sum()),
+                "held_out": int((~is_fitted).sum()),
             },
-            "dropped": dropped,
+            "dropped": log.dropped,
         }
-        for name, own in predicted.items():
-            within = scores(own[used], power[used])["rmse_percent"]
-            held_out = scores(own[~used], power[~used])
-            parts[f"models.{name}"] = held_out | {"fitted_rmse_percent": within}
-        for name, keys, cell_c in temperatures.fitted(rows, used) if "temp_cell" in rows else ():
-            error = (cell_c - rows["temp_cell"].to_numpy())[~used]
-            misses = {"rmse_k": np.sqrt((error**2).mean()), "bias_k": error.mean()}
-            parts[f"temperatures.{name}"] = {k: float(x) for k, x in (misses | keys).items()}
+        groups |= _power_scores(predicted, rows["p_mp"].to_numpy(), is_fitted)
+        if "temp_cell" in rows:
+            groups |= _temperature_scores(rows, is_fitted)
 
-        loss = self._loss(models.get("fernandez") if is_known else None, notes)
-        parts["ratings"] = ratings.ratings(rows, loss, notes)
-        if rated := self.rated_w or parts["ratings"].get("cstc_w"):
-            parts["yields"] = indices.yields(measured, rated, self.aperture_m2)
-            parts["capture_kwh_per_kwp"] = indices.capture_losses(measured, rows, rated, loss)
+        loss_per_k = self._loss_per_k(models.get("fernandez") if knows_temperature else None, notes)
+        groups["ratings"] = ratings.ratings(rows, loss_per_k, notes)
+        if rated_w := self.rated_w or groups["ratings"].get("cstc_w"):
+            groups["yields"] = yields.yields(measured, rated_w, self.aperture_m2)
+            losses = yields.capture_losses(measured, rows, rated_w, loss_per_k)
+            groups["capture_kwh_per_kwp"] = losses
         if "p_control" in rows:
-            parts["degradation"] = degradation.of_log(rows, notes)
+            groups["degradation"] = degradation.over_log(rows, notes)
 
-        fitted_over = [float(own) for own in np.quantile(now.dni[used], [0, 1])]
-        shared = {"rated_w": rated, "aperture_m2": self.aperture_m2, "heating": heating}
-        shared = as_tables(shared | {"dni_range_w_m2": fitted_over})
+        fitted_dni = weather.dni[is_fitted]
+        shared_keys = as_tables(
+            {
+                "rated_w": rated_w,
+                "aperture_m2": self.aperture_m2,
+                "heating": heating,
+                "dni_range_w_m2": [float(fitted_dni.min()), float(fitted_dni.max())],
+            }
+        )
+        first_day, last_day = rows["time"].dt.date.iloc[[0, -1]]
+        case = {
+            "description": f"An outdoor log, from {first_day} to {last_day}",
+            "field": as_tables(self),
+            "power_models": {name: as_tables(fit) | shared_keys for name, fit in models.items()},
+        }
+        summary = {
+            f"field.{group}.{name}": value
+            for group, values in groups.items()
+            for name, value in values.items()
+        }
         return Results(
             Path(self.file).stem,
-            {
-                "description": "An outdoor log, from {} to {}".format(
-                    *rows["time"].dt.date.iloc[[0, -1]]
-                ),
-                "field": as_tables(self),
-                "power_models": {name: as_tables(own) | shared for name, own in models.items()},
-            },
-            {f"field.{part}.{key}": x for part, own in parts.items() for key, x in own.items()},
-            {"log_rows": _record(rows, used, predicted)},
+            case,
+            summary,
+            {"log_rows": _record(rows, is_fitted, predicted)},
             (*self.file_reading().notes(), *notes),
             files=(self.file_reading(),),
         )
 
     def _with_temperature(
-        self, rows: pd.DataFrame, used: np.ndarray, notes: list[str]
+        self, rows: pd.DataFrame, is_fitted: np.ndarray, notes: list[str]
     ) -> tuple[pd.DataFrame, Heating, bool]:
-        """With a `cell_c`; how that follows the weather; and whether it is more than a guess."""
-        now, voc = _outdoors(rows), self.voc
+        """Add the column `cell_c` to the rows.
+
+        Also return how it follows the weather, and whether it is more than an assumption.
+        """
+        weather, voc = _outdoors(rows), self.voc
         if "temp_cell" in rows:
             cell_c = rows["temp_cell"].to_numpy()
         elif voc and "v_oc" in rows:
-            light = (
-                rows["i_sc"] / voc.isc_a if voc.isc_a and "i_sc" in rows else rows["dni"] / ONE_SUN
+            if voc.isc_a and "i_sc" in rows:
+                light = rows["i_sc"].to_numpy() / voc.isc_a
+            else:
+                light = weather.dni / ONE_SUN
+            diodes = voc.cells * voc.ideality
+            cell_c = temperatures.iec_60904_5(
+                rows["v_oc"].to_numpy(), light, voc.reference_v, diodes, voc.v_per_k
             )
-            keys = voc.reference_v, voc.cells * voc.ideality, voc.v_per_k
-            cell_c = temperatures.iec_60904_5(rows["v_oc"].to_numpy(), light.to_numpy(), *keys)
         elif self.sink_rise_k and "temp_sink" in rows:
-            cell_c = temperatures.king(rows["temp_sink"].to_numpy(), now.dni, self.sink_rise_k)
+            cell_c = temperatures.king(rows["temp_sink"].to_numpy(), weather.dni, self.sink_rise_k)
         else:
             heating = self.heating or Heating()
             if self.heating is None:
@@ -136,40 +191,80 @@ class FieldAnalysis(Log):
                 notes.append(
                     f"The cell's temperature is assumed: {rule}. CSTC's rating rests on it."
                 )
-            return rows.assign(cell_c=heating.cell_c(now)), heating, self.heating is not None
-        a, b = regression.linear([now.dni[used], now.wind[used]], (cell_c - now.air_c)[used])
-        return rows.assign(cell_c=cell_c), Heating(k_per_w_m2=a, k_per_m_s=b), True
+            return rows.assign(cell_c=heating.cell_c(weather)), heating, self.heating is not None
+        k_per_w_m2, k_per_m_s = regression.linear(
+            [weather.dni[is_fitted], weather.wind[is_fitted]], (cell_c - weather.air_c)[is_fitted]
+        )
+        return rows.assign(cell_c=cell_c), Heating(k_per_w_m2=k_per_w_m2, k_per_m_s=k_per_m_s), True
 
-    def _loss(self, model: PowerModel | None, notes: list[str]) -> float:
-        """A fit can take a lens that warms into focus for a cell that likes heat."""
+    def _loss_per_k(self, model: PowerModel | None, notes: list[str]) -> float:
+        """The power's temperature coefficient: the given one, the fitted one, or the default.
+
+        A fit may be implausible, since a lens that warms into focus makes the power rise with heat.
+        """
         if self.loss_per_k is not None:
             return self.loss_per_k
-        if 0 < (fitted := getattr(model, "loss_per_k", 0.0)) < 0.006:
+        if 0 < (fitted := getattr(model, "loss_per_k", 0.0)) < _MAX_LOSS_PER_K:
             return float(fitted)
-        notes.append(f"The power is assumed to fall by {_USUAL_LOSS:.2%} a kelvin. Set loss_per_k.")
-        return _USUAL_LOSS
+        notes.append(
+            f"The power is assumed to fall by {_DEFAULT_LOSS_PER_K:.2%} a kelvin. Set loss_per_k."
+        )
+        return _DEFAULT_LOSS_PER_K
 
 
 def _outdoors(rows: pd.DataFrame) -> Outdoors:
-    return Outdoors._make(rows[k].to_numpy() if k in rows else None for k in _OF_OUTDOORS.values())
+    """The weather of the rows, with None for whatever the log lacks."""
+    columns = (_COLUMN_OF_FIELD[field] for field in Outdoors._fields)
+    return Outdoors._make(rows[name].to_numpy() if name in rows else None for name in columns)
 
 
-def _fitted(now: Outdoors, rows: pd.DataFrame, notes: list[str]) -> dict[str, PowerModel]:
-    models, vmp = {}, rows["v_mp"].to_numpy() if "v_mp" in rows else None
+def _fit_power_models(
+    weather: Outdoors, rows: pd.DataFrame, notes: list[str]
+) -> dict[str, PowerModel]:
+    """Fit every registered model. One that cannot be fitted is left out, with a note."""
+    models = {}
+    vmp = rows["v_mp"].to_numpy() if "v_mp" in rows else None
     for name in plugins.names("power_models"):
-        kind = plugins.load("power_models", name, key="field")
-        if lacking := [_OF_OUTDOORS[key] for key in kind.needs if getattr(now, key) is None]:
-            notes.append(f"{name} is left out: the log has no {' or '.join(lacking)}.")
+        model_class = plugins.load("power_models", name, key="field")
+        missing = [field for field in model_class.needs if getattr(weather, field) is None]
+        if missing:
+            columns = " or ".join(_COLUMN_OF_FIELD[field] for field in missing)
+            notes.append(f"{name} is left out: the log has no {columns}.")
             continue
         try:
-            models[name] = kind.fitted(now, rows["p_mp"].to_numpy(), vmp)
+            models[name] = model_class.fitted(weather, rows["p_mp"].to_numpy(), vmp)
         except (SolveError, ValueError) as error:
             reason = error if isinstance(error, SolveError) else "its fit makes no physical sense."
             notes.append(f"{name} is left out: {reason}")
     return models
 
 
-def _record(rows: pd.DataFrame, used: np.ndarray, predicted: dict[str, np.ndarray]) -> StoredRecord:
+def _power_scores(
+    predicted: dict[str, np.ndarray], power: np.ndarray, is_fitted: np.ndarray
+) -> _ResultGroups:
+    """Score each power model on the held-out rows, and give its RMSE on the fitted ones."""
+    groups = {}
+    for name, modelled in predicted.items():
+        fitted_rmse = scores(modelled[is_fitted], power[is_fitted])["rmse_percent"]
+        held_out = scores(modelled[~is_fitted], power[~is_fitted])
+        groups[f"models.{name}"] = held_out | {"fitted_rmse_percent": fitted_rmse}
+    return groups
+
+
+def _temperature_scores(rows: pd.DataFrame, is_fitted: np.ndarray) -> _ResultGroups:
+    """Fit each temperature model, and give its held-out errors and its coefficients."""
+    groups = {}
+    for fit in temperatures.fit_all(rows, is_fitted):
+        error = (fit.cell_c - rows["temp_cell"].to_numpy())[~is_fitted]
+        values = {"rmse_k": np.sqrt((error**2).mean()), "bias_k": error.mean()} | fit.coefficients
+        groups[f"temperatures.{fit.name}"] = {key: float(value) for key, value in values.items()}
+    return groups
+
+
+def _record(
+    rows: pd.DataFrame, is_fitted: np.ndarray, predicted: dict[str, np.ndarray]
+) -> StoredRecord:
+    """Store the rows and the predictions in SI units, for the plots and the CSV file."""
     record = LogRows(
         models=tuple(predicted),
         time=rows["time"].to_numpy("datetime64[s]").astype(float),
@@ -179,7 +274,7 @@ def _record(rows: pd.DataFrame, used: np.ndarray, predicted: dict[str, np.ndarra
         air_mass=rows["air_mass"].to_numpy(),
         cell=rows["cell_c"].to_numpy() + ZERO_CELSIUS,
         power=rows["p_mp"].to_numpy(),
-        held_out=1.0 * ~used,
+        held_out=(~is_fitted).astype(float),
         predicted=np.array(list(predicted.values())),
     )
     return StoredRecord.of(record)

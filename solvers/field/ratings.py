@@ -1,6 +1,12 @@
-"""A module's power at the two conditions of IEC 62670-1, from the rows that are near them."""
+"""A module's rated power in W at the two conditions of IEC 62670-1, from an outdoor log.
+
+CSTC is 1000 W/m² with the cell at 25 °C. CSOC is 900 W/m², with the air at 20 °C and a wind of 2
+m/s. The rows near those are translated to them by a linear regression. That procedure is our own,
+and not that of IEC 62670-3. It is tested on a synthetic log of a known module.
+"""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,57 +14,83 @@ import pandas as pd
 from heliant.core.units import ONE_SUN
 from heliant.solvers.field.regression import linear
 
-_DNI = 700, 1100
-_SMR, _AIR_MASS = (0.975, 1.025), (1.2, 2.0)
-_WINDIEST = 6.0
-_LEAST_ROWS, _MOST_PARTS = 20, 20
-_FARTHEST = {"temp_air": (20, 10), "wind_speed": (2, 2)}  # CSOC, and how far the data may lie
-_SPECTRUM = {"smr_mid_bot": (1, 0.1)}
+
+class _RatingValue(NamedTuple):
+    """The value of one variable in a rating, in the unit of its column."""
+
+    value: float
+    reach: float  # how far beyond the data it may lie
+
+
+# The rows that are near the rating conditions. The air mass is used if the log has no SMR.
+_DNI_RANGE = 700, 1100  # W/m²
+_SMR_RANGE, _AIR_MASS_RANGE = (0.975, 1.025), (1.2, 2.0)
+_MAX_WIND = 6.0  # m/s
+_MIN_ROWS = 20  # several for each coefficient of the regression
+_MAX_BLOCKS = 20  # of the jackknife, which repeats the regression for each
+
+_SMR_MID_BOT, _AIR, _WIND = _RatingValue(1, 0.1), _RatingValue(20, 10), _RatingValue(2, 2)
+_CSOC_DNI = _RatingValue(900, 100)
+# At CSTC the air's temperature stands in for that of the lens.
+_CSTC = {"smr_mid_bot": _SMR_MID_BOT, "temp_air": _AIR}
+_CSOC = {**_CSTC, "wind_speed": _WIND, "dni": _CSOC_DNI}
 
 
 def ratings(rows: pd.DataFrame, loss_per_k: float, notes: list[str]) -> dict[str, float]:
-    """Each error comes from leaving out some of the days in turn."""
-    colour = ("smr_top_mid", _SMR) if "smr_top_mid" in rows else ("air_mass", _AIR_MASS)
-    is_near = rows["dni"].between(*_DNI) & rows[colour[0]].between(*colour[1])
-    near = rows[is_near & (rows["wind_speed"] < _WINDIEST)]
-    if len(near) < _LEAST_ROWS:
+    """Both ratings with their standard errors, by result key, or nothing if rows are too few."""
+    if "smr_top_mid" in rows:
+        has_standard_spectrum = rows["smr_top_mid"].between(*_SMR_RANGE)
+    else:
+        has_standard_spectrum = rows["air_mass"].between(*_AIR_MASS_RANGE)
+    is_calm = rows["wind_speed"] < _MAX_WIND
+    near = rows[rows["dni"].between(*_DNI_RANGE) & has_standard_spectrum & is_calm]
+    if len(near) < _MIN_ROWS:
         notes.append(
             f"Only {len(near)} rows are near the rating conditions, so there is no rating."
         )
         return {}
 
-    def cstc(own: pd.DataFrame) -> float:
-        cooled = own["p_mp"] / (1 - loss_per_k * (own["cell_c"] - 25))
-        return ONE_SUN * _translated(own, cooled, _SPECTRUM | {"temp_air": _FARTHEST["temp_air"]})
+    def cstc(sample: pd.DataFrame) -> float:
+        power_at_25_c = sample["p_mp"] / (1 - loss_per_k * (sample["cell_c"] - 25))
+        return ONE_SUN * _power_per_dni(sample, power_at_25_c, _CSTC)
 
-    def csoc(own: pd.DataFrame) -> float:
-        return 900 * _translated(own, own["p_mp"], _SPECTRUM | _FARTHEST | {"dni": (900, 100)})
+    def csoc(sample: pd.DataFrame) -> float:
+        return _CSOC_DNI.value * _power_per_dni(sample, sample["p_mp"], _CSOC)
 
-    for name, (centre, reach) in _FARTHEST.items():
-        if not near[name].min() - reach < centre < near[name].max() + reach:
+    for name in "temp_air", "wind_speed":
+        value, reach = _CSOC[name]
+        if not near[name].min() - reach < value < near[name].max() + reach:
             notes.append(f"The rating at CSOC lies far beyond the log's {name}.")
-    found: dict[str, float] = {"rows": len(near), "loss_per_k": loss_per_k}
+    figures: dict[str, float] = {"rows": len(near), "loss_per_k": loss_per_k}
     for key, rating in {"cstc_w": cstc, "csoc_w": csoc}.items():
-        found |= {key: rating(near), f"{key}_error": _jackknife(rating, near)}
-    return found
+        figures |= {key: rating(near), f"{key}_error": _jackknife(rating, near)}
+    return figures
 
 
-def _translated(
-    rows: pd.DataFrame, power: pd.Series, to: Mapping[str, tuple[float, float]]
+def _power_per_dni(
+    rows: pd.DataFrame, power: pd.Series, conditions: Mapping[str, _RatingValue]
 ) -> float:
-    """The power for each W/m² at those centres. What hardly varies would give a slope of noise."""
-    varied = [k for k, (_, reach) in to.items() if k in rows and rows[k].std() > reach / 10]
+    """Fit P = DNI (c₀ + Σ cᵢ (xᵢ − rating value)), and return c₀ in W per W/m².
+
+    A variable that spreads over less than a tenth of its reach is left out, as its slope would be
+    noise.
+    """
     dni = rows["dni"].to_numpy()
-    return linear(
-        [dni, *(dni * (rows[k].to_numpy() - to[k][0]) for k in varied)], power.to_numpy()
-    )[0]
+    terms = [dni]
+    for name, (value, reach) in conditions.items():
+        if name in rows and rows[name].std() > reach / 10:
+            terms.append(dni * (rows[name].to_numpy() - value))
+    return linear(terms, power.to_numpy())[0]
 
 
 def _jackknife(rating: Callable[[pd.DataFrame], float], rows: pd.DataFrame) -> float:
+    """The standard error of a rating by the block jackknife, which leaves out each block in turn.
+
+    A block is whole days, whose rows share their weather. With under four days, it is some rows.
+    """
     days = pd.factorize(rows["time"].dt.date)[0]
-    places = days if days.max() >= 3 else np.arange(len(rows))
-    count = min(places.max() + 1, _MOST_PARTS)
-    parts = places * count // (places.max() + 1)
-    return float(
-        np.std([rating(rows[parts != part]) for part in range(count)]) * (count - 1) ** 0.5
-    )
+    units = days if days.max() >= 3 else np.arange(len(rows))
+    block_count = min(units.max() + 1, _MAX_BLOCKS)
+    block_of_row = units * block_count // (units.max() + 1)
+    estimates = [rating(rows[block_of_row != block]) for block in range(block_count)]
+    return float(np.std(estimates) * (block_count - 1) ** 0.5)

@@ -69,7 +69,7 @@ class FinanceStage(Stage):
             income = energy * project.price_per_kwh
         elif energy_yield.days < _MIN_DAYS:
             raise CaseError(
-                "year.weather", f"covers {harvest.days:.0f} days. Finance needs a year."
+                "year.weather", f"covers {energy_yield.days:.0f} days. Finance needs a year."
             )
         else:
             energy, income = _yield_and_income(project, energy_yield)

@@ -1,7 +1,12 @@
-"""The module's circuit: voltages add along a string, and currents across the strings.
+"""The module's I-V curve by Kirchhoff's laws: voltages add in series, and currents in parallel.
 
-Each level is a spline with a knot wherever one of its members has one, so no knee is cut off.
+Cells join into substrings, each with its bypass diode, then into strings, then into the module.
+Each level is a cubic Hermite spline of current in A against voltage in V. It has a knot wherever
+one of its members has one, so no knee is cut off. Current is positive when power is delivered.
+The tests compare it with a brute-force solution of a shaded module.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,203 +17,235 @@ from heliant.core.tree import Number, Tree
 from heliant.numerics.implicit import falling_roots, implicit_roots
 from heliant.numerics.spline import Spline
 from heliant.solvers.module.settings import BypassDiode, Module
+from heliant.solvers.module.topology import ModuleTopology, SeriesGroups
 
-# Where a bypass diode's curve is sampled, in shares of the largest current.
+# The currents at which a bypass diode's curve is sampled, as shares of the largest cell's Isc.
 _DIODE_CURRENTS = np.append(np.geomspace(1e-7, 0.03, 28), np.linspace(0.045, 1.25, 25))
-# Beyond so many knots, the members' knees overlap, and a sample of the knots serves.
-_RUN_KNOTS, _STRING_KNOTS, _MODULE_KNOTS = 512, 1536, 16_384
-_AROUND_PEAK = 1 + np.linspace(-0.01, 0.01, 1001)
-
-
-class Makeup(Tree):
-    """Distinct collections of members, each padded to the same length with counts of zero."""
-
-    members: Array  # [collection, member]
-    counts: Array
-
-    @classmethod
-    def of(cls, rows: np.ndarray) -> tuple["Makeup", np.ndarray]:
-        """Also returns which collection each row is."""
-        distinct, which = np.unique(np.sort(rows), axis=0, return_inverse=True)
-        found = [np.unique(row, return_counts=True) for row in distinct]
-        size = max(own.size for own, _ in found)
-        members = np.array([np.resize(own, size) for own, _ in found])
-        counts = np.array([np.pad(n, (0, size - n.size)) for _, n in found])
-        return cls(*jax.device_put((members, counts))), which.ravel()
-
-
-class Layout(Tree):
-    """A *run* is the cells under one bypass diode or, with none, a whole string."""
-
-    runs: Makeup  # of kinds of cell
-    strings: Makeup  # of runs
-    copies: np.ndarray  # of each string
-
-    @classmethod
-    def of(cls, module: Module, cell_kinds: np.ndarray) -> "Layout":
-        length = module.bypass_diode.cells if module.bypass_diode else module.series
-        runs, run = Makeup.of(cell_kinds.reshape(-1, length))
-        strings, string = Makeup.of(run.reshape(module.parallel, -1))
-        return cls(runs, strings, np.bincount(string))
+# Beyond so many knots, the members' knees overlap, and an evenly thinned sample of them serves.
+_SUBSTRING_KNOTS, _STRING_KNOTS, _MODULE_KNOTS = 512, 1536, 16_384
+# A thinned string gets new knots within this share of its current at the maximum power point.
+_PEAK_WINDOW = 0.01
+_AROUND_PEAK = 1 + np.linspace(-_PEAK_WINDOW, _PEAK_WINDOW, 1001)
+_BISECTIONS = 27  # which narrow that window to under 1e-10 of the current
 
 
 class Dissipation(Tree):
-    """Watts at one operating point. The first three are totals over the cells of each kind."""
+    """The powers in a module at one operating point, in W.
 
-    delivered: Array  # negative in reverse bias
-    bypass_diodes: Array  # shared among the cells that each diode protects
-    sensitivity: Array  # the derivative of the module's power by the logarithm of their current
-    wiring: Array
-    hottest_diode: Array
-    hottest_cell: Array  # in reverse bias
-    reverse_bias: Array  # the most volts across one cell
+    The first three are totals over all the cells of each kind, as [kind of cell].
+    """
+
+    delivered: Array  # by the cells; negative in reverse bias
+    bypass_diodes: Array  # their heat, shared among the cells that each diode protects
+    sensitivity: Array  # d(module's power) / d ln(those cells' current)
+    wiring: Array  # the Joule heat of all the wires and leads
+    hottest_diode: Array  # the most heat in one bypass diode
+    hottest_cell: Array  # the most heat that one cell takes in reverse bias
+    reverse_bias: Array  # the highest reverse voltage across one cell, in V
+
+
+class _SubstringState(NamedTuple):
+    """One substring at the current of its string."""
+
+    cell_voltages: Array  # V, for each of its distinct cells
+    cell_current: Array  # A: the string's current, less the bypass diode's
+    diode_heat: Array  # W
+    sensitivities: Array  # W: d(string's power) / d ln(current) of each distinct cell
 
 
 class Circuit(Tree):
-    """Each spline is stacked by kind, but for the module's."""
+    """The I-V curves at each level of a module. All but the last are stacks of distinct curves."""
 
     module: Module
-    layout: Layout
+    topology: ModuleTopology
     cells: Spline
-    runs: Spline
-    bypassed: Spline  # the runs with their diodes
-    strings: Spline
-    whole: Spline
+    substrings: Spline  # without their bypass diodes
+    bypassed: Spline  # the substrings with their diodes
+    strings: Spline  # with the resistance of their wires
+    terminals: Spline  # the whole module, with the resistance of its leads
 
     @classmethod
-    def of(cls, module: Module, layout: Layout, cells: Spline, temperature: Array) -> "Circuit":
-        bypass, made = module.bypass_diode, layout.runs
-        runs = bypassed = _in_series(cells, made, 0.0, _RUN_KNOTS if bypass else _STRING_KNOTS)
-        if bypass is not None:
-            warmth = jnp.average(temperature[made.members], axis=1, weights=made.counts)
-            most = jax.vmap(Spline.__call__, (0, None))(cells, jnp.zeros(())).max() + 1e-9
-            bypassed = jax.vmap(_with_diode, (0, 0, None, None))(runs, warmth, bypass, most)
-        circuit = cls(module, layout, cells, runs, bypassed, runs, runs)._strung()
+    def of(
+        cls, module: Module, topology: ModuleTopology, cells: Spline, temperature: Array
+    ) -> "Circuit":
+        """Wire the curves of each kind of cell. The diodes take their cells' temperature in K."""
+        diode, groups = module.bypass_diode, topology.substrings
+        max_knots = _SUBSTRING_KNOTS if diode else _STRING_KNOTS
+        substrings = bypassed = _in_series(cells, groups, 0.0, max_knots)
+        if diode is not None:
+            diode_temperature = jnp.average(
+                temperature[groups.members], axis=1, weights=groups.counts
+            )
+            largest_isc = jax.vmap(Spline.__call__, (0, None))(cells, jnp.zeros(())).max() + 1e-9
+            bypassed = jax.vmap(_with_diode, (0, 0, None, None))(
+                substrings, diode_temperature, diode, largest_isc
+            )
+        # The last two are placeholders, until the strings are joined.
+        circuit = cls(module, topology, cells, substrings, bypassed, substrings, substrings)
+        circuit = circuit._with_strings_joined()
         if not circuit._is_thinned():
             return circuit
         currents = lax.stop_gradient(circuit.string_currents(circuit.maximum_power_voltage()))
-        return circuit._strung(currents[:, None] * _AROUND_PEAK)
-
-    def _is_thinned(self) -> bool:
-        return self.layout.strings.members.shape[1] * self.bypassed.voltage.shape[1] > _STRING_KNOTS
-
-    def _strung(self, also: Array | None = None) -> "Circuit":
-        wiring = self.module.wiring_resistance_ohm * self.module.series
-        strings = _in_series(self.bypassed, self.layout.strings, wiring, _STRING_KNOTS, also)
-        voltage = _sampled(strings.voltage.ravel(), _MODULE_KNOTS)
-        each = jax.vmap(Spline.with_slope, (0, None))(strings, voltage)
-        current, slope = (jnp.matmul(self.layout.copies, values) for values in each)
-        lead = self.module.lead_resistance_ohm
-        whole = Spline(voltage - lead * current, current, slope / (1 - lead * slope))
-        return self.replace(strings=strings, whole=whole)
+        return circuit._with_strings_joined(currents[:, None] * _AROUND_PEAK)
 
     def maximum_power_voltage(self) -> Array:
-        """The global one: every piece of the curve is searched for its own."""
-        fixed = lax.stop_gradient(self.whole)
-        knots = jnp.clip(fixed.voltage, 0, jnp.maximum(fixed.inverse(jnp.zeros(())), 0))
-        peaks = falling_roots(_power_slope, knots[:-1], knots[1:], fixed)
-        return implicit_roots(_power_slope, peaks[jnp.argmax(peaks * fixed(peaks))], self.whole)
+        """The voltage of the global maximum, from a search for dP/dV = 0 in every piece."""
+        curve = lax.stop_gradient(self.terminals)
+        knots = jnp.clip(curve.voltage, 0, jnp.maximum(curve.inverse(jnp.zeros(())), 0))
+        peaks = falling_roots(_power_slope, knots[:-1], knots[1:], curve)
+        highest = peaks[jnp.argmax(peaks * curve(peaks))]
+        return implicit_roots(_power_slope, highest, self.terminals)  # which adds its derivative
 
     def string_currents(self, voltage: Array) -> Array:
-        inner = voltage + self.module.lead_resistance_ohm * self.whole(voltage)
-        return jax.vmap(Spline.__call__, (0, None))(self.strings, inner)
-
-    def _polished(self, currents: Array, voltage: Array) -> Array:
-        """Between a thinned string's knots, a cell may cross its whole plateau."""
-        inner = voltage + self.module.lead_resistance_ohm * self.whole(voltage)
-        made, wiring = self.layout.strings, self.module.wiring_resistance_ohm * self.module.series
-        runs = self.bypassed.pick(made.members)
-
-        def halve(step: Array, trial: Array) -> Array:
-            across = jax.vmap(jax.vmap(Spline.inverse, (0, None)))(runs, trial)
-            excess = (made.counts * across).sum(axis=1) - wiring * trial - inner
-            return trial + jnp.sign(excess) * 0.01 * jnp.abs(currents) * 0.5**step
-
-        return lax.fori_loop(1, 28, halve, currents)
+        """The current of each distinct string, with the terminals at that voltage."""
+        return jax.vmap(Spline.__call__, (0, None))(self.strings, self._string_voltage(voltage))
 
     def dissipation(self, voltage: Array) -> Dissipation:
-        """Where the power goes, with the terminals at that voltage."""
-        strings, runs = self.layout.strings, self.layout.runs
+        """Work out where the power goes, with the terminals at that voltage."""
+        strings, substrings = self.topology.strings, self.topology.substrings
         current = self.string_currents(voltage)
         if self._is_thinned():
-            fixed, start, held = lax.stop_gradient((self, current, voltage))
-            current += fixed._polished(start, held) - start
-        counts = strings.counts * self.layout.copies[:, None]
+            # The refinement corrects the value, and leaves the spline's derivative as it is.
+            circuit, estimate, held_voltage = lax.stop_gradient((self, current, voltage))
+            current += circuit._refined_currents(estimate, held_voltage) - estimate
 
-        def of_run(run: Array, current: Array) -> tuple[Array, Array, Array, Array]:
-            across = self.bypassed.pick(run).inverse(current)
-            through = self.runs.pick(run)(across)
-            cells, number = self.cells.pick(runs.members[run]), runs.counts[run]
-            voltages = jax.vmap(Spline.inverse, (0, None))(cells, through)
-            resistances = -1 / jax.vmap(Spline.with_slope)(cells, voltages)[1]
-            # A cell on its plateau has an ill-defined voltage, so it takes up what the run lacks.
-            share = lax.stop_gradient(resistances / (number @ resistances))
-            voltages += share * (across - number @ voltages)
-            # How the string's voltage rises with each cell's current, where a diode may shunt it.
-            slope = self.bypassed.pick(run).with_slope(across)[1]
-            gain = -through * share / slope
-            return voltages, through, across * (through - current), gain * current
+        # These are [string, substring], and the cells add a last axis.
+        substring_counts = strings.counts * self.topology.copies[:, None]
+        state = jax.vmap(jax.vmap(self._substring_state, (0, None)))(strings.members, current)
+        cell_kinds = substrings.members[strings.members]
+        cell_counts = substrings.counts[strings.members]
+        cell_powers = state.cell_voltages * state.cell_current[..., None]
+        diode_heat_per_cell = state.diode_heat[..., None] / cell_counts.sum(axis=-1, keepdims=True)
 
-        voltages, through, diodes, gains = jax.vmap(jax.vmap(of_run, (0, None)))(
-            strings.members, current
-        )
-        kinds, within = runs.members[strings.members], runs.counts[strings.members]
-        powers = voltages * through[..., None]
+        def total_by_kind(per_cell: Array) -> Array:
+            totals = substring_counts[..., None] * cell_counts * per_cell
+            return jax.ops.segment_sum(totals.ravel(), cell_kinds.ravel(), len(self.cells.voltage))
 
-        def by_kind(values: Array) -> Array:
-            totals = counts[..., None] * within * values
-            return jax.ops.segment_sum(totals.ravel(), kinds.ravel(), len(self.cells.voltage))
-
-        wires = self.module.wiring_resistance_ohm * self.module.series * current**2
-        leads = self.module.lead_resistance_ohm * self.whole(voltage) ** 2
+        wire_heat = self._string_resistance() * current**2
+        lead_heat = self.module.lead_resistance_ohm * self.terminals(voltage) ** 2
         return Dissipation(
-            delivered=by_kind(powers),
-            bypass_diodes=by_kind(diodes[..., None] / within.sum(axis=-1, keepdims=True)),
-            sensitivity=by_kind(gains),
-            wiring=wires @ self.layout.copies + leads,
-            hottest_diode=jnp.maximum(diodes.max(), 0),
-            hottest_cell=jnp.maximum(-powers.min(), 0),
-            reverse_bias=jnp.maximum(-voltages.min(), 0),
+            delivered=total_by_kind(cell_powers),
+            bypass_diodes=total_by_kind(diode_heat_per_cell),
+            sensitivity=total_by_kind(state.sensitivities),
+            wiring=wire_heat @ self.topology.copies + lead_heat,
+            hottest_diode=jnp.maximum(state.diode_heat.max(), 0),
+            hottest_cell=jnp.maximum(-cell_powers.min(), 0),
+            reverse_bias=jnp.maximum(-state.cell_voltages.min(), 0),
+        )
+
+    def _string_resistance(self) -> Number:
+        return self.module.wiring_resistance_ohm * self.module.series
+
+    def _string_voltage(self, terminal_voltage: Array) -> Array:
+        """The voltage across the strings, which is higher by the drop in the leads."""
+        return terminal_voltage + self.module.lead_resistance_ohm * self.terminals(terminal_voltage)
+
+    def _is_thinned(self) -> bool:
+        """Whether a string has more knots than it may keep."""
+        distinct_substrings = self.topology.strings.members.shape[1]
+        return distinct_substrings * self.bypassed.voltage.shape[1] > _STRING_KNOTS
+
+    def _with_strings_joined(self, extra_currents: Array | None = None) -> "Circuit":
+        """Join substrings in series, with knots at any `extra_currents`, and then in parallel."""
+        strings = _in_series(
+            self.bypassed,
+            self.topology.strings,
+            self._string_resistance(),
+            _STRING_KNOTS,
+            extra_currents,
+        )
+        voltage = _thinned(strings.voltage.ravel(), _MODULE_KNOTS)
+        currents, slopes = jax.vmap(Spline.with_slope, (0, None))(strings, voltage)
+        current = jnp.matmul(self.topology.copies, currents)
+        slope = jnp.matmul(self.topology.copies, slopes)
+        lead = self.module.lead_resistance_ohm
+        terminals = Spline(voltage - lead * current, current, slope / (1 - lead * slope))
+        return self.replace(strings=strings, terminals=terminals)
+
+    def _refined_currents(self, currents: Array, voltage: Array) -> Array:
+        """Bisect for the current at which each string's substrings add up to its voltage.
+
+        The spline is not enough here: between a thinned string's knots, one cell may cross the
+        whole flat part of its curve.
+        """
+        string_voltage = self._string_voltage(voltage)
+        groups, resistance = self.topology.strings, self._string_resistance()
+        substrings = self.bypassed.pick(groups.members)
+
+        def bisect(step: Array, trial: Array) -> Array:
+            voltages = jax.vmap(jax.vmap(Spline.inverse, (0, None)))(substrings, trial)
+            excess = (groups.counts * voltages).sum(axis=1) - resistance * trial - string_voltage
+            return trial + jnp.sign(excess) * _PEAK_WINDOW * jnp.abs(currents) * 0.5**step
+
+        return lax.fori_loop(1, _BISECTIONS + 1, bisect, currents)
+
+    def _substring_state(self, index: Array, string_current: Array) -> _SubstringState:
+        """Divide a string's current between one substring's cells and its bypass diode."""
+        groups = self.topology.substrings
+        voltage = self.bypassed.pick(index).inverse(string_current)
+        cell_current = self.substrings.pick(index)(voltage)
+        cells, counts = self.cells.pick(groups.members[index]), groups.counts[index]
+        cell_voltages = jax.vmap(Spline.inverse, (0, None))(cells, cell_current)
+        resistances = -1 / jax.vmap(Spline.with_slope)(cells, cell_voltages)[1]
+        # Where a cell's curve is flat, its voltage is ill-defined. So whatever the sum lacks is
+        # shared out in proportion to the cells' differential resistances.
+        share = lax.stop_gradient(resistances / (counts @ resistances))
+        cell_voltages += share * (voltage - counts @ cell_voltages)
+        # dV / d ln(a cell's current), allowing for a diode that shunts the substring.
+        slope = self.bypassed.pick(index).with_slope(voltage)[1]
+        voltage_gain = -cell_current * share / slope
+        diode_heat = voltage * (cell_current - string_current)
+        return _SubstringState(
+            cell_voltages, cell_current, diode_heat, voltage_gain * string_current
         )
 
 
 def _in_series(
-    curves: Spline, makeup: Makeup, resistance: Number, most: int, also: Array | None = None
+    curves: Spline,
+    groups: SeriesGroups,
+    resistance: Number,
+    max_knots: int,
+    extra_currents: Array | None = None,
 ) -> Spline:
-    def join(members: Array, counts: Array, also: Array | None) -> Spline:
-        own = curves.pick(members)
+    """The curve of each group in series with a resistance in Ω: V(I) = Σ Vᵢ(I) − R I."""
+
+    def join(members: Array, counts: Array, extra: Array | None) -> Spline:
+        parts = curves.pick(members)
         if len(members) == 1:
-            current, voltage, slope = own.current[0], own.voltage, own.slope
+            current, voltages, slopes = parts.current[0], parts.voltage, parts.slope
         else:
-            current = jnp.append(_sampled(own.current.ravel(), most), 0.0)
-            current = jnp.sort(
-                current if also is None else jnp.append(current, also), descending=True
-            )
-            voltage = jax.vmap(Spline.inverse, (0, None))(own, current)
-            slope = jax.vmap(Spline.with_slope)(own, voltage)[1]
-        total = counts @ (1 / jnp.minimum(slope, -1e-15)) - resistance
-        return Spline(counts @ voltage - resistance * current, current, 1 / total)
+            current = jnp.append(_thinned(parts.current.ravel(), max_knots), 0.0)
+            if extra is not None:
+                current = jnp.append(current, extra)
+            current = jnp.sort(current, descending=True)
+            voltages = jax.vmap(Spline.inverse, (0, None))(parts, current)
+            slopes = jax.vmap(Spline.with_slope)(parts, voltages)[1]
+        dv_di = counts @ (1 / jnp.minimum(slopes, -1e-15)) - resistance
+        return Spline(counts @ voltages - resistance * current, current, 1 / dv_di)
 
-    return jax.vmap(join)(makeup.members, makeup.counts, also)
+    return jax.vmap(join)(groups.members, groups.counts, extra_currents)
 
 
-def _with_diode(run: Spline, temperature: Array, diode: BypassDiode, most_current: Array) -> Spline:
-    reverse = diode.cell_voltage(most_current * _DIODE_CURRENTS, temperature)
-    voltage = jnp.sort(jnp.append(reverse, jnp.maximum(run.voltage, reverse[-1])))
-    current, slope = run.with_slope(voltage)
-    bypass, steeper = jax.jvp(
+def _with_diode(
+    substring: Spline, temperature: Array, diode: BypassDiode, largest_isc: Array
+) -> Spline:
+    """Add a bypass diode's current to a substring's, with new knots along the diode's knee."""
+    diode_knots = diode.cell_voltage(largest_isc * _DIODE_CURRENTS, temperature)
+    voltage = jnp.sort(jnp.append(diode_knots, jnp.maximum(substring.voltage, diode_knots[-1])))
+    current, slope = substring.with_slope(voltage)
+    diode_current, diode_slope = jax.jvp(
         lambda v: diode.current(v, temperature), (voltage,), (jnp.ones_like(voltage),)
     )
-    return Spline(voltage, current + bypass, slope + steeper)
+    return Spline(voltage, current + diode_current, slope + diode_slope)
 
 
-def _sampled(values: Array, most: int) -> Array:
-    """Sorted, and thinned evenly to that many."""
-    return jnp.sort(values)[
-        np.linspace(0, values.size - 1, min(values.size, most)).round().astype(int)
-    ]
+def _thinned(values: Array, max_count: int) -> Array:
+    """Sort the values, and keep at most that many, at evenly spaced ranks."""
+    ranks = np.linspace(0, values.size - 1, min(values.size, max_count)).round().astype(int)
+    return jnp.sort(values)[ranks]
 
 
 def _power_slope(voltage: Array, curve: Spline) -> Array:
+    """dP/dV = I + V dI/dV."""
     current, slope = curve.with_slope(voltage)
     return current + voltage * slope

@@ -1,4 +1,8 @@
-"""The heat that the module's circuit sends back to the thermal stage."""
+"""The heat of mismatch and of the bypass diodes, which the module sends back to the thermal stage.
+
+That stage solves one receiver, so it gets the mean over the module's receivers, as a map [x, y] in
+W/m². Other powers are in W.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +14,10 @@ from heliant.core.tree import Number
 from heliant.core.wired import CircuitHeat
 from heliant.materials.absorber import Absorber
 from heliant.solvers.module.circuit import Dissipation
-from heliant.solvers.module.receivers import Receivers
+from heliant.solvers.module.receivers import ReceiverCurves
+
+# Heat follows a cell's light, plus this share of the mean, so that a dark cell is heated evenly.
+_UNIFORM_SHARE = 0.01
 
 
 @jax.jit
@@ -18,44 +25,46 @@ def circuit_heat(
     cell: Absorber,
     heat: CellHeat,
     spilled: Number,
-    receivers: Receivers,
+    receivers: ReceiverCurves,
     counts: Array,
-    watts: Dissipation,
+    dissipation: Dissipation,
 ) -> CircuitHeat:
-    """The mean receiver's extra heat, and how much warmer each kind of receiver runs than that one.
+    """The mean receiver's extra heat, and the temperature rise of each kind relative to that one.
 
     A receiver's rise is taken in proportion to its heat: the light that it absorbs, and the
-    `spilled` watts beside it, less the electric power that leaves it.
+    `spilled` watts beside it, less the electric power that leaves it. `counts` is the number of
+    receivers of each kind.
     """
-    by_kind = counts.size, -1
-    offered = counts[:, None] * receivers.cells.maximum_power.reshape(by_kind)
-    delivered, diodes = watts.delivered.reshape(by_kind), watts.bypass_diodes.reshape(by_kind)
-    mismatch, bypass = (
-        (total / counts.sum()).sum(axis=0) for total in (offered - delivered, diodes)
-    )
+    # These three are [kind, cell], summed over the receivers of each kind.
+    available = counts[:, None] * receivers.cells.maximum_power.reshape(counts.size, -1)
+    delivered = dissipation.delivered.reshape(counts.size, -1)
+    diodes = dissipation.bypass_diodes.reshape(counts.size, -1)
+    # These two are [cell], in the mean receiver.
+    mismatch = ((available - delivered) / counts.sum()).sum(axis=0)
+    bypass = (diodes / counts.sum()).sum(axis=0)
 
     areas = bin_areas(heat.edges)
     absorbed = (heat.idle_heat_flux * areas).sum()
     mean_heat = (heat.heat_flux * areas).sum() + mismatch.sum() + bypass.sum() + spilled
-    each_heat = (
-        receivers.light * absorbed
-        + receivers.aperture * spilled
+    heat_by_kind = (
+        receivers.relative_light * absorbed
+        + receivers.unshaded_share * spilled
         - (delivered - diodes).sum(axis=1) / counts
     )
     return CircuitHeat(
         *heat.edges,
-        heat_flux=_spread(cell, heat, mismatch + bypass),
+        heat_flux=_heat_map(cell, heat, mismatch + bypass),
         mismatch=mismatch.sum(),
         bypass_diodes=bypass.sum(),
-        rise_factors=jnp.maximum(each_heat, 0) / (mean_heat + 1e-30),
+        rise_factors=jnp.maximum(heat_by_kind, 0) / (mean_heat + 1e-30),
         temperature_offsets=receivers.temperature_offsets,
     )
 
 
-def _spread(cell: Absorber, heat: CellHeat, watts: Array) -> Array:
-    """Each cell's watts as a map. They follow its light, and are even in a cell that is dark."""
+def _heat_map(cell: Absorber, heat: CellHeat, cell_powers: Array) -> Array:
+    """Spread the watts of each cell over its area, in the pattern of its light."""
     light = jnp.maximum(heat.idle_heat_flux, 0)
-    shape = light + 0.01 * light.mean() + 1e-12
-    across, along = cell.windows(heat.edges)
-    totals = jnp.einsum("cx,xy,cy->c", across, shape * bin_areas(heat.edges), along)
-    return shape * jnp.einsum("c,cx,cy->xy", watts / totals, across, along)
+    shape = light + _UNIFORM_SHARE * light.mean() + 1e-12
+    in_x, in_y = cell.windows(heat.edges)
+    totals = jnp.einsum("cx,xy,cy->c", in_x, shape * bin_areas(heat.edges), in_y)
+    return shape * jnp.einsum("c,cx,cy->xy", cell_powers / totals, in_x, in_y)

@@ -13,15 +13,77 @@ class ModulePresenter(Presenter):
     """Shows the module's I-V curve."""
 
     keys = (
-        ResultKey("module.pmp_w", "", "Maximum power"),
-        ResultKey("module.net_w", "", "Less the pump"),
-        ResultKey("module.mismatch_w", "", "Lost to mismatch"),
-        ResultKey("module.vmp_v", "", "Voltage at maximum power"),
-        ResultKey("module.imp_a", "", "Current at maximum power"),
-        ResultKey("module.voc_v", "", "Open-circuit voltage"),
-        ResultKey("module.isc_a", "", "Short-circuit current"),
-        ResultKey("module.fill_factor", "", "Fill factor"),
-        ResultKey("module.efficiency", "", "Efficiency"),
+        ResultKey(
+            "module.pmp_w",
+            "The module's power at its global maximum power point, in W.",
+            "Maximum power",
+        ),
+        ResultKey(
+            "module.net_w",
+            "The maximum power less the power that cools all the receivers, in W.",
+            "Less the pump",
+        ),
+        ResultKey(
+            "module.mismatch_w",
+            "The power lost because wired cells cannot each work at their own maximum, in W.",
+            "Lost to mismatch",
+        ),
+        ResultKey(
+            "module.vmp_v",
+            "The module's voltage at maximum power, in V.",
+            "Voltage at maximum power",
+        ),
+        ResultKey(
+            "module.imp_a",
+            "The module's current at maximum power, in A.",
+            "Current at maximum power",
+        ),
+        ResultKey(
+            "module.voc_v", "The module's open-circuit voltage, in V.", "Open-circuit voltage"
+        ),
+        ResultKey(
+            "module.isc_a", "The module's short-circuit current, in A.", "Short-circuit current"
+        ),
+        ResultKey(
+            "module.fill_factor", "The maximum power over Isc × Voc, as a fraction.", "Fill factor"
+        ),
+        ResultKey(
+            "module.efficiency",
+            "The maximum power over the sunlight on all the apertures, as a fraction.",
+            "Efficiency",
+        ),
+        ResultKey(
+            "module.bypass_diodes_w", "The heat in all the bypass diodes at maximum power, in W."
+        ),
+        ResultKey(
+            "module.hottest_diode_w",
+            "The most heat in any one bypass diode at maximum power, in W.",
+        ),
+        ResultKey(
+            "module.hottest_cell_w",
+            "The most heat that any one cell takes in reverse bias at maximum power, in W.",
+        ),
+        ResultKey(
+            "module.reverse_bias_v",
+            "The highest reverse voltage across any one cell at maximum power, in V.",
+        ),
+        ResultKey(
+            "module.short_circuit.hottest_diode_w",
+            "The most heat in any one bypass diode at short circuit, in W.",
+        ),
+        ResultKey(
+            "module.short_circuit.hottest_cell_w",
+            "The most heat that any one cell takes in reverse bias at short circuit, in W.",
+        ),
+        ResultKey(
+            "module.short_circuit.reverse_bias_v",
+            "The highest reverse voltage across any one cell at short circuit, in V.",
+        ),
+        ResultKey(
+            "module.receivers_error",
+            "The rms relative error of the interpolated receivers that were checked by full "
+            "solves.",
+        ),
     )
 
     def is_headline(self, key: str) -> bool:

@@ -1,4 +1,8 @@
-"""The `module` stage: from the receivers' cells to the module's I-V curve."""
+"""The `module` stage: from the curves of the receivers' cells to the module's I-V curve.
+
+It sorts the receivers into kinds that are alike, solves or interpolates each kind, and wires them.
+Where the cells differ, the power that they lose to mismatch goes back to the thermal stage as heat.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -25,18 +29,25 @@ from heliant.core.tree import is_traced
 from heliant.core.wired import CircuitHeat, Draft, DraftResponse, ModuleCircuit
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
-from heliant.solvers.module import departures, figures, quick, receivers
-from heliant.solvers.module.circuit import Dissipation, Layout
-from heliant.solvers.module.departures import Departure
+from heliant.solvers.module import (
+    interpolation,
+    key_point_circuit,
+    mismatch,
+    performance,
+    receivers,
+)
+from heliant.solvers.module.circuit import Dissipation
 from heliant.solvers.module.heat import circuit_heat
-from heliant.solvers.module.receivers import Receivers
+from heliant.solvers.module.mismatch import ReceiverMismatch
+from heliant.solvers.module.receivers import ReceiverCurves
 from heliant.solvers.module.settings import Module
+from heliant.solvers.module.topology import ModuleTopology
 
-_MOST_KINDS = 20_000
+_MAX_CELL_KINDS = 20_000  # each has a curve of its own, so this bounds the time and the memory
 _TOLERANCE = 0.01  # of an inferred receiver's current and power
-_MOST_REFINED = 4  # times `most_solves`, up to which all receivers are solved if inferring fails
+_FALLBACK_FACTOR = 4  # if interpolation fails, up to this many times `most_solves` are solved
 _UNSETTLED_SHARE = 0.05  # of a receiver's light, by which the circuit's heat may still move
-_INFERRED_OFF = (
+_INTERPOLATION_INEXACT = (
     "The receivers that are interpolated may be off by over 1 %. See module.receivers_error, and "
     "raise module.most_solves."
 )
@@ -47,6 +58,8 @@ _UNSETTLED = (
 
 
 class ModuleStage(IteratedStage):
+    """Wires the receivers in series and in parallel, and finds the maximum power point."""
+
     reads = ("module",)
     ignores = ("transient",)
     needs = FluxMaps, CellResponse
@@ -55,126 +68,143 @@ class ModuleStage(IteratedStage):
     def __init__(self, case: Case) -> None:
         module, cell = case.section("module", Module), case.sections.get("cell")
         cells = cell.cells if isinstance(cell, Absorber) else 1
-        self._receivers, spare = divmod(module.series * module.parallel, cells)
-        if spare:
+        self._receiver_count, left_over = divmod(module.series * module.parallel, cells)
+        if left_over:
             problem = f"times parallel must be a multiple of the {cells} cells of a receiver."
             raise CaseError("module.series", problem)
-        departures.check(module, self._receivers)
-        rows = np.asarray(departures.table(module, self._receivers))
-        self._kinds, kind, self._counts = np.unique(
+        mismatch.check(module, self._receiver_count)
+        rows = np.asarray(mismatch.table(module, self._receiver_count))
+        self._kind_table, kind, self._counts = np.unique(
             rows, axis=0, return_inverse=True, return_counts=True
         )
-        if len(self._kinds) * cells > _MOST_KINDS:
+        if len(self._kind_table) * cells > _MAX_CELL_KINDS:
             raise CaseError(
-                "module.series", f"gives over {_MOST_KINDS:,} cells that differ. Use fewer."
+                "module.series", f"gives over {_MAX_CELL_KINDS:,} cells that differ. Use fewer."
             )
-        if rows[:, : departures.TRACED].any() and "optics" not in case.chain:
+        if rows[:, : mismatch.TRACED_COLUMNS].any() and "optics" not in case.chain:
             key = "receivers" if module.receivers else "scatter.misalignment_deg"
             raise CaseError(
                 f"module.{key}", "needs traced light to misalign or shadow. Put optics in chain."
             )
-        self._kind = kind.ravel()
-        self._layout = Layout.of(module, (cells * self._kind[:, None] + np.arange(cells)).ravel())
-        self._cells_differ = cells > 1 or len(self._kinds) > 1
+        self._kind_of_receiver = kind.ravel()
+        self._topology = ModuleTopology.of(
+            module, (cells * self._kind_of_receiver[:, None] + np.arange(cells)).ravel()
+        )
+        self._cells_differ = cells > 1 or len(self._kind_table) > 1
         if self._cells_differ and _is_delivering(case):
             self.corrections = (CircuitHeat,)
 
     def iterate(self, case: Case, records: Records) -> Outcome:
-        """Only the heat that the circuit adds, from drafts of the cells' curves."""
+        """Return only the heat that the circuit adds, from coarse drafts of the cells' curves."""
         if not self.corrections:
             return Outcome()
         if (draft := records.get(DraftResponse)) is not None:
             records = records.adding(draft.solve())
-        kinds = self._solve_receivers(case, records)
-        outcome, watts = self._connect(case, records, kinds)
-        return Outcome(self._heat(case, records, kinds, watts), failures=outcome.failures)
+        curves = self._solve_receivers(case, records)
+        outcome, dissipation = self._connect(case, records, curves)
+        return Outcome(
+            self._circuit_heat(case, records, curves, dissipation), failures=outcome.failures
+        )
 
     def solve(self, case: Case, records: Records) -> Outcome:
         module, checks = case.section("module", Module), Outcome()
-        kinds = self._solve_receivers(case, records)
-        if len(self._kinds) > module.most_solves and not (is_traced(kinds) or records.get(Draft)):
-            kinds, checks = self._checked(module, records, kinds)
-        outcome, watts = self._connect(case, records, kinds)
+        curves = self._solve_receivers(case, records)
+        is_interpolated = len(self._kind_table) > module.most_solves
+        if is_interpolated and not (is_traced(curves) or records.get(Draft)):
+            curves, checks = self._checked(module, records, curves)
+        outcome, dissipation = self._connect(case, records, curves)
+
         summary, warnings = outcome.summary | checks.summary, outcome.warnings | checks.warnings
         if self._cells_differ:
             assert outcome.energy_balance is not None
-            summary |= {
-                f"{k}_w": outcome.energy_balance.outputs[k] for k in ("mismatch", "bypass_diodes")
-            }
-        if (errors := records[CellResponse].sampling_errors) is not None and not is_traced(watts):
+            summary["mismatch_w"] = outcome.energy_balance.outputs["mismatch"]
+            summary["bypass_diodes_w"] = outcome.energy_balance.outputs["bypass_diodes"]
+        errors = records[CellResponse].sampling_errors
+        if errors is not None and not is_traced(dissipation):
             # The receivers share their rays, so only the cells of an array err independently.
-            by_cell = np.reshape(watts.sensitivity, (len(self._kinds), -1)).sum(axis=0)
+            by_cell = np.reshape(dissipation.sensitivity, (len(self._kind_table), -1)).sum(axis=0)
             summary["pmp_w_error"] = float(np.linalg.norm(by_cell * np.asarray(errors)))
         if (cooling := records.get(Parasitics)) is not None:
-            summary["net_w"] = summary["pmp_w"] - self._receivers * cooling.power
-        heat = self._heat(case, records, kinds, watts)
+            summary["net_w"] = summary["pmp_w"] - self._receiver_count * cooling.power
+
+        heat = self._circuit_heat(case, records, curves, dissipation)
         if heat and (fed_back := records.get(CircuitHeat)) is not None:
             warnings[_UNSETTLED] = _is_unsettled(records[CellHeat], fed_back, *heat)
-        given = *outcome.records, self._circuit(module, records[CellResponse].cells)
-        return outcome.replace(records=given + heat, summary=summary, warnings=warnings)
+        circuit = self._circuit_record(module, records[CellResponse].cells)
+        return outcome.replace(
+            records=(*outcome.records, circuit, *heat), summary=summary, warnings=warnings
+        )
 
-    def _departures(self, module: Module) -> Departure:
-        table = departures.table(module, self._receivers)
-        return departures.of_kinds(table, self._kind, self._counts)
+    def _mismatch(self, module: Module) -> ReceiverMismatch:
+        """The mismatch of each kind, built anew from `module` so that it can be differentiated."""
+        table = mismatch.table(module, self._receiver_count)
+        return mismatch.mean_by_kind(table, self._kind_of_receiver, self._counts)
 
-    def _solve_receivers(self, case: Case, records: Records) -> Receivers:
+    def _solve_receivers(self, case: Case, records: Records) -> ReceiverCurves:
+        """Find the curves of each kind: in full, or by interpolation if there are too many."""
         module = case.section("module", Module)
         if not (module.shaded_fractions or module.receivers or module.scatter):
-            return _alike(records[CellResponse].cells)
-        if len(self._kinds) <= module.most_solves:
-            return receivers.solved(records, self._departures(module), self._kinds)
-        return receivers.inferred(
-            records, self._departures(module), self._kinds, module.most_solves
+            return _all_nominal(records[CellResponse].cells)
+        if len(self._kind_table) <= module.most_solves:
+            return receivers.solve_kinds(records, self._mismatch(module), self._kind_table)
+        return interpolation.infer_kinds(
+            records, self._mismatch(module), self._kind_table, module.most_solves
         )
 
     def _checked(
-        self, module: Module, records: Records, guess: Receivers
-    ) -> tuple[Receivers, Outcome]:
-        """Tests inferred receivers against full solves, and solves all if they fail and are few."""
-        given = records, self._departures(module), self._kinds
-        error = receivers.held_out_error(*given, module.most_solves, guess)
-        if error > _TOLERANCE and len(self._kinds) <= _MOST_REFINED * module.most_solves:
-            guess, error = receivers.solved(*given), 0.0
-        return guess, Outcome(
-            summary={"receivers_error": error}, warnings={_INFERRED_OFF: error > _TOLERANCE}
+        self, module: Module, records: Records, curves: ReceiverCurves
+    ) -> tuple[ReceiverCurves, Outcome]:
+        """Test interpolated curves against full solves, and solve all if they fail and are few."""
+        kinds, table = self._mismatch(module), self._kind_table
+        error = interpolation.held_out_error(records, kinds, table, module.most_solves, curves)
+        if error > _TOLERANCE and len(table) <= _FALLBACK_FACTOR * module.most_solves:
+            curves, error = receivers.solve_kinds(records, kinds, table), 0.0
+        return curves, Outcome(
+            summary={"receivers_error": error},
+            warnings={_INTERPOLATION_INEXACT: error > _TOLERANCE},
         )
 
     def _connect(
-        self, case: Case, records: Records, kinds: Receivers
+        self, case: Case, records: Records, curves: ReceiverCurves
     ) -> tuple[Outcome, Dissipation]:
-        return figures.connect(
-            _wiring(case.section("module", Module)),
-            self._layout,
+        """Wire the receivers' curves into the module's."""
+        return performance.connect(
+            _wiring_only(case.section("module", Module)),
+            self._topology,
             records[CellResponse].cells.maximum_power,
-            kinds.cells,
+            curves.cells,
             self._counts,
             records[FluxMaps],
             _is_delivering(case),
-            self._receivers,
+            self._receiver_count,
         )
 
-    def _heat(
-        self, case: Case, records: Records, kinds: Receivers, watts: Dissipation
+    def _circuit_heat(
+        self, case: Case, records: Records, curves: ReceiverCurves, dissipation: Dissipation
     ) -> tuple[CircuitHeat, ...]:
-        """Nothing, unless the cells differ and the thermal stage finds their temperature."""
+        """The heat to feed back. There is none unless cells differ and a thermal stage runs."""
         if not self.corrections or records[CellResponse].air_temperature is None:
             return ()
         front = records.get(FrontHeat)
         spilled = sum((front.absorbed or {}).values(), 0.0) if front else 0.0
         cell = case.section("cell", Absorber)
-        return (circuit_heat(cell, records[CellHeat], spilled, kinds, self._counts, watts),)
+        return (circuit_heat(cell, records[CellHeat], spilled, curves, self._counts, dissipation),)
 
-    def _circuit(self, module: Module, nominal: Characteristic) -> ModuleCircuit:
-        wiring, concrete = _wiring(module), Departure(*self._kinds.T)
+    def _circuit_record(self, module: Module, nominal: Characteristic) -> ModuleCircuit:
+        """Describe the receivers and their wiring for the year's reduced model."""
+        wiring, kinds = _wiring_only(module), ReceiverMismatch(*self._kind_table.T)
         return ModuleCircuit(
             counts=self._counts,
-            **_columns(self._departures(module)),
+            **_circuit_fields(self._mismatch(module)),
             maximum_power=Partial(
-                quick.maximum_power, wiring, self._layout, quick.reverse_branch(nominal)
+                key_point_circuit.maximum_power,
+                wiring,
+                self._topology,
+                key_point_circuit.reverse_branch(nominal),
             ),
             voltages=Partial(_voltages, wiring),
-            shadowed=tuple(np.flatnonzero(concrete.shadow_depth).tolist()),
-            is_misaligned=bool(concrete.off_x_deg.any() or concrete.off_y_deg.any()),
+            shadowed=tuple(np.flatnonzero(kinds.shadow_depth).tolist()),
+            is_misaligned=bool(kinds.misalignment_x_deg.any() or kinds.misalignment_y_deg.any()),
             cells_differ=self._cells_differ,
         )
 
@@ -183,39 +213,42 @@ def _is_delivering(case: Case) -> bool:
     return case.conditions.operating_point == "maximum_power"
 
 
-def _wiring(module: Module) -> Module:
-    """The module without its receivers' departures, whose number would otherwise compile anew."""
+def _wiring_only(module: Module) -> Module:
+    """Strip the module of its receivers' mismatch, so that changing that compiles nothing anew."""
     return module.model_copy(update={"shaded_fractions": None, "receivers": (), "scatter": None})
 
 
 @jax.jit
-def _alike(nominal: Characteristic) -> Receivers:
-    return Receivers(
+def _all_nominal(nominal: Characteristic) -> ReceiverCurves:
+    """The one kind of a module whose receivers are all the nominal one."""
+    return ReceiverCurves(
         jax.tree.map(lambda a: a[None], nominal), jnp.ones(1), jnp.ones(1), jnp.zeros(1)
     )
 
 
 @jax.jit
-def _columns(kinds: Departure) -> dict[str, Array]:
-    """The departures, as `ModuleCircuit` holds them."""
+def _circuit_fields(kinds: ReceiverMismatch) -> dict[str, Array]:
+    """Convert the mismatch to the arrays that `ModuleCircuit` holds."""
     return {
-        "misalignment_deg": jnp.stack([kinds.off_x_deg, kinds.off_y_deg], axis=1),
+        "misalignment_deg": jnp.stack([kinds.misalignment_x_deg, kinds.misalignment_y_deg], axis=1),
         "shadows": jnp.stack([kinds.shadow_depth, kinds.shadow_from_deg], axis=1),
-        "light_scale": 1 - kinds.dimming,
+        "light_scale": 1 - kinds.shaded_fraction,
         "photocurrent_scale": jnp.exp(kinds.log_photocurrent),
         "saturation_scale": jnp.exp(kinds.log_saturation),
         "resistance_scale": jnp.exp(kinds.log_resistance),
-        "temperature_offset": kinds.kelvins,
+        "temperature_offset": kinds.temperature_offset,
     }
 
 
 def _voltages(module: Module, cells: Characteristic, currents: Array) -> Array:
-    layout = Layout.of(module, np.arange(module.series * module.parallel))
-    return figures.voltages(module, layout, cells, currents)
+    """The module's voltage at each current, from a curve for every [receiver, cell]."""
+    topology = ModuleTopology.of(module, np.arange(module.series * module.parallel))
+    return performance.voltages(module, topology, cells, currents)
 
 
 @jax.jit
 def _is_unsettled(heat: CellHeat, fed_back: CircuitHeat, latest: CircuitHeat) -> Array:
+    """Whether the latest circuit heat is far from that which the thermal stage was given."""
     areas = bin_areas(heat.edges)
     moved = (jnp.abs(latest.heat_flux - fed_back.heat_flux) * areas).sum()
     return moved > _UNSETTLED_SHARE * (heat.idle_heat_flux * areas).sum() + 1e-12

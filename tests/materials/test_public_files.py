@@ -45,7 +45,9 @@ def test_spectra(name):
 
 def test_curves():
     file = str(public_data("cells") / "MM927Bn10JV.csv")
-    (light,), (dark,) = (curve_files.read(file, own, None, "ma_cm2", 1.0) for own in (False, True))
+    (light,), (dark,) = (
+        curve_files.read(file, is_dark, None, "ma_cm2", 1.0) for is_dark in (False, True)
+    )
     assert light.at_zero() == pytest.approx(12.11e-3, abs=1e-5)
     assert (light.voltage * light.current).max() == pytest.approx(35.34e-3, abs=1e-5)
     assert dark.current.min() > -0.87
@@ -81,5 +83,5 @@ def test_sunshapes():
 )
 def test_optical_constants(pattern, n):
     (file,) = public_data("optical_constants").glob(pattern)
-    found = FileMaterial(type="file", file=str(file)).refractive_index(np.array([587.6e-9]))
-    assert float(found[0]) == pytest.approx(n, abs=0.015)
+    index = FileMaterial(type="file", file=str(file)).refractive_index(np.array([587.6e-9]))
+    assert float(index[0]) == pytest.approx(n, abs=0.015)

@@ -1,4 +1,8 @@
-"""The quantities of an outdoor log, and the values that each can take."""
+"""The quantities of an outdoor log, and the values that each can take.
+
+The DNI is in W/m², temperatures in °C, the wind in m/s, precipitable water in cm, and humidity in
+percent. Powers, voltages and currents are in W, V and A.
+"""
 
 NEEDED = "dni", "temp_air", "wind_speed", "p_mp"
 # Outside these, a value is one of the ways of writing that it is missing.

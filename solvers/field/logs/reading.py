@@ -1,4 +1,4 @@
-"""A log's columns under our names, with each row's time in UTC."""
+"""Reads an outdoor log into columns with the names and units of `ranges.py`, and times in UTC."""
 
 from __future__ import annotations
 
@@ -50,11 +50,13 @@ _QUANTITIES = {name: meteorology.QUANTITIES[other] for name, other in _WEATHER.i
         for name in ("ac", "load", "storage", "backup")
     },
 }
-_SAMPLE = 5000
-_SLACK = 2e-4  # of the DNI, that may be too bright for a right clock
+_CLOCK_SAMPLE_ROWS = 5000  # by which the clock is judged, since the sun's position is slow to find
+_EXCESS_TOLERANCE = 2e-4  # of the DNI, that may be too bright for a right clock
 
 
 class LogTable(NamedTuple):
+    """A log as it was read, before any row is dropped."""
+
     rows: pd.DataFrame  # in the file's order. Its `time` is NaT where that cannot be read.
     notes: tuple[str, ...]
     reading: FileReading
@@ -62,60 +64,63 @@ class LogTable(NamedTuple):
 
 def read(log: Log) -> LogTable:
     """The log's rows, in the units of `RANGES`."""
-    return _read(_Layout(log))
+    return _read(_LogCacheKey(log))
 
 
 def site_of(log: Log) -> Site:
+    """The log's site, with its altitude from pvlib's map and its time zone from its longitude."""
     place = log.latitude_deg, log.longitude_deg
     return Site(*place, pvlib.location.lookup_altitude(*place), round(log.longitude_deg / 15))
 
 
-class _Layout:
+class _LogCacheKey:
     """A log as the key of a cache. Its table of columns keeps it from being hashed itself."""
 
     def __init__(self, log: Log) -> None:
         self.log = log
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Layout) and self.log == other.log
+        return isinstance(other, _LogCacheKey) and self.log == other.log
 
     def __hash__(self) -> int:
         return hash(self.log.file)
 
 
 @lru_cache(maxsize=2)
-def _read(layout: _Layout) -> LogTable:
-    log, table = layout.log, _table(layout.log)
-    places = {name: _place(table, name, column) for name, column in log.columns.items()}
+def _read(key: _LogCacheKey) -> LogTable:
+    """Find the columns, convert their units, and put the times in UTC."""
+    log, table = key.log, _table(key.log)
+    places = {name: _given_column(table, name, column) for name, column in log.columns.items()}
     clock_columns = [places.pop(name) for name in ("date", "time") if name in places]
     for name, place in places.items():
         table.record(place, name)
     for name, quantity in _QUANTITIES.items():
-        if name not in places and (headed := table.column_of(quantity)) is not None:
-            places[name] = headed
-            table.record(headed, name)
+        if name not in places and (by_header := table.column_of(quantity)) is not None:
+            places[name] = by_header
+            table.record(by_header, name)
     for name in NEEDED:
         if name not in places:
             remedy = f"Name that column `{name}`, or give `--column {name}=N`."
             raise CaseError("file", f"has no column of {_QUANTITIES[name].meaning}. {remedy}")
 
     if log.times:
-        stamps = _listed(log.times.file, table.lines.size, log.day_first)
+        stamps = _times_from_file(log.times.file, table.lines.size, log.day_first)
     else:
         stamps = times.stamps_of(table, log.day_first, clock_columns or None)
     if stamps.times.isna().mean() > 0.5:
         raise CaseError("file", "has times that cannot be read. Write them like 2021-06-30 14:00.")
     site, notes = site_of(log), list[str]()
-    frame = _measured(table, places, stamps.times, site)
+    frame = _converted_columns(table, places, stamps.times, site)
     frame["time"] = _in_utc(log, stamps, frame["dni"].to_numpy(), site, notes)
     # Whoever numbers the columns has chosen among them.
     is_chosen = not any(table.labels)
     return LogTable(frame, tuple(notes), table.reading("outdoor log", table.lines, is_chosen))
 
 
-def _measured(
+def _converted_columns(
     table: LongTable, places: dict[str, int], stamps: pd.DatetimeIndex, site: Site
 ) -> pd.DataFrame:
+    """Convert each quantity that has a column. One with no stated unit takes its usual one."""
     step_s = pd.Series(stamps.dropna().unique().sort_values()).diff().median().total_seconds()
     columns: dict[str, np.ndarray] = {}
     for name, quantity in _QUANTITIES.items():
@@ -174,7 +179,7 @@ def _numbered_table(file: str, dni: int) -> LongTable:
     return LongTable(file, sheet, [], start)
 
 
-def _place(table: LongTable, name: str, column: int | str) -> int:
+def _given_column(table: LongTable, name: str, column: int | str) -> int:
     """The column that the user gave for a quantity, by its number from 1 or its header."""
     if isinstance(column, int):
         if column > len(table.labels):
@@ -187,7 +192,7 @@ def _place(table: LongTable, name: str, column: int | str) -> int:
     raise CaseError(f"columns.{name}", f"is not in the log. {suggest(column, table.labels)}")
 
 
-def _listed(file: str, count: int, day_first: bool | None) -> Stamps:
+def _times_from_file(file: str, count: int, day_first: bool | None) -> Stamps:
     """The times in a file that has one for each row of the log."""
     with under("times"):
         sheet = rows.sheet_of(file, len)
@@ -204,6 +209,7 @@ def _listed(file: str, count: int, day_first: bool | None) -> Stamps:
 def _in_utc(
     log: Log, stamps: Stamps, dni: np.ndarray, site: Site, notes: list[str]
 ) -> pd.DatetimeIndex:
+    """Convert the log's times to UTC, by the case's keys, the file's header, or else the sun."""
     if stamps.is_utc:
         return stamps.times
     local, zone = stamps.times, log.time_zone
@@ -225,9 +231,13 @@ def _in_utc(
 
 
 def _likeliest_offset(site: Site, stamps: pd.DatetimeIndex, dni: np.ndarray) -> int:
-    """UTC, or else local time, unless that makes the sun too bright for its height."""
+    """The clock's hours ahead of UTC: zero, or else near local time, as the sun's height allows.
+
+    A wrong clock puts bright readings under a low sun. The bound on the DNI, 1400 W/m² × 0.8^(air
+    mass^0.6), is our own, and is meant to lie above any clear sky.
+    """
     lit = np.flatnonzero((dni > 0) & stamps.notna())
-    lit = np.random.default_rng(0).permutation(lit)[:_SAMPLE]
+    lit = np.random.default_rng(0).permutation(lit)[:_CLOCK_SAMPLE_ROWS]
     if not lit.size:
         return 0
 
@@ -239,4 +249,4 @@ def _likeliest_offset(site: Site, stamps: pd.DatetimeIndex, dni: np.ndarray) -> 
     local = int(site.utc_offset)
     excesses = {hours: excess(hours) for hours in (0, local, local + 1, local - 1, local + 2)}
     least = min(excesses.values())
-    return next(hours for hours, share in excesses.items() if share <= least + _SLACK)
+    return next(hours for hours, share in excesses.items() if share <= least + _EXCESS_TOLERANCE)

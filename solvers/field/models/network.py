@@ -1,4 +1,4 @@
-"""The small neural network of Almonacid and others."""
+"""A module's power in W by a small neural network of the weather, after Almonacid and others."""
 
 from typing import Self
 
@@ -9,16 +9,24 @@ from heliant.core.power_model import Outdoors, PowerModel
 from heliant.errors import CaseError, SolveError
 from heliant.solvers.field.perceptron import Perceptron
 
-_NODES = 7
-_LEAST_ROWS = 150  # three for each weight
+_NODES = 7  # in the hidden layer
+_MIN_ROWS = 150  # three for each weight
 
 
 class NeuralNetwork(PowerModel):
-    """Its output is the power over the DNI, so that it stays sane beyond its data."""
+    """A module's power as the DNI times the output of a small neural network.
+
+    The network gives the power over the DNI, so that the model stays plausible beyond its data.
+    """
 
     type: str = "neural_network"
-    network: Perceptron  # of the DNI, the air mass, the air's °C, the wind, and perhaps the water
+    """The name of this model."""
+    network: Perceptron
+    """The network. Its inputs are the DNI in W/m², the air mass, the air's temperature in °C, the
+    wind in m/s, and perhaps the water.
+    """
     takes_water: Switch = False
+    """Whether the precipitable water, in cm, is the network's fifth input."""
 
     def power(self, now: Outdoors) -> np.ndarray:
         inputs = _inputs(now, self.takes_water)
@@ -28,11 +36,11 @@ class NeuralNetwork(PowerModel):
 
     @classmethod
     def fitted(cls, now: Outdoors, power: np.ndarray, vmp: np.ndarray | None) -> Self:
-        if power.size < _LEAST_ROWS:
-            raise SolveError(f"it has {power.size} rows to fit, and needs {_LEAST_ROWS}.")
-        is_wet = now.water_cm is not None
-        network = Perceptron.trained(_inputs(now, is_wet), power / now.dni, _NODES)
-        return cls(network=network, takes_water=is_wet)
+        if power.size < _MIN_ROWS:
+            raise SolveError(f"it has {power.size} rows to fit, and needs {_MIN_ROWS}.")
+        has_water = now.water_cm is not None
+        network = Perceptron.trained(_inputs(now, has_water), power / now.dni, _NODES)
+        return cls(network=network, takes_water=has_water)
 
 
 def _inputs(now: Outdoors, takes_water: bool) -> np.ndarray:

@@ -43,15 +43,15 @@ def test_a_log_gives_back_the_module_that_made_it(command, tmp_path):
     made().to_csv(tmp_path / "log.csv", index=False)
     status, out, _ = command("field", "log.csv", "--latitude", 37.8, "--longitude", -3.8, "--json")
     assert status == 0
-    found, folder = json.loads(out)["field"], tmp_path / "results" / "log-field"
-    errors = {name: own["rmse_percent"] for name, own in found["models"].items()}
+    results, folder = json.loads(out)["field"], tmp_path / "results" / "log-field"
+    errors = {name: scores["rmse_percent"] for name, scores in results["models"].items()}
     assert errors["fernandez"] == pytest.approx(1.03, abs=0.1)
     assert max(errors["sandia"], errors["neural_network"]) < errors["astm_e2527"] < errors["dni"]
     model = heliant.load(folder).case["power_models"]["fernandez"]
     keys = "reference_w", "loss_per_k", "loss_per_air_mass", "air_mass_threshold", "aod_threshold"
     assert [model[key] for key in keys] == pytest.approx([280, 0.002, 0.041, 2.1, 0.45], rel=0.06)
 
-    heat = found["temperatures"]
+    heat = results["temperatures"]
     assert (heat["almonacid"]["k_per_w_m2"], heat["almonacid"]["k_per_m_s"]) == pytest.approx(
         (0.05, -2.5)
     )
@@ -64,9 +64,9 @@ def test_a_log_gives_back_the_module_that_made_it(command, tmp_path):
     assert heat["hornung"]["rmse_k"] < 1.5
     assert heat["fernandez"]["rmse_k"] < heat["king"]["rmse_k"]
 
-    assert found["ratings"]["cstc_w"] == pytest.approx(280, rel=0.007)
-    assert found["ratings"]["csoc_w"] == pytest.approx(252 * (1 - 0.002 * 35), rel=0.007)
-    yields, split = found["yields"], found["capture_kwh_per_kwp"]
+    assert results["ratings"]["cstc_w"] == pytest.approx(280, rel=0.007)
+    assert results["ratings"]["csoc_w"] == pytest.approx(252 * (1 - 0.002 * 35), rel=0.007)
+    yields, split = results["yields"], results["capture_kwh_per_kwp"]
     assert yields["reference_kwh_per_kwp"] == pytest.approx(made()["dni"].sum() / 2000)
     assert yields["performance_ratio"] == pytest.approx(0.95 * yields["dc_performance_ratio"])
     assert sum(split.values()) == pytest.approx(yields["capture_loss_kwh_per_kwp"])
@@ -83,11 +83,13 @@ def test_a_log_gives_back_the_module_that_made_it(command, tmp_path):
 def test_a_model_stands_in_for_the_physics_of_a_year():
     model = {"type": "astm_e2527", "a1": 0.3, "a2": 0, "a3": -1e-3, "a4": 0, "rated_w": 300}
     finance = {"investment_per_kwp": 1000, "discount_rate": 0.05}
-    found = heliant.year(
+    results = heliant.year(
         {"chain": ["year"], "year": {"power_model": model}, "finance": finance}, **SITE
     )
-    assert found["year.dc_yield_kwh_per_kwp"] == pytest.approx(found["year.dni_kwh_m2"] * 28 / 30)
-    assert found["finance.lcoe_per_kwh"] > 0
+    assert results["year.dc_yield_kwh_per_kwp"] == pytest.approx(
+        results["year.dni_kwh_m2"] * 28 / 30
+    )
+    assert results["finance.lcoe_per_kwh"] > 0
 
 
 def test_bad_rows_are_counted_by_reason(tmp_path):
@@ -141,11 +143,11 @@ def test_other_layouts_give_the_same(tmp_path, form):
 def test_voc_gives_the_temperature_and_a_control_the_degradation(tmp_path):
     log = made().drop(columns="temp_cell")
     log["p_control"] = log["p_mp"] / np.where(log.index < len(log) / 2, 1.1, 1.1 * 0.96)
-    found = analysed(tmp_path, log, {"voc": {"reference_v": 63, "v_per_k": -0.09, "cells": 20}})
-    assert found.case["power_models"]["dni"]["heating"]["k_per_w_m2"] == pytest.approx(
+    results = analysed(tmp_path, log, {"voc": {"reference_v": 63, "v_per_k": -0.09, "cells": 20}})
+    assert results.case["power_models"]["dni"]["heating"]["k_per_w_m2"] == pytest.approx(
         0.05, rel=1e-3
     )
-    assert found["field.degradation.loss_percent"] == pytest.approx(4)
+    assert results["field.degradation.loss_percent"] == pytest.approx(4)
 
 
 @pytest.mark.parametrize(
@@ -170,15 +172,15 @@ def test_a_log_that_will_not_do_is_refused(tmp_path, change, settings, message):
 
 def test_plain_least_squares_on_the_m300_log():
     folder = public_data("outdoor")
-    found = heliant.field(
+    results = heliant.field(
         folder / "m300_data_filtered.txt",
         latitude=45.641603,
         longitude=5.875387,
         columns={"p_mp": 5, "wind_speed": 9, "temp_air": 11, "dni": 17},
         times=folder / "m300_datetime.txt",
     )
-    assert found["field.models.dni.rmse_percent"] == pytest.approx(3.2, abs=0.05)
-    assert found["field.models.astm_e2527.rmse_percent"] == pytest.approx(3.0, abs=0.05)
+    assert results["field.models.dni.rmse_percent"] == pytest.approx(3.2, abs=0.05)
+    assert results["field.models.astm_e2527.rmse_percent"] == pytest.approx(3.0, abs=0.05)
 
 
 def test_a_spectrum_takes_the_haze_and_the_water_that_its_ratios_imply():
@@ -187,10 +189,10 @@ def test_a_spectrum_takes_the_haze_and_the_water_that_its_ratios_imply():
     currents = (
         true @ cells.T / (cells @ atmosphere.on_edges(atmosphere.ReferenceDirect(type="am1.5d")))
     )
-    found = atmosphere.with_ratios(
+    adjusted = atmosphere.with_ratios(
         Atmosphere(np.array([1.2, 3])), list((currents[:, :-1] / currents[:, 1:]).T)
     )
-    assert found @ cells.T == pytest.approx(true @ cells.T, rel=0.005)
+    assert adjusted @ cells.T == pytest.approx(true @ cells.T, rel=0.005)
 
 
 @pytest.mark.slow
@@ -230,6 +232,6 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
         "latitude_deg": 37.8,
         "longitude_deg": -3.8,
     }
-    found = heliant.fit(case, quick | {key: 0.5}, vary=key, measurements=[outdoor])
-    assert found[f"best.{key}"] == pytest.approx(1, abs=0.1)
-    assert found["fit.log.held_out.rmse_percent"] < 0.6
+    results = heliant.fit(case, quick | {key: 0.5}, vary=key, measurements=[outdoor])
+    assert results[f"best.{key}"] == pytest.approx(1, abs=0.1)
+    assert results["fit.log.held_out.rmse_percent"] < 0.6

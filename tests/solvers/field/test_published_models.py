@@ -5,7 +5,7 @@ import pvlib
 import pytest
 
 from heliant.core.power_model import Outdoors
-from heliant.solvers.field import indices, temperatures
+from heliant.solvers.field import temperatures, yields
 from heliant.solvers.field.models.fernandez import Fernandez
 from heliant.solvers.field.models.linear import AstmE2527
 from heliant.solvers.field.models.sandia import Sandia
@@ -114,10 +114,10 @@ def test_half_the_light_at_60_c_costs_twenty_cells_1_194_v():
 
 
 def test_the_balance_of_a_system_with_storage_and_a_backup():
-    found = indices.balance(array=100, to_grid=-20, load=110, to_storage=5, backup=10)
+    figures = yields.system_balance(array=100, to_grid=-20, load=110, to_storage=5, backup=10)
     expected = {
         "array_fraction": 100 / 130,
         "load_efficiency": 115 / 130,
         "system_efficiency": 95 / 110,
     }
-    assert found == pytest.approx(expected)
+    assert figures == pytest.approx(expected)

@@ -38,8 +38,8 @@ def appraised(year=2013, **keys):
     ],
 )
 def test_both_after_tax_projects(key, early, late, digits):
-    found = [appraised(year)[f"finance.{key}"] for year in WACC]
-    assert found == pytest.approx([early, late], abs=digits)
+    values = [appraised(year)[f"finance.{key}"] for year in WACC]
+    assert values == pytest.approx([early, late], abs=digits)
 
 
 @pytest.mark.parametrize(
@@ -91,8 +91,8 @@ def test_a_thousand_dollars_at_las_vegas(cost, npv):
 @pytest.mark.parametrize(("gigawatts", "cost"), [(5.12, 1135), (4.65, 1167), (26.5, 709)])
 def test_the_learning_curve(gigawatts, cost):
     curve = {"rate": 0.18, "from_mw": 3020, "to_mw": 1000 * gigawatts}
-    found = appraised(investment_per_kwp=1320, learning=curve)["finance.investment_per_kwp"]
-    assert found == pytest.approx(cost, abs=0.6)
+    investment = appraised(investment_per_kwp=1320, learning=curve)["finance.investment_per_kwp"]
+    assert investment == pytest.approx(cost, abs=0.6)
 
 
 def test_tariffs_and_demand_charges_price_their_own_hours():
@@ -108,9 +108,9 @@ def test_tariffs_and_demand_charges_price_their_own_hours():
     steady = EnergyYield(jnp.outer(days, np.full(24, 0.5 * 3600)), 1.0, 1.0, 365.0)
     cell = heliant.check(CASES / "fresnel-bare.toml").case.sections["cell"]
     case = model.case.replace(sections={"finance": priced, "cell": cell})
-    found = FinanceStage.solve(model.chain.stages["finance"], case, Records({}).adding(steady))
+    outcome = FinanceStage.solve(model.chain.stages["finance"], case, Records({}).adding(steady))
     income = 0.5 * (8760 * 0.05 + 122 * 6 * 0.25 + 12 * 6)
-    assert found.summary["npv_per_kwp"] == pytest.approx(income - 1)
+    assert outcome.summary["npv_per_kwp"] == pytest.approx(income - 1)
 
 
 def test_a_project_that_never_pays_says_so():

@@ -7,9 +7,9 @@ import pytest
 
 import heliant
 from heliant.core.wired import CellFigures
-from heliant.solvers.module import quick
-from heliant.solvers.module.circuit import Layout
+from heliant.solvers.module import key_point_circuit
 from heliant.solvers.module.settings import Module
+from heliant.solvers.module.topology import ModuleTopology
 from scenes import COUPLED, NETWORK, STRING
 
 DIODE = {"saturation_current_a": 1e-6}
@@ -95,17 +95,19 @@ def test_the_quick_circuit_finds_the_global_maximum_that_brute_force_does(bypass
     best = (volts * currents * (volts > 0) * (currents > 0)).argmax(axis=1)
     figures = CellFigures(isc, currents[best], volts[np.arange(24), best], voltage(0.0)[:, 0])
     if bypass:
-        runs, weakest = (
+        substrings, weakest = (
             volts.reshape(24 // module.bypass_diode.cells, -1, currents.size).sum(axis=1),
             isc.reshape(-1, module.bypass_diode.cells).min(axis=1),
         )
-        volts = np.maximum(runs, -0.0257 * np.log1p((currents - weakest[:, None]).clip(0) / 1e-6))
+        volts = np.maximum(
+            substrings, -0.0257 * np.log1p((currents - weakest[:, None]).clip(0) / 1e-6)
+        )
     trials = np.linspace(0, 9, 20_001)
     strings = volts.reshape(2, -1, currents.size).sum(axis=1)
     expected = (trials * sum(np.interp(trials, v[::-1], currents[::-1]) for v in strings)).max()
 
     blocking = jnp.linspace(0, 1e-9, 64)
-    found = jax.jit(quick.maximum_power)(
-        module, Layout.of(module, np.arange(24)), blocking, figures, jnp.full(24, 298.15)
+    point = jax.jit(key_point_circuit.maximum_power)(
+        module, ModuleTopology.of(module, np.arange(24)), blocking, figures, jnp.full(24, 298.15)
     )
-    assert found.power == pytest.approx(expected, rel=3e-3)
+    assert point.power == pytest.approx(expected, rel=3e-3)

@@ -18,15 +18,19 @@ COARSE = {
 SCATTER = {"temperature_k": 5, "photocurrent": 0.02, "saturation_current": 0.3, "resistance": 0.15}
 
 
-def test_a_receiver_that_departs_is_the_case_that_says_so():
-    own = {"index": 0, "misalignment_deg": [0.5, -0.2], "shadow": {"depth": 0.3, "from_deg": 90}}
+def test_a_receiver_that_differs_is_the_case_that_says_so():
+    override = {
+        "index": 0,
+        "misalignment_deg": [0.5, -0.2],
+        "shadow": {"depth": 0.3, "from_deg": 90},
+    }
     one = COARSE | {"module.series": 1}
     departed = heliant.run(
-        "hcpv-module-cstc", one | {"module.receivers": [own | {"temperature_offset_k": 30}]}
+        "hcpv-module-cstc", one | {"module.receivers": [override | {"temperature_offset_k": 30}]}
     )
     sun = {
         "sun.off_axis_deg": [0.5, -0.2],
-        "sun.shadow": own["shadow"],
+        "sun.shadow": override["shadow"],
         "conditions.cell_temperature_c": 55,
     }
     assert departed["module.pmp_w"] == pytest.approx(

@@ -1,0 +1,126 @@
+"""The yields of IEC 61724 with the DNI as the reference, and the split of the capture loss.
+
+Energies are in Wh, and yields in kWh/kWp, which are hours at the rated power. The yields follow a
+published summary of the standard. The split is our own regression.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from heliant.core.units import ONE_SUN
+from heliant.solvers.field.regression import linear
+
+_HOUR = pd.Timedelta(hours=1)
+_GAP_FACTOR = 1.5  # an interval this many times the usual one has lost a row
+_SMR_MID_BOT_RANGE = 0.7, 1.3  # beyond which the regression is not extrapolated
+
+
+def _row_hours(measured: pd.DataFrame) -> pd.Series:
+    """The hours that each row stands for. A gap in the log counts as one usual interval."""
+    intervals = -measured["time"].diff(-1) / _HOUR
+    usual = min(intervals.median(), 1.0)
+    return intervals.where(intervals < _GAP_FACTOR * usual, usual)
+
+
+def yields(measured: pd.DataFrame, rated_w: float, aperture_m2: float | None) -> dict[str, float]:
+    """The yields, losses and performance ratios of the whole log, by their result keys.
+
+    The reference yield is ∫ DNI dt / (1000 W/m²), and the array yield ∫ P dt / rated power. The
+    final yield is the array's times the load efficiency, and needs a column of AC or load power.
+    """
+    hours = _row_hours(measured)
+
+    def energy(name: str) -> float:
+        return float((measured[name] * hours).sum()) if name in measured else 0.0
+
+    reference = float(measured["dni"].clip(0) @ hours) / ONE_SUN
+    array = energy("p_mp")
+    figures = {
+        "hours": float(hours.sum()),
+        "reference_kwh_per_kwp": reference,
+        "array_kwh_per_kwp": array / rated_w,
+        "capture_loss_kwh_per_kwp": reference - array / rated_w,
+        "dc_performance_ratio": array / rated_w / reference,
+    }
+    if aperture_m2:
+        figures["array_efficiency"] = array / (aperture_m2 * ONE_SUN * reference)
+    if "p_ac" in measured or "p_load" in measured:
+        flows = system_balance(
+            array,
+            to_grid=energy("p_ac"),
+            load=energy("p_load"),
+            to_storage=energy("p_storage"),
+            backup=energy("p_backup"),
+        )
+        final = array / rated_w * flows["load_efficiency"]
+        figures |= flows | {"final_kwh_per_kwp": final, "performance_ratio": final / reference}
+        figures["system_loss_kwh_per_kwp"] = array / rated_w * (1 - flows["system_efficiency"])
+    return figures
+
+
+def system_balance(
+    array: float, to_grid: float, load: float, to_storage: float, backup: float
+) -> dict[str, float]:
+    """The array's share of the supply, and the efficiencies of the balance of system.
+
+    The arguments are the net energies of a period. A negative flow to the grid or to storage is a
+    supply.
+    """
+    supplied = array + backup + max(-to_grid, 0) + max(-to_storage, 0)
+    used = load + max(to_grid, 0) + max(to_storage, 0)
+    return {
+        "array_fraction": array / supplied,
+        "load_efficiency": used / supplied,
+        "system_efficiency": (load + to_storage + to_grid) / (array + backup),
+    }
+
+
+def capture_losses(
+    measured: pd.DataFrame, rows: pd.DataFrame, rated_w: float, loss_per_k: float
+) -> dict[str, float]:
+    """Split the capture loss of all the `measured` rows by its causes, in kWh/kWp.
+
+    The usable `rows` are fitted by ln(P / DNI / thermal factor) = constant + spectrum + lens.
+    The spectrum's part is a parabola in Z = (SMR − 1) / (SMR + 1), or else in ln(air mass / 1.5),
+    plus a line in the SMR of the middle to the bottom subcell. The lens's is a parabola in the
+    air's temperature, and is zero at the 20 °C of the ratings. The factors are then applied in
+    turn to the reference yield, so the shares depend on that order.
+    """
+
+    def spectral_index(table: pd.DataFrame) -> pd.Series:
+        if "smr_top_mid" not in rows:
+            return np.log(table["air_mass"] / 1.5)
+        return (table["smr_top_mid"] - 1) / (table["smr_top_mid"] + 1)
+
+    def terms(table: pd.DataFrame) -> list[np.ndarray]:
+        """Three terms for the spectrum and two for the lens, held within the fitted range."""
+        fitted_z = spectral_index(rows)
+        z = spectral_index(table).fillna(0).clip(fitted_z.min(), fitted_z.max()).to_numpy()
+        air = table["temp_air"].clip(rows["temp_air"].min(), rows["temp_air"].max()).to_numpy()
+        if "smr_mid_bot" in rows:
+            infrared = (table["smr_mid_bot"].fillna(1).clip(*_SMR_MID_BOT_RANGE) - 1).to_numpy()
+        else:
+            infrared = np.zeros_like(z)
+        return [z, z**2, infrared, air - 20, (air - 20) ** 2]
+
+    def thermal_factor(table: pd.DataFrame) -> pd.Series:
+        return 1 - loss_per_k * (table["cell_c"] - 25)
+
+    log_efficiency = np.log(rows["p_mp"] / rows["dni"] / thermal_factor(rows)).to_numpy()
+    _, *coefficients = linear([np.ones(len(rows)), *terms(rows)], log_efficiency)
+    effects = np.array(coefficients)[:, None] * np.array(terms(measured))
+    spectral_factor, lens_factor = np.exp(effects[:3].sum(axis=0)), np.exp(effects[3:].sum(axis=0))
+
+    hours = _row_hours(measured)
+    reference = (measured["dni"].clip(0) * hours / ONE_SUN).to_numpy()
+    after_each = np.cumprod(
+        [reference, spectral_factor, thermal_factor(measured), lens_factor], axis=0
+    )
+    levels = [*after_each.sum(axis=1), measured["p_mp"] @ hours / rated_w]
+    causes = "spectrum", "cell_temperature", "lens_temperature", "other"
+    return {
+        cause: float(before - after)
+        for cause, (before, after) in zip(causes, pairwise(levels), strict=True)
+    }
