@@ -148,10 +148,10 @@ def _read(file: File, unit: str | None) -> tuple[np.ndarray, np.ndarray, FileRea
             "Its sun is dark at the centre. The second column must be the radiance, and not the "
             "power in each ring or within each angle."
         )
-    half_maximum_mrad = angle[radiance >= radiance.max() / 2].max() / MRAD
-    if not _LIKELY_DISC_MRAD[0] < half_maximum_mrad < _LIKELY_DISC_MRAD[1]:
+    bright_mrad = angle[radiance >= radiance.max() / 2].max() / MRAD
+    if not _LIKELY_DISC_MRAD[0] < bright_mrad < _LIKELY_DISC_MRAD[1]:
         reader.warnings.append(
-            f"Its sun is bright out to {half_maximum_mrad:.3g} mrad, where the real one's disc ends at "
+            f"Its sun is bright out to {bright_mrad:.3g} mrad, where the real one's disc ends at "
             f"{_DISC_MRAD}. Check angle_unit."
         )
     return angle, radiance, reader.finished("sunshape")

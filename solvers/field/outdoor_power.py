@@ -39,6 +39,7 @@ class OutdoorPower(Measurement, Log):
     """
 
     def series(self, model: Model) -> list[Series]:
+        """Pair the log's power with the reduced model's, which is added to the chain."""
         if "module" not in model.case.chain:
             raise CaseError("file", "is a log of a module, and the chain has none.")
         log = screening.load(self)

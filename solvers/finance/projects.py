@@ -227,7 +227,7 @@ class AfterTax(Project):
         }, net / (1 + rate) ** t
 
     def _payments_to_capital(self) -> Array:
-        """Each year's payment to lenders and owners per unit invested, less the tax saved."""
+        """The yearly payments to lenders and owners per unit invested, less the tax saved."""
         t, loan = jnp.asarray(self.years()), self.loan
         in_term = t <= loan.years
         discount = jnp.where(in_term, (1 + loan.rate) ** -t, 0.0)

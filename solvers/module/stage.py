@@ -107,6 +107,7 @@ class ModuleStage(IteratedStage):
         )
 
     def solve(self, case: Case, records: Records) -> Outcome:
+        """Wire the module. Interpolated receivers are checked, except in a draft or a gradient."""
         module, checks = case.section("module", Module), Outcome()
         curves = self._solve_receivers(case, records)
         is_interpolated = len(self._kind_table) > module.most_solves

@@ -233,8 +233,10 @@ def _in_utc(
 def _likeliest_offset(site: Site, stamps: pd.DatetimeIndex, dni: np.ndarray) -> int:
     """The clock's hours ahead of UTC: zero, or else near local time, as the sun's height allows.
 
-    A wrong clock puts bright readings under a low sun. The bound on the DNI, 1400 W/m² × 0.8^(air
-    mass^0.6), is our own, and is meant to lie above any clear sky.
+    A wrong clock puts bright readings under a low sun. This bound on the DNI is our own, and is
+    meant to lie above any clear sky:
+
+        1400 W/m² × 0.8^(air mass^0.6)
     """
     lit = np.flatnonzero((dni > 0) & stamps.notna())
     lit = np.random.default_rng(0).permutation(lit)[:_CLOCK_SAMPLE_ROWS]

@@ -55,6 +55,7 @@ class Fernandez(PowerModel):
 
     @classmethod
     def fitted(cls, now: Outdoors, power: np.ndarray, vmp: np.ndarray | None) -> Self:
+        """Fit the rating, the three losses and both thresholds, by nonlinear least squares."""
         rating = 1000 * power.sum() / now.dni.sum()
         # The keys to fit, and how far each may plausibly move.
         scales = {

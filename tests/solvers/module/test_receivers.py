@@ -25,7 +25,7 @@ def test_a_receiver_that_differs_is_the_case_that_says_so():
         "shadow": {"depth": 0.3, "from_deg": 90},
     }
     one = COARSE | {"module.series": 1}
-    departed = heliant.run(
+    differing = heliant.run(
         "hcpv-module-cstc", one | {"module.receivers": [override | {"temperature_offset_k": 30}]}
     )
     sun = {
@@ -33,10 +33,10 @@ def test_a_receiver_that_differs_is_the_case_that_says_so():
         "sun.shadow": override["shadow"],
         "conditions.cell_temperature_c": 55,
     }
-    assert departed["module.pmp_w"] == pytest.approx(
+    assert differing["module.pmp_w"] == pytest.approx(
         heliant.run("hcpv-module-cstc", one | sun)["module.pmp_w"], rel=1e-6
     )
-    assert abs(departed["power.remainder"]) < 1e-6
+    assert abs(differing["power.remainder"]) < 1e-6
 
 
 def test_a_shadow_takes_its_share_of_the_aperture_from_its_side():
