@@ -12,54 +12,62 @@ from fipy.solvers.pyAMG.preconditioners import SmoothedAggregationPreconditioner
 
 import heliant
 from heliant.solvers.thermal import fipy_model
-from heliant.solvers.thermal.receiver import Mesh, Receiver
+from heliant.solvers.thermal.mesh import ThermalMesh
+from heliant.solvers.thermal.receiver import ThermalReceiver
 from scoreboard import CASES, score, timed
 
 
 def model(refinement: float) -> Any:
+    """The spreader case at that refinement, with no second solve for the mesh's error."""
     settings = {"thermal.refinement": refinement, "thermal.estimate_error": False}
     return heliant.check(CASES / "spreader.toml", settings)
 
 
-def ours(refinement: float) -> tuple[float, int, float, np.ndarray]:
-    """Each run has a new conductivity, so builds its multigrid hierarchy anew."""
-    made, key = model(refinement), "thermal.layers.plate.conductivity_w_m_k"
-    made.with_numbers({key: 150.0}).run()
+def time_heliant(refinement: float) -> tuple[float, int, float, np.ndarray]:
+    """Heliant's seconds, number of cells, peak memory in GB, and temperatures in K.
+
+    Each run has a new conductivity, so builds its multigrid hierarchy anew.
+    """
+    spreader, key = model(refinement), "thermal.layers.plate.conductivity_w_m_k"
+    spreader.with_numbers({key: 150.0}).run()
     values = iter((155.0, 160.0))
-    seconds, results = timed(lambda: made.with_numbers({key: next(values)}).run(), 2)
+    seconds, results = timed(lambda: spreader.with_numbers({key: next(values)}).run(), 2)
     field = results.records["receiver_temperature"].temperature
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return seconds, results["thermal.volumes"], gigabytes, field[~np.isnan(field)]
 
 
 def beside_fipy(refinement: float = 1.35) -> None:
-    """The problem is linear, so FiPy gets one solve. Neither side's meshing is timed."""
-    seconds, cells, _, expected = ours(refinement)
+    """Time both solvers, without their meshing. The problem is linear, so FiPy gets one solve."""
+    seconds, cells, _, expected = time_heliant(refinement)
     print(f"Heliant {seconds:.2f} s for {cells:,} cells")
     case = model(refinement).case
     thermal = case.sections["thermal"]
-    receiver = Receiver(thermal, Mesh.of(thermal, refinement), case.conditions, case.conditions)
-    balance = jax.jit(lambda own: own.balance(own.load(None, None)))(receiver)
+    receiver = ThermalReceiver(
+        thermal, ThermalMesh.of(thermal, refinement), case.conditions, case.conditions
+    )
+    balance = jax.jit(lambda r: r.heat_balance(r.heat_sources(None, None)))(receiver)
     start = np.full(cells, 293.15)
-    lost, times = fipy_model.losses(balance, start, 0.0, np.zeros(0)), {}
+    linear, times = fipy_model.linearise(balance, start, 0.0, np.zeros(0)), {}
     for name, solver in {
         "its default solver": fipy.DefaultSolver(),
         "its own multigrid": fipy.LinearCGSolver(1e-7, precon=SmoothedAggregationPreconditioner()),
         "Heliant's multigrid": fipy_model.MultigridSolver(1e-7),
     }.items():
-        peer = fipy_model.Conduction(receiver, balance)
+        peer = fipy_model.FipyConduction(receiver, balance)
         peer.solver = solver
-        times[name], found = timed(lambda peer=peer: peer.sweep(balance.source, start, lost))
-        print(f"FiPy with {name} {times[name]:.2f} s, {np.abs(found - expected).max():.0e} K apart")
+        times[name], field = timed(lambda peer=peer: peer.sweep(balance.source, start, linear))
+        print(f"FiPy with {name} {times[name]:.2f} s, {np.abs(field - expected).max():.0e} K apart")
     score("speed over FiPy's own multigrid", times["its own multigrid"] / seconds, at_least=1)
     score("speed over FiPy's best", min(times.values()) / seconds, at_least=1)
 
 
 def growth() -> None:
+    """Score the powers of the number of cells with which the time and the memory grow."""
     runs = []
     for refinement in 1.35, 3.05:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            runs.append(fresh.submit(ours, refinement).result()[:3])
+            runs.append(fresh.submit(time_heliant, refinement).result()[:3])
         print("{1:,} cells: {0:.2f} s, {2:.2f} GB".format(*runs[-1]))
     seconds, cells, gigabytes = np.log(np.divide(*runs[::-1]))
     score("power of the cells, in time", seconds / cells, at_most=1.15)

@@ -27,26 +27,30 @@ SINKS = {
 
 
 def layer(name, width, thickness, material, **more):
+    """A square layer, with its sizes in mm. `material` is a name, or a conductivity in W/m/K."""
     size = {"width_mm": width, "length_mm": width, "thickness_mm": thickness}
     made_of = {"material" if isinstance(material, str) else "conductivity_w_m_k": material}
     return {"name": name} | made_of | size | more
 
 
 def cooled(h):
+    """Cooling by a fixed coefficient, in W/m²/K."""
     return {"type": "fixed_coefficient", "h_w_m2_k": h}
 
 
 def tables(*layers, heat=0, conditions=None, **thermal):
+    """A case of the thermal stage alone, under an even load of `heat` watts."""
     thermal |= {"layers": list(layers), "load": {"heat_w": heat}, "estimate_error": False}
     return {"chain": ["thermal"], "conditions": conditions or {}, "thermal": thermal}
 
 
 def receiver(*layers, **keys):
+    """The results of the case that `tables` gives."""
     return heliant.run(tables(*layers, **keys))
 
 
 def on_sink(name, **keys):
-    """A cell and its joint, on a coarse mesh."""
+    """A case of a 25 W cell and its joint on one of `SINKS`, with a coarse mesh."""
     joint = layer("joint", 20, 0.1, "silver_epoxy", contact_resistance_m2_k_w=1e-5)
     case = tables(layer("cell", 20, 0.2, "germanium"), joint, heat=25, refinement=0.5)
     case["thermal"]["sink"] = SINKS[name] | keys

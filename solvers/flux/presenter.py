@@ -12,7 +12,13 @@ from heliant.results.presenter import (
 class FluxPresenter(Presenter):
     """Shows the light that the case prescribes."""
 
-    keys = (ResultKey("flux.subcells.*.photocurrent_a", "", "Photocurrent, {}"),)
+    keys = (
+        ResultKey(
+            "flux.subcells.*.photocurrent_a",
+            "The subcell's photocurrent over the whole receiver, before the grid's shading, in A.",
+            "Photocurrent, {}",
+        ),
+    )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import maps

@@ -1,4 +1,9 @@
-"""The `flux` stage: light that is prescribed, and not traced."""
+"""The `flux` stage: maps of light that the case prescribes, in place of a ray trace.
+
+Each subcell's map is its mean times p_x(x) p_y(y) exp(−(x² + y²) / 2σ²), scaled so that the mean
+over the receiver is the given one. The p are piecewise linear profiles, and the Gaussian is
+optional. Photocurrent densities are in A/m² on [subcell, x, y], and irradiance in W/m² on [x, y].
+"""
 
 from functools import partial
 from typing import Annotated, Self
@@ -11,7 +16,7 @@ from pydantic import Field, model_validator
 
 from heliant.core.case import Case
 from heliant.core.config import Config, Name, NonNegative, Positive, required
-from heliant.core.maps import Symmetry, disc_shares, even_edges, profile
+from heliant.core.maps import Edges, Symmetry, disc_shares, even_edges, profile
 from heliant.core.records import FluxMaps, Records, SpectralMaps
 from heliant.core.stage import EnergyBalance, Outcome, Stage
 from heliant.core.tree import Number, is_traced
@@ -22,25 +27,34 @@ from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Sun
 from heliant.system.plugins import suggest
 
-_BINS = 240  # finer than a cell's mesh, and divisible by most
+_BINS = 240  # along each side: finer than a cell's mesh, and divisible by most meshes' counts
 
 _Profile = Annotated[tuple[NonNegative, ...], Field(min_length=1)]
 
 
 class Flux(Config):
-    """Either `suns`, or each subcell's photocurrent. Means are before grid shading."""
+    """Light that is prescribed on the receiver, in place of a ray trace.
 
-    suns: NonNegative | None = None  # of the sun's spectrum, at 1000 W/m² each
+    Give either `suns`, or each subcell's photocurrent. All means are before the grid's shading.
+    """
+
+    suns: NonNegative | None = None
+    """The mean concentration, in suns of 1000 W/m² with the spectrum of `[sun]`."""
     mean_photocurrent_a_cm2: dict[Name, NonNegative] | None = None
+    """Each subcell's mean photocurrent density, by name, in A/cm². 500 suns give about 7."""
     sigma_mm: dict[Name, Positive] = {}  # noqa: RUF012  (pydantic copies it)
-    # The absorbed light, for the efficiency and the heat. It has the shape of the photocurrents.
+    """The standard deviation of a centred Gaussian spot, in mm, for each subcell that has one."""
     mean_irradiance_w_cm2: Positive | None = None
-    # Relative levels at even steps from one edge to the other, joined by straight lines.
+    """The mean absorbed irradiance, in W/cm², which gives the efficiency and the heat when
+    photocurrents are prescribed. Its map has the shape of their sum."""
     profile_x: _Profile = (1.0,)
+    """Relative levels of light at even steps from the -x edge to the +x edge, joined linearly."""
     profile_y: _Profile = (1.0,)
+    """Relative levels of light at even steps from the -y edge to the +y edge, joined linearly."""
 
     @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
+    def _check_keys(self) -> Self:
+        """Require one way of giving the light, and profiles that are not all zero."""
         if self.suns is None and self.mean_photocurrent_a_cm2 is None:
             raise CaseError("suns", "is missing. Give it, or mean_photocurrent_a_cm2.")
         for key in "mean_photocurrent_a_cm2", "sigma_mm", "mean_irradiance_w_cm2":
@@ -53,6 +67,8 @@ class Flux(Config):
 
 
 class FluxStage(Stage):
+    """Gives the cell the maps that the optics would, from the numbers in `[flux]`."""
+
     reads = "flux", "cell", "sun"
     ignores = "thermal", "module", "transient", "characterization"
     gives = FluxMaps, SpectralMaps
@@ -80,69 +96,75 @@ class FluxStage(Stage):
 
     def solve(self, case: Case, records: Records) -> Outcome:
         flux, cell = case.section("flux", Flux), case.section("cell", Absorber)
-        x, y = (
-            len(p) == 1 or (not is_traced(p) and p == p[::-1])
-            for p in (flux.profile_x, flux.profile_y)
-        )
-        spectrum, temperature = (
-            case.section("sun", Sun).spectrum,
-            case.conditions.rating_temperature(),
-        )
-        outcome: Outcome = _prescribe(flux, cell, spectrum, temperature, (bool(x), bool(y)))
+        symmetry = _is_symmetric(flux.profile_x), _is_symmetric(flux.profile_y)
+        spectrum = case.section("sun", Sun).spectrum
+        temperature = case.conditions.rating_temperature()
+        outcome: Outcome = _prescribed_light(flux, cell, spectrum, temperature, symmetry)
         return outcome
 
 
+def _is_symmetric(levels: tuple[float, ...]) -> bool:
+    """Whether a profile is known to be its own mirror image. Traced levels may be anything."""
+    return len(levels) == 1 or (not is_traced(levels) and bool(levels == levels[::-1]))
+
+
 @partial(jax.jit, static_argnames="symmetry")
-def _prescribe(
+def _prescribed_light(
     flux: Flux, cell: Absorber, spectrum: Spectrum, temperature: Number, symmetry: Symmetry
 ) -> Outcome:
-    (width, length), names = cell.receiver_size(), cell.subcell_names
-    is_round = cell.outline == "round" and cell.array is None
-    is_even = (
-        not (flux.sigma_mm or is_round or cell.array) and len(flux.profile_x + flux.profile_y) == 2
-    )
-    x, y = (even_edges(size, 1 if is_even else _BINS) for size in (width, length))
-    inside = disc_shares((x, y)) if is_round else jnp.ones((1, 1))
-    area = width * length * inside.mean()
-
-    def shape(sigma_mm: float | None) -> Array:
-        levels = inside * jnp.outer(
-            _along(x, flux.profile_x, sigma_mm), _along(y, flux.profile_y, sigma_mm)
-        )
-        return levels * inside.mean() / levels.mean()
-
-    shapes = jnp.stack([shape(flux.sigma_mm.get(name)) for name in names])
+    """The maps and the photocurrents. With `suns`, the EQE is that at `temperature`, in K."""
+    names = cell.subcell_names
+    (x, y), shapes, area = _relative_maps(flux, cell)
     spectral: tuple[SpectralMaps, ...] = ()
+    irradiance: Number | None = None
     if flux.suns is not None:
-        edges, shares = map(jnp.asarray, spectrum.distribution())
-        spectral = (
-            SpectralMaps(
-                x, y, edges[jnp.array([0, -1])], flux.suns * shapes[:1], edges, ONE_SUN * shares
-            ),
+        wavelength_edges, power_shares = map(jnp.asarray, spectrum.distribution())
+        one_band = wavelength_edges[jnp.array([0, -1])]
+        concentration = flux.suns * shapes[:1]  # every subcell has the same shape
+        spectral_maps = SpectralMaps(
+            x, y, one_band, concentration, wavelength_edges, ONE_SUN * power_shares
         )
-        means = flux.suns * cell.band_photocurrents(spectral[0], temperature)[:, 0]
-        irradiance: Number | None = flux.suns * ONE_SUN
+        spectral = (spectral_maps,)
+        mean_currents = flux.suns * cell.band_photocurrents(spectral_maps, temperature)[:, 0]
+        irradiance = flux.suns * ONE_SUN
     else:
         assert flux.mean_photocurrent_a_cm2 is not None
-        means = jnp.array([flux.mean_photocurrent_a_cm2[name] / CM2 for name in names])
-        irradiance = (
-            None if flux.mean_irradiance_w_cm2 is None else flux.mean_irradiance_w_cm2 / CM2
-        )
+        mean_currents = jnp.array([flux.mean_photocurrent_a_cm2[name] / CM2 for name in names])
+        if flux.mean_irradiance_w_cm2 is not None:
+            irradiance = flux.mean_irradiance_w_cm2 / CM2
     summary: dict[str, Number] = {
         f"subcells.{name}.photocurrent_a": mean * area
-        for name, mean in zip(names, means, strict=True)
+        for name, mean in zip(names, mean_currents, strict=True)
     }
-    maps = FluxMaps(x, y, names, means[:, None, None] * shapes, None, symmetry=symmetry)
+    maps = FluxMaps(x, y, names, mean_currents[:, None, None] * shapes, None, symmetry=symmetry)
     if irradiance is None:
         return Outcome((maps,), summary)
-    maps = maps.replace(irradiance=irradiance * jnp.average(shapes, axis=0, weights=means + 1e-30))
-    energy_balance = EnergyBalance(
-        {"prescribed_light": irradiance * area}, {"light_on_target": irradiance * area}
-    )
+    irradiance_shape = jnp.average(shapes, axis=0, weights=mean_currents + 1e-30)
+    maps = maps.replace(irradiance=irradiance * irradiance_shape)
+    power = irradiance * area
+    energy_balance = EnergyBalance({"prescribed_light": power}, {"light_on_target": power})
     return Outcome((maps, *spectral), summary, energy_balance)
 
 
-def _along(edges: Array, levels: tuple[float, ...], sigma_mm: float | None) -> Array:
-    """The mean over each bin of the profile, times that of any centred Gaussian."""
+def _relative_maps(flux: Flux, cell: Absorber) -> tuple[Edges, Array, Number]:
+    """The bins' edges in m, each subcell's map relative to its mean, and the lit area in m²."""
+    width, length = cell.receiver_size()
+    is_round = cell.outline == "round" and cell.array is None
+    has_profile = len(flux.profile_x) > 1 or len(flux.profile_y) > 1
+    bins = _BINS if flux.sigma_mm or has_profile or is_round or cell.array else 1
+    x, y = even_edges(width, bins), even_edges(length, bins)
+    lit_share = disc_shares((x, y)) if is_round else jnp.ones((1, 1))
+    shapes = []
+    for name in cell.subcell_names:
+        sigma_mm = flux.sigma_mm.get(name)
+        along_x = _binned_profile(x, flux.profile_x, sigma_mm)
+        along_y = _binned_profile(y, flux.profile_y, sigma_mm)
+        levels = lit_share * jnp.outer(along_x, along_y)
+        shapes.append(levels * lit_share.mean() / levels.mean())
+    return (x, y), jnp.stack(shapes), width * length * lit_share.mean()
+
+
+def _binned_profile(edges: Array, levels: tuple[float, ...], sigma_mm: float | None) -> Array:
+    """The profile at each bin's centre, times any Gaussian's integral over the bin, unscaled."""
     gaussian = 1.0 if sigma_mm is None else jnp.diff(erf(edges / (sigma_mm * MM * 2**0.5)))
     return profile(levels, edges.size - 1) * gaussian

@@ -1,49 +1,57 @@
-"""An approximate inverse of the heat balance's matrix."""
+"""A preconditioner for the heat balance's matrix: Ruge-Stüben algebraic multigrid, from PyAMG."""
 
 import numpy as np
 import scipy.sparse
 
 from heliant.numerics.sparse import Preconditioner
 
+_MAX_COARSEST_SIZE = 300  # unknowns, at which a direct solve takes over from further coarsening
 
-def preconditioner(matrix: scipy.sparse.csr_array, solids: int) -> Preconditioner:
-    """A V-cycle on the first `solids` unknowns, and an exact march down the coolant's after them.
 
-    Classical coarsening follows the strong direction of thin, flat cells by itself.
+def preconditioner(matrix: scipy.sparse.csr_array, volume_count: int) -> Preconditioner:
+    """An approximate inverse of `matrix`, by one block Gauss-Seidel step.
+
+    The first `volume_count` unknowns are the solids' temperatures, and get one V-cycle. Any others
+    are the coolant's, and get an exact solve. Classical (Ruge-Stüben) coarsening is used because
+    it follows the strongly coupled direction of thin, flat volumes by itself.
     """
     import pyamg
     from scipy.sparse.linalg import splu
 
-    own = matrix if solids == matrix.shape[0] else matrix[:solids, :solids]
+    has_coolant = volume_count != matrix.shape[0]
+    solids, coolant = slice(volume_count), slice(volume_count, None)
     # These take a third less time than the defaults, for a tenth more iterations.
     hierarchy = pyamg.ruge_stuben_solver(
-        own,
+        matrix[solids, solids] if has_coolant else matrix,
         interpolation="direct",
         presmoother=("gauss_seidel", {"sweep": "forward"}),
         postsmoother=("gauss_seidel", {"sweep": "backward"}),
-        max_coarse=300,
+        max_coarse=_MAX_COARSEST_SIZE,
         coarse_solver="splu",
     )
 
-    def cycle(b: np.ndarray, depth: int = 0) -> np.ndarray:
-        """pyamg's own also finds two residuals, which nothing here would read."""
+    def v_cycle(b: np.ndarray, depth: int = 0) -> np.ndarray:
+        """One V-cycle from zero. PyAMG's also computes two residuals, which nothing here reads."""
         level, x = hierarchy.levels[depth], np.zeros(b.size)
         if level is hierarchy.levels[-1]:
             return hierarchy.coarse_solver(level.A, b)
         level.presmoother(level.A, x, b)
-        x += level.P @ cycle(level.R @ (b - level.A @ x), depth + 1)
+        x += level.P @ v_cycle(level.R @ (b - level.A @ x), depth + 1)
         level.postsmoother(level.A, x, b)
         return x
 
-    if own is matrix:
-        return lambda b, transposed: cycle(b)  # the matrix is symmetric, or nearly so
-    march, warming = splu(matrix[solids:, solids:].tocsc()), matrix[solids:, :solids]
+    if not has_coolant:
+        return lambda b, transposed: v_cycle(b)  # the matrix is symmetric, or nearly so
+    coolant_lu = splu(matrix[coolant, coolant].tocsc())
+    coupling = matrix[coolant, solids]
 
     def apply(b: np.ndarray, transposed: bool) -> np.ndarray:
         if transposed:
-            coolant = march.solve(b[solids:], "T")
-            return np.append(cycle(b[:solids] - warming.T @ coolant), coolant)
-        solid = cycle(b[:solids])
-        return np.append(solid, march.solve(b[solids:] - warming @ solid))
+            x_coolant = coolant_lu.solve(b[coolant], "T")
+            x_solids = v_cycle(b[solids] - coupling.T @ x_coolant)
+        else:
+            x_solids = v_cycle(b[solids])
+            x_coolant = coolant_lu.solve(b[coolant] - coupling @ x_solids)
+        return np.append(x_solids, x_coolant)
 
     return apply

@@ -1,4 +1,11 @@
-"""Convection to the open air. Each coefficient is in W/m²/K of the excess over the ambient air."""
+"""Convection coefficients of plates, fin channels and pin banks in the open air.
+
+Each coefficient h is in W/m²/K of the surface's rise over the ambient air, and lengths are in m.
+The Nusselt numbers are the standard ones of `convection` and `ducts`. The way in which they are
+combined, and the pressure balances that give the air's speed between fins, are our own. The tests
+check the plate against the `ht` library and a wide channel against the plate. They check only the
+trends of fins and pins with wind and tilt.
+"""
 
 from typing import NamedTuple
 
@@ -11,25 +18,33 @@ from heliant.core.units import GRAVITY
 from heliant.materials.air import Air
 from heliant.solvers.thermal import convection, ducts
 
-_LEAST_TILT_DEG = 15
+# Nearer to level than this, little buoyancy acts along the fins, and calm air gets a warning.
+_MIN_FIN_TILT_DEG = 15
+_MAX_RAYLEIGH, _MAX_REYNOLDS = 1e12, 1e8  # the ends of the plate correlations' ranges
+
+# These keep the derivatives finite with no temperature rise, no tilt or no wind.
+_MIN_RISE = 0.01  # K
+_MIN_TILT_SINE = 1e-9
+_MIN_WIND = 1e-6  # m/s
 
 
-class Film(NamedTuple):
-    """The air at a warm surface. The small terms keep derivatives finite when all is still."""
+class AirFilm(NamedTuple):
+    """The air next to a warm surface, with its properties at the film temperature."""
 
     air: Air
-    buoyancy: Array  # m/s²
-    upright: Array  # the sine of the tilt
-    wind: Number
+    buoyancy: Array  # g β |ΔT|, in m/s²
+    tilt_sine: Array  # the share of gravity that acts along the surface
+    wind: Number  # m/s
 
     @classmethod
-    def at(cls, surface: Number, conditions: Conditions) -> "Film":
+    def at(cls, surface_temperature: Number, conditions: Conditions) -> "AirFilm":
+        """The film on a surface at that temperature, in K. Air is an ideal gas, so β = 1 / T."""
         ambient = conditions.air_temperature()
-        middle = (jnp.abs(surface) + ambient) / 2
-        buoyancy = GRAVITY * jnp.hypot(surface - ambient, 0.01) / middle
-        upright = jnp.sin(jnp.radians(conditions.tilt_deg)) + 1e-9
-        air = Air.at(middle, conditions.air_pressure())
-        return cls(air, buoyancy, upright, conditions.wind_speed_m_s + 1e-6)
+        film_temperature = (jnp.abs(surface_temperature) + ambient) / 2
+        buoyancy = GRAVITY * jnp.hypot(surface_temperature - ambient, _MIN_RISE) / film_temperature
+        tilt_sine = jnp.sin(jnp.radians(conditions.tilt_deg)) + _MIN_TILT_SINE
+        air = Air.at(film_temperature, conditions.air_pressure())
+        return cls(air, buoyancy, tilt_sine, conditions.wind_speed_m_s + _MIN_WIND)
 
     def rayleigh(self, length: Number) -> Array:
         return self.buoyancy * length**3 * self.air.prandtl / self.air.kinematic_viscosity**2
@@ -37,69 +52,94 @@ class Film(NamedTuple):
     def reynolds(self, speed: Number, length: Number) -> Number:
         return speed * length / self.air.kinematic_viscosity
 
-    def level_plate(self, length: Number, skyward: bool) -> Number:
-        if skyward:  # on the area over the perimeter
+    def horizontal_plate(self, length: Number, skyward: bool) -> Number:
+        """The coefficient of natural convection from a level square plate, by McAdams."""
+        nusselt: Number
+        if skyward:  # its correlation is on the area over the perimeter, which is length / 4
             nusselt = 4 * convection.mcadams_facing_up(self.rayleigh(length / 4))
-            return nusselt * self.air.conductivity / length
-        return (
-            convection.mcadams_facing_down(self.rayleigh(length)) * self.air.conductivity / length
-        )
+        else:
+            nusselt = convection.mcadams_facing_down(self.rayleigh(length))
+        return nusselt * self.air.conductivity / length
 
     def plate(self, length: Number, skyward: bool) -> Number:
-        scale, prandtl = self.air.conductivity / length, self.air.prandtl
-        tilted = convection.churchill_chu(self.rayleigh(length) * self.upright, prandtl)
-        natural = jnp.maximum(scale * tilted, self.level_plate(length, skyward))
-        forced = convection.parallel_flow(self.reynolds(self.wind, length), prandtl)
-        return convection.mixed(natural, scale * forced)
+        """The coefficient of mixed convection from a tilted plate, with the wind along it.
 
-    def channel(self, gap: Number, length: Number) -> Number:
-        """Between fins that run up the slope, and along the wind."""
+        Natural convection is the larger of the level plate's and the vertical plate's, with
+        g sin(tilt) in place of g.
+        """
+        h_per_nusselt, prandtl = self.air.conductivity / length, self.air.prandtl
+        tilted = convection.churchill_chu(self.rayleigh(length) * self.tilt_sine, prandtl)
+        natural = jnp.maximum(h_per_nusselt * tilted, self.horizontal_plate(length, skyward))
+        forced = convection.parallel_flow(self.reynolds(self.wind, length), prandtl)
+        return convection.mixed(natural, h_per_nusselt * forced)
+
+    def fin_channel(self, gap: Number, length: Number) -> Number:
+        """The coefficient of mixed convection between fins that run along the slope and the wind.
+
+        The wind U drives air through the channel at a speed V. Its dynamic pressure pays for the
+        loss at the exit and for plane Poiseuille friction: ρU²/2 = ρV²/2 + 12 μ L V / gap².
+        """
         air = self.air
-        elenbaas = self.rayleigh(gap) * self.upright * gap / length
+        elenbaas = self.rayleigh(gap) * self.tilt_sine * gap / length
         natural = convection.bar_cohen_rohsenow(elenbaas) * air.conductivity / gap
-        # The wind's dynamic pressure drives the air against the walls' friction.
-        speed = _speed(self.wind**2, 1, 24 * air.kinematic_viscosity * length / gap**2)
-        reynolds = self.reynolds(speed, 2 * gap)
-        nusselt = ducts.nusselt(reynolds, air.prandtl, length / (2 * gap), ducts.PLATES)
-        forced = self._warming(nusselt * air.conductivity / (2 * gap), speed * gap / (2 * length))
+
+        speed = _positive_root(1, 24 * air.kinematic_viscosity * length / gap**2, self.wind**2)
+        diameter = 2 * gap  # hydraulic
+        reynolds = self.reynolds(speed, diameter)
+        nusselt = ducts.nusselt(reynolds, air.prandtl, length / diameter, ducts.PLATES_NUSSELT)
+        flow_per_area = speed * gap / (2 * length)
+        forced = self._referred_to_ambient(nusselt * air.conductivity / diameter, flow_per_area)
         return convection.mixed(natural, forced)
 
-    def pins(self, diameter: Number, pitch: Number, length: Number) -> tuple[Number, Number]:
-        """Within a bank of pins, which its own warm air and the wind blow through. Also its Re."""
+    def pin_bank(self, diameter: Number, pitch: Number, length: Number) -> tuple[Number, Number]:
+        """The coefficient within a bank of pins, and the Reynolds number of the flow through it.
+
+        The wind U and the stack effect drive air through N rows, at a speed V in the gaps:
+        U² + g β ΔT L sin(tilt) = [1 + N (a + b / Re)] V², with a and b from `bank_friction`.
+        Nu is Zukauskas's, or that of a lone cylinder in still air if that is larger.
+        """
         air, rows = self.air, length / pitch
         inertial, viscous = convection.bank_friction(pitch / diameter)
-        speed = _speed(
-            self.wind**2 + self.buoyancy * self.upright * length,
-            1 + rows * inertial,
-            rows * viscous * air.kinematic_viscosity / diameter,
+        speed = _positive_root(
+            quadratic=1 + rows * inertial,
+            linear=rows * viscous * air.kinematic_viscosity / diameter,
+            total=self.wind**2 + self.buoyancy * self.tilt_sine * length,
         )
         reynolds = self.reynolds(speed, diameter)
         natural = convection.churchill_chu_cylinder(self.rayleigh(diameter), air.prandtl)
         nusselt = jnp.maximum(natural, convection.zukauskas(reynolds, air.prandtl))
-        swept = speed * (pitch - diameter) / (rows * jnp.pi * diameter)
-        return self._warming(nusselt * air.conductivity / diameter, swept), reynolds
+        flow_per_area = speed * (pitch - diameter) / (rows * jnp.pi * diameter)
+        local_coefficient = nusselt * air.conductivity / diameter
+        return self._referred_to_ambient(local_coefficient, flow_per_area), reynolds
 
     def validity_warnings(self, length: Number, finned: bool) -> dict[str, bool | Array]:
-        found: dict[str, bool | Array] = {
+        """Warnings that a correlation is out of its range, and whether each applies."""
+        warnings: dict[str, bool | Array] = {
             "The sink's Rayleigh or Reynolds number is beyond its correlations' 1e12 or 1e8.": (
-                (self.rayleigh(length) > 1e12) | (self.reynolds(self.wind, length) > 1e8)
+                (self.rayleigh(length) > _MAX_RAYLEIGH)
+                | (self.reynolds(self.wind, length) > _MAX_REYNOLDS)
             )
         }
         if finned:
-            level = self.upright < jnp.sin(jnp.radians(_LEAST_TILT_DEG))
-            found[
-                f"In calm air within {_LEAST_TILT_DEG}° of level, the fins are outside their "
+            is_level = self.tilt_sine < jnp.sin(jnp.radians(_MIN_FIN_TILT_DEG))
+            is_calm = self.wind**2 < self.buoyancy * length  # a Richardson number above one
+            warnings[
+                f"In calm air within {_MIN_FIN_TILT_DEG}° of level, the fins are outside their "
                 "correlation's range. The sink is likely to be cooler than this."
-            ] = level & (self.wind**2 < self.buoyancy * length)
-        return found
+            ] = is_level & is_calm
+        return warnings
 
-    def _warming(self, coefficient: Number, swept: Number) -> Number:
-        """Allows for the air warming on its way. `swept` is its m³/s over each m² of wall."""
+    def _referred_to_ambient(self, coefficient: Number, flow_per_area: Number) -> Number:
+        """Allow for the air warming on its way, by the effectiveness-NTU method.
+
+        h_ambient = c (1 − exp(−h / c)). Here c = ρ c_p q, where q is `flow_per_area`: the m³/s of
+        air for each m² of wall.
+        """
         air = self.air
-        most = swept * air.conductivity * air.prandtl / air.kinematic_viscosity
-        return -most * jnp.expm1(-coefficient / most)
+        capacity_rate = flow_per_area * air.conductivity * air.prandtl / air.kinematic_viscosity
+        return -capacity_rate * jnp.expm1(-coefficient / capacity_rate)
 
 
-def _speed(drive: Number, square: Number, linear: Number) -> Number:
-    """The root of square v² + linear v = drive."""
-    return 2 * drive / (linear + jnp.sqrt(linear**2 + 4 * square * drive))
+def _positive_root(quadratic: Number, linear: Number, total: Number) -> Number:
+    """The v > 0 with quadratic v² + linear v = total, in the form that has no cancellation."""
+    return 2 * total / (linear + jnp.sqrt(linear**2 + 4 * quadratic * total))

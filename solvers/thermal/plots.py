@@ -1,25 +1,31 @@
-"""The receiver's temperatures: through its solids, and through time."""
+"""The report's plots of a receiver's temperatures, in °C: through its solids, and through time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from heliant.core.units import ZERO_CELSIUS
 from heliant.report import canvas, maps
 from heliant.results import Results
 from heliant.results.presenter import Picture
 
-_PER_CM2, _ZERO_CELSIUS = 1e-4, 273.15
+_TO_W_PER_CM2 = 1e-4
+_MIN_COLOUR_RANGE = 0.1  # K, or rounding errors would fill the scale of a uniform map
 
 
 def receiver(results: Results) -> Iterator[Picture]:
+    """A vertical cut through the receiver, its view from above, and its thermal resistances."""
     if (field := results.records.get("receiver_temperature")) is None:
         return
-    celsius = field.temperature - _ZERO_CELSIUS
-    low, high = np.nanmin(celsius), max(np.nanmax(celsius), np.nanmin(celsius) + 0.1)
-    # Of the cuts under the cell, the one with most metal in it shows any pins.
-    filled = field.part >= 0
-    middle = np.abs(np.convolve(field.y_edges, [0.5, 0.5], "valid"))
-    row = (filled[..., -1].any(axis=0) * filled.sum(axis=(0, 2)) - middle).argmax()
+    celsius, filled = field.temperature - ZERO_CELSIUS, field.part >= 0
+    low = np.nanmin(celsius)
+    high = max(np.nanmax(celsius), low + _MIN_COLOUR_RANGE)
+
+    # The cut under the cell with the most solid in it shows any pins. A tie goes to the middle.
+    is_under_cell = filled[..., -1].any(axis=0)
+    solid_count = np.where(is_under_cell, filled.sum(axis=(0, 2)), 0)
+    distance_from_middle = np.abs(field.y_edges[1:] + field.y_edges[:-1]) / 2
+    row = (solid_count - distance_from_middle).argmax()
     plot = canvas.axes("x (mm)", "z (mm)")
     cut = 1e3 * field.x_edges, 1e3 * field.z_edges, celsius[:, row].T
     canvas.colour_bar(
@@ -27,54 +33,60 @@ def receiver(results: Results) -> Iterator[Picture]:
     )
     yield canvas.picture(plot, "A cut through the receiver and its sink, stretched in z.")
 
-    highest = filled.shape[2] - 1 - filled[..., ::-1].argmax(axis=2)
-    roof = np.take_along_axis(celsius, highest[..., None], 2)[..., 0]
-    yield maps.draw(field, roof, "Temperature (°C)", "From above.", low, high, "magma")
+    highest_solid = filled.shape[2] - 1 - filled[..., ::-1].argmax(axis=2)
+    top = np.take_along_axis(celsius, highest_solid[..., None], 2)[..., 0]
+    yield maps.draw(field, top, "Temperature (°C)", "The receiver from above.", low, high, "magma")
+    yield _resistances(results, field.parts)
 
+
+def _resistances(results: Results, parts: Sequence[str]) -> Picture:
+    """A bar for each thermal resistance, from the cell down to the sink's surface."""
     bars = {}
-    for part in field.parts:
+    for part in parts:
         name = part.removeprefix("layers.").replace("_", " ")
         if contact := results[f"thermal.{part}.contact_resistance_k_w"]:
             bars[f"contact, {name}"] = contact
         bars[f"{name} "] = results[f"thermal.{part}.resistance_k_w"]
     bars["sink's surface"] = results["thermal.sink.surface_resistance_k_w"]
     plot = canvas.axes("Resistance (K/W)", "")
-    plot.set_position((0.34, 0.14, 0.6, 0.827))
+    plot.set_position((0.34, 0.14, 0.6, 0.827))  # which leaves room for the names
     plot.barh(list(bars)[::-1], list(bars.values())[::-1], color=canvas.ACCENT)
-    yield canvas.picture(plot, "What the heat passes, with its spreading.")
+    return canvas.picture(plot, "The thermal resistance of each part, with its spreading.")
 
 
 def history(results: Results) -> Iterator[Picture]:
-    if (found := results.records.get("history")) is None:
+    """The temperatures and the powers through a transient. A curve that stays at 0 is left out."""
+    if (record := results.records.get("history")) is None:
         return
-    kelvins = {
+    temperature_curves = {
         "cell, peak": "cell_peak",
         "cell, mean": "cell_mean",
         "sink": "sink_mean",
         "coolant": "coolant_outlet",
     }
-    watts = {"heat in": "heat", "heat out": "shed", "electric": "electric_power"}
-    for label, curves, zero, caption in (
-        ("Temperature (°C)", kelvins, _ZERO_CELSIUS, "Temperatures."),
-        ("Power (W)", watts, 0, "One receiver's heat and power."),
+    power_curves = {"heat in": "heat", "heat out": "shed", "electric": "electric_power"}
+    for label, curves, offset, caption in (
+        ("Temperature (°C)", temperature_curves, ZERO_CELSIUS, "Temperatures."),
+        ("Power (W)", power_curves, 0, "One receiver's heat and power."),
     ):
         plot = canvas.axes("Time (s)", label)
         for name, field in curves.items():
-            if np.any(found.fields.get(field)):
-                plot.plot(found.time, found.fields[field] - zero, linewidth=1.2, label=name)
+            if np.any(record.fields.get(field)):
+                plot.plot(record.time, record.fields[field] - offset, linewidth=1.2, label=name)
         plot.legend(fontsize=8)
         yield canvas.picture(plot, caption)
 
 
 def temperatures(results: Results) -> Iterator[Picture]:
+    """Maps of the heat that arises in the cell, and of the temperature of its top face."""
     if (face := results.records.get("cell_temperature")) is None:
         return
     if (heat := results.records.get("cell_heat")) is not None:
-        watts = _PER_CM2 * heat.heat_flux
+        flux = _TO_W_PER_CM2 * heat.heat_flux
         caption = "Heat that arises in the cell."
-        yield maps.draw(heat, watts, "Heat (W/cm²)", caption, min(watts.min(), 0), watts.max())
-    celsius = face.temperature - _ZERO_CELSIUS
-    low = min(celsius.min(), celsius.max() - 0.1)  # or rounding errors would fill the scale
+        yield maps.draw(heat, flux, "Heat (W/cm²)", caption, min(flux.min(), 0), flux.max())
+    celsius = face.temperature - ZERO_CELSIUS
+    low = min(celsius.min(), celsius.max() - _MIN_COLOUR_RANGE)
     yield maps.draw(
         face, celsius, "Temperature (°C)", "The cell's top face.", low, celsius.max(), "magma"
     )

@@ -1,4 +1,4 @@
-"""The labels, plots and tables of the receiver's heat, its enclosure and its transients."""
+"""The result keys, plots and CSV files of the `thermal`, `enclosure` and `transient` stages."""
 
 from collections.abc import Iterable, Iterator
 
@@ -15,18 +15,98 @@ class ThermalPresenter(Presenter):
     """Shows the steady temperatures of the receiver."""
 
     keys = (
-        ResultKey("thermal.cell_peak_c", "", "Cell temperature, peak"),
-        ResultKey("thermal.cell_mean_c", "", "Cell temperature, mean"),
-        ResultKey("thermal.hottest_receiver_c", "", "Peak in the hottest receiver"),
-        ResultKey("thermal.heat_w", "", "Heat"),
-        ResultKey("thermal.circuit_heat_w", "", "of which from mismatch"),
-        ResultKey("thermal.mesh_error_k", "", "Error of the mesh"),
-        ResultKey("thermal.resistance_k_w", "", "Resistance, cell to ambient"),
-        ResultKey("thermal.sink.mass_kg", "", "Mass of the sink"),
-        ResultKey("thermal.coolant_outlet_c", "", "Coolant at the outlet"),
-        ResultKey("thermal.recovered_w", "", "Heat recovered"),
-        ResultKey("thermal.pressure_drop_pa", "", "Pressure drop"),
-        ResultKey("thermal.pump_w", "", "Pump"),
+        ResultKey(
+            "thermal.cell_peak_c",
+            "The highest temperature on the cell's top face, in °C.",
+            "Cell temperature, peak",
+        ),
+        ResultKey(
+            "thermal.cell_mean_c",
+            "The mean temperature over the cell's top face, in °C.",
+            "Cell temperature, mean",
+        ),
+        ResultKey(
+            "thermal.hottest_receiver_c",
+            "The cell's peak temperature in the module's hottest receiver, in °C.",
+            "Peak in the hottest receiver",
+        ),
+        ResultKey(
+            "thermal.heat_w",
+            "The heat that enters one receiver, with any spilled light, in W.",
+            "Heat",
+        ),
+        ResultKey(
+            "thermal.circuit_heat_w",
+            "The mean heat per receiver from mismatch and bypass diodes, in W.",
+            "of which from mismatch",
+        ),
+        ResultKey(
+            "thermal.mesh_error_k",
+            "The mesh's error in the cell's temperature, from a mesh half as fine, in K.",
+            "Error of the mesh",
+        ),
+        ResultKey(
+            "thermal.resistance_k_w",
+            "The cell's mean rise over the air or the coolant's inlet, per watt of heat, in K/W.",
+            "Resistance, cell to ambient",
+        ),
+        ResultKey(
+            "thermal.sink.mass_kg", "The mass of one receiver's sink, in kg.", "Mass of the sink"
+        ),
+        ResultKey(
+            "thermal.coolant_outlet_c",
+            "The coolant's mixed temperature at the outlet, in °C.",
+            "Coolant at the outlet",
+        ),
+        ResultKey(
+            "thermal.recovered_w",
+            "The heat that the coolant carries away from one receiver, in W.",
+            "Heat recovered",
+        ),
+        ResultKey(
+            "thermal.pressure_drop_pa",
+            "The coolant's pressure drop across the sink, in Pa.",
+            "Pressure drop",
+        ),
+        ResultKey(
+            "thermal.pump_w", "The electric power of the pump for one receiver, in W.", "Pump"
+        ),
+        ResultKey("thermal.net_w", "One receiver's electric power less that of its pump, in W."),
+        ResultKey(
+            "thermal.spilled_w",
+            "The heat from light that misses the cell and lands on the solids, in W.",
+        ),
+        ResultKey("thermal.volumes", "The number of finite volumes in the mesh."),
+        ResultKey(
+            "thermal.sink_mean_c",
+            "The mean temperature of the sink's cooled or wetted surface, in °C.",
+        ),
+        ResultKey(
+            "thermal.sink.surface_resistance_k_w",
+            "The resistance from the sink's surface to the air or the coolant's inlet, in K/W.",
+        ),
+        ResultKey("thermal.layers.*.peak_c", "The highest temperature within the layer, in °C."),
+        ResultKey(
+            "thermal.layers.*.mean_c", "The mean temperature over the layer's volume, in °C."
+        ),
+        ResultKey(
+            "thermal.layers.*.resistance_k_w",
+            "The resistance to conduction through the layer, with its spreading, in K/W.",
+        ),
+        ResultKey(
+            "thermal.layers.*.contact_resistance_k_w",
+            "The resistance of the contact between the layer and the layer above it, in K/W.",
+        ),
+        ResultKey("thermal.sink.peak_c", "The highest temperature within the sink, in °C."),
+        ResultKey("thermal.sink.mean_c", "The mean temperature over the sink's volume, in °C."),
+        ResultKey(
+            "thermal.sink.resistance_k_w",
+            "The resistance to conduction through the sink, with its spreading, in K/W.",
+        ),
+        ResultKey(
+            "thermal.sink.contact_resistance_k_w",
+            "The resistance of the contact between the sink and the layer above it, in K/W.",
+        ),
     )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
@@ -40,8 +120,10 @@ class EnclosurePresenter(Presenter):
     """Shows the temperatures within the module."""
 
     keys = (
-        ResultKey("enclosure.lens_c", "", "Lens temperature"),
-        ResultKey("enclosure.air_c", "", "Air inside"),
+        ResultKey("enclosure.lens_c", "The temperature of the lens, in °C.", "Lens temperature"),
+        ResultKey(
+            "enclosure.air_c", "The temperature of the air inside the module, in °C.", "Air inside"
+        ),
     )
 
 
@@ -49,12 +131,37 @@ class TransientPresenter(Presenter):
     """Shows the receiver through an event."""
 
     keys = (
-        ResultKey("transient.cell_highest_c", "", "Cell's peak, highest"),
-        ResultKey("transient.cell_lowest_c", "", "Cell's peak, lowest"),
-        ResultKey("transient.cell_final_c", "", "Cell's peak, at the end"),
-        ResultKey("transient.time_to_limit_s", "", "Time to its limit"),
-        ResultKey("transient.duration_s", "", "Duration"),
-        ResultKey("transient.electric_energy_j", "", "Electric energy"),
+        ResultKey(
+            "transient.cell_highest_c",
+            "The highest value of the cell's peak temperature during the event, in °C.",
+            "Cell's peak, highest",
+        ),
+        ResultKey(
+            "transient.cell_lowest_c",
+            "The lowest value of the cell's peak temperature during the event, in °C.",
+            "Cell's peak, lowest",
+        ),
+        ResultKey(
+            "transient.cell_final_c",
+            "The cell's peak temperature at the end of the run, in °C.",
+            "Cell's peak, at the end",
+        ),
+        ResultKey(
+            "transient.time_to_limit_s",
+            "The time until the cell first passes its limit_c, or else 100 °C, in s.",
+            "Time to its limit",
+        ),
+        ResultKey(
+            "transient.duration_s",
+            "The time that was simulated, in s. It is shorter if the run stopped early.",
+            "Duration",
+        ),
+        ResultKey(
+            "transient.electric_energy_j",
+            "The electric energy from one receiver during the event, in J.",
+            "Electric energy",
+        ),
+        ResultKey("transient.steps", "The number of time steps that were taken."),
     )
     file_names = ("transient.csv",)
 

@@ -1,6 +1,9 @@
-"""A receiver on its mesh: from a case's numbers and its light to a heat balance."""
+"""Sets up a receiver's heat balance: its heat sources, materials and boundaries, on the mesh.
 
-from collections.abc import Hashable, Sequence
+All is in SI units, and can be differentiated with respect to the case's sizes and properties.
+"""
+
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -10,176 +13,148 @@ from jax import Array
 from heliant.core.conditions import Conditions
 from heliant.core.maps import Edges, average_onto, bin_areas, shares_within
 from heliant.core.records import CellHeat, SpillMap
-from heliant.core.tree import Number, Tree, static
+from heliant.core.tree import Number, Tree
 from heliant.core.units import MM
-from heliant.errors import CaseError
-from heliant.geometry import boxes
-from heliant.geometry.boxes import Axis, Solid
+from heliant.geometry.boxes import Solid
 from heliant.materials.substances import SUBSTANCES, Substance
-from heliant.solvers.thermal.boundaries import Boundary, Stream
-from heliant.solvers.thermal.conduction import Fabric, HeatBalance
+from heliant.solvers.thermal.boundaries import CooledBoundary
+from heliant.solvers.thermal.conduction import HeatBalance, VolumeProperties
+from heliant.solvers.thermal.coolant import CoolantStream
+from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.settings import Thermal, Void
-from heliant.solvers.thermal.sinks.liquid import LiquidCooled
-from heliant.solvers.thermal.volumes import Volumes, connect
+from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
 
-_CRUMB = 2e-3  # of the cells, below which a loose piece is only a slanted face's steps
-_STRIPS = np.linspace(-1, 1, 17)  # in which a round void is laid over the mesh
-
-
-class Mesh(Tree):
-    axes: tuple[Axis, ...]
-    volumes: Volumes
-    structure: Hashable = static()  # the sink's
-
-    @classmethod
-    def of(cls, thermal: Thermal, refinement: float) -> "Mesh":
-        sink, structure = thermal.sink, thermal.sink.structure()
-        solids = thermal.solids(structure)
-        axes, _, occupant = boxes.mesh(solids, refinement, thermal.details())
-        if any(solid.carve for solid in solids):
-            _drop_crumbs(occupant)
-        parts = [solid.part for solid in solids]
-        numbers = [list(dict.fromkeys(parts)).index(part) for part in parts]
-        route = sink.route() if isinstance(sink, LiquidCooled) else None
-        return cls(axes, connect(occupant, numbers, sink.cools_sides, route), structure)
-
-    def serves(self, meshed: Thermal, moved: Thermal) -> bool:
-        """Whether its lines can follow the solids there, with no cell growing or shrinking much."""
-        solids = [own.solids(self.structure) for own in (meshed, moved)]
-        if any(own.details() for own in (meshed, moved)):
-            return False
-        for i, axis in enumerate(self.axes):
-            faces = [np.concatenate([np.ravel(s.spans[i]) for s in own]) for own in solids]
-            before, after = (axis.blend @ own for own in faces)
-            apart = np.abs(faces[1][:, None] - after).min(axis=1).max() / np.ptp(after)
-            stretch = np.diff(after) / np.diff(before)
-            if (
-                apart > 1e-8
-                or stretch.min() < 0.05
-                or np.diff(after).max() > 2 * np.diff(before).max()
-            ):
-                return False
-        return True
+# A round void is laid on the mesh as 16 strips, two to each cell across it. These are in radii.
+_STRIP_EDGES = np.linspace(-1, 1, 17)
 
 
-class Load(Tree):
-    """Watts: into each volume under the cell, and into each face of the front."""
+class HeatSources(Tree):
+    """The heat that enters the receiver, in watts."""
 
-    cell: Array
-    spilled: Array
+    cell: Array  # [x, y]: into each volume under the cell's top face
+    spilled: Array  # [front face]: from light that misses the cell
 
 
-class Receiver(Tree):
+class ThermalReceiver(Tree):
+    """One receiver's layers and sink, on their mesh and in their surroundings."""
+
     thermal: Thermal
-    mesh: Mesh
-    conditions: Conditions
-    interior: Conditions  # that the front is in
+    mesh: ThermalMesh
+    conditions: Conditions  # around the sink
+    interior: Conditions  # around the front: the enclosure's air and lens, if there is one
 
     def solids(self) -> tuple[Solid, ...]:
         return self.thermal.solids(self.mesh.structure)
 
     def substances(self) -> list[Substance]:
-        """Of each solid. A hole fills no volume, so any will do for it."""
+        """The material of each solid. A hole fills no volume, so any material will do for it."""
         return [solid.substance or self.thermal.layers[0] for solid in self.solids()]
 
-    def lines(self) -> list[Array]:
+    def mesh_lines(self) -> list[Array]:
+        """The positions of the mesh lines along x, y and z, in m."""
         solids = self.solids()
         return [axis.lines(solids, i) for i, axis in enumerate(self.mesh.axes)]
 
     def top_edges(self) -> Edges:
-        cell, top = jnp.asarray(self.mesh.volumes.cell), self.mesh.volumes.top
-        x, y = (
-            jax.lax.dynamic_slice_in_dim(lines, cell[i, top[0, 0]], top.shape[i] + 1)
-            for i, lines in enumerate(self.lines()[:2])
+        """The x and y mesh lines that cross the top face of the first layer, in m."""
+        grid_index, top = jnp.asarray(self.mesh.volumes.grid_index), self.mesh.volumes.top
+        x, y, _ = self.mesh_lines()
+        corner = top[0, 0]
+        return (
+            jax.lax.dynamic_slice_in_dim(x, grid_index[0, corner], top.shape[0] + 1),
+            jax.lax.dynamic_slice_in_dim(y, grid_index[1, corner], top.shape[1] + 1),
         )
-        return x, y
 
-    def load(self, heat: CellHeat | None, spill: SpillMap | None) -> Load:
-        volumes, edges, (x, y, _) = self.mesh.volumes, self.top_edges(), self.lines()
+    def heat_sources(self, heat: CellHeat | None, spill: SpillMap | None) -> HeatSources:
+        """Rebin the cell's heat and the spilled light onto the mesh. With no cell, use `load`."""
+        volumes, edges = self.mesh.volumes, self.top_edges()
         areas, spilled = bin_areas(edges), jnp.zeros(volumes.front.volume.shape)
         if heat is not None:
             flux = average_onto(heat.heat_flux, heat.edges, edges)
         else:
             flux = (self.thermal.load.heat_w if self.thermal.load else 0.0) / areas.sum()
         if spill is not None:
-            landed = average_onto(spill.irradiance, spill.edges, (x, y)) * bin_areas((x, y))
-            i, j, _ = volumes.cell[:, volumes.front.volume]
-            spilled = landed[i, j] * volumes.sunlit * self.thermal.spill_absorptance
-        return Load(flux * areas, spilled)
+            x, y, _ = self.mesh_lines()
+            column_watts = average_onto(spill.irradiance, spill.edges, (x, y)) * bin_areas((x, y))
+            i, j, _ = volumes.grid_index[:, volumes.front.volume]
+            incident = jnp.where(volumes.sunlit, column_watts[i, j], 0)
+            spilled = incident * self.thermal.spill_absorptance
+        return HeatSources(flux * areas, spilled)
 
-    def balance(self, load: Load, flow: Number = 1.0, wet: Number = 1.0) -> HeatBalance:
-        """With that share of the coolant's flow, and that share of its passages filled."""
-        volumes, fabric, sink = self.mesh.volumes, self._fabric(), self.thermal.sink
-        front, ambient, stream = volumes.front, self.conditions.air_temperature(), None
-        direct = jnp.zeros_like(fabric.exponent).at[volumes.top].set(load.cell)
-        on_front = load.spilled + ((front.axis == 2) & (front.side == 1)) * direct[front.volume]
-        source = direct.at[front.volume].add(load.spilled)
+    def heat_balance(
+        self, sources: HeatSources, relative_flow: Number = 1.0, filled_share: Number = 1.0
+    ) -> HeatBalance:
+        """The equations for those sources. A transient may slow the coolant, or drain it."""
+        volumes, properties, sink = self.mesh.volumes, self._properties(), self.thermal.sink
+        front = volumes.front
+        cell_watts = jnp.zeros_like(properties.exponent).at[volumes.top].set(sources.cell)
+        face_watts = sources.spilled + jnp.where(front.faces_up(), cell_watts[front.volume], 0)
+        source = cell_watts.at[front.volume].add(sources.spilled)
 
-        ahead, behind = (front, *fabric.at(front)), (volumes.sink, *fabric.at(volumes.sink))
+        area, resistance = properties.area_and_resistance(front)
         boundaries = {
-            "front": Boundary(self.thermal.front, self.interior, *ahead, on_front / ahead[1])
-        }
-        if isinstance(sink, LiquidCooled) and (course := volumes.course) is not None:
-            stream = Stream.of(
-                course, sink.flow(source.sum(), flow), *fabric.at(course.wetted), wet
+            "front": CooledBoundary(
+                self.thermal.front, self.interior, front, area, resistance, face_watts / area
             )
-            ambient = stream.flow.inlet
+        }
+        if isinstance(sink, LiquidCooled) and (path := volumes.coolant_path) is not None:
+            area, resistance = properties.area_and_resistance(path.wetted)
+            flow = sink.coolant_flow(source.sum(), relative_flow)
+            stream = CoolantStream.of(path, flow, area, resistance, filled_share)
+            ambient = flow.inlet_temperature
         else:
-            boundaries["sink"] = Boundary(sink, self.conditions, *behind, jnp.zeros(()))
-        return HeatBalance.of(volumes, fabric, source, boundaries, stream, ambient)
+            area, resistance = properties.area_and_resistance(volumes.sink)
+            boundaries["sink"] = CooledBoundary(
+                sink, self.conditions, volumes.sink, area, resistance, jnp.zeros(())
+            )
+            stream, ambient = None, self.conditions.air_temperature()
+        return HeatBalance.of(volumes, properties, source, boundaries, stream, ambient)
 
-    def each_volume(self, of_solids: Sequence[Number | tuple[Number, ...]]) -> Array:
-        return jnp.array(of_solids, float)[self.mesh.volumes.solid].T
+    def per_volume(self, per_solid: Sequence[Number | tuple[Number, ...]]) -> Array:
+        """Give each volume the value or values of its solid. The volumes are the last axis."""
+        return jnp.array(per_solid, float)[self.mesh.volumes.solid].T
 
-    def voided(self) -> Number:
-        """The share of each volume that is air."""
-        volumes, (x, y, _) = self.mesh.volumes, self.lines()
-        fractions = [getattr(own, "void_fraction", 0.0) for own in self.substances()]
-        whole = 1 - self.each_volume(fractions)
+    def air_share(self) -> Number:
+        """The share of each volume that is air, from its `void_fraction` and the placed voids."""
+        volumes, (x, y, _) = self.mesh.volumes, self.mesh_lines()
+        fractions = [getattr(substance, "void_fraction", 0.0) for substance in self.substances()]
+        solid_share = 1 - self.per_volume(fractions)
         for part, layer in enumerate(self.thermal.layers):
             if layer.voids:
-                shares = jnp.minimum(sum(_covered(void, (x, y)) for void in layer.voids), 1)
-                whole *= 1 - (volumes.part == part) * shares[volumes.cell[0], volumes.cell[1]]
-        return 1 - whole
+                coverage = jnp.minimum(sum(_coverage(void, (x, y)) for void in layer.voids), 1)
+                i, j, _ = volumes.grid_index
+                solid_share *= 1 - jnp.where(volumes.part == part, coverage[i, j], 0)
+        return 1 - solid_share
 
-    def _fabric(self) -> Fabric:
-        cell, substances = self.mesh.volumes.cell, self.substances()
-        columns = self.each_volume(
+    def _properties(self) -> VolumeProperties:
+        """The volumes' properties. Voids are in parallel: k = k_solid + φ (k_air − k_solid)."""
+        grid_index = self.mesh.volumes.grid_index
+        table = self.per_volume(
             [
-                (*own.conductivities(), own.conductivity_exponent, own.contact_resistance_m2_k_w)
-                for own in substances
+                (*s.conductivities(), s.conductivity_exponent, s.contact_resistance_m2_k_w)
+                for s in self.substances()
             ]
         )
-        air = SUBSTANCES["air"]["conductivity_w_m_k"]
-        return Fabric(
-            size=jnp.stack([jnp.diff(lines)[cell[i]] for i, lines in enumerate(self.lines())]),
-            conductivity=columns[:3] + self.voided() * (air - columns[:3]),
-            exponent=columns[3],
-            contact=columns[4],
+        conductivity, exponent, contact_resistance = table[:3], table[3], table[4]
+        air_conductivity = SUBSTANCES["air"]["conductivity_w_m_k"]
+        sizes = [jnp.diff(lines)[grid_index[i]] for i, lines in enumerate(self.mesh_lines())]
+        return VolumeProperties(
+            size=jnp.stack(sizes),
+            conductivity=conductivity + self.air_share() * (air_conductivity - conductivity),
+            exponent=exponent,
+            contact_resistance=contact_resistance,
         )
 
 
-def _covered(void: Void, edges: Edges) -> Array:
-    """The share of each column of the mesh. The strips have the disc's own area."""
-    radius, step = void.diameter_mm * MM / 2, _STRIPS[1] - _STRIPS[0]
-    chords = np.diff(_STRIPS * np.sqrt(1 - _STRIPS**2) + np.arcsin(_STRIPS)) / step
-    middles = void.x_mm * MM + radius * (_STRIPS[1:] - step / 2)
-    across = shares_within(edges[0], middles, radius * step)
-    return across.T @ shares_within(edges[1], void.y_mm * MM + 0 * middles, radius * chords)
+def _coverage(void: Void, edges: Edges) -> Array:
+    """The share of each [x, y] column of the mesh that a round void covers.
 
-
-def _drop_crumbs(occupant: np.ndarray) -> None:
-    from scipy.ndimage import label
-
-    pieces, _ = label(occupant >= 0)
-    sizes, attached = np.bincount(pieces.ravel())[1:], pieces[..., -1].max()
-    loose = (pieces > 0) & (pieces != attached)
-    if np.delete(sizes, attached - 1).sum() > _CRUMB * sizes.sum():
-        share = loose.sum() / (occupant == occupant.max()).sum()
-        what = "The sink" if share > 0.99 else f"{share:.0%} of the sink's mesh"
-        raise CaseError(
-            "sink.file",
-            f"{what} is floating: no solid joins it to the cell. Check mounting_face and shift_mm, "
-            "join its bodies, or raise thermal.refinement if the joint is thin.",
-        )
-    occupant[loose] = -1
+    Each strip is as long as the disc's mean chord across it, so the strips have the disc's area.
+    """
+    radius, step = void.diameter_mm * MM / 2, _STRIP_EDGES[1] - _STRIP_EDGES[0]
+    chord_integral = _STRIP_EDGES * np.sqrt(1 - _STRIP_EDGES**2) + np.arcsin(_STRIP_EDGES)
+    mean_chords = np.diff(chord_integral) / step
+    x_centres = void.x_mm * MM + radius * (_STRIP_EDGES[1:] - step / 2)
+    y_centres = void.y_mm * MM + jnp.zeros_like(x_centres)
+    along_x = shares_within(edges[0], x_centres, radius * step)
+    return along_x.T @ shares_within(edges[1], y_centres, radius * mean_chords)

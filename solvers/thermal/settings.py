@@ -1,4 +1,8 @@
-"""The `[thermal]` of a case."""
+"""The `[thermal]` table of a case, and the solids that it describes.
+
+Keys carry their units. The solids are in m, centred on x = y = 0, and stacked downwards from the
+cell's top face at z = 0.
+"""
 
 from collections.abc import Hashable
 from typing import Annotated, Literal, Self
@@ -26,98 +30,143 @@ from heliant.geometry.boxes import Solid, below, slab, spans
 from heliant.materials.substances import Substance
 from heliant.solvers.thermal.sinks.cooling import Adiabatic, Cooling
 
+DEFAULT_CELL_LIMIT_C = 100  # for long life, unless the first layer has a `limit_c`
+
+# The fewest mesh cells at refinement 1. More would resolve the hot spot better, and take longer.
 _CELLS_ACROSS_VOID, _CELLS_ACROSS_PAD = 8, 5
-_SIDES = "width_mm", "length_mm"
+_ROUNDING_MM = 1e-9
 
 
 class Pad(Substance):
     """A rectangle of another material through a layer: a solder pad, or an inlaid heat pipe."""
 
     x_mm: Real = 0.0
+    """The x of the pad's centre, in mm from the layer's centre."""
     y_mm: Real = 0.0
+    """The y of the pad's centre, in mm from the layer's centre."""
     width_mm: Positive
+    """The pad's size along x, in mm."""
     length_mm: Positive
+    """The pad's size along y, in mm."""
 
 
 class Void(Config):
-    """A round bubble of air through a layer."""
+    """A round bubble of air through the whole thickness of a layer."""
 
     x_mm: Real = 0.0
+    """The x of the bubble's centre, in mm from the layer's centre."""
     y_mm: Real = 0.0
+    """The y of the bubble's centre, in mm from the layer's centre."""
     diameter_mm: Positive
+    """The bubble's diameter, in mm."""
 
 
 class Layer(Substance):
+    """A rectangular slab of the receiver, centred under the cell: the die, a joint or a carrier."""
+
     name: Name
+    """The layer's name in key paths and results, such as "solder"."""
     width_mm: Positive
+    """The layer's size along x, in mm."""
     length_mm: Positive
+    """The layer's size along y, in mm."""
     thickness_mm: Annotated[Positive, Plausible(5e-4, 20, "Is it in mm?")]
+    """The layer's thickness, in mm. A die has about 0.2, and a joint 0.02 to 0.2."""
     pads: Annotated[tuple[Pad, ...], Field(max_length=200)] = ()
+    """Rectangles of other materials that replace the layer's, through its whole thickness."""
     voids: Annotated[tuple[Void, ...], Field(max_length=200)] = ()
-    void_fraction: Annotated[NonNegative, Field(lt=1)] = 0.0  # in bubbles too small to place
+    """Bubbles of air at known places, such as those in an X-ray picture of a solder joint."""
+    void_fraction: Annotated[NonNegative, Field(lt=1)] = 0.0
+    """The share of the layer, from 0 to 1, that is air in bubbles too small to place."""
 
     @model_validator(mode="after")
-    def _holds_them(self) -> Self:
-        for key in "pads", "voids":
-            for number, own in enumerate(getattr(self, key)):
-                width, length = (getattr(own, k, None) or own.diameter_mm for k in _SIDES)
-                x, y = 2 * abs(own.x_mm) + width, 2 * abs(own.y_mm) + length
-                if max(x - self.width_mm, y - self.length_mm) > 1e-9:
-                    problem = "reaches beyond its layer. Move it, or make it smaller."
-                    raise CaseError(f"{key}.{number}", problem)
+    def _contains_its_pads_and_voids(self) -> Self:
+        for number, pad in enumerate(self.pads):
+            self._check_inside(f"pads.{number}", pad, pad.width_mm, pad.length_mm)
+        for number, void in enumerate(self.voids):
+            self._check_inside(f"voids.{number}", void, void.diameter_mm, void.diameter_mm)
         return self
+
+    def _check_inside(self, key: str, inlay: Pad | Void, width_mm: float, length_mm: float) -> None:
+        needed_width, needed_length = (
+            2 * abs(inlay.x_mm) + width_mm,
+            2 * abs(inlay.y_mm) + length_mm,
+        )
+        if max(needed_width - self.width_mm, needed_length - self.length_mm) > _ROUNDING_MM:
+            raise CaseError(key, "reaches beyond its layer. Move it, or make it smaller.")
 
     @property
     def part(self) -> str:
+        """The layer's key path under `thermal`, which also names its results."""
         return f"layers.{self.name}"
 
     def solids(self, top: Number) -> list[Solid]:
+        """The slab and then its pads, with their top faces at the height `top`."""
         depth = self.thickness_mm * MM
-        found = [slab(self.part, self.width_mm * MM, self.length_mm * MM, top, depth, self)]
+        solids = [slab(self.part, self.width_mm * MM, self.length_mm * MM, top, depth, self)]
         for pad in self.pads:
             width, length = pad.width_mm * MM, pad.length_mm * MM
-            boxes = spans(pad.x_mm * MM, width), spans(pad.y_mm * MM, length), below(top, depth)
-            cell = width / _CELLS_ACROSS_PAD, length / _CELLS_ACROSS_PAD, np.inf
-            found.append(Solid(self.part, boxes, pad, cell))
-        return found
+            box = spans(pad.x_mm * MM, width), spans(pad.y_mm * MM, length), below(top, depth)
+            largest_cell = width / _CELLS_ACROSS_PAD, length / _CELLS_ACROSS_PAD, np.inf
+            solids.append(Solid(self.part, box, pad, largest_cell))
+        return solids
 
 
 class HeatLoad(Config):
-    """Spread evenly over the top of the first layer, in place of a cell's heat."""
+    """Heat that is spread evenly over the top of the first layer, in place of a cell's heat."""
 
     heat_w: NonNegative
+    """The total heat, in W."""
 
 
 class Thermal(Config):
-    layers: Annotated[NamedList[Layer], Field(min_length=1, max_length=50)]  # from the cell down
+    """One receiver's stack of layers and its cooling, solved by three-dimensional conduction."""
+
+    layers: Annotated[NamedList[Layer], Field(min_length=1, max_length=50)]
+    """The layers, from the top down. The first is the cell, or its array."""
     sink: Cooling
+    """The cooling under the last layer. It may add solids, such as a plate with fins."""
     front: Cooling = Adiabatic(type="adiabatic")
+    """The cooling of the exposed faces that the sink does not cool. By default there is none."""
     load: HeatLoad | None = None
-    spill_absorptance: Fraction = 0.5  # of the solids, for light that misses the target
-    refinement: Annotated[Structural, Field(ge=0.25, le=8)] = 1.0  # of the mesh, along each axis
-    estimate_error: Switch = True  # by solving again on a mesh half as fine
+    """A given heat, for a chain that has no cell."""
+    spill_absorptance: Fraction = 0.5
+    """The share, from 0 to 1, that the solids absorb of the light that misses the target."""
+    refinement: Annotated[Structural, Field(ge=0.25, le=8)] = 1.0
+    """A factor on the number of mesh cells along each axis. The error falls with its square."""
+    estimate_error: Switch = True
+    """Whether to solve again on a mesh half as fine, to report `thermal.mesh_error_k`."""
     solver: Literal["heliant", "fipy"] = "heliant"
+    """The steady solver. "fipy" checks the result on the same mesh, but has no derivatives."""
+
+    def cell_limit_c(self) -> float:
+        """The temperature, in °C, above which the cell counts as too hot."""
+        limit_c = self.layers[0].limit_c
+        return DEFAULT_CELL_LIMIT_C if limit_c is None else limit_c
 
     def solids(self, structure: Hashable) -> tuple[Solid, ...]:
-        found: list[Solid] = []
+        """The solids of the layers, and then of the sink. `structure` holds the sink's counts."""
+        solids: list[Solid] = []
         top: Number = 0.0
         for layer in self.layers:
-            found += layer.solids(top)
+            solids += layer.solids(top)
             top = top - layer.thickness_mm * MM
-        return *found, *self.sink.solids(top, structure)
+        return *solids, *self.sink.solids(top, structure)
 
-    def details(self) -> list[Solid]:
-        """Where the mesh must be fine for the voids."""
-        found = []
-        for void in (void for layer in self.layers for void in layer.voids):
-            width = void.diameter_mm * MM
-            boxes = spans(void.x_mm * MM, width), spans(void.y_mm * MM, width), below(0, 0)
-            cell = width / _CELLS_ACROSS_VOID
-            found.append(Solid("", boxes, None, (cell, cell, np.inf)))
-        return found
+    def refined_regions(self) -> list[Solid]:
+        """A box around each void, within which the mesh must be fine."""
+        regions = []
+        for layer in self.layers:
+            for void in layer.voids:
+                width = void.diameter_mm * MM
+                box = spans(void.x_mm * MM, width), spans(void.y_mm * MM, width), below(0, 0)
+                cell_size = width / _CELLS_ACROSS_VOID
+                regions.append(Solid("", box, None, (cell_size, cell_size, np.inf)))
+        return regions
 
     def symmetry(self) -> Symmetry:
+        """Whether the receiver and its cooling are the same with x negated, and with y negated."""
         # Even a centred pad may be moved by a gradient, so any pad counts against it.
-        plain = not any(layer.pads or layer.voids for layer in self.layers)
-        x, y = self.sink.symmetry()
-        return plain and x, plain and y
+        is_uniform = not any(layer.pads or layer.voids for layer in self.layers)
+        in_x, in_y = self.sink.symmetry()
+        return is_uniform and in_x, is_uniform and in_y

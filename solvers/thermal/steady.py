@@ -1,4 +1,9 @@
-"""Newton's method on the heat balance."""
+"""The steady temperatures, in K, by Newton's method on the heat balance.
+
+Each linear solve is GMRES with a lagged multigrid preconditioner. That is built from an earlier
+Jacobian, and is rebuilt only when it converges too slowly. Derivatives of the solution come from
+the implicit function theorem, and not from the iterations.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -9,51 +14,70 @@ from heliant.numerics.implicit import implicit
 from heliant.numerics.loops import while_loop
 from heliant.solvers.thermal.conduction import HeatBalance
 
-_TOLERANCE = 3e-4  # of Newton's last step, over the largest rise
-_STEP_ACCURACY = 3e-4  # of each linear solve, so that 1e-7 of the rise is left
-_MOST_STEPS = 50
-_TYPICAL_RISE = 40.0  # K
+# The error that is left is about the product of these two: 1e-7 of the temperature rise.
+_STEP_TOLERANCE = 3e-4  # of Newton's last step, over the largest rise
+_LINEAR_TOLERANCE = 3e-4  # relative, of each linear solve
+_ABSOLUTE_TOLERANCE = 1e-8  # K, so that a receiver with no heat converges too
+_MAX_ITERATIONS = 50
+_TYPICAL_RISE = 40.0  # K over the ambient. It only starts the iteration and its preconditioner.
 
 
-class _Iterate(Tree):
+class _ThermalIterate(Tree):
+    """The progress of Newton's method."""
+
     state: Array
-    settled: Array
-    steps: Array
-    going: Array
+    converged: Array
+    iterations: Array
+    should_continue: Array  # false once it has converged, run out of iterations, or met a NaN
 
 
 @jax.jit
 def typical_state(balance: HeatBalance) -> Array:
-    return jnp.full(balance.unknowns, balance.ambient + _TYPICAL_RISE, float)
+    return jnp.full(balance.unknown_count, balance.ambient + _TYPICAL_RISE, float)
 
 
-def steady_state(balance: HeatBalance, idle: HeatBalance, guess: Array) -> tuple[Array, Array]:
-    """The state, and whether it converged. The multigrid hierarchy is built for `idle`."""
-    fixed, idle, guess = lax.stop_gradient((balance, idle, guess))
+def steady_state(balance: HeatBalance, unheated: HeatBalance, guess: Array) -> tuple[Array, Array]:
+    """The state that solves `balance`, and whether it converged.
 
-    def step(carry: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
-        iterate, anchor = carry
-        matrix, b = _linearise(fixed, iterate.state)
-        change, anchor = fixed.volumes.solver.search(matrix, b, anchor, _STEP_ACCURACY)
-        return _update(iterate, change, fixed.ambient), anchor
+    The first preconditioner is built for `unheated`, the same receiver with no heat. That is the
+    same in every pass of the loop between the cell and its heat, so the passes share it.
+    """
+    fixed, unheated, guess = lax.stop_gradient((balance, unheated, guess))
 
-    start = _start(guess), _linearise(idle, typical_state(idle))[0]
-    last, anchor = while_loop(lambda carry: carry[0].going, step, start)
-    state = _with_derivatives(balance, last.state, anchor) if is_traced(balance) else last.state
-    return state, last.settled
+    def newton_step(carry: tuple[_ThermalIterate, Array]) -> tuple[_ThermalIterate, Array]:
+        iterate, lagged_jacobian = carry
+        jacobian, right_side = _linearise(fixed, iterate.state)
+        change, lagged_jacobian = fixed.volumes.solver.search(
+            jacobian, right_side, lagged_jacobian, _LINEAR_TOLERANCE
+        )
+        return _next_iterate(iterate, change, fixed.ambient), lagged_jacobian
+
+    first_jacobian, _ = _linearise(unheated, typical_state(unheated))
+    start = _first_iterate(guess), first_jacobian
+    last, lagged_jacobian = while_loop(lambda carry: carry[0].should_continue, newton_step, start)
+    if is_traced(balance):
+        return _with_derivatives(balance, last.state, lagged_jacobian), last.converged
+    return last.state, last.converged
 
 
 @jax.jit
-def _with_derivatives(balance: HeatBalance, state: Array, anchor: Array) -> Array:
-    def solve(state: Array, given: tuple[HeatBalance, Array], b: Array) -> Array:
-        return given[0].volumes.solver.solve(given[0].jacobian(state), b, given[1])
+def _with_derivatives(balance: HeatBalance, state: Array, lagged_jacobian: Array) -> Array:
+    """The same state, with the derivatives that keep its residual at zero."""
 
-    return implicit(lambda x, given: given[0].residual(x), state, (balance, anchor), solve)
+    def residual(state: Array, parameters: tuple[HeatBalance, Array]) -> Array:
+        balance, _ = parameters
+        return balance.residual(state)
+
+    def solve(state: Array, parameters: tuple[HeatBalance, Array], b: Array) -> Array:
+        balance, lagged_jacobian = parameters
+        return balance.volumes.solver.solve(balance.jacobian(state), b, lagged_jacobian)
+
+    return implicit(residual, state, (balance, lagged_jacobian), solve)
 
 
 @jax.jit
-def _start(state: Array) -> _Iterate:
-    return _Iterate(state, jnp.asarray(False), jnp.zeros((), int), jnp.asarray(True))
+def _first_iterate(state: Array) -> _ThermalIterate:
+    return _ThermalIterate(state, jnp.asarray(False), jnp.zeros((), int), jnp.asarray(True))
 
 
 @jax.jit
@@ -62,8 +86,8 @@ def _linearise(balance: HeatBalance, state: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _update(last: _Iterate, change: Array, ambient: Number) -> _Iterate:
-    state, moved = last.state + change, jnp.abs(change).max()
-    allowed = _TOLERANCE * jnp.abs(state - ambient).max() + 1e-8
-    going = (moved > allowed) & (last.steps < _MOST_STEPS)
-    return _Iterate(state, moved <= allowed, last.steps + 1, going)
+def _next_iterate(last: _ThermalIterate, change: Array, ambient: Number) -> _ThermalIterate:
+    state, step_size = last.state + change, jnp.abs(change).max()
+    tolerance = _STEP_TOLERANCE * jnp.abs(state - ambient).max() + _ABSOLUTE_TOLERANCE
+    should_continue = (step_size > tolerance) & (last.iterations < _MAX_ITERATIONS)
+    return _ThermalIterate(state, step_size <= tolerance, last.iterations + 1, should_continue)

@@ -1,55 +1,88 @@
-"""Which finite volumes touch, which of their faces are exposed, and which the coolant wets."""
+"""The connectivity of the mesh: which volumes touch, and which faces are exposed or wetted.
+
+Everything here is an index or a flag, fixed when the model is built. The axes 0, 1 and 2 are x, y
+and z. The cell is at the top, which is the highest z.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from heliant.core.tree import Tree, static
 from heliant.numerics.sparse import SparseSolver
 from heliant.solvers.thermal import multigrid
-from heliant.solvers.thermal.sinks.liquid import Route
+from heliant.solvers.thermal.sinks.liquid_cooled import Route
+
+# Linear iterations on an old multigrid hierarchy before it is rebuilt. More saves rebuilding, but
+# wastes time on a hierarchy that no longer fits.
+_MAX_LAGGED_ITERATIONS = 40
 
 
-class Faces(Tree):
-    volume: np.ndarray
-    axis: np.ndarray
-    side: np.ndarray  # -1 or 1
-    inner: np.ndarray  # within the sink's bounding box
+class VolumeFaces(Tree):
+    """A set of faces of finite volumes. Each array has one entry for each face."""
 
-    def where(self, chosen: np.ndarray) -> "Faces":
-        return Faces(self.volume[chosen], self.axis[chosen], self.side[chosen], self.inner[chosen])
+    volume: np.ndarray  # the volume that the face belongs to
+    axis: np.ndarray  # of its normal
+    side: np.ndarray  # -1 or 1: the sign of its outward normal
+    inner: np.ndarray  # whether it is within the sink's bounding box, as between fins
+
+    def where(self, mask: np.ndarray) -> "VolumeFaces":
+        return VolumeFaces(self.volume[mask], self.axis[mask], self.side[mask], self.inner[mask])
+
+    def faces_up(self) -> np.ndarray:
+        return (self.axis == 2) & (self.side == 1)
+
+    def faces_down(self) -> np.ndarray:
+        return (self.axis == 2) & (self.side == -1)
 
 
-class Course(Tree):
-    """The coolant passes a row of stations, and starts again from the inlet at each fresh one."""
+class CoolantPath(Tree):
+    """The coolant's passages, cut into segments that are one mesh row long.
 
-    wetted: Faces
-    station: np.ndarray  # of each wetted face
-    fresh: np.ndarray
-    rank: np.ndarray  # the stations of one rank share the flow between them
+    The segments are numbered along the flow. Each is fed by the one before it, or by the inlet.
+    """
+
+    wetted: VolumeFaces
+    segment: np.ndarray  # [wetted face]: the segment that it touches
+    is_first: np.ndarray  # [segment]: whether the inlet feeds it
+    flow_group: np.ndarray  # [segment]: those of one group are in parallel, and share the flow
 
 
-class Volumes(Tree):
-    """Only the cells that a solid fills, numbered in C order. The stations follow them."""
+class FiniteVolumes(Tree):
+    """The mesh cells that a solid fills, numbered in C order of their (x, y, z) indices."""
 
-    cell: np.ndarray  # [axis, volume]: its place in the mesh
-    solid: np.ndarray
-    part: np.ndarray
-    links: Faces  # between two volumes, from the lower one
-    neighbour: np.ndarray  # the upper one
-    front: Faces
-    sunlit: np.ndarray  # which of the front's faces have nothing above them
-    sink: Faces
-    course: Course | None
+    grid_index: np.ndarray  # [axis, volume]: its place in the mesh
+    solid: np.ndarray  # [volume]: the solid that fills it
+    part: np.ndarray  # [volume]: its layer, counted from the cell; any sink comes last
+    links: VolumeFaces  # the faces between two volumes, as faces of the lower-numbered one
+    neighbour: np.ndarray  # [link]: the higher-numbered volume
+    front: VolumeFaces  # the exposed faces that `thermal.front` cools
+    sunlit: np.ndarray  # [front face]: whether it faces up, with nothing above it
+    sink: VolumeFaces  # the exposed faces that `thermal.sink` cools, if it has no coolant
+    coolant_path: CoolantPath | None
     top: np.ndarray  # [x, y]: the volumes under the first solid's top face
-    solver: SparseSolver = static()
+    solver: SparseSolver = static()  # for the volumes, and then the coolant's segments
+
+
+class _FaceSelection(NamedTuple):
+    """Some of the faces that point in one direction."""
+
+    is_selected: np.ndarray  # [volume]
+    axis: int
+    side: int
+    inner: np.ndarray  # [volume]
 
 
 def connect(
     occupant: np.ndarray, parts: Sequence[int], cools_sides: bool, route: Route | None
-) -> Volumes:
-    """`parts` numbers each solid's. Equal meshes share one solver, and so their compiled code."""
+) -> FiniteVolumes:
+    """Find the volumes and faces of a mesh. `occupant[x, y, z]` is each cell's solid, or -1.
+
+    `parts` gives each solid's part. The result is cached, so that equal meshes share one solver,
+    and so their compiled code.
+    """
     contents = occupant.astype(np.int16).tobytes()
     return _connect(contents, occupant.shape, tuple(parts), cools_sides, route)
 
@@ -61,83 +94,114 @@ def _connect(
     parts: tuple[int, ...],
     cools_sides: bool,
     route: Route | None,
-) -> Volumes:
+) -> FiniteVolumes:
+    """The work of `connect`, on arguments that can be hashed."""
     occupant = np.frombuffer(contents, np.int16).reshape(shape)
     filled = occupant >= 0
     number = np.where(filled, np.cumsum(filled).reshape(shape) - 1, -1).astype(np.int32)
-    solid, cell = occupant[filled], np.array(np.nonzero(filled), np.int32)
-    part, padded = np.array(parts, np.int16)[solid], np.pad(number, 1, constant_values=-1)
-    is_last = part == parts[-1]
+    solid, grid_index = occupant[filled], np.array(np.nonzero(filled), np.int32)
+    part = np.array(parts, np.int16)[solid]
+    in_last_part = part == parts[-1]  # the sink, or the last layer if the sink has no solid
+    exposed, links, neighbour = _find_faces(number, grid_index, in_last_part)
 
-    links, neighbours, exposed = [], [], []
-    for axis in range(3):
-        ends = cell[axis, is_last].min(), cell[axis, is_last].max()
-        for side, end in zip((-1, 1), ends, strict=True):
-            beside = np.roll(padded, -side, axis)[1:-1, 1:-1, 1:-1][filled]
-            inner = is_last & (cell[axis] != end)
-            exposed.append((beside < 0, axis, side, inner))
-            if side == 1:
-                links.append((beside >= 0, axis, side, inner))
-                neighbours.append(beside[beside >= 0])
-
-    faces, lower, upper = _faces(exposed), _faces(links), np.concatenate(neighbours)
-    up, down = ((faces.axis == 2) & (faces.side == side) & ~faces.inner for side in (1, -1))
-    behind = is_last[faces.volume] & ~up
-    front = faces.where(~behind)
-    course = None
+    outer_top = exposed.faces_up() & ~exposed.inner
+    outer_bottom = exposed.faces_down() & ~exposed.inner
+    is_back = in_last_part[exposed.volume] & ~outer_top
+    front = exposed.where(~is_back)
+    coolant_path = None
     if route is not None:
-        wetted = faces.where(behind & (down if route in ("under", "jets") else faces.inner))
-        course = _course(wetted, cell, route)
-    roof = number[..., -1]
-    highest = np.take_along_axis(number, np.argmax(number, axis=2)[..., None], 2)
-    return Volumes(
-        cell=cell,
+        is_wetted = outer_bottom if route in ("under", "jets") else exposed.inner
+        coolant_path = _coolant_path(exposed.where(is_back & is_wetted), grid_index, route)
+    top_slice = number[..., -1]
+    highest_in_column = number.max(axis=2)
+    return FiniteVolumes(
+        grid_index=grid_index,
         solid=solid,
         part=part,
-        links=lower,
-        neighbour=upper,
+        links=links,
+        neighbour=neighbour,
         front=front,
-        sunlit=(front.axis == 2) & (front.side == 1) & np.isin(front.volume, highest),
-        sink=faces.where(behind & (down | cools_sides)),
-        course=course,
-        top=roof[np.ix_((roof >= 0).any(axis=1), (roof >= 0).any(axis=0))],
-        solver=_solver(lower.volume, upper, solid.size, course),
+        sunlit=front.faces_up() & np.isin(front.volume, highest_in_column),
+        sink=exposed.where(is_back & (outer_bottom | cools_sides)),
+        coolant_path=coolant_path,
+        top=top_slice[np.ix_((top_slice >= 0).any(axis=1), (top_slice >= 0).any(axis=0))],
+        solver=_sparse_solver(links.volume, neighbour, solid.size, coolant_path),
     )
 
 
-def _faces(chosen: Sequence[tuple[np.ndarray, int, int, np.ndarray]]) -> Faces:
-    masks, axes, sides, _ = zip(*chosen, strict=True)
-    volume = np.concatenate([np.flatnonzero(mask) for mask in masks]).astype(np.int32)
-    axis, side = np.repeat([axes, sides], [mask.sum() for mask in masks], axis=1).astype(np.int8)
-    return Faces(volume, axis, side, np.concatenate([own[mask] for mask, *_, own in chosen]))
+def _find_faces(
+    number: np.ndarray, grid_index: np.ndarray, in_last_part: np.ndarray
+) -> tuple[VolumeFaces, VolumeFaces, np.ndarray]:
+    """The exposed faces, the links, and the volume beyond each link.
+
+    `number[x, y, z]` is each cell's volume, or -1 if it is empty.
+    """
+    filled, padded = number >= 0, np.pad(number, 1, constant_values=-1)
+    exposed, links, neighbours = [], [], []
+    for axis in range(3):
+        indices = grid_index[axis, in_last_part]
+        for side, outermost in (-1, indices.min()), (1, indices.max()):
+            adjacent = np.roll(padded, -side, axis)[1:-1, 1:-1, 1:-1][filled]
+            inner = in_last_part & (grid_index[axis] != outermost)
+            exposed.append(_FaceSelection(adjacent < 0, axis, side, inner))
+            if side == 1:
+                links.append(_FaceSelection(adjacent >= 0, axis, side, inner))
+                neighbours.append(adjacent[adjacent >= 0])
+    return _joined(exposed), _joined(links), np.concatenate(neighbours)
 
 
-def _course(wetted: Faces, cell: np.ndarray, route: Route) -> Course:
-    lane, row = cell[:2, wetted.volume]
+def _joined(selections: Sequence[_FaceSelection]) -> VolumeFaces:
+    """The selected faces of every direction, as one set."""
+    counts = [s.is_selected.sum() for s in selections]
+    return VolumeFaces(
+        volume=np.concatenate([np.flatnonzero(s.is_selected) for s in selections]).astype(np.int32),
+        axis=np.repeat([s.axis for s in selections], counts).astype(np.int8),
+        side=np.repeat([s.side for s in selections], counts).astype(np.int8),
+        inner=np.concatenate([s.inner[s.is_selected] for s in selections]),
+    )
+
+
+def _coolant_path(wetted: VolumeFaces, grid_index: np.ndarray, route: Route) -> CoolantPath:
+    """Group the wetted faces into segments: one for each mesh row of each lane along y.
+
+    A lane is one bore of a cold plate, or else one column of the mesh.
+    """
+    lane, row = grid_index[:2, wetted.volume]
     if route in ("parallel", "serpentine"):  # each run of hollow columns is one bore
-        hollow = lane + wetted.side * (wetted.axis == 0)
-        columns, which = np.unique(hollow, return_inverse=True)
-        lane = np.cumsum(np.diff(columns, prepend=columns[0]) > 1)[which]
-    if route == "serpentine":
+        hollow_column = np.where(wetted.axis == 0, lane + wetted.side, lane)
+        columns, column_of_face = np.unique(hollow_column, return_inverse=True)
+        starts_new_bore = np.diff(columns, prepend=columns[0]) > 1
+        lane = np.cumsum(starts_new_bore)[column_of_face]
+    if route == "serpentine":  # every second bore flows back
         row = np.where(lane % 2, row.max() - row, row)
-    (lanes, rows), station = np.unique([lane, row], axis=1, return_inverse=True)
-    fresh, rank = np.diff(lanes, prepend=-1) > 0, rows - rows.min()
-    if route == "serpentine":
-        fresh, rank = np.arange(rows.size) == 0, np.arange(rows.size)
-    if route == "jets":
-        fresh, rank = np.ones_like(fresh), 0 * rank
-    return Course(wetted, station.ravel(), fresh, rank)
+    (lanes, rows), segment = np.unique([lane, row], axis=1, return_inverse=True)
+    if route == "serpentine":  # all the segments are in series
+        is_first, flow_group = np.arange(rows.size) == 0, np.arange(rows.size)
+    elif route == "jets":  # all the segments are in parallel
+        is_first, flow_group = np.ones(rows.size, bool), np.zeros_like(rows)
+    else:  # the lanes are in parallel
+        is_first, flow_group = np.diff(lanes, prepend=-1) > 0, rows - rows.min()
+    return CoolantPath(wetted, segment.ravel(), is_first, flow_group)
 
 
-def _solver(lower: np.ndarray, upper: np.ndarray, size: int, course: Course | None) -> SparseSolver:
-    """The entries are in the order of `HeatBalance.jacobian`."""
-    diagonal = np.arange(size)
-    entries = [(lower, upper), (upper, lower), (diagonal, diagonal)]
-    if course is not None:
-        own = size + np.arange(course.fresh.size)
-        before, volume = own - ~course.fresh, course.wetted.volume
-        station, upstream = own[course.station], before[course.station]
-        entries += [(volume, station), (volume, upstream), (station, volume)]
-        entries += [(own, own), (own, before)]
-    rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return SparseSolver(rows, columns, partial(multigrid.preconditioner, solids=size), patience=40)
+def _sparse_solver(
+    lower: np.ndarray, upper: np.ndarray, volume_count: int, path: CoolantPath | None
+) -> SparseSolver:
+    """A solver for the Jacobian, whose (row, column) blocks are as in `HeatBalance.jacobian`."""
+    diagonal = np.arange(volume_count)
+    blocks = [(lower, upper), (upper, lower), (diagonal, diagonal)]
+    if path is not None:
+        segments = volume_count + np.arange(path.is_first.size)
+        # A first segment has none upstream. It points at itself, and its entry is zero.
+        upstream = np.where(path.is_first, segments, segments - 1)
+        wall = path.wetted.volume
+        blocks += [
+            (wall, segments[path.segment]),
+            (wall, upstream[path.segment]),
+            (segments[path.segment], wall),
+            (segments, segments),
+            (segments, upstream),
+        ]
+    rows, columns = map(np.concatenate, zip(*blocks, strict=True))
+    precondition = partial(multigrid.preconditioner, volume_count=volume_count)
+    return SparseSolver(rows, columns, precondition, patience=_MAX_LAGGED_ITERATIONS)

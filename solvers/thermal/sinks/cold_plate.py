@@ -1,4 +1,9 @@
-"""A plate with round bores along y, halfway through its thickness."""
+"""A liquid-cooled plate with round bores along y. Each is meshed as a square of the same section.
+
+For N bores of length L and diameter D, the conductance to the coolant is Nu k π L N, in W/K. Nu is
+that of `ducts.nusselt`, whose boundary layers start anew in each bore. With n bores in series, the
+Darcy-Weisbach equation gives Δp = [n f L / D + (n − 1) K_bend + K_ends] ρV²/2, in Pa.
+"""
 
 from collections.abc import Hashable
 from typing import Annotated, Self
@@ -14,17 +19,27 @@ from heliant.geometry.boxes import Solid, spans
 from heliant.materials.coolants import Liquid
 from heliant.solvers.thermal import ducts
 from heliant.solvers.thermal.sinks.cooling import SINK
-from heliant.solvers.thermal.sinks.liquid import ENDS, TRANSITIONAL, LiquidCooled, Passages, Route
+from heliant.solvers.thermal.sinks.liquid_cooled import (
+    ENTRY_AND_EXIT_LOSS,
+    TRANSITIONAL_WARNING,
+    LiquidCooled,
+    Passages,
+    Route,
+)
 
-_BEND = 1.0  # dynamic pressures
+_BEND_LOSS = 1.0  # dynamic pressures: a round figure for a U-bend between two bores
+_CELLS_ACROSS_BORE = 3  # at least, at refinement 1. More would take longer.
 
 
 class ColdPlate(LiquidCooled):
-    """Each bore is meshed as a square of the same section."""
+    """A plate with coolant in evenly spaced round bores, halfway through its thickness."""
 
     bores: Annotated[Count, Field(le=100)]
+    """The number of bores across the plate's width. Each runs the whole of its length."""
     bore_diameter_mm: Positive
-    serpentine: Switch = False  # one after another, from -x; else side by side
+    """The diameter of each bore, in mm."""
+    serpentine: Switch = False
+    """Whether the coolant takes the bores one after another, from -x. If not, they are parallel."""
 
     @model_validator(mode="after")
     def _holds_its_bores(self) -> Self:
@@ -36,22 +51,26 @@ class ColdPlate(LiquidCooled):
         return "serpentine" if self.serpentine else "parallel"
 
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
-        (plate,), side = super().solids(top, None), self.bore_diameter_mm * MM * np.pi**0.5 / 2
+        (plate,) = super().solids(top, None)
+        side = self.bore_diameter_mm * MM * np.pi**0.5 / 2
         x = self.width_mm * MM * ((np.arange(self.bores) + 0.5) / self.bores - 0.5)
         boxes = spans(x, side), plate.spans[1], spans(top - self.thickness_mm * MM / 2, side)
-        return plate, Solid(SINK, boxes, None, (side / 3, np.inf, side / 3))
+        cell_size = side / _CELLS_ACROSS_BORE
+        return plate, Solid(SINK, boxes, None, (cell_size, np.inf, cell_size))
 
-    def passages(self, liquid: Liquid, flow: Number) -> Passages:
+    def passages(self, liquid: Liquid, volume_flow: Number) -> Passages:
         diameter, length = self.bore_diameter_mm * MM, self.length_mm * MM
-        section, passes = np.pi * diameter**2 / 4, self.bores if self.serpentine else 1
-        speed = flow * passes / (self.bores * section)
+        section = np.pi * diameter**2 / 4
+        passes = self.bores if self.serpentine else 1
+        speed = volume_flow * passes / (self.bores * section)
         reynolds = speed * diameter * liquid.density / liquid.viscosity
-        nusselt = ducts.nusselt(reynolds, liquid.prandtl, length / diameter, ducts.TUBE)
-        loss = passes * (ducts.friction(reynolds, 64) * length / diameter + _BEND) - _BEND + ENDS
+        nusselt = ducts.nusselt(reynolds, liquid.prandtl, length / diameter, ducts.TUBE_NUSSELT)
+        bore_loss = ducts.friction(reynolds, ducts.TUBE_FRICTION_PRODUCT) * length / diameter
+        loss = passes * (bore_loss + _BEND_LOSS) - _BEND_LOSS + ENTRY_AND_EXIT_LOSS
         return Passages(
             conductance=nusselt * liquid.conductivity * np.pi * length * self.bores,
             pressure_drop=loss * liquid.density * speed**2 / 2,
-            volume=self.bores * section * length,
-            metal=0.0,
-            validity_warnings={TRANSITIONAL: ducts.is_transitional(reynolds)},
+            coolant_volume=self.bores * section * length,
+            unmeshed_metal=0.0,
+            validity_warnings={TRANSITIONAL_WARNING: ducts.is_transitional(reynolds)},
         )

@@ -1,4 +1,7 @@
-"""How a receiver's faces lose heat."""
+"""The interface of every kind of cooling, and the two kinds that add no solid.
+
+A cooling is a boundary condition. It gives the W/m² that leave each face at its temperature in K.
+"""
 
 from collections.abc import Hashable
 from typing import ClassVar
@@ -18,23 +21,26 @@ SINK = "sink"  # the part that a sink's solids belong to
 
 
 class CooledFaces(Tree):
-    """The mesh's faces under one cooling."""
+    """The mesh's faces under one cooling. Each array has one entry for each face."""
 
     temperature: Array  # K
-    area: Array
-    inner: Numbers  # within the sink's bounding box, as between fins
-    level: Numbers  # facing up or down
+    area: Array  # m²
+    inner: Numbers  # whether it is within the sink's bounding box, as between fins
+    level: Numbers  # whether it faces up or down
 
     def mean_temperature(self) -> Array:
+        """The area-weighted mean, in K."""
         return jnp.average(self.temperature, weights=self.area)
 
 
 class Cooling(Plugin):
-    """The `sink` cools the underside of the receiver, and the `front` cools the rest."""
+    """A way of cooling. The `sink` cools the receiver's underside, and the `front` the rest."""
 
     kind = "sinks"
     type: str
-    cools_sides: ClassVar[bool] = False  # else a sink's sides pass no heat
+    """The kind of cooling, such as "fixed_coefficient", "plate_fins" or "cold_plate". The front
+    takes only a kind that adds no solid: "adiabatic" or "fixed_coefficient"."""
+    cools_sides: ClassVar[bool] = False  # whether a sink cools its sides, as well as its underside
 
     def heat_fluxes(self, wall: CooledFaces, conditions: Conditions) -> dict[str, Array]:
         """The W/m² that leave each face, by mechanism. Each depends on its own temperature only."""
@@ -43,15 +49,15 @@ class Cooling(Plugin):
     def validity_warnings(
         self, wall: CooledFaces, conditions: Conditions
     ) -> dict[str, bool | Array]:
-        """Warnings, and whether each applies."""
+        """Warnings that a correlation is out of its range, and whether each applies."""
         return {}
 
     def structure(self) -> Hashable:
-        """The counts that follow from its concrete numbers."""
+        """The counts that fix the mesh, such as the number of fins. It needs untraced numbers."""
         return None
 
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
-        """What a sink adds below the layers, which end at the height `top`."""
+        """The solids that a sink adds below the layers, which end at the height `top`, in m."""
         return ()
 
     def symmetry(self) -> Symmetry:
@@ -60,19 +66,29 @@ class Cooling(Plugin):
 
 
 class Adiabatic(Cooling):
-    pass
+    """No cooling: the faces are perfectly insulated."""
 
 
 class FixedCoefficient(Cooling):
+    """Cooling by a given heat transfer coefficient, and by radiation.
+
+    Each face loses h (T − T_fluid) + ε σ (T⁴ − T_surroundings⁴), by Newton's law of cooling and the
+    Stefan-Boltzmann law.
+    """
+
     h_w_m2_k: NonNegative
+    """The coefficient, in W/m²/K: about 5 in still air, 25 in a wind, and thousands in water."""
     emissivity: Fraction = 0.0
-    temperature_c: Celsius | None = None  # of the fluid and all it sees; else air's and ground's
+    """The faces' thermal emissivity, from 0 to 1. At 0 they do not radiate."""
+    temperature_c: Celsius | None = None
+    """The temperature of the fluid and of the surroundings, in °C. By default they are the air and
+    the ground, or for the front of an enclosed module, the air inside and the lens."""
 
     def heat_fluxes(self, wall: CooledFaces, conditions: Conditions) -> dict[str, Array]:
-        fluid, seen = conditions.air_temperature(), conditions.ground_temperature()
+        fluid, surroundings = conditions.air_temperature(), conditions.ground_temperature()
         if self.temperature_c is not None:
-            fluid = seen = self.temperature_c + ZERO_CELSIUS
+            fluid = surroundings = self.temperature_c + ZERO_CELSIUS
         return {
             "convection": self.h_w_m2_k * (wall.temperature - fluid),
-            "radiation": radiation.flux(self.emissivity, wall.temperature, seen),
+            "radiation": radiation.net_flux(self.emissivity, wall.temperature, surroundings),
         }

@@ -1,4 +1,7 @@
-"""The module's back wall, whose underside sheds heat to the open air."""
+"""A flat plate whose underside loses heat to the open air. It is also the base of finned sinks.
+
+Its convection coefficient is that of `AirFilm.plate`.
+"""
 
 from collections.abc import Hashable
 
@@ -6,21 +9,25 @@ from heliant.core.config import Positive
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.geometry.boxes import Solid, slab
+from heliant.solvers.thermal.sinks.air_cooled import AirCooled
 from heliant.solvers.thermal.sinks.cooling import SINK
-from heliant.solvers.thermal.sinks.passive import Passive
 
 
-class FlatPlate(Passive):
-    """One receiver's share of the wall. Its edges meet its neighbours', so pass no heat."""
+class FlatPlate(AirCooled):
+    """One receiver's share of the module's flat back wall. No heat crosses to its neighbours."""
 
     width_mm: Positive
+    """The plate's size along x, across the slope and the wind, in mm."""
     length_mm: Positive
+    """The plate's size along y, which runs along the slope and the wind, in mm."""
     thickness_mm: Positive
-    flow_length_mm: Positive | None = None  # of the whole wall; else of this plate
+    """The plate's thickness, without any fins or pins, in mm."""
+    flow_length_mm: Positive | None = None
+    """The length of the whole wall that the air flows along, in mm. It defaults to `length_mm`."""
 
     def flow_length(self) -> Number:
         return (self.length_mm if self.flow_length_mm is None else self.flow_length_mm) * MM
 
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
-        size = self.width_mm * MM, self.length_mm * MM
-        return (slab(SINK, *size, top, self.thickness_mm * MM, self),)
+        width, length = self.width_mm * MM, self.length_mm * MM
+        return (slab(SINK, width, length, top, self.thickness_mm * MM, self),)

@@ -1,11 +1,11 @@
-"""A sink from a file of triangles."""
+"""An air-cooled sink of any shape, read from a file of triangles and cut into the mesh's cells.
 
-from collections.abc import Hashable, Sequence
-from functools import lru_cache
-from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple
+Its inner faces are cooled as a channel between equivalent plate fins (see `imported_shape`).
+"""
 
-import numpy as np
+from collections.abc import Hashable
+from typing import ClassVar, Literal
+
 from jax import Array
 
 from heliant.core.conditions import Conditions
@@ -14,44 +14,16 @@ from heliant.core.files import File
 from heliant.core.maps import Symmetry
 from heliant.core.tree import Number
 from heliant.core.units import MM
-from heliant.errors import CaseError
-from heliant.geometry import boxes, mesh_files, voxels
+from heliant.geometry import mesh_files
 from heliant.geometry.boxes import Solid
 from heliant.materials.substances import Substance
 from heliant.results.readings import FileReading
-from heliant.solvers.thermal.open_air import Film
+from heliant.solvers.thermal.open_air import AirFilm
+from heliant.solvers.thermal.sinks.air_cooled import AirCooled, InnerSurface
 from heliant.solvers.thermal.sinks.cooling import SINK, CooledFaces
-from heliant.solvers.thermal.sinks.passive import Hollows, Passive
+from heliant.solvers.thermal.sinks.imported_shape import SinkShape, read_shape
 
-_MOST_CELLS_ACROSS = 120
-_SMALLEST, _LARGEST = 2e-3, 5.0  # m, of a sink whose units are believed
-# The file's axes that become x, y and z.
-_TURNS = {"z": [0, 1, 2], "y": [2, 0, 1], "x": [1, 2, 0]}
-
-
-class _Shape(NamedTuple):
-    """A sink's geometry, in metres from the lowest corner of its bounding box."""
-
-    triangles: np.ndarray
-    envelope: np.ndarray  # those of them that the outside air can reach
-    planes: list[np.ndarray]
-    largest_cell: tuple[float, float, float]
-    stepped_area: float  # of its envelope, once the faces are steps of a mesh
-    inner_area: float = 0.0
-    view: float = 1.0
-    gap: float = 0.0  # between the plates that would have the same area and room for air
-
-    @property
-    def size(self) -> np.ndarray:
-        return np.array([places[-1] for places in self.planes])
-
-    def carve(self, centres: Sequence[np.ndarray]) -> np.ndarray:
-        """Whether each of a mesh's cells is metal."""
-        return voxels.filled(self.triangles, centres)
-
-    def carve_envelope(self, centres: Sequence[np.ndarray]) -> np.ndarray:
-        """Whether each of a mesh's cells is metal, or lies in a sealed cavity."""
-        return voxels.filled(self.envelope, centres)
+_MIN_MESHED_SHARE = 0.7  # of the cooled area. With less, the mesh has probably lost whole fins.
 
 
 class _SealedAir(Substance):
@@ -60,15 +32,20 @@ class _SealedAir(Substance):
     void_fraction: ClassVar[float] = 1.0  # so it adds nothing to the sink's mass
 
 
-class ImportedSink(Passive):
-    """It is centred under the layers, with its `mounting_face` against them."""
+class ImportedSink(AirCooled):
+    """A sink in the open air whose shape comes from a CAD file. It is centred under the layers."""
 
     cools_sides: ClassVar[bool] = True
     file: File
+    """An STL, OBJ or PLY file of a closed solid."""
     units: mesh_files.Units = "mm"
+    """The unit of length that the file was drawn in."""
     mounting_face: Literal["+z", "-z", "+y", "-y", "+x", "-x"] = "+z"
-    quarter_turn: bool = False  # about z, to bring the fins along y
+    """The side of the solid, in the file's axes, that lies against the last layer."""
+    quarter_turn: bool = False
+    """Whether to turn the mounted sink by 90° about z, to bring its fins along y and the wind."""
     shift_mm: tuple[Real, Real] = (0.0, 0.0)
+    """The x and y of the sink's centre, in mm from the cell's centre."""
 
     def structure(self) -> None:
         self._shape()  # so that a bad file is refused now
@@ -87,90 +64,42 @@ class ImportedSink(Passive):
 
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
         shape = self._shape()
-        x, y = (mm * MM - size / 2 for mm, size in zip(self.shift_mm, shape.size, strict=False))
-        starts = zip(shape.planes, (x, y, top - shape.size[2]), strict=True)
-        x, y, z = (start + np.column_stack([ends[:-1], ends[1:]]) for ends, start in starts)
-        metal = Solid(SINK, (x, y, z), self, shape.largest_cell, shape.carve)
-        if len(shape.envelope) == len(shape.triangles):
+        width, length, height = shape.size
+        x, y, z = shape.spans()
+        placed = (
+            self.shift_mm[0] * MM - width / 2 + x,
+            self.shift_mm[1] * MM - length / 2 + y,
+            top - height + z,
+        )
+        metal = Solid(SINK, placed, self, shape.largest_cell, shape.is_metal)
+        has_cavities = len(shape.envelope) != len(shape.triangles)
+        if not has_cavities:
             return (metal,)
         # The metal comes later, and displaces the air from all but the cavities.
         air = _SealedAir.model_validate({"material": "air"})
-        return metal._replace(substance=air, carve=shape.carve_envelope), metal
+        return metal._replace(substance=air, carve=shape.is_within_envelope), metal
 
-    def hollows(self, film: Film) -> Hollows | None:
+    def inner_surface(self, film: AirFilm) -> InnerSurface | None:
         shape = self._shape()
         if not shape.inner_area:
             return None
-        coefficient = film.channel(shape.gap, self.flow_length())
-        footprint = min(shape.size[0] * shape.size[1], shape.inner_area)
-        return Hollows(shape.inner_area, shape.view, coefficient, footprint, stepped=True)
+        return InnerSurface(
+            area=shape.inner_area,
+            view_factor=shape.view_factor,
+            coefficient=film.fin_channel(shape.gap, self.flow_length()),
+            footprint=min(shape.size[0] * shape.size[1], shape.inner_area),
+            stepped=True,
+        )
 
     def validity_warnings(
         self, wall: CooledFaces, conditions: Conditions
     ) -> dict[str, bool | Array]:
         shape = self._shape()
-        coarse = "The mesh misses much of the sink's surface. Raise thermal.refinement."
-        expected = shape.stepped_area - shape.size[0] * shape.size[1]
+        too_coarse = "The mesh misses much of the sink's surface. Raise thermal.refinement."
+        cooled_area = shape.stepped_area - shape.size[0] * shape.size[1]  # less the mounting face
         return super().validity_warnings(wall, conditions) | {
-            coarse: wall.area.sum() < 0.7 * expected
+            too_coarse: wall.area.sum() < _MIN_MESHED_SHARE * cooled_area
         }
 
-    def _shape(self) -> _Shape:
-        return _read(self.file, self.units, self.mounting_face, self.quarter_turn)
-
-
-@lru_cache(maxsize=8)
-def _read(file: File, units: mesh_files.Units, face: str, quarter_turn: bool) -> _Shape:
-    triangles, envelope = (
-        _turned(corners, face, quarter_turn) * mesh_files.METRES[units]
-        for corners in (mesh_files.closed(file), mesh_files.envelope(file))
-    )
-    corner = triangles.min(axis=(0, 1))
-    triangles, envelope = triangles - corner, envelope - corner
-    if not _SMALLEST < triangles.max() < _LARGEST:
-        problem = f"makes {Path(file).name} {triangles.max() / MM:.4g} mm across."
-        raise CaseError("units", f"{problem} Give the file's own.")
-    planes = [voxels.planes(triangles, axis) for axis in range(3)]
-    stepped_area = np.abs(voxels.area_vectors(envelope)).sum()
-    shape = _Shape(triangles, envelope, planes, _largest_cell(triangles), stepped_area)
-    return _with_hollows(shape)
-
-
-def _turned(triangles: np.ndarray, face: str, quarter_turn: bool) -> np.ndarray:
-    """With the mounting face upwards, and then turned about z if that is asked for."""
-    triangles = triangles[..., _TURNS[face[1]]]
-    if face[0] == "-":
-        triangles = triangles * [-1, 1, -1]
-    if quarter_turn:
-        triangles = triangles[..., [1, 0, 2]] * [-1, 1, 1]
-    return triangles
-
-
-def _largest_cell(triangles: np.ndarray) -> tuple[float, float, float]:
-    """Faces that are square to an axis get their own mesh lines. The others need small cells."""
-    size, vectors = triangles.max(axis=(0, 1)), np.abs(voxels.area_vectors(triangles))
-    areas, volume = np.linalg.norm(vectors, axis=1), np.linalg.det(triangles).sum() / 6
-    slanted = vectors[vectors.max(axis=1) < 0.9999 * areas].sum(axis=0) > 0.01 * areas.sum()
-    fine = np.maximum(volume / areas.sum(), size / _MOST_CELLS_ACROSS)
-    x, y, z = np.where(slanted, np.minimum(fine, size / 8), size / 8)
-    return x, y, z
-
-
-def _with_hollows(shape: _Shape) -> _Shape:
-    """Adds what the air meets within the bounding box, as between fins."""
-    x, y, z = (np.column_stack([places[:-1], places[1:]]) for places in shape.planes)
-    lines = boxes.mesh([Solid(SINK, (x, y, z), None, shape.largest_cell)], 0.7).lines
-    occupied = shape.carve_envelope([(line[1:] + line[:-1]) / 2 for line in lines])
-    stepped, view = voxels.hollows(occupied, lines)
-    if not stepped:
-        return shape
-    triangles, size = shape.envelope, shape.size
-    vectors = np.abs(voxels.area_vectors(triangles))
-    areas, volume = np.linalg.norm(vectors, axis=1), np.linalg.det(triangles).sum() / 6
-    # Steps exaggerate a slanted surface, but not what it radiates to the outside.
-    inner = ~(
-        (triangles.max(axis=1) < 1e-6 * size) | (triangles.min(axis=1) > 0.999999 * size)
-    ).any(1)
-    area = stepped * areas[inner].sum() / vectors[inner].sum()
-    gap = 2 * max(size.prod() - volume, 1e-3 * volume) / area
-    return shape._replace(inner_area=area, view=min(view * stepped / area, 1.0), gap=gap)
+    def _shape(self) -> SinkShape:
+        return read_shape(self.file, self.units, self.mounting_face, self.quarter_turn)

@@ -1,4 +1,14 @@
-"""Fine rectangular channels along y, across the whole underside of a base."""
+"""A liquid-cooled base with fine rectangular channels along y.
+
+The walls are too fine to mesh. Each is a straight fin with an adiabatic tip at the lid. So N
+channels of width w, depth d and length L have a conductance, in W/K, of
+
+    G = h N L [w + 2 λ tanh(d / λ)],    λ = √(k t / 2h),
+
+where t is a wall's thickness and k its conductivity at 25 °C. The coefficient h and the friction
+are those of `ducts`, with Shah and London's values for developed flow. A test finds the resistance
+within 20 % of Tuckerman and Pease's measurement.
+"""
 
 import jax.numpy as jnp
 
@@ -7,38 +17,51 @@ from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.materials.coolants import Liquid
 from heliant.solvers.thermal import ducts
-from heliant.solvers.thermal.sinks.liquid import ENDS, TRANSITIONAL, LiquidCooled, Passages, Route
+from heliant.solvers.thermal.sinks.liquid_cooled import (
+    ENTRY_AND_EXIT_LOSS,
+    TRANSITIONAL_WARNING,
+    LiquidCooled,
+    Passages,
+    Route,
+)
+
+_MIN_CHANNELS = 5  # with fewer, their cooling cannot be spread evenly over the base
 
 
 class Microchannels(LiquidCooled):
-    """The walls are fins under an insulating lid. They are too fine to mesh."""
+    """Fine rectangular channels for coolant across the underside of a base, closed by a lid."""
 
     channel_width_mm: Positive
+    """The width of each channel, in mm. It is usually 0.05 to 1."""
     channel_depth_mm: Positive
+    """The depth of each channel below the base, in mm."""
     wall_thickness_mm: Positive
+    """The thickness of the wall between two channels, in mm."""
 
     def route(self) -> Route:
         return "under"
 
-    def passages(self, liquid: Liquid, flow: Number) -> Passages:
+    def passages(self, liquid: Liquid, volume_flow: Number) -> Passages:
         width, depth = self.channel_width_mm * MM, self.channel_depth_mm * MM
         wall, length = self.wall_thickness_mm * MM, self.length_mm * MM
-        channels, diameter = (
-            self.width_mm * MM / (width + wall),
-            2 * width * depth / (width + depth),
-        )
-        speed = flow / (channels * width * depth)
+        channels = self.width_mm * MM / (width + wall)
+        diameter = 2 * width * depth / (width + depth)  # hydraulic
+        speed = volume_flow / (channels * width * depth)
         reynolds = speed * diameter * liquid.density / liquid.viscosity
-        developed, drag = ducts.shah_london(width / depth)
-        nusselt = ducts.nusselt(reynolds, liquid.prandtl, length / diameter, developed)
+        developed_nusselt, friction_product = ducts.shah_london(width / depth)
+        nusselt = ducts.nusselt(reynolds, liquid.prandtl, length / diameter, developed_nusselt)
         coefficient = nusselt * liquid.conductivity / diameter
-        reach = jnp.sqrt(self.conductivity_w_m_k * wall / (2 * coefficient))
-        loss = ducts.friction(reynolds, drag) * length / diameter + ENDS
+        fin_length = jnp.sqrt(self.conductivity_w_m_k * wall / (2 * coefficient))
+        effective_perimeter = width + 2 * fin_length * jnp.tanh(depth / fin_length)
+        loss = ducts.friction(reynolds, friction_product) * length / diameter + ENTRY_AND_EXIT_LOSS
         few = "With fewer than five microchannels, the base is not evenly cooled. Use cold_plate."
         return Passages(
-            coefficient * channels * length * (width + 2 * reach * jnp.tanh(depth / reach)),
+            conductance=coefficient * channels * length * effective_perimeter,
             pressure_drop=loss * liquid.density * speed**2 / 2,
-            volume=channels * width * depth * length,
-            metal=channels * wall * depth * length,
-            validity_warnings={TRANSITIONAL: ducts.is_transitional(reynolds), few: channels < 5},
+            coolant_volume=channels * width * depth * length,
+            unmeshed_metal=channels * wall * depth * length,
+            validity_warnings={
+                TRANSITIONAL_WARNING: ducts.is_transitional(reynolds),
+                few: channels < _MIN_CHANNELS,
+            },
         )

@@ -1,4 +1,8 @@
-"""Straight fins along y, under a base."""
+"""An air-cooled sink with straight fins along y, under a base.
+
+The fins are meshed, so no fin efficiency is assumed. The channels between them have the convection
+of `AirFilm.fin_channel`, and the view factor of `radiation.channel_view_factor`.
+"""
 
 from collections.abc import Hashable
 from typing import Annotated, ClassVar, Self
@@ -12,23 +16,28 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.boxes import OFF_THE_GRID, Solid, below, spans
 from heliant.solvers.thermal import radiation
-from heliant.solvers.thermal.open_air import Film
+from heliant.solvers.thermal.open_air import AirFilm
+from heliant.solvers.thermal.sinks.air_cooled import CELLS_ALONG_FIN, InnerSurface
 from heliant.solvers.thermal.sinks.cooling import SINK
 from heliant.solvers.thermal.sinks.flat_plate import FlatPlate
-from heliant.solvers.thermal.sinks.passive import Hollows
+
+_MAX_METAL_SHARE = 0.98  # of the base's width, beyond which the fins count as touching
 
 
 class PlateFins(FlatPlate):
-    """The outer fins are flush with the base's sides."""
+    """Evenly spaced straight fins in the open air. The outer ones are flush with the base."""
 
     cools_sides: ClassVar[bool] = True
     fins: Annotated[Relaxable, Field(ge=2, le=400)]
+    """The number of fins across the base's width. Each runs the whole of its length."""
     fin_height_mm: Positive
+    """The height of each fin from the base to its tip, in mm."""
     fin_thickness_mm: Positive
+    """The thickness of each fin, in mm. Extruded fins have about 1 to 3."""
 
     @model_validator(mode="after")
     def _leave_gaps(self) -> Self:
-        if self.fins * self.fin_thickness_mm >= 0.98 * self.width_mm:
+        if self.fins * self.fin_thickness_mm >= _MAX_METAL_SHARE * self.width_mm:
             raise CaseError("fins", "leave no gap between them. Use fewer, or thinner ones.")
         return self
 
@@ -37,20 +46,21 @@ class PlateFins(FlatPlate):
 
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
         assert isinstance(structure, int)
-        # While the count is relaxed, the meshed fins hold the metal of that many.
+        # An optimiser may try a fractional count. The meshed fins then hold that much metal.
         thickness = self.fin_thickness_mm * MM * self.fins / structure * OFF_THE_GRID
         centres = (self.width_mm * MM - thickness) * np.linspace(-0.5, 0.5, structure)
-        height, (base,) = self.fin_height_mm * MM, super().solids(top, None)
+        (base,) = super().solids(top, None)
+        height = self.fin_height_mm * MM
         depth = below(top - self.thickness_mm * MM, height)
         boxes = spans(centres, thickness), base.spans[1], depth
-        return base, Solid(SINK, boxes, self, (np.inf, np.inf, height / 8))
+        return base, Solid(SINK, boxes, self, (np.inf, np.inf, height / CELLS_ALONG_FIN))
 
-    def hollows(self, film: Film) -> Hollows:
+    def inner_surface(self, film: AirFilm) -> InnerSurface:
         height, length, channels = self.fin_height_mm * MM, self.length_mm * MM, self.fins - 1
         gap = (self.width_mm - self.fins * self.fin_thickness_mm) * MM / channels
-        return Hollows(
+        return InnerSurface(
             area=channels * (2 * height + gap) * length,
-            view=radiation.channel_view(gap, height, length),
-            coefficient=film.channel(gap, self.flow_length()),
+            view_factor=radiation.channel_view_factor(gap, height, length),
+            coefficient=film.fin_channel(gap, self.flow_length()),
             footprint=channels * gap * length,
         )

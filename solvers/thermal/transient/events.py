@@ -1,4 +1,4 @@
-"""What happens to a receiver, as a schedule of its light, weather, load and coolant."""
+"""The events of a transient. Each is a schedule of the light, weather, load and coolant."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -12,10 +12,11 @@ from heliant.core.tables import Quantity, TableReader, headers, units
 from heliant.errors import CaseError
 from heliant.results.readings import FileReading
 
-_SUDDEN = 1e-4  # s
+_SWITCHING_TIME = 1e-4  # s that a sudden change takes: well below a die's thermal response time
+
 _TIME = Quantity("time", "time|t|seconds|minutes|hours", units.DURATION, in_longer_names=True)
-_ABSOLUTE_FLOW = {"l", "ml", "lpm", "lph", "gpm", "kg", "g", "m"}
-# What a file may give for each field of `OperatingState`, and its least and greatest value.
+_ABSOLUTE_FLOW_UNITS = {"l", "ml", "lpm", "lph", "gpm", "kg", "g", "m"}
+# For each field of `OperatingState`: the column that gives it, and its least and greatest value.
 _COLUMNS = {
     "light": (Quantity("DNI", "dni", units.POWER_PER_AREA, True), -10, 1500),
     "air_c": (
@@ -36,101 +37,138 @@ _COLUMNS = {
 
 
 class OperatingState(NamedTuple):
-    time: float
-    light: float  # over the case's
-    air_c: float
-    wind: float
+    """The light, the weather, the load and the coolant at one time."""
+
+    time: float  # s
+    light: float  # relative to the case's
+    air_c: float  # the ambient temperature, in °C
+    wind: float  # m/s
     load: float  # the share of the maximum power that is drawn
-    flow: float  # of the coolant, over the case's
-    wet: float  # the share of its passages that is filled
+    flow: float  # of the coolant, relative to the case's
+    wet: float  # the share of the coolant's passages that is filled
 
     @classmethod
     def steady(cls, conditions: Conditions) -> "OperatingState":
-        load = float(conditions.operating_point == "maximum_power")
-        return cls(0, 1, conditions.air_temperature_c, conditions.wind_speed_m_s, load, 1, 1)
+        """The case's own state, at time zero."""
+        return cls(
+            time=0,
+            light=1,
+            air_c=conditions.air_temperature_c,
+            wind=conditions.wind_speed_m_s,
+            load=1.0 if conditions.operating_point == "maximum_power" else 0.0,
+            flow=1,
+            wet=1,
+        )
 
 
 class Event(Plugin):
+    """Something that happens to the receiver during a transient."""
+
     kind = "events"
     type: str
+    """The kind of event: "cloud", "trip", "coolant_loss", "series", or a plug-in's."""
 
     @abstractmethod
     def schedule(self, conditions: Conditions) -> list[OperatingState]:
-        """All is steady before the first, linear between them, and ends at the last."""
+        """The operating states, in order of time.
+
+        All is steady before the first, and changes linearly between them. The last ends the run.
+        """
 
 
 class Cloud(Event):
+    """A passing cloud: the light falls, stays low, and returns."""
+
     transmittance: Fraction = 0.05
-    edge_s: Positive = 5.0  # for the light to fall, and to return
-    duration_s: NonNegative = 120.0  # of the deep shade
-    recovery_s: Positive = 600.0  # to follow afterwards
+    """The share of the direct light, from 0 to 1, that passes through the cloud."""
+    edge_s: Positive = 5.0
+    """The time that the light takes to fall, and again to return, in s."""
+    duration_s: NonNegative = 120.0
+    """The time spent in the full shade, in s."""
+    recovery_s: Positive = 600.0
+    """The time for which to follow the receiver after the light has returned, in s."""
 
     def schedule(self, conditions: Conditions) -> list[OperatingState]:
         start = OperatingState.steady(conditions)
-        spans = np.cumsum([0, self.edge_s, self.duration_s + _SUDDEN, self.edge_s, self.recovery_s])
+        shade_s = self.duration_s + _SWITCHING_TIME  # so that no two times are equal
+        times = np.cumsum([0, self.edge_s, shade_s, self.edge_s, self.recovery_s])
         lights = 1, self.transmittance, self.transmittance, 1, 1
-        return [start._replace(time=t, light=own) for t, own in zip(spans, lights, strict=True)]
+        return [start._replace(time=t, light=light) for t, light in zip(times, lights, strict=True)]
 
 
 class Trip(Event):
-    """The circuit opens, and the electric power turns to heat."""
+    """The circuit opens suddenly, and the electric power turns to heat."""
 
     duration_s: Positive = 1200.0
+    """The time for which to follow the receiver at open circuit, in s."""
 
     def schedule(self, conditions: Conditions) -> list[OperatingState]:
-        start = OperatingState.steady(conditions)
-        tripped = start._replace(time=_SUDDEN, load=0)
-        return [start._replace(load=1), tripped, tripped._replace(time=_SUDDEN + self.duration_s)]
+        start = OperatingState.steady(conditions)._replace(load=1)
+        tripped = start._replace(time=_SWITCHING_TIME, load=0)
+        return [start, tripped, tripped._replace(time=_SWITCHING_TIME + self.duration_s)]
 
 
 class CoolantLoss(Event):
-    """The passages drain at once. With a `remaining_flow`, they stay full and the pump slows."""
+    """The coolant's passages drain at once, or the pump suddenly slows."""
 
     remaining_flow: Fraction | None = None
+    """The share of the flow, from 0 to 1, that goes on in full passages. Without it, they drain."""
     duration_s: Positive = 60.0
+    """The time for which to follow the receiver after the loss, in s."""
 
     def schedule(self, conditions: Conditions) -> list[OperatingState]:
         start = OperatingState.steady(conditions)
-        left = self.remaining_flow
-        lost = start._replace(time=_SUDDEN, flow=left or 0, wet=float(left is not None))
-        return [start, lost, lost._replace(time=_SUDDEN + self.duration_s)]
+        if self.remaining_flow is None:
+            after = start._replace(time=_SWITCHING_TIME, flow=0, wet=0.0)
+        else:
+            after = start._replace(time=_SWITCHING_TIME, flow=self.remaining_flow)
+        return [start, after, after._replace(time=_SWITCHING_TIME + self.duration_s)]
 
 
 class TabulatedEvent(Event):
-    """A table of times, and of any of the DNI, air temperature, wind, load and flow."""
+    """An event that is read from a table, and interpolated linearly in time."""
 
     file: File
+    """A table with `time_s`, and any of `dni_w_m2`, `air_temperature_c`, `wind_speed_m_s`, `load`
+    (a share of the maximum power) and `flow` (a multiple of the case's)."""
 
     def schedule(self, conditions: Conditions) -> list[OperatingState]:
-        start, columns = OperatingState.steady(conditions), dict(_read(self.file)[0])
+        start = OperatingState.steady(conditions)
+        columns, _ = _read_series(self.file)
         if "light" in columns:
             times, dni = columns["light"]
             columns["light"] = times, np.maximum(dni, 0) / conditions.dni_w_m2
-        return [
-            start._replace(time=t, **{name: np.interp(t, *pair) for name, pair in columns.items()})
-            for t in np.unique(np.concatenate([times for times, _ in columns.values()]))
-        ]
+        schedule = []
+        for time in np.unique(np.concatenate([times for times, _ in columns.values()])):
+            values = {name: np.interp(time, *series) for name, series in columns.items()}
+            schedule.append(start._replace(time=time, **values))
+        return schedule
 
     def file_reading(self) -> FileReading:
-        return _read(self.file)[1]
+        return _read_series(self.file)[1]
 
 
-def _read(file: File) -> tuple[dict[str, tuple[np.ndarray, np.ndarray]], FileReading]:
-    """The seconds and the values of each column, by its field of `OperatingState`."""
+def _read_series(file: File) -> tuple[dict[str, tuple[np.ndarray, np.ndarray]], FileReading]:
+    """Each column's seconds and values, by field of `OperatingState`, and how it was read."""
     reader, columns = TableReader(file), {}
-    clocks = headers.best_columns(reader.labels, _TIME)
-    for name, (quantity, low, high) in _COLUMNS.items() if clocks else ():
-        for column in headers.best_columns(reader.labels, quantity)[:1]:
-            seconds = reader.take(clocks[0], _TIME, otherwise=units.DURATION["s"])
-            seconds[1:] += _SUDDEN * (np.diff(seconds) == 0)  # a time that is repeated is a step
-            if name == "flow" and _ABSOLUTE_FLOW & set(headers.words_of(reader.labels[column])):
-                problem = f"{reader.name} has {reader.title(column)}."
-                raise CaseError("file", f"{problem} Give the flow as a multiple of the case's.")
-            values = reader.take(column, quantity, otherwise=next(iter(quantity.units.values())))
-            columns[name] = _, values = reader.rising(seconds, values)
-            if not low <= values.min() <= values.max() <= high:
-                problem = f"{reader.name}: {reader.title(column)} leaves {low} to {high}."
-                raise CaseError("file", f"{problem} Check its unit, and blank any missing value.")
+    time_columns = headers.best_columns(reader.labels, _TIME)
+    for name, (quantity, low, high) in _COLUMNS.items():
+        if not time_columns or not (matches := headers.best_columns(reader.labels, quantity)):
+            continue
+        column = matches[0]
+        seconds = reader.take(time_columns[0], _TIME, otherwise=units.DURATION["s"])
+        # A time that is repeated marks a sudden change.
+        seconds[1:] += np.where(np.diff(seconds) == 0, _SWITCHING_TIME, 0)
+        if name == "flow" and _ABSOLUTE_FLOW_UNITS & set(headers.words_of(reader.labels[column])):
+            problem = f"{reader.name} has {reader.title(column)}."
+            raise CaseError("file", f"{problem} Give the flow as a multiple of the case's.")
+        default_unit = next(iter(quantity.units.values()))
+        values = reader.take(column, quantity, otherwise=default_unit)
+        seconds, values = reader.rising(seconds, values)
+        if not low <= values.min() <= values.max() <= high:
+            problem = f"{reader.name}: {reader.title(column)} leaves {low} to {high}."
+            raise CaseError("file", f"{problem} Check its unit, and blank any missing value.")
+        columns[name] = seconds, values
     if "light" in columns and 0 < columns["light"][1].max() < 2:
         reader.warnings.append("Its DNI is read in W/m², and is never above 2. Is it in kW/m²?")
     if not columns:

@@ -1,4 +1,15 @@
-"""The cell's maximum power at any light and temperature, from a few solves of its network."""
+"""The cell's maximum power at any light and temperature, fitted to a few solves of the cell.
+
+A transient needs the power at every sweep, which is too often to solve the cell. Our own fit is
+
+    P(s, ΔT) = s [p₀(ln s) + (p₀(ln s) − p₁(ln s)) ΔT / 30 K],   and never below zero.
+
+P is in W, s is the light relative to the case's, and ΔT is the cell's rise over its steady
+temperature. The parabolas p₀ and p₁ pass through P / s at three levels of light, at the steady
+temperature and 30 K below it. The form follows from a current in proportion to the light, and a
+voltage that is logarithmic in the light and linear in the temperature. A test finds it within
+0.3 % of a full solve at s = 0.3.
+"""
 
 from typing import NamedTuple
 
@@ -7,38 +18,55 @@ import numpy as np
 from heliant.core.records import CellResponse, Variation
 from heliant.errors import SolveError
 
-_COOLER = 30.0  # K
-_DIMMEST = 0.05
+_TEMPERATURE_STEP = 30.0  # K: about as much as a cell cools under a cloud
+
+# The fit's three levels of relative light span the event's, and are kept apart by these limits.
+_LOW_LIGHT_RANGE = 0.05, 0.8  # of the lowest level. Dimmer light gives too little power to matter.
+_MIN_HIGH_LIGHT = 1.1  # a level above 1 is fitted only if the event passes this
+_MIN_LIGHT_IN_LOGARITHM = 1e-3  # keeps ln s finite in the dark
 
 
 class PowerFit(NamedTuple):
-    """Power over light: a parabola in the light's logarithm, and a line in the temperature."""
+    """The coefficients of p₀ and p₁, in W, with the highest power of ln s first."""
 
-    warm: np.ndarray
-    cool: np.ndarray
+    at_steady_temperature: np.ndarray
+    when_cooler: np.ndarray
 
     @classmethod
     def of(cls, response: CellResponse | None, lights: np.ndarray) -> "PowerFit":
+        """Fit the cell over an event's levels of relative light. With no cell, the power is 0."""
         if response is None:
             return cls(np.zeros(1), np.zeros(1))
-        low, high = max(min(lights.min(), 0.8), _DIMMEST), lights.max()
-        others = [low, high if high > 1.1 else low**0.5] if (lights != 1).any() else []
-        levels = np.array([1.0, *others])
+        levels = _fitted_levels(lights)
 
-        def fitted(kelvins: float) -> np.ndarray:
-            variations = (Variation(np.float64(s), temperature=np.float64(kelvins)) for s in levels)
+        def polynomial(temperature_change: float) -> np.ndarray:
+            change = np.float64(temperature_change)
+            variations = (Variation(np.float64(level), temperature=change) for level in levels)
             cells = [response.varied(variation, None) for variation in variations]
             if not all(cell.converged.all() for cell in cells):
-                raise SolveError("The cell did not converge in the transient's light. Narrow it.")
+                raise SolveError(
+                    "The cell did not converge in the transient's light. "
+                    "Narrow the range of light in transient.event."
+                )
             powers = np.array([np.sum(cell.maximum_power) for cell in cells])
             return np.polyfit(np.log(levels), powers / levels, levels.size - 1)
 
-        return cls(fitted(0.0), fitted(-_COOLER))
+        return cls(polynomial(0.0), polynomial(-_TEMPERATURE_STEP))
 
     def scaled(self, factor: float) -> "PowerFit":
-        return PowerFit(factor * self.warm, factor * self.cool)
+        return PowerFit(factor * self.at_steady_temperature, factor * self.when_cooler)
 
-    def at(self, light: float, kelvins: float) -> float:
-        """So much warmer than the case's steady state."""
-        warm, cool = (float(np.polyval(own, np.log(max(light, 1e-3)))) for own in self)
-        return light * max(warm + (warm - cool) * kelvins / _COOLER, 0.0)
+    def power(self, light: float, temperature_rise: float) -> float:
+        """The maximum power in W, at a relative light and a rise in K over the steady state."""
+        log_light = np.log(max(light, _MIN_LIGHT_IN_LOGARITHM))
+        steady = float(np.polyval(self.at_steady_temperature, log_light))
+        cooler = float(np.polyval(self.when_cooler, log_light))
+        return light * max(steady + (steady - cooler) * temperature_rise / _TEMPERATURE_STEP, 0.0)
+
+
+def _fitted_levels(lights: np.ndarray) -> np.ndarray:
+    """The levels of relative light at which to solve the cell: just one, if it never changes."""
+    if (lights == 1).all():
+        return np.array([1.0])
+    low, high = np.clip(lights.min(), *_LOW_LIGHT_RANGE), lights.max()
+    return np.array([1.0, low, high if high > _MIN_HIGH_LIGHT else low**0.5])

@@ -1,3 +1,5 @@
+"""Steady conduction against closed forms, series and a manufactured solution."""
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -6,7 +8,8 @@ from scipy.optimize import brentq
 
 import heliant
 from heliant.solvers.thermal import steady
-from heliant.solvers.thermal.receiver import Mesh, Receiver
+from heliant.solvers.thermal.mesh import ThermalMesh
+from heliant.solvers.thermal.receiver import ThermalReceiver
 from receivers import cooled, layer, receiver, tables
 from scenes import SPREADER, STACK
 
@@ -108,18 +111,24 @@ def test_a_manufactured_solution_converges_at_second_order():
     ).case
     thermal, errors = case.sections["thermal"], []
     for refinement in 0.5, 1, 2:
-        made = Receiver(thermal, Mesh.of(thermal, refinement), case.conditions, case.conditions)
-        balance = jax.jit(lambda own: own.balance(own.load(None, None)))(made)
-        lines = zip(jax.jit(Receiver.lines)(made), made.mesh.volumes.cell, strict=True)
-        x, y, z = (np.convolve(own, [0.5, 0.5], "valid")[i] / side for own, i in lines)
+        meshed = ThermalReceiver(
+            thermal, ThermalMesh.of(thermal, refinement), case.conditions, case.conditions
+        )
+        balance = jax.jit(lambda r: r.heat_balance(r.heat_sources(None, None)))(meshed)
+        lines = zip(
+            jax.jit(ThermalReceiver.mesh_lines)(meshed), meshed.mesh.volumes.grid_index, strict=True
+        )
+        x, y, z = (np.convolve(edges, [0.5, 0.5], "valid")[i] / side for edges, i in lines)
         # With k = k₀ T₀ / T, it is the logarithm of the temperature that diffuses.
         waves = np.pi * np.array([2, 2, 0.5])
         logarithm = 0.3 * np.cos(waves[0] * x) * np.cos(waves[1] * y) * np.cos(waves[2] * z)
-        heat = 298.15 * (k @ waves**2) / side**2 * logarithm * np.prod(balance.fabric.size, axis=0)
+        heat = (
+            298.15 * (k @ waves**2) / side**2 * logarithm * np.prod(balance.properties.size, axis=0)
+        )
         guess = jnp.full(x.shape, 293.15)
-        found, settled = steady.steady_state(balance.replace(source=heat), balance, guess)
-        assert settled
-        errors.append(np.abs(found - 293.15 * np.exp(logarithm)).max())
+        temperature, converged = steady.steady_state(balance.replace(source=heat), balance, guess)
+        assert converged
+        errors.append(np.abs(temperature - 293.15 * np.exp(logarithm)).max())
     np.testing.assert_allclose(np.log2(np.array(errors[:-1]) / errors[1:]), 2, atol=0.25)
 
 
@@ -137,10 +146,12 @@ def test_pads_and_voids_take_their_share_of_a_joint():
 def test_a_heat_pipe_conducts_along_its_length_and_warns_above_its_limit():
     pipe = layer("pipe", 10, 3, "heat_pipe", length_mm=300)
     results = receiver(layer("cell", 10, 0.1, 1.0), pipe, heat=30, sink=cooled(90), refinement=0.5)
-    reach = np.sqrt(20_000 * 3e-3 / 90)
-    fin = 2 * 90 * 0.01 * reach * np.tanh(0.15 / reach)
+    fin_length = np.sqrt(20_000 * 3e-3 / 90)
+    fin = 2 * 90 * 0.01 * fin_length * np.tanh(0.15 / fin_length)
     field = results.records["receiver_temperature"].temperature
-    assert np.nanmin(field) - 293.15 == pytest.approx(30 / fin / np.cosh(0.15 / reach), rel=2e-3)
+    assert np.nanmin(field) - 293.15 == pytest.approx(
+        30 / fin / np.cosh(0.15 / fin_length), rel=2e-3
+    )
     assert "The heat pipe of thermal.layers.pipe is above its limit_c." in results.warnings
 
 

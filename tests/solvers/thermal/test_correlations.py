@@ -1,3 +1,5 @@
+"""The correlations and the fluids' properties, against other libraries and published optima."""
+
 import fluids
 import ht
 import numpy as np
@@ -32,7 +34,7 @@ def test_flow_along_a_plate_matches_both_regimes():
 
 
 def test_upright_fins_have_bar_cohen_and_rohsenows_best_gap():
-    """It is 2.714 L / Ra^¼, where Nu is 1.307."""
+    """The best gap is 2.714 L / Ra^¼, where Nu is 1.307."""
     gap = minimize_scalar(lambda s: -convection.bar_cohen_rohsenow(s**4) / s**2, (1, 3, 9)).x
     assert (gap, convection.bar_cohen_rohsenow(gap**4)) == pytest.approx((2.714, 1.307), rel=2e-3)
 
@@ -51,7 +53,7 @@ def test_the_banks_friction_follows_zukauskass_chart(reynolds, pitch):
 
 
 def test_jets_have_martins_best_layout():
-    """At a given standoff and pumping power, it is 1.52 % open and 5.43 diameters away."""
+    """The best array for a given standoff and pumping power is 1.52 % open, at 5.43 diameters."""
 
     def loss(x):
         share, standoff = x[0] / 100, x[1]
@@ -65,7 +67,7 @@ def test_ducts_match_independent_libraries():
     assert friction == pytest.approx(fluids.friction_factor(3e4), rel=0.01)
     assert ducts.gnielinski(3e4, 5) == pytest.approx(ht.turbulent_Gnielinski(3e4, 5, friction))
     tube = ht.laminar_entry_Baehr_Stephan(800, 5, L=40, Di=1)
-    assert ducts.nusselt(800, 5, 40, ducts.TUBE) == pytest.approx(tube)
+    assert ducts.nusselt(800, 5, 40, ducts.TUBE_NUSSELT) == pytest.approx(tube)
     heat, drag = ducts.shah_london(4.0)
     assert heat == pytest.approx(ht.Nu_laminar_rectangular_Shan_London(0.25))
     odd = np.arange(1, 99, 2)
@@ -74,21 +76,23 @@ def test_ducts_match_independent_libraries():
 
 
 def test_the_view_out_of_a_channel_agrees_with_traced_rays():
-    assert radiation.parallel(1, 1, 1) == pytest.approx(0.19982, abs=1e-5)
-    assert radiation.perpendicular(1, 1, 1) == pytest.approx(0.20004, abs=1e-5)
+    assert radiation.parallel_view_factor(1, 1, 1) == pytest.approx(0.19982, abs=1e-5)
+    assert radiation.perpendicular_view_factor(1, 1, 1) == pytest.approx(0.20004, abs=1e-5)
     metal = np.ones((3, 1, 2), bool)
     metal[1, 0, 0] = False
-    lines = [np.array(own, float) for own in ([0, 1, 9, 10], [0, 60], [0, 30, 34])]
+    lines = [np.array(edges, float) for edges in ([0, 1, 9, 10], [0, 60], [0, 30, 34])]
     area, view = voxels.hollows(metal, lines)
     assert area == 68 * 60
-    assert radiation.channel_view(8, 30, 60) == pytest.approx(view, rel=0.02)
+    assert radiation.channel_view_factor(8, 30, 60) == pytest.approx(view, rel=0.02)
 
 
-@pytest.mark.parametrize(("name", "theirs"), [("water", "Water"), ("glycol", "INCOMP::MEG-50%")])
-def test_the_coolants_have_coolprops_properties(name, theirs):
-    for kelvins in 280, 320, 360:
-        expected = [PropsSI(key, "T", kelvins, "P", 2e5, theirs) for key in "DCLV"]
-        np.testing.assert_allclose(Liquid.at(name, kelvins), expected, rtol=0.015)
+@pytest.mark.parametrize(
+    ("name", "coolprop_name"), [("water", "Water"), ("glycol", "INCOMP::MEG-50%")]
+)
+def test_the_coolants_have_coolprops_properties(name, coolprop_name):
+    for temperature in 280, 320, 360:
+        expected = [PropsSI(key, "T", temperature, "P", 2e5, coolprop_name) for key in "DCLV"]
+        np.testing.assert_allclose(Liquid.at(name, temperature), expected, rtol=0.015)
 
 
 def test_water_boils_where_it_should_and_air_has_its_tabulated_properties():

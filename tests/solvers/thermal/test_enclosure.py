@@ -47,8 +47,8 @@ def test_the_optics_are_traced_at_the_temperature_that_the_enclosure_finds():
     assert abs(results["power.remainder"]) < 1e-6
     key = "optics.rms_radius_mm"
     warm, cold = (
-        heliant.run(PYRAMID, SMALL | {f"{LENS}.temperature_c": own}, **BARE)[key]
-        for own in (lens, 20)
+        heliant.run(PYRAMID, SMALL | {f"{LENS}.temperature_c": celsius}, **BARE)[key]
+        for celsius in (lens, 20)
     )
     assert abs(results[key] - warm) < 0.05 * abs(cold - warm)
 

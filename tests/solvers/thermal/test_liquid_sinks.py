@@ -1,3 +1,5 @@
+"""The sinks with a pumped coolant, against heat-exchanger theory and a measurement."""
+
 import ht
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from receivers import SINKS, layer, on_sink, receiver
 
 
 def water(celsius):
+    """CoolProp's density, specific heat, conductivity and viscosity of water, in SI ntu."""
     return [PropsSI(key, "T", celsius + 273.15, "P", 1e5, "Water") for key in "DCLV"]
 
 
@@ -27,9 +30,9 @@ def test_a_plate_at_one_temperature_is_a_heat_exchanger_with_poiseuilles_pressur
     mass = 0.01 / 6e4 * water(30)[0]
     reynolds = 4 * mass / (np.pi * 3e-3 * viscosity)
     nusselt = ht.laminar_entry_Baehr_Stephan(reynolds, viscosity * capacity / k, 0.06, 3e-3)
-    units = nusselt * k * np.pi * 0.18 / (mass * capacity)
-    assert units > 2
-    expected = 1 / (mass * capacity * (1 - np.exp(-units)))
+    ntu = nusselt * k * np.pi * 0.18 / (mass * capacity)
+    assert ntu > 2
+    expected = 1 / (mass * capacity * (1 - np.exp(-ntu)))
     assert results["thermal.resistance_k_w"] == pytest.approx(expected, rel=2e-3)
     speed = mass / density / (np.pi * 1.5e-3**2)
     drop = 32 * viscosity * 0.18 * speed / 3e-3**2 + 3.5 * density * speed**2 / 2

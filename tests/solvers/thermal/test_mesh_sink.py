@@ -21,7 +21,7 @@ BODIES = {
 
 
 def solved(file, **keys):
-    """It conducts so well that its surface is at one temperature."""
+    """Solve the file as a sink that conducts so well that its surface is at one temperature."""
     case = on_sink("plate_fins")
     isothermal = {"conductivity_w_m_k": 1e6, "emissivity": 0, "h_w_m2_k": H}
     case["thermal"]["sink"] = ALUMINIUM | {"type": "mesh", "file": str(file)} | isothermal | keys

@@ -1,3 +1,5 @@
+"""The sinks in the open air, against correlations, fin theory and traced view factors."""
+
 import ht
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ import trimesh
 import heliant
 from heliant.geometry import voxels
 from heliant.materials.air import Air
-from heliant.solvers.thermal.open_air import Film
+from heliant.solvers.thermal.open_air import AirFilm
 from receivers import ALUMINIUM, BASE, FINS, PINS, SINKS, layer, on_sink, receiver
 
 
@@ -58,18 +60,18 @@ def test_fins_cool_better_in_wind_and_upright_and_warn_when_level_and_calm(name)
 
 
 def test_a_wide_channel_in_the_wind_cools_as_a_lone_plate_does():
-    film = Film.at(294.0, heliant.check(on_sink("plate_fins")).case.conditions)
-    assert film.channel(0.02, 0.01) == pytest.approx(float(film.plate(0.01, False)), rel=0.1)
+    film = AirFilm.at(294.0, heliant.check(on_sink("plate_fins")).case.conditions)
+    assert film.fin_channel(0.02, 0.01) == pytest.approx(float(film.plate(0.01, False)), rel=0.1)
 
 
 def test_the_view_out_of_a_bank_of_pins_agrees_with_traced_rays():
     case = heliant.check(on_sink("pin_fins")).case
-    inside = case.sections["thermal"].sink.hollows(Film.at(320.0, case.conditions))
+    inside = case.sections["thermal"].sink.inner_surface(AirFilm.at(320.0, case.conditions))
     edges = [0, *(np.arange(5, 60, 10)[:, None] + [-np.pi / 2, np.pi / 2]).ravel(), 60]
     metal = np.ones((13, 13, 2), bool)
     metal[::2, :, 0] = metal[:, ::2, 0] = False
     area, view = voxels.hollows(metal, [np.array(edges), np.array(edges), np.array([0, 30, 34.0])])
-    assert 1e6 * inside.area * inside.view == pytest.approx(area * view, rel=0.1)
+    assert 1e6 * inside.area * inside.view_factor == pytest.approx(area * view, rel=0.1)
 
 
 def box(size, centre):
@@ -77,6 +79,7 @@ def box(size, centre):
 
 
 def imported(file, mesh, **keys):
+    """Save the mesh, and return a case that has it as its sink."""
     mesh.export(file)
     case = on_sink("plate_fins")
     case["thermal"]["sink"] = ALUMINIUM | {"type": "mesh", "file": str(file)} | keys

@@ -1,3 +1,5 @@
+"""Transients against a series solution, heat capacities and the steady states at their ends."""
+
 import numpy as np
 import pytest
 import tomli_w
@@ -13,7 +15,7 @@ pytestmark = pytest.mark.slow
 def test_fipy_finds_the_same_steady_state(name):
     case = on_sink(name)
     case["thermal"]["layers"][1] |= {"in_plane_conductivity_w_m_k": [300, 30]}
-    ours, theirs = (heliant.run(case, {"thermal.solver": own}) for own in ("heliant", "fipy"))
+    ours, theirs = (heliant.run(case, {"thermal.solver": solver}) for solver in ("heliant", "fipy"))
     fields = (run.records["receiver_temperature"].temperature for run in (ours, theirs))
     np.testing.assert_allclose(*fields, atol=1e-3)
     assert abs(theirs["thermal.remainder"]) < 1e-6
@@ -86,7 +88,7 @@ def test_a_trip_ends_at_the_open_circuit_state_and_a_cloud_at_the_dimmer_power()
     assert history.cell_mean[0] - 273.15 == pytest.approx(results["thermal.cell_mean_c"], abs=0.05)
     assert history.cell_mean[-1] - 273.15 == pytest.approx(idle["thermal.cell_mean_c"], abs=0.05)
 
-    case |= {"module": {"series": 3}}  # whose cells match, so each is at its own maximum power
+    case |= {"module": {"series": 3}}  # whose cells match, so each is at its solver maximum power
     cloud = {"type": "cloud", "transmittance": 0.3, "duration_s": 3000, "recovery_s": 1e-3}
     history = heliant.transient(NETWORK, case | {"transient.event": cloud}).records["history"]
     dimmer = {
