@@ -18,13 +18,14 @@ GOAL = 2e-4  # standard error of the efficiency
 
 
 def rate(case: Path, settings: dict[str, Any] | None = None, rays: int = RAYS) -> float:
-    """Millions of rays a second, over the whole optics stage."""
+    """The speed of the whole optics stage, in millions of rays a second."""
     model = heliant.check(case, {"optics.rays": rays} | (settings or {}))
     model.run()  # compiles
     return rays / timed(model.run, repeats=2)[0] / 1e6
 
 
 def beside_mitsuba(peer: MitsubaTracer) -> None:
+    """Compares the two tracers' speeds and efficiencies, for the same number of rays."""
     model = heliant.check(CASE, {"optics.rays": RAYS})
     peer.trace(100_000), model.run()  # both compile
     their_time, theirs = timed(lambda: peer.trace(RAYS), repeats=3)
@@ -39,7 +40,10 @@ def beside_mitsuba(peer: MitsubaTracer) -> None:
 
 
 def time_to_accuracy(peer: MitsubaTracer) -> None:
-    """Mitsuba is told how many rays it will need. Heliant must find out as it goes."""
+    """Compares the times to reach a standard error of `GOAL`.
+
+    Mitsuba is told how many rays it will need. Heliant must find out as it goes.
+    """
     pilots = [peer.trace(2**21, seed) for seed in range(8)]
     needed = round(np.mean([p.rays * (p.efficiency_error / GOAL) ** 2 for p in pilots]))
     their_time, _ = timed(lambda: peer.trace(needed), repeats=5)
@@ -55,6 +59,7 @@ def time_to_accuracy(peer: MitsubaTracer) -> None:
 
 
 def scaling() -> None:
+    """Checks that the time per ray grows with neither the rays nor the facets."""
     usual = rate(CASE)
     score("time for each ray, with 8 times as many", usual / rate(CASE, rays=8 * RAYS), at_most=1.1)
     fine = {"optics.elements.lens.pitch_mm": 0.005}
@@ -62,6 +67,7 @@ def scaling() -> None:
 
 
 def other_scenes() -> None:
+    """Prints the speed on mirrors, on a CPC and on a large mesh."""
     print(f"Cassegrain {rate(CASES / 'cassegrain.toml'):5.2f} M rays/s")
     print(f"CPC at 10° {rate(CASES / 'cpc.toml', {'sun.off_axis_deg': [10, 0]}):5.2f} M rays/s")
     ball = trimesh.creation.uv_sphere(5, count=[160, 160]).apply_translation([0, 0, 6])

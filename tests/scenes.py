@@ -26,17 +26,17 @@ WINDOW, BARE, PYRAMID, NETWORK, STRING, STACK, SPREADER = (
 
 def public_data(folder):
     """Measurements that the project may not hold. docs/validation.md says where they are from."""
-    found = Path(os.environ.get("HELIANT_DATA", ROOT.parent / "shared" / "data"), folder)
-    if not found.is_dir():
+    path = Path(os.environ.get("HELIANT_DATA", ROOT.parent / "shared" / "data"), folder)
+    if not path.is_dir():
         pytest.skip(f"the public data in {folder}/ are absent; HELIANT_DATA names their folder")
-    return found
+    return path
 
 
 UNIFORM = {"mean_photocurrent_a_cm2": {"top": 7.3, "middle": 7.2, "bottom": 10.0}}
 
 
 def optics(*elements, target=(10, 10), rays=200_000, **sun):
-    """Elements under a green, collimated beam of 1000 W/m²."""
+    """A case of those elements under a green, collimated beam of 1000 W/m². Sizes are in mm."""
     return {
         "chain": ["optics"],
         "conditions": {"dni_w_m2": 1000},
@@ -55,6 +55,7 @@ def optics(*elements, target=(10, 10), rays=200_000, **sun):
 
 
 def square(width):
+    """The table of a square aperture of that width, in mm."""
     return {"shape": "square", "width_mm": width}
 
 
@@ -97,6 +98,7 @@ THERMAL_VOLTAGE = 1.380649e-23 * 298.15 / 1.602176634e-19
 
 
 def lumped(*subcells, light, celsius=25):
+    """The results of a lumped cell of 1 cm². `light` has each subcell's photocurrent in A/cm²."""
     named = [{"name": f"j{i}"} | subcell for i, subcell in enumerate(subcells)]
     return heliant.run(
         {
@@ -120,5 +122,6 @@ COARSE = {
 
 
 def saved(file, header, *columns):
+    """Writes the columns as a CSV file, and returns its path."""
     np.savetxt(file, np.column_stack(columns), delimiter=",", header=header, comments="")
     return file

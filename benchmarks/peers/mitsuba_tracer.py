@@ -36,7 +36,7 @@ mi.set_variant("llvm_ad_mono")  # each ray carries its own wavelength, so no col
 
 BINS = 48
 _SECTORS = 256
-_MOST_BOUNCES = 100
+_MAX_BOUNCES = 100
 _REPLICATES = 16  # independently randomised, for the standard error
 _QUANTILES = 2**14
 _GOLDEN = 0x9E3779B9  # 2**32 over the golden ratio
@@ -49,6 +49,8 @@ Table = dict[str, Any]
 
 @dataclass(frozen=True)
 class PeerResult:
+    """The efficiencies and the photocurrent maps from one trace."""
+
     rays: int
     efficiency: float
     efficiency_error: float  # standard error
@@ -109,7 +111,7 @@ class MitsubaTracer:
         size = mi.Point2f(self._cell["width_mm"], self._cell["length_mm"])
         i, j = mi.Point2u(dr.clip((mi.Point2f(o.x, o.y) / size + 0.5) * BINS, 0, BINS - 1))
         for k, subcell in enumerate(subcells):
-            response = _response(subcell["eqe"], nm)
+            response = _spectral_response(subcell["eqe"], nm)
             where = (k * BINS + i) * BINS + j
             dr.scatter_add(maps, mi.Float64(response), where, landed & (response > 0))
         dr.eval(hits, maps)
@@ -117,7 +119,9 @@ class MitsubaTracer:
         efficiencies = hits.numpy() / side**2
         amperes = maps.numpy().reshape(-1, BINS, BINS) * self._watts / rays
         currents = {subcell["name"]: a for subcell, a in zip(subcells, amperes, strict=True)}
-        ideal = {s["name"]: self._watts * _response(s["eqe"], self._nm).mean() for s in subcells}
+        ideal = {
+            s["name"]: self._watts * _spectral_response(s["eqe"], self._nm).mean() for s in subcells
+        }
         return PeerResult(
             rays,
             float(efficiencies.mean()),
@@ -147,13 +151,13 @@ class MitsubaTracer:
         d = -mi.Frame3f(mi.Vector3f(self._sun.tolist())).to_world(local)
         key, u = _uniform(key)
         eta = _cauchy(self._materials[0], nm)
-        o, d = _scatter(mi.Point3f(x, y, self._top), d, mi.Vector3f(0, 0, 1), eta, u)
+        o, d = _reflect_or_refract(mi.Point3f(x, y, self._top), d, mi.Vector3f(0, 0, 1), eta, u)
         return o, d, nm, key
 
     def _follow(
         self, o: mi.Point3f, d: mi.Vector3f, nm: mi.Float, key: mi.UInt32
     ) -> tuple[Any, ...]:
-        """Where each ray ends, and whether that is on the target."""
+        """Traces rays to their ends. Gives the position, wavelength, key and whether on target."""
         lens, secondary = _cauchy(self._materials[0], nm), _cauchy(self._materials[-1], nm)
 
         def bounce(*state: Any) -> tuple[Any, ...]:
@@ -170,20 +174,20 @@ class MitsubaTracer:
             # A wall also spans the gaps between the teeth, where a ray in air just leaves.
             alive &= (kind != _WALL) | inside
             key, u = _uniform(key)
-            o, d = _scatter(p, d, n, dr.select(kind == _SECONDARY, secondary, lens), u)
+            o, d = _reflect_or_refract(p, d, n, dr.select(kind == _SECONDARY, secondary, lens), u)
             inside = dr.dot(d, n) < 0
             landed = kind == _TARGET
-            return o, d, key, inside, alive & ~landed & ~self._gone(o), landed, count + 1
+            return o, d, key, inside, alive & ~landed & ~self._has_escaped(o), landed, count + 1
 
         def running(*state: Any) -> mi.Bool:
             *_, alive, _, count = state
-            return alive & (count < _MOST_BOUNCES)
+            return alive & (count < _MAX_BOUNCES)
 
-        state = o, d, key, d.z < 0, ~self._gone(o), mi.Bool(False), mi.UInt32(0)
+        state = o, d, key, d.z < 0, ~self._has_escaped(o), mi.Bool(False), mi.UInt32(0)
         o, _, key, *_, landed, _ = dr.while_loop(state, running, bounce, mode="symbolic")
         return o, nm, key, landed
 
-    def _gone(self, o: mi.Point3f) -> mi.Bool:
+    def _has_escaped(self, o: mi.Point3f) -> mi.Bool:
         """Whether a ray has left by the top or side of the lens, from where it cannot return."""
         return (o.z > self._top) | (dr.maximum(abs(o.x), abs(o.y)) > self._width / 2)
 
@@ -213,7 +217,7 @@ def _uniform(key: mi.UInt32) -> tuple[mi.UInt32, mi.Float]:
     return key, mi.Float(mi.Int32(bits >> 8)) * 2.0**-24
 
 
-def _scatter(
+def _reflect_or_refract(
     p: mi.Point3f, d: mi.Vector3f, n: mi.Vector3f, eta: mi.Float, u: mi.Float
 ) -> tuple[mi.Point3f, mi.Vector3f]:
     """Reflect or refract at random, at a surface whose normal points into the air."""
@@ -224,17 +228,19 @@ def _scatter(
 
 
 def _cauchy(material: Table, nm: Any) -> Any:
+    """The refractive index by Cauchy's law, n = A + B / λ², with B in µm² and λ given in nm."""
     return material["a"] + material["b_um2"] * 1e6 / (nm * nm)
 
 
-def _response(eqe: Table, nm: Any) -> Any:
-    """Amperes per watt."""
+def _spectral_response(eqe: Table, nm: Any) -> Any:
+    """The spectral response EQE q λ / (h c) of a box-shaped EQE, in A/W."""
     select = np.where if isinstance(nm, np.ndarray) else dr.select
     scale = eqe["value"] * 1e-9 * constants.e / (constants.h * constants.c)
     return select((nm >= eqe["from_nm"]) & (nm < eqe["to_nm"]), nm * scale, 0)
 
 
 def _square(width: float, z: float, length: float | None = None) -> Floats:
+    """The corners of a level rectangle about the axis, anticlockwise."""
     x, y = width / 2, (length or width) / 2
     return np.array([[x, y, z], [-x, y, z], [-x, -y, z], [x, -y, z]])
 
@@ -258,18 +264,22 @@ def _part(quads: Floats, kind: int, slope: Floats | None = None) -> tuple[NDArra
 
 
 def _lens(lens: Table, material: Table) -> list[tuple[NDArray[Any], ...]]:
+    """The facets, risers, top and side walls of a flat Fresnel lens with its teeth down.
+
+    A facet that turns axial light by δ has the slope tan α = sin δ / (n − cos δ), by Snell's law.
+    """
     width, pitch, z = lens["aperture"]["width_mm"], lens["pitch_mm"], lens["z_mm"]
     # Each polygon has the area of its circle, which cancels the mesh's error to first order.
     step = 2 * math.pi / _SECTORS
-    circle = np.exp(1j * step * np.arange(_SECTORS)) * math.sqrt(step / math.sin(step))
+    azimuths, stretch = step * np.arange(_SECTORS), math.sqrt(step / math.sin(step))
     radii = pitch * np.arange(math.ceil(width / math.sqrt(2) / pitch) + 2)
     index = _cauchy(material, lens["design_wavelength_nm"])
     slope = np.zeros(len(radii) - 1)
     for _ in range(4):  # the middle of a facet hangs half its depth below the roots
         turn = np.arctan2(radii[1:] - pitch / 2, lens["focal_length_mm"] - slope * pitch / 2)
         slope = np.sin(turn) / (index - np.cos(turn))
-    xy = radii[:, None] * circle
-    roots = np.stack([xy.real, xy.imag, np.full(xy.shape, z)], axis=-1)
+    x, y = np.outer(radii, np.cos(azimuths) * stretch), np.outer(radii, np.sin(azimuths) * stretch)
+    roots = np.stack([x, y, np.full(x.shape, z)], axis=-1)
     tips = roots[:-1] - np.outer(slope * pitch, [0, 0, 1])[:, None]
     facets, risers = _band(tips, roots[1:]), _band(roots[1:-1], tips[1:])
 

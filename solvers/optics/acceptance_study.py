@@ -19,14 +19,19 @@ from heliant.solvers.optics import acceptance
 from heliant.studies.gradient import Linearized
 from heliant.studies.study import DesignStudy, Progress, StandIn
 
+_ANGLE_STEP = 1e-6  # degrees, for the derivative of the sun's two keys by the angle of the scan
+
 
 class Acceptance(DesignStudy):
     """A scan of the sun across the axis, for the angle that keeps 90 % of the output."""
 
     result_key: ClassVar[str] = acceptance.HALF_ANGLE
-    azimuth_deg: Real = 0.0  # the plane of the scan, from x towards y
+    azimuth_deg: Real = 0.0
+    """The plane of the scan, in degrees from x towards y. A square's diagonal is at 45."""
     points: Annotated[Integer, Field(ge=5, le=2001)] = 41
-    power: Switch = True  # solves the cell and the module too, if the case has them
+    """The number of evenly spaced angles. More are added to find the 90 % crossings."""
+    power: Switch = True
+    """Whether to scan the maximum power too, by solving the case's cell and module."""
 
     def run(self, model: Model, progress: Progress) -> Results:
         return acceptance.scan(model, self.azimuth_deg, self.points, self.power, progress)
@@ -48,7 +53,7 @@ class Acceptance(DesignStudy):
                 "optimize.subject_to", "limits the acceptance, and there are no optics."
             )
         keys = acceptance.response_keys(model)
-        angles = 0, *(share * least for share in _sides(model, start, self.azimuth_deg))
+        angles = 0, *(share * least for share in _angles_to_check(model, start, self.azimuth_deg))
 
         def lowest_response(solved: Sequence[Mapping[str, Number]]) -> Array:
             on_axis, *off_axis = (acceptance.response(results, keys) for results in solved)
@@ -58,46 +63,58 @@ class Acceptance(DesignStudy):
         return StandIn(trials, lowest_response, acceptance.LEVEL)
 
 
-class _Angle(NamedTuple):
+class _ResponseAtAngle(NamedTuple):
+    """The response at one angle of the sun, and its derivatives."""
+
     response: float
-    by_angle: float
-    by_key: dict[str, np.ndarray]
+    by_angle: float  # per degree
+    by_key: dict[str, np.ndarray]  # per unit of each key, for each replicate
 
 
 def _half_angle_gradient(
     model: Model, scan: Results, numbers: Mapping[str, float]
 ) -> dict[str, np.ndarray]:
-    """Each edge moves so as to keep the response there at 90 % of the best."""
+    """The half-angle's derivative by each key, in degrees per unit, for each replicate.
+
+    An edge θ of the window keeps R(θ) = 0.9 R(peak). By the implicit function theorem, a key x
+    moves it by dθ/dx = (0.9 ∂R(peak)/∂x − ∂R(θ)/∂x) / (∂R/∂θ).
+    """
     if acceptance.HALF_ANGLE not in scan.summary:
         raise CaseError(acceptance.HALF_ANGLE, "does not exist: the response never falls to 90 %.")
     model, curve, keys = acceptance.headline(model, scan)
     azimuth, known = scan["acceptance.azimuth_deg"], model.case.numbers()
-    own = {k: x for k, x in numbers.items() if k in known and not k.startswith("sun.off_axis")}
+    varied = {k: x for k, x in numbers.items() if k in known and not k.startswith("sun.off_axis")}
 
-    def at(degrees: float) -> _Angle:
-        sun, beyond = (acceptance.sun_at(degrees + step, azimuth) for step in (0, 1e-6))
-        along = {key: (beyond[key] - sun[key]) / 1e-6 for key in sun}
+    def at(degrees: float) -> _ResponseAtAngle:
+        sun, beyond = (acceptance.sun_at(degrees + step, azimuth) for step in (0, _ANGLE_STEP))
+        sun_by_angle = {key: (beyond[key] - sun[key]) / _ANGLE_STEP for key in sun}
         solved = Linearized(
-            model.with_numbers(sun), keys, own | {k: sun[k] for k in sun if along[k]}
+            model.with_numbers(sun), keys, varied | {k: sun[k] for k in sun if sun_by_angle[k]}
         )
         value, weights = jax.value_and_grad(lambda v: acceptance.response(v, keys))(solved.values)
-        found = solved.slopes(weights)
-        return _Angle(value, sum(along[k] * found[k].mean() for k in sun if along[k]), found)
+        gradient = solved.slopes(weights)
+        return _ResponseAtAngle(
+            value,
+            sum(sun_by_angle[k] * gradient[k].mean() for k in sun if sun_by_angle[k]),
+            gradient,
+        )
 
     record = scan.records["angular_response"]
     peak = np.degrees(record.angle[np.nanargmax(record.response[record.curves.index(curve)])])
-    best, low, high = map(
-        at, (peak, *(scan[f"acceptance.{curve}.{k}_deg"] for k in ("from", "to")))
-    )
+    best = at(peak)
+    low, high = at(scan[f"acceptance.{curve}.from_deg"]), at(scan[f"acceptance.{curve}.to_deg"])
 
-    def moves(edge: _Angle, path: str) -> np.ndarray:
+    def edge_derivative(edge: _ResponseAtAngle, path: str) -> np.ndarray:
         return (acceptance.LEVEL * best.by_key[path] - edge.by_key[path]) / edge.by_angle
 
-    none = np.zeros(REPLICATES)
-    return {k: (moves(high, k) - moves(low, k)) / 2 if k in own else none for k in numbers}
+    zeros = np.zeros(REPLICATES)
+    return {
+        k: (edge_derivative(high, k) - edge_derivative(low, k)) / 2 if k in varied else zeros
+        for k in numbers
+    }
 
 
-def _sides(model: Model, start: Results, azimuth: float) -> list[float]:
+def _angles_to_check(model: Model, start: Results, azimuth: float) -> list[float]:
     """The shares of the least acceptance angle at which the response must hold.
 
     A module whose cells differ may dip and recover as its bypass diodes turn on, so it is held
@@ -106,7 +123,8 @@ def _sides(model: Model, start: Results, azimuth: float) -> list[float]:
     symmetry = start.records["flux_maps"].symmetry
     moves = [angle != 0 for angle in acceptance.sun_at(1, azimuth).values()]
     module = model.case.as_tables().get("module", {})
-    is_even = not (module.get("scatter") or module.get("receivers"))
-    is_even &= all(mirrored for mirrored, moved in zip(symmetry, moves, strict=True) if moved)
+    is_symmetric = not (module.get("scatter") or module.get("receivers"))
+    is_symmetric &= all(mirrored for mirrored, moved in zip(symmetry, moves, strict=True) if moved)
     shares = (0.5, 1.0) if acceptance.cells_differ(model) else (1.0,)
-    return [way * share for way in ((1,) if is_even else (1, -1)) for share in shares]
+    signs = (1,) if is_symmetric else (1, -1)
+    return [sign * share for sign in signs for share in shares]

@@ -1,5 +1,9 @@
-"""The sun's beam and the sky's light, each made ready to trace, and traced."""
+"""Prepares the sun's beam and the sky's diffuse light for tracing, and traces them.
 
+The sky is traced as a second beam: a uniform source that fills the aperture's hemisphere.
+"""
+
+import math
 from functools import partial
 from typing import Any
 
@@ -16,33 +20,50 @@ from heliant.geometry.vector import Vector
 from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Shadow, Sun
 from heliant.materials.sunshapes import Pillbox, Sunshape
-from heliant.solvers.optics import fates, ray_kernel, rays, scene
+from heliant.solvers.optics import loss_channels, ray_kernel, rays, scene
 from heliant.solvers.optics.design import Design
 from heliant.solvers.optics.horizon import Horizon
 from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
 
-_HEMISPHERE = Pillbox.model_construct(type="pillbox", half_angle_mrad=500 * np.pi)
+_HEMISPHERE = Pillbox.model_construct(type="pillbox", half_angle_mrad=500 * np.pi)  # 90°
+
+# These set the default size of the spill map. A wider map holds more light, in coarser bins.
+_SPILL_TARGET_RADII = 3  # its half-width with the sun on the axis
+_SPILL_DRIFT_MARGIN = 1.3  # on the distance that the sun's image moves off the axis
+_SPILL_MIN_SUN_COSINE = 0.2  # beyond which a lower sun widens it little more
 
 
 class Beam(Tree):
-    """All that turns a trace's counts into watts."""
+    """The quantities that turn a trace's counts of rays into watts."""
 
-    irradiance: Number  # across the beam
-    area: Number  # of the aperture, seen along the beam
+    irradiance: Number  # W/m², normal to the beam
+    area: Number  # m², of the aperture as seen along the beam
     spectrum: Spectrum
-    slots: Array  # of each band
-    spill_half_width: Number
+    slots: Array  # the number that each band has, out of `rays.SLOTS`
+    spill_half_width: Number  # m
 
 
 def prepare(
     design: Design, optics: Optics, sun: Sun, conditions: Conditions, slots: tuple[np.ndarray, ...]
 ) -> list[tuple[Tracer, Beam]]:
-    """The sun's, and the sky's if there is diffuse light. `slots` are those of their spectra."""
-    numbers = np.uint32(optics.seed), np.int32(optics.max_bounces), optics.spill_width_mm
-    structure = optics.map_bins, optics.target.casts_shadow
-    light = conditions.dni_w_m2, conditions.diffuse_w_m2, Horizon.of(conditions)
-    return _prepare(design, sun, *light, slots, *numbers, *structure)
+    """A tracer and a beam for the sun, and then for the sky if there is diffuse light.
+
+    `slots` has the result of `rays.slots` for each of their spectra.
+    """
+    return _prepare(
+        design,
+        sun,
+        dni=conditions.dni_w_m2,
+        diffuse=conditions.diffuse_w_m2,
+        horizon=Horizon.of(conditions),
+        slots=slots,
+        seed=np.uint32(optics.seed),
+        max_bounces=np.int32(optics.max_bounces),
+        spill_width_mm=optics.spill_width_mm,
+        bins=optics.map_bins,
+        casts_shadow=optics.target.casts_shadow,
+    )
 
 
 @partial(jax.jit, static_argnames=("bins", "casts_shadow"))
@@ -59,6 +80,7 @@ def _prepare(
     bins: tuple[int, int],
     casts_shadow: bool,
 ) -> list[tuple[Tracer, Beam]]:
+    """The compiled part of `prepare`. It takes only the numbers that it needs, to compile seldom."""
     entrance, towards_sun = design.entrance(), Vector(*sun.direction())
     axis = entrance.placement.direction_out(Vector.of(0.0, 0.0, 1.0))
     half_width = (
@@ -81,7 +103,7 @@ def _prepare(
         shadow = shadow.model_copy(
             update={"from_deg": shadow.from_deg - jnp.degrees(entrance.spin)}
         )
-        source = rays.Source.of(towards, shape, slots, seed, shadow, entrance.outline)
+        source = rays.RaySource.of(towards, shape, slots, seed, shadow, entrance.outline)
         area = entrance.outline.area() * jnp.maximum(towards.dot(axis), 0)
         tracer = Tracer(built, source, max_bounces, half_width, weights, bins)
         return tracer, Beam(irradiance, area, spectrum, counts, half_width)
@@ -94,34 +116,39 @@ def _prepare(
 
 
 def _spill_reach(design: Design, towards_sun: Vector) -> Array:
-    """Far enough to hold the first element's image of the sun, as well as the target."""
+    """The half-width in metres of a map that holds the target and the sun's first image."""
     entrance = design.entrance()
     centre = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z))
     depth = jnp.maximum(jnp.abs(centre.z), entrance.outline.radius()) / jnp.maximum(
-        towards_sun.z, 0.2
+        towards_sun.z, _SPILL_MIN_SUN_COSINE
     )
     drift = depth * jnp.maximum(jnp.abs(towards_sun.x), jnp.abs(towards_sun.y))
-    reach = (
-        3 * design.target.radius() + 1.3 * drift + jnp.maximum(jnp.abs(centre.x), jnp.abs(centre.y))
-    )
+    decentre = jnp.maximum(jnp.abs(centre.x), jnp.abs(centre.y))
+    reach = _SPILL_TARGET_RADII * design.target.radius() + _SPILL_DRIFT_MARGIN * drift + decentre
     return jax.lax.stop_gradient(reach)
 
 
 def trace(tracer: Tracer, optics: Optics) -> tuple[dict[str, Any], int]:
-    """The sums, and the number of rays behind them."""
-    most = -(-optics.most_rays() // rays.RAY_STEP) * rays.RAY_STEP
+    """The tallies of one beam, and the number of rays behind them.
+
+    With `optics.standard_error`, rays are added until the efficiency is that certain. Under a JAX
+    transformation the number of rays cannot depend on the result, so the limit is traced.
+    """
+    max_rays = math.ceil(optics.max_rays() / rays.RAY_STEP) * rays.RAY_STEP
     if optics.standard_error is None or is_traced((tracer, optics.standard_error)):
-        return ray_kernel.tally(tracer, 0, most), most
-    count = min(2 * rays.RAY_STEP, most)
+        return ray_kernel.tally(tracer, 0, max_rays), max_rays
+    count = min(2 * rays.RAY_STEP, max_rays)
     sums, weights = ray_kernel.tally(tracer, 0, count), np.asarray(tracer.band_weights)
-    while count < most:
-        efficiencies = sums["fates"][:, :, fates.TARGET, 0] @ weights / (count / REPLICATES)
-        excess = efficiencies.std(ddof=1) / np.sqrt(REPLICATES) / optics.standard_error
-        if excess <= 1:
+    while count < max_rays:
+        efficiencies = (
+            sums["channels"][:, :, loss_channels.TARGET, 0] @ weights / (count / REPLICATES)
+        )
+        error_ratio = efficiencies.std(ddof=1) / np.sqrt(REPLICATES) / optics.standard_error
+        if error_ratio <= 1:
             break
         # Sobol points are most even in powers of two, and the error falls no faster than 1 / rays.
-        more = min(count * 2 ** int(np.ceil(np.log2(excess))), most)
-        for name, added in ray_kernel.tally(tracer, count, more).items():
+        next_count = min(count * 2 ** int(np.ceil(np.log2(error_ratio))), max_rays)
+        for name, added in ray_kernel.tally(tracer, count, next_count).items():
             sums[name] += added
-        count = more
+        count = next_count
     return sums, count

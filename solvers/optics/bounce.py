@@ -1,4 +1,17 @@
-"""One step of a ray: through its medium to the next face, and off or through that face."""
+"""One step of a ray: through its medium to the next face, and off or through that face.
+
+A ray keeps all its power, and each loss ends it with the matching probability (analogue Monte
+Carlo). Light is taken as unpolarised at every face. In order, a step applies:
+
+- Absorption, by the Beer-Lambert law. A ray survives a path of d metres with probability
+  exp(−α d), where α is in 1/m.
+- Soiling, which absorbs a fixed share of the rays that reach a dirty face from the air.
+- Reflection, with the probability that Fresnel's equations or a coating's table give.
+  Otherwise a clear face refracts the ray by Snell's law, and a mirror or the target absorbs it.
+
+The code is for one ray, and runs in the ray kernel. So it chooses with `jnp.where` and `when`. A
+plain `if` tests only the structure of the scene.
+"""
 
 from functools import partial
 
@@ -10,48 +23,86 @@ from heliant.geometry.lanes import look_up, root, select, when
 from heliant.geometry.surfaces.surface import MISS
 from heliant.geometry.vector import Vector
 from heliant.materials.reflection import dielectric_reflectance
-from heliant.solvers.optics import diffraction, encounter, fates, sampling
-from heliant.solvers.optics.encounter import Encounter, next_encounter
+from heliant.solvers.optics import diffraction, intersection, loss_channels, sampling
+from heliant.solvers.optics.intersection import Intersection, next_intersection
 from heliant.solvers.optics.rays import Ray
-from heliant.solvers.optics.scene import COSINES, Boundary, Finish, Scene, boundaries
+from heliant.solvers.optics.scene import (
+    COSINES,
+    IN_AIR,
+    OpticalInterface,
+    Scene,
+    SurfaceFinish,
+    interfaces,
+)
+
+_BELOW_ONE = 1 - 2.0**-24  # the largest float32 under 1
 
 
 def bounce(scene: Scene, ray: Ray, keys: Array) -> tuple[Ray, Array, Array]:
-    """The ray after the step, its fate, and whether it left the scene."""
-    met, start = next_encounter(scene, ray), ray
-    escapes, refracts = met.distance >= MISS, met.beyond >= 0
-    far_medium = jnp.where(refracts, met.beyond, ray.medium)
-    absorption, ratio, owner = look_up(scene.constants, ray.medium, far_medium, ray.band)
-    finish = Finish(*look_up(scene.finishes, met.finish))
+    """The ray after the step, the channel in which it ends or ALIVE, and whether it left the scene.
 
-    depth, yes = absorption * jnp.where(escapes, 0, met.distance), jnp.asarray(True)
-    survives, ray = when(depth > 0, lambda: _decide(jnp.exp(-depth), start), (yes, ray))
-    clean = yes
+    `keys` seed the random numbers for roughness and diffraction.
+    """
+    start, hit = ray, next_intersection(scene, ray)
+    escapes, is_clear_face = hit.distance >= MISS, hit.beyond >= 0
+    far_medium = jnp.where(is_clear_face, hit.beyond, ray.medium)
+    absorption, index_ratio, element_around = look_up(
+        scene.constants, ray.medium, far_medium, ray.band
+    )
+    finish = SurfaceFinish(*look_up(scene.finishes, hit.finish))
+
+    optical_depth = absorption * jnp.where(escapes, 0, hit.distance)
+    true = jnp.asarray(True)
+    survives, ray = when(
+        optical_depth > 0, lambda: _decide(jnp.exp(-optical_depth), start), (true, ray)
+    )
+    passes_dirt = true
     if scene.soiled:
-        exposed = (ray.medium == 0) & (met.beyond != encounter.MIRROR_BACK)
-        clean, ray = _decide(1 - jnp.where(exposed, finish.soiling, 0), ray)
+        exposed = (ray.medium == IN_AIR) & (hit.beyond != intersection.MIRROR_BACK)
+        passes_dirt, ray = _decide(1 - jnp.where(exposed, finish.soiling, 0), ray)
 
-    shiny = (met.beyond == encounter.MIRROR) | (met.beyond == encounter.TARGET)
-    turns = survives & clean & (refracts | (shiny & (finish.table >= 0) & scene.tabulated))
-    reflects, ray = when(turns, partial(_turn, scene, ray, met, finish, ratio, keys), (~yes, ray))
+    is_opaque_front = (hit.beyond == intersection.MIRROR) | (hit.beyond == intersection.TARGET)
+    reaches_face = survives & passes_dirt
+    may_reflect = is_clear_face | (is_opaque_front & (finish.table >= 0) & scene.tabulated)
+    reflects, ray = when(
+        reaches_face & may_reflect,
+        partial(_reflect_or_refract, scene, ray, hit, finish, index_ratio, keys),
+        (~true, ray),
+    )
     moved = ray.replace(
-        position=start.position + start.direction * jnp.where(escapes, scene.size, met.distance),
+        position=start.position + start.direction * jnp.where(escapes, scene.size, hit.distance),
         medium=jnp.where(reflects, ray.medium, far_medium),
         bounces=ray.bounces + 1,
     )
-    fate = _fate(scene, start, met, reflects)
-    fate = jnp.where(clean, fate, fates.of_element(met.element, fates.SOILING))
-    absorbed = fates.of_element(owner.astype(int), fates.ABSORPTION)
-    return moved, jnp.where(survives, fate, absorbed), escapes
+    channel = _end_channel(scene, start, hit, reflects)
+    channel = jnp.where(
+        passes_dirt, channel, loss_channels.of_element(hit.element, loss_channels.SOILING)
+    )
+    absorbed = loss_channels.of_element(element_around.astype(int), loss_channels.ABSORPTION)
+    return moved, jnp.where(survives, channel, absorbed), escapes
 
 
-def _turn(
-    scene: Scene, ray: Ray, met: Encounter, finish: Finish, ratio: Array, keys: Array
+def _reflect_or_refract(
+    scene: Scene,
+    ray: Ray,
+    hit: Intersection,
+    finish: SurfaceFinish,
+    index_ratio: Array,
+    keys: Array,
 ) -> tuple[Array, Ray]:
-    """Reflects or refracts, by chance. `ratio` is the ray's index over that beyond the face."""
+    """Chooses at random whether the ray reflects, and gives it its new direction.
+
+    With d the direction, n the normal on the ray's side, and `index_ratio` μ = n_in / n_out:
+
+        reflection:   d' = d + 2 cos θ_in n
+        Snell's law:  d' = μ d + (μ cos θ_in − cos θ_out) n,  cos² θ_out = 1 − μ² sin² θ_in
+
+    Reflection is total where cos² θ_out ≤ 0. Slope error tilts n beforehand, and scatter tilts d'
+    afterwards. Both are Gaussian, and hold for small angles.
+    """
 
     def blurred(vector: Vector, sigma: Array, draw: int, against: Vector) -> Vector:
-        """Bent at random, but not to the other side of `against`."""
+        """The vector tilted by `sigma` radians rms per axis. It stays on its side of `against`."""
 
         def bent() -> Vector:
             across, along = vector.perpendiculars()
@@ -61,89 +112,118 @@ def _turn(
 
         return when(sigma > 0, bent, vector) if scene.rough else vector
 
-    normal, refracts = blurred(met.normal, finish.slope_error, 0, ray.direction), met.beyond >= 0
+    normal, is_clear_face = (
+        blurred(hit.normal, finish.slope_error, 0, ray.direction),
+        hit.beyond >= 0,
+    )
     cosine = normal.dot(ray.direction)
     cos_in = jnp.abs(cosine)
-    cos_out2 = 1 - ratio**2 * (1 - cos_in**2)
-    cos_out, total = root(cos_out2), refracts & (cos_out2 <= 0)
-    reflectance = dielectric_reflectance(cos_in, cos_out, ratio)
+    cos_out_squared = 1 - index_ratio**2 * (1 - cos_in**2)
+    cos_out, is_total_reflection = root(cos_out_squared), is_clear_face & (cos_out_squared <= 0)
+    reflectance = dielectric_reflectance(cos_in, cos_out, index_ratio)
     if scene.tabulated:
-        # A coating is tabulated from the air, and counts only where there is air.
-        applies = (finish.table >= 0) & (~refracts | (ray.medium * met.beyond == 0))
-        outer = jnp.where(refracts & (ray.medium != 0), cos_out, cos_in)
-        reflectance = when(applies, lambda: _tabulated(scene, finish, ray.band, outer), reflectance)
-    reflects, after = _decide(jnp.where(total, 1, reflectance), ray)
+        # A coating is tabulated from the air, and counts only with air (0) on either side.
+        uses_table = (finish.table >= 0) & (~is_clear_face | (ray.medium * hit.beyond == IN_AIR))
+        cos_outside = jnp.where(is_clear_face & (ray.medium != IN_AIR), cos_out, cos_in)
+        reflectance = when(
+            uses_table,
+            lambda: _tabulated_reflectance(scene, finish, ray.band, cos_outside),
+            reflectance,
+        )
+    reflects, after = _decide(jnp.where(is_total_reflection, 1, reflectance), ray)
 
     # Both laws add a multiple of the normal to a multiple of the direction.
-    kick = jnp.where(reflects, 2 * cos_in, ratio * cos_in - cos_out)
-    direction = ray.direction * jnp.where(reflects, 1, ratio)
-    direction += normal * jnp.where(cosine < 0, kick, -kick)
-    direction = _diffracted(scene, ray, met, direction, ~reflects & (met.beyond == 0), keys)
+    along_normal = jnp.where(reflects, 2 * cos_in, index_ratio * cos_in - cos_out)
+    direction = ray.direction * jnp.where(reflects, 1, index_ratio)
+    direction += normal * jnp.where(cosine < 0, along_normal, -along_normal)
+    direction = _diffracted(scene, ray, hit, direction, ~reflects & (hit.beyond == IN_AIR), keys)
     return reflects, after.replace(
-        direction=blurred(direction, finish.scatter, 1, met.normal),
-        blame=jnp.where(ray.blame == 0, _blame(met, reflects & ~total), ray.blame),
+        direction=blurred(direction, finish.scatter, 1, hit.normal),
+        escape_channel=jnp.where(
+            ray.escape_channel == 0,
+            _channel_if_it_escapes(hit, reflects & ~is_total_reflection),
+            ray.escape_channel,
+        ),
     )
 
 
 def _diffracted(
-    scene: Scene, ray: Ray, met: Encounter, direction: Vector, leaves: Array, keys: Array
+    scene: Scene, ray: Ray, hit: Intersection, direction: Vector, leaves: Array, keys: Array
 ) -> Vector:
     """The direction of a ray that `leaves` for the air, after any facet that diffracts it."""
 
-    def bent(boundary: Boundary, grooves: Grooves) -> Vector:
-        frame = boundary.placement
+    def bent(interface: OpticalInterface, grooves: Grooves) -> Vector:
+        frame = interface.placement
         turned = diffraction.diffracted(
             grooves,
-            frame.point_in(ray.position + ray.direction * met.distance),
+            frame.point_in(ray.position + ray.direction * hit.distance),
             frame.direction_in(direction),
             look_up(scene.wavelengths, ray.band),
             sampling.uniform(ray.number, ~ray.bounces, keys),
         )
         turned = frame.direction_out(turned)
-        return select(turned.dot(met.normal) * direction.dot(met.normal) > 0, turned, direction)
+        return select(turned.dot(hit.normal) * direction.dot(hit.normal) > 0, turned, direction)
 
     result = direction
-    for boundary in boundaries(scene.parts):
-        if boundary.face.grooves is not None:
-            here = leaves & ~met.stray & (met.finish == boundary.number)
-            result = when(here, partial(bent, boundary, boundary.face.grooves), result)
+    for interface in interfaces(scene.parts):
+        if interface.face.grooves is not None:
+            here = leaves & ~hit.stray & (hit.finish == interface.number)
+            result = when(here, partial(bent, interface, interface.face.grooves), result)
     return result
 
 
-def _blame(met: Encounter, ghost: Array) -> Array:
-    own = fates.of_element(met.element, fates.REFLECTION)
-    cause = jnp.where(ghost & (met.beyond == encounter.TARGET), fates.TARGET_REFLECTION, 0)
-    cause = jnp.where(ghost & (met.beyond >= 0), own, cause)
-    return jnp.where(met.stray, own + (fates.RISERS - fates.REFLECTION), cause)
+def _channel_if_it_escapes(hit: Intersection, is_partial_reflection: Array) -> Array:
+    """The loss to charge if this face turned the ray off its intended path, and otherwise 0."""
+    reflection = loss_channels.of_element(hit.element, loss_channels.REFLECTION)
+    at_target = is_partial_reflection & (hit.beyond == intersection.TARGET)
+    channel = jnp.where(at_target, loss_channels.TARGET_REFLECTION, 0)
+    channel = jnp.where(is_partial_reflection & (hit.beyond >= 0), reflection, channel)
+    risers = reflection + (loss_channels.RISERS - loss_channels.REFLECTION)
+    return jnp.where(hit.stray, risers, channel)
 
 
-def _fate(scene: Scene, ray: Ray, met: Encounter, reflects: Array) -> Array:
+def _end_channel(scene: Scene, ray: Ray, hit: Intersection, reflects: Array) -> Array:
+    """The channel in which a ray ends at this intersection, or ALIVE if it goes on.
+
+    A ray that leaves the scene is charged to the first thing that turned it aside. If nothing did,
+    it is spillage when it still travels the way that the target receives light, and otherwise
+    rejected.
+    """
     onward = (ray.direction.z * scene.target.facing < 0) | (ray.bounces == 0)
     escaped = jnp.where(
-        ray.blame == 0, jnp.where(onward, fates.SPILLAGE, fates.REJECTED), ray.blame
+        ray.escape_channel == 0,
+        jnp.where(onward, loss_channels.SPILLAGE, loss_channels.REJECTED),
+        ray.escape_channel,
     )
     endings: dict[int, Array | int] = {
-        encounter.NOTHING: jnp.where(ray.medium == 0, escaped, fates.LEAKED),
-        encounter.TARGET: fates.TARGET,
-        encounter.TARGET_BACK: fates.TARGET_SHADOW,
-        encounter.MIRROR: fates.of_element(met.element, fates.ABSORPTION),
-        encounter.MIRROR_BACK: fates.of_element(met.element, fates.SHADING),
+        intersection.NOTHING: jnp.where(ray.medium == IN_AIR, escaped, loss_channels.LEAKED),
+        intersection.TARGET: loss_channels.TARGET,
+        intersection.TARGET_BACK: loss_channels.TARGET_SHADOW,
+        intersection.MIRROR: loss_channels.of_element(hit.element, loss_channels.ABSORPTION),
+        intersection.MIRROR_BACK: loss_channels.of_element(hit.element, loss_channels.SHADING),
     }
-    fate = jnp.asarray(fates.ALIVE)
+    channel = jnp.asarray(loss_channels.ALIVE)
     for beyond, ending in endings.items():
-        fate = jnp.where(met.beyond == beyond, ending, fate)
-    return jnp.where(reflects, fates.ALIVE, fate)
+        channel = jnp.where(hit.beyond == beyond, ending, channel)
+    return jnp.where(reflects, loss_channels.ALIVE, channel)
 
 
 def _decide(probability: Array, ray: Ray) -> tuple[Array, Ray]:
-    """Whether an event happens, and the ray with its chance stretched for the next."""
-    happens = ray.chance < probability
+    """Whether an event of probability p happens, and the ray ready for its next decision.
+
+    It happens if the ray's variate u is below p. Then u becomes u / p, and otherwise (u − p) / (1 −
+    p). Either is uniform on (0, 1) again, so one stratified number serves all of a ray's decisions.
+    """
+    happens = ray.variate < probability
     likelihood = jnp.where(happens, probability, 1 - probability)
-    stretched = jnp.where(happens, ray.chance, ray.chance - probability) / likelihood
-    return happens, ray.replace(chance=jnp.minimum(stretched, 1 - 2.0**-24))
+    stretched = jnp.where(happens, ray.variate, ray.variate - probability) / likelihood
+    return happens, ray.replace(variate=jnp.minimum(stretched, _BELOW_ONE))
 
 
-def _tabulated(scene: Scene, finish: Finish, band: Array, cosine: Array) -> Array:
+def _tabulated_reflectance(
+    scene: Scene, finish: SurfaceFinish, band: Array, cosine: Array
+) -> Array:
+    """The reflectance of a mirror, coating or target, linear in the cosine of incidence."""
     assert scene.reflectances is not None
     place = cosine * (COSINES - 1)
     below = jnp.floor(jnp.minimum(place, COSINES - 2))

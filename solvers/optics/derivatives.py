@@ -1,12 +1,15 @@
-"""The derivatives of a ray trace, with every edge in them.
+"""The derivatives of a ray trace by the keys of a case, including the light that crosses edges.
 
 Differentiating each ray misses the light that crosses an edge, which is most of the answer. So the
-backward pass first brings what each count is worth to the result. Then the same rays are traced
-with a key a little lower and a little higher, and only their worth is added up. Whatever they
-cross on the way counts, in any element. One budget of rays is shared among the keys.
+backward pass first gives the adjoint weight of each tally. The same rays are then traced with a key
+a little lower and a little higher, and only their weights are added up. This is a central finite
+difference with common random numbers. One budget of rays is shared among the keys.
 
-A step must move enough light to rise above the noise, and little enough to stay linear. A short
-pilot trace finds the one that shifts the ends of the rays by a fixed chi-squared distance.
+A step must move enough light to rise above the noise, and little enough to stay linear. Short pilot
+traces find the step that shifts the ends of the rays by a fixed chi-squared distance.
+
+The scheme and its constants are our own. It is checked against differences of whole runs for every
+element, in tests/solvers/optics/test_every_element.py, and against an absorbing slab's closed form.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,37 +24,73 @@ from heliant.core.records import REPLICATES
 from heliant.core.tree import Number, Tree, is_traced
 from heliant.numerics.loops import scan, while_loop
 from heliant.solvers.optics import ray_kernel
+from heliant.solvers.optics.adjoint_tracer import AdjointTracer, AdjointWeights
 from heliant.solvers.optics.rays import RAY_STEP
-from heliant.solvers.optics.scoring import Scorer, Worth
 
-Sums = list[dict[str, Array]]  # of each beam
+Sums = list[dict[str, Array]]  # the tallies of each beam
 
-_DISTANCE, _WINDOW = 0.09, 1.7  # that is aimed at, and the factor by which it may be missed
-_RARE = 1e-3  # of the rays, below which an ending does not limit the step
-_PILOT_RAYS, _MOST_PILOTS = RAY_STEP, 16
-_RAYS_OF_A_FULL_STEP = 4096
-_ZONED_SHARES = 4  # of the budget, for all the zones of an element
+_AIMED_DISTANCE = 0.09  # a larger one has less noise, and more bias from curvature
+_DISTANCE_TOLERANCE = 1.7  # the factor by which a step may miss that; a tighter one costs pilots
+_RARE_SHARE = 1e-3  # of the rays, below which an ending does not limit the step
+# Far beyond the aim the distance levels off, so the step must fall faster than in proportion.
+_SATURATED_EXCESS, _EXTRA_SHRINK = 8, 3
+_PILOT_RAYS, _MAX_PILOTS = RAY_STEP, 16
+_RAYS_OF_A_FULL_STEP = 4096  # with more rays than this, the step is shortened
+_DEFAULT_BUDGET = 3  # times the rays of the forward trace
+_ZONED_SHARES = 4  # of the budget for all the zones of an element, where a lone key has one
 
 
-class Direction(NamedTuple):
-    """Keys that are stepped together: one alone, or those that each act on their own zone."""
+class StepDirection(NamedTuple):
+    """Keys that are stepped together: one alone, or several that each act on a separate zone."""
 
-    members: np.ndarray
-    zones: np.ndarray | None  # of each member
-    step: float  # the largest
+    members: np.ndarray  # the indices of the keys
+    zones: np.ndarray | None  # the zone of each member, or None for a lone key
+    step: float  # the largest allowed, in the key's unit
     low: float  # the range in which a lone key is valid
     high: float
 
 
-class Problem(NamedTuple):
-    trace: Callable[[Array], tuple[Sums, Array]]  # and the number of rays in each beam
-    scorers: Callable[[Array, list[Worth], int | None], list[Scorer]]  # with one key's zones
-    directions: Callable[[], Sequence[Direction]]
-    budget: int | None  # of rays, or else three times the trace's
+class ParametricTrace(NamedTuple):
+    """A ray trace as a function of x, the vector of the keys that are differentiated."""
+
+    trace: Callable[[Array], tuple[Sums, Array]]  # gives the tallies, and the rays in each beam
+    # Gives one for each beam. The last argument is a key by whose zones to split the score, if any.
+    adjoint_tracers: Callable[[Array, list[AdjointWeights], int | None], list[AdjointTracer]]
+    directions: Callable[[], Sequence[StepDirection]]
+    budget: int | None  # of rays for all the keys, or None for the default
 
 
-def differentiable(problem: Problem, numbers: Array, probes: Array) -> tuple[Sums, Array]:
-    """The trace. The derivatives by `probes`, which are [key, replicate], are each replicate's."""
+class _Line(NamedTuple):
+    """A `StepDirection` as arrays, which JAX can loop over."""
+
+    along: Array  # 1 for each key that moves, and 0 for the others
+    max_step: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, row: Array) -> "_Line":
+        """Unpacks a row that holds the fields one after another."""
+        return cls(row[:-3], row[-3], row[-2], row[-1])
+
+
+class _StepSearch(Tree):
+    """The state of a bracketing search for the step."""
+
+    step: Array
+    too_small: Array
+    too_large: Array
+    pilots: Array  # the number traced so far
+    converged: Array
+    unfinished: Array  # it has neither converged nor used all its pilots
+
+
+def differentiable(problem: ParametricTrace, numbers: Array, probes: Array) -> tuple[Sums, Array]:
+    """The trace at those values of the keys, with a rule for its reverse-mode derivative.
+
+    `probes` [key, replicate] do not affect the result. Their cotangent carries the derivative that
+    each replicate gave, from which the gradient gets its standard error.
+    """
 
     @jax.custom_vjp
     def trace(x: Array, _: Array) -> tuple[Sums, Array]:
@@ -62,124 +101,154 @@ def differentiable(problem: Problem, numbers: Array, probes: Array) -> tuple[Sum
         return (sums, rays), (x, rays)
 
     def backward(saved: tuple[Array, Array], cotangents: tuple[Sums, Array]) -> tuple[Array, Array]:
-        each = saved[1] * _replicates(problem, *saved, [_worth(own) for own in cotangents[0]])
-        return each.mean(axis=1), each
+        x, rays = saved
+        weights = [_adjoint_weights(of_beam) for of_beam in cotangents[0]]
+        by_replicate = rays * _gradient_per_ray(problem, x, rays, weights)
+        return by_replicate.mean(axis=1), by_replicate
 
     trace.defvjp(forward, backward)
     return trace(numbers, probes)
 
 
-def _replicates(problem: Problem, x: Array, rays: Array, worths: list[Worth]) -> Array:
-    found, directions = jnp.zeros((x.size, REPLICATES)), problem.directions()
-    if not is_traced(worths) and not any(worth.unit for worth in worths):
-        return found
+def _gradient_per_ray(
+    problem: ParametricTrace, x: Array, rays: Array, weights: list[AdjointWeights]
+) -> Array:
+    """The result's gradient as [key, replicate], divided by the rays of the forward trace."""
+    gradient, directions = jnp.zeros((x.size, REPLICATES)), problem.directions()
+    if not is_traced(weights) and not any(of_beam.scale for of_beam in weights):
+        return gradient
     lone = [d for d in directions if d.zones is None]
     shares = len(lone) + _ZONED_SHARES * (len(directions) - len(lone))
-    each = (3 * rays if problem.budget is None else problem.budget) / (2 * shares)
+    budget = _DEFAULT_BUDGET * rays if problem.budget is None else problem.budget
+    rays_per_side = budget / (2 * shares)
     if lone:
         rows = jnp.array([[*np.eye(x.size)[d.members[0]], d.step, d.low, d.high] for d in lone])
 
-        def one(given: tuple[Array, list[Worth]], row: Array) -> tuple[object, Array]:
-            return given, _slopes(problem, *given, None, row, each).sum(axis=1)
+        def by_one_key(
+            fixed: tuple[Array, list[AdjointWeights]], row: Array
+        ) -> tuple[object, Array]:
+            return fixed, _derivative(problem, *fixed, None, row, rays_per_side).sum(axis=1)
 
-        found = found.at[np.array([d.members[0] for d in lone])].set(scan(one, (x, worths), rows))  # type: ignore[arg-type]
+        keys = np.array([d.members[0] for d in lone])
+        gradient = gradient.at[keys].set(scan(by_one_key, (x, weights), rows))  # type: ignore[arg-type]
     for members, zones, step, *_ in directions:
         if zones is not None:
             row = jnp.array([*np.isin(np.arange(x.size), members), step, -np.inf, np.inf])
-            slopes = _slopes(problem, x, worths, int(members[0]), row, _ZONED_SHARES * each)
-            found = found.at[members].set(jnp.pad(slopes, ((0, 0), (0, zones.max()))).T[1 + zones])
-    return found
+            zoned_rays = _ZONED_SHARES * rays_per_side
+            by_zone = _derivative(problem, x, weights, int(members[0]), row, zoned_rays)
+            # A key for a zone that the element lacks gets zero. Column 0 is for rays that met none.
+            by_zone = jnp.pad(by_zone, ((0, 0), (0, zones.max())))
+            gradient = gradient.at[members].set(by_zone.T[1 + zones])
+    return gradient
 
 
-class _Search(Tree):
-    step: Array
-    too_small: Array
-    too_large: Array
-    pilots: Array
-    found: Array
-    going: Array
-
-
-def _slopes(
-    problem: Problem, x: Array, worths: list[Worth], zoned: int | None, row: Array, rays: Number
+def _derivative(
+    problem: ParametricTrace,
+    x: Array,
+    weights: list[AdjointWeights],
+    zoned_key: int | None,
+    row: Array,
+    rays: Number,
 ) -> Array:
-    """[replicate, zone], for each ray of the forward trace. NaN where the light jumps."""
+    """The derivative along the `_Line` in `row`, as [replicate, zone], per ray of the trace.
 
-    def sums(points: Array, count: Array | int) -> list[dict[str, Array]]:
-        def traced(given: list[Worth], point: Array) -> tuple[list[Worth], list[dict[str, Array]]]:
-            return given, [
-                ray_kernel.tally(own, 0, count) for own in problem.scorers(point, given, zoned)
-            ]
+    It is NaN if no step is small enough, as where the light jumps.
+    """
 
-        return scan(traced, worths, points)
+    def tallies(points: Array, count: Array | int) -> Sums:
+        def at_point(
+            fixed: list[AdjointWeights], point: Array
+        ) -> tuple[list[AdjointWeights], Sums]:
+            tracers = problem.adjoint_tracers(point, fixed, zoned_key)
+            return fixed, [ray_kernel.tally(tracer, 0, count) for tracer in tracers]
 
-    def pilot(search: _Search) -> _Search:
-        return _narrowed(search, middle, sums(_points(x, row, search.step)[0], _PILOT_RAYS))
+        return scan(at_point, weights, points)
 
-    middle = sums(x[None], _PILOT_RAYS)
-    search = while_loop(lambda search: search.going, pilot, _first(row))
+    def pilot(search: _StepSearch) -> _StepSearch:
+        points, _ = _either_side(x, row, search.step)
+        return _next_search(search, middle, tallies(points, _PILOT_RAYS))
+
+    middle = tallies(x[None], _PILOT_RAYS)
+    search = while_loop(lambda search: search.unfinished, pilot, _first_search(row))
     count = _power_of_two(rays)
-    points, span = _points(x, row, _shortened(search.step, count))
-    return _difference(
-        [own["score"] for own in sums(points, count)], worths, span, search.found, count
-    )
+    points, span = _either_side(x, row, _shortened(search.step, count))
+    scores = [of_beam["score"] for of_beam in tallies(points, count)]
+    return _central_difference(scores, weights, span, search.converged, count)
 
 
 @jax.jit
-def _first(row: Array) -> _Search:
-    none, yes = jnp.zeros(()), jnp.asarray(True)
-    return _Search(row[-3], none, row[-3], none, ~yes, yes)
+def _first_search(row: Array) -> _StepSearch:
+    zero, true, max_step = jnp.zeros(()), jnp.asarray(True), _Line.of(row).max_step
+    return _StepSearch(max_step, zero, max_step, pilots=zero, converged=~true, unfinished=true)
 
 
 @jax.jit
-def _points(x: Array, row: Array, step: Array) -> tuple[Array, Array]:
-    """The numbers on either side, and how far apart they are."""
-    along, (low, high) = row[:-3], row[-2:]
-    down, up = (jnp.clip(room, 0, step) for room in (x @ along - low, high - x @ along))
-    return jnp.stack([x - down * along, x + up * along]), down + up
+def _either_side(x: Array, row: Array, step: Array) -> tuple[Array, Array]:
+    """The keys one step down and one step up, within their valid range, and the span between."""
+    line = _Line.of(row)
+    down = jnp.clip(x @ line.along - line.low, 0, step)
+    up = jnp.clip(line.high - x @ line.along, 0, step)
+    return jnp.stack([x - down * line.along, x + up * line.along]), down + up
 
 
-@jax.jit
-def _narrowed(last: _Search, middle: Sums, sides: Sums) -> _Search:
-    """Each side is set against the middle, since at a focus the two are alike."""
-    centre, moved = (
-        jnp.stack([own["ends"].reshape(len(own["ends"]), 2, -1) for own in sums]) * 2 / _PILOT_RAYS
-        for sums in (middle, sides)
-    )
+def _chi_squared_distance(middle: Sums, sides: Sums) -> Array:
+    """The distance by which a step moves the ends of the rays, summed over its two sides.
+
+    For each side it is √Σ (q − p)² / ((q + p) / 2 + `_RARE_SHARE`), where p and q are the shares of
+    the rays in an ending before and after the step. Each side is set against the middle, since at a
+    focus the two sides are alike. The beam that moves most counts.
+    """
+
+    def shares(sums: Sums) -> Array:  # [beam, side, half of the rays, ending]
+        counts = [of_beam["ends"].reshape(len(of_beam["ends"]), 2, -1) for of_beam in sums]
+        return jnp.stack(counts) * 2 / _PILOT_RAYS
+
+    before, after = shares(middle), shares(sides)
     # The product of two independent halves of the rays is free of their noise.
-    squares = (moved - centre).prod(axis=2) / ((moved + centre).mean(axis=2) / 2 + _RARE)
-    excess = jnp.sqrt(jnp.maximum(squares.sum(axis=2), 1e-12)).sum(axis=1).max() / _DISTANCE
-    is_large, is_small = excess > _WINDOW, (excess < 1 / _WINDOW) & (last.pilots > 0)
+    squares = (after - before).prod(axis=2) / ((after + before).mean(axis=2) / 2 + _RARE_SHARE)
+    return jnp.sqrt(jnp.maximum(squares.sum(axis=2), 1e-12)).sum(axis=1).max()
+
+
+@jax.jit
+def _next_search(last: _StepSearch, middle: Sums, sides: Sums) -> _StepSearch:
+    """The search after one more pilot. It scales the step, or else bisects in its logarithm."""
+    excess = _chi_squared_distance(middle, sides) / _AIMED_DISTANCE
+    is_large = excess > _DISTANCE_TOLERANCE
+    # The first step is the largest allowed, so it is never too small.
+    is_small = (excess < 1 / _DISTANCE_TOLERANCE) & (last.pilots > 0)
     too_small = jnp.where(is_small, last.step, last.too_small)
     too_large = jnp.where(is_large, last.step, last.too_large)
-    # Far out the distance levels off, so the step falls faster than it.
-    guess = last.step / excess / jnp.where(excess > 8, 3, 1)
-    guess = jnp.where(
-        (guess > too_small) & (guess < too_large), guess, (too_small * too_large) ** 0.5
-    )
-    found = ~is_large & ~is_small
-    step, going = jnp.where(found, last.step, guess), ~found & (last.pilots < _MOST_PILOTS)
-    return _Search(step, too_small, too_large, last.pilots + 1, found, going)
+    guess = last.step / excess / jnp.where(excess > _SATURATED_EXCESS, _EXTRA_SHRINK, 1)
+    is_bracketed = (guess > too_small) & (guess < too_large)
+    guess = jnp.where(is_bracketed, guess, (too_small * too_large) ** 0.5)
+    converged = ~is_large & ~is_small
+    step = jnp.where(converged, last.step, guess)
+    unfinished = ~converged & (last.pilots < _MAX_PILOTS)
+    return _StepSearch(step, too_small, too_large, last.pilots + 1, converged, unfinished)
 
 
 @jax.jit
 def _power_of_two(rays: Array) -> Array:
-    """Sobol points are most even in these."""
+    """The nearest power of two, at which Sobol points are most even. It stays within an int32."""
     return (RAY_STEP * 2 ** jnp.clip(jnp.round(jnp.log2(rays / RAY_STEP)), 1, 16)).astype(jnp.int32)
 
 
 @jax.jit
 def _shortened(step: Array, count: Array) -> Array:
-    """More rays can tell a smaller change, and the bias of a step falls with its square."""
+    """The step for that many rays. It falls as their cube root, by a factor of 10 at most.
+
+    More rays can resolve a smaller change, and the bias of a step falls with its square.
+    """
     return step * jnp.clip(_RAYS_OF_A_FULL_STEP / count, 1e-3, 1) ** (1 / 3)
 
 
 @jax.jit
-def _difference(
-    scores: list[Array], worths: list[Worth], span: Array, found: Array, count: Array
+def _central_difference(
+    scores: list[Array], weights: list[AdjointWeights], span: Array, converged: Array, count: Array
 ) -> Array:
-    change = sum(w.unit * (s[1] - s[0])[..., 0] for s, w in zip(scores, worths, strict=True))
-    return jnp.where(found & (span > 0), change * REPLICATES / (count * span), jnp.nan)
+    """The change in the score between the two sides, per ray and per unit of the key."""
+    change = sum(w.scale * (s[1] - s[0])[..., 0] for s, w in zip(scores, weights, strict=True))
+    return jnp.where(converged & (span > 0), change * REPLICATES / (count * span), jnp.nan)
 
 
-_worth = jax.jit(Worth.of)
+_adjoint_weights = jax.jit(AdjointWeights.of)

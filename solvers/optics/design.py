@@ -1,4 +1,4 @@
-"""The optics of a case, with their materials found and their files read."""
+"""The optics of a case, with their materials looked up and their files read. Lengths are in m."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -20,11 +20,11 @@ from heliant.materials.optical import OpticalMaterial
 from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.target import Reflectance
 
-Fixed = list[tuple[Hashable, Any]]  # each element's structure and data
+ElementData = list[tuple[Hashable, Any]]  # each element's structure and data
 
 
 class Part(Tree):
-    """An element as rays see it."""
+    """An element as rays see it: its faces, and where they are placed in the scene."""
 
     faces: tuple[Face, ...]
     placement: Placement | Unmoved
@@ -34,37 +34,44 @@ class Entrance(Tree):
     """The aperture that the beam fills."""
 
     outline: Outline
-    z: Number
+    z: Number  # m, in its element's frame
     placement: Placement | Unmoved
     spin: Number = 0.0  # radians, by which the placement turns the outline
 
     def spans(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """How far it reaches from its element's axis, both ways along the scene's x and y."""
+        """Its lowest and highest x, and then y, in metres from its element's axis."""
         cosine, sine = jnp.cos(self.spin), jnp.sin(self.spin)
         return self.outline.span(cosine, -sine), self.outline.span(sine, cosine)
 
 
 class Design(Tree):
+    """The elements and the target. Its numbers may be traced by JAX, for derivatives."""
+
     elements: tuple[Element, ...]
-    settings: tuple[Setting, ...]
+    settings: tuple[Setting, ...]  # the materials and the data of each element
     target: Plane
     reflectance: Reflectance | None  # of the target
-    target_materials: dict[str, OpticalMaterial]
+    target_materials: dict[str, OpticalMaterial]  # that its reflectance needs
     periodic: tuple[bool, bool] = static(default=(False, False))  # along x and y
 
     @classmethod
-    def of(cls, case: Case, fixed: Fixed) -> "Design":
+    def of(cls, case: Case, element_data: ElementData) -> "Design":
+        """The design of a case. `element_data` comes from `load_elements`."""
         optics, defined = case.section("optics", Optics), case.sections.get("materials", {})
 
-        def found(names: Mapping[str, str], table: str) -> dict[str, OpticalMaterial]:
+        def look_up_materials(names: Mapping[str, str], table: str) -> dict[str, OpticalMaterial]:
             return {k: optical.find(name, defined, f"{table}.{k}") for k, name in names.items()}
 
         settings = tuple(
-            Setting(found(element.materials(), f"optics.elements.{element.name}"), *own)
-            for element, own in zip(optics.elements, fixed, strict=True)
+            Setting(
+                look_up_materials(element.materials(), f"optics.elements.{element.name}"), *data
+            )
+            for element, data in zip(optics.elements, element_data, strict=True)
         )
         reflectance = optics.target.reflectance
-        coating = found(reflectance.materials() if reflectance else {}, "optics.target.reflectance")
+        coating = look_up_materials(
+            reflectance.materials() if reflectance else {}, "optics.target.reflectance"
+        )
         x, y = (optics.boundary in ("periodic", f"periodic_{axis}") for axis in "xy")
         return cls(optics.elements, settings, _target(case), reflectance, coating, (x, y))
 
@@ -75,24 +82,26 @@ class Design(Tree):
         return tuple(Part(e.faces(setting), e.placement()) for e, setting in self.pairs())
 
     def entrance(self) -> Entrance:
+        """The aperture of the first element, or the target itself if there are no elements."""
         if not self.elements:
             return Entrance(self.target.outline, 0.0, Unmoved())
         first = self.elements[0]
         return Entrance(*first.entrance(self.settings[0]), first.placement(), first.spin())
 
 
-def fix(case: Case) -> Fixed:
-    """What follows from the concrete numbers and the files of a case."""
-    fixed, width = [], 2 * float(_target(case).outline.half_width)
+def load_elements(case: Case) -> ElementData:
+    """Each element's structure and file data, which need concrete numbers and are read once."""
+    element_data, width = [], 2 * float(_target(case).outline.half_width)
     for element in case.section("optics", Optics).elements:
         try:
-            fixed.append((element.structure(), element.load(width)))
+            element_data.append((element.structure(), element.load(width)))
         except CaseError as error:
             raise CaseError(f"optics.elements.{element.name}.{error.key}", error.problem) from error
-    return fixed
+    return element_data
 
 
 def _target(case: Case) -> Plane:
+    """The plane at z = 0, with the size that the target gives or else the cell's outline."""
     target = case.section("optics", Optics).target
     cell = case.sections.get("cell")
     outline: Outline

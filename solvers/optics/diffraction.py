@@ -3,7 +3,7 @@
 The steps between facets are many wavelengths deep, so in sunlight the facets do not interfere with
 each other. Each diffracts as a single slit of its own width w. Across the groove, the sine of a
 ray's angle changes by ξ λ / w, where ξ has Fraunhofer's density sinc²(π ξ). This is a scalar
-estimate, which holds while w is far above the wavelength λ.
+estimate, which holds while w is far above the wavelength λ. Both are in metres.
 """
 
 from functools import cache
@@ -18,7 +18,7 @@ from heliant.geometry.lanes import look_up, quotient
 from heliant.geometry.vector import Vector
 
 _STEPS = 1024  # of the table from which ξ is drawn
-_WIDEST_TURN = 0.3  # of the sine. Light that goes farther is lost in any case.
+_WIDEST_TURN = 0.3  # the largest change of the sine. Light that goes farther is lost in any case.
 
 
 def share_beyond(angle: Number, wavelength: Number, width: Number) -> Number:
@@ -43,7 +43,7 @@ def diffracted(
 
 
 def _slit_quantile(uniform: Array) -> Array:
-    """The ξ below which that share of sinc²(π ξ) lies."""
+    """The inverse of the cumulative distribution of sinc²(π ξ), which is symmetric about 0."""
     tail = 2 * jnp.minimum(uniform, 1 - uniform)
     place = tail * _STEPS
     step = jnp.floor(jnp.minimum(place, _STEPS - 1))
@@ -53,7 +53,13 @@ def _slit_quantile(uniform: Array) -> Array:
 
 @cache
 def _quantile_table() -> np.ndarray:
-    """|ξ| times the share beyond it, at even steps of that share. It tends to 1 / π²."""
+    """A table of |ξ| P at even steps of P, the share of the light beyond ±ξ.
+
+        P = 1 − (2 / π) (Si(2π ξ) − sin²(π ξ) / (π ξ)),  where Si is the sine integral.
+
+    The product tends to 1 / π² far out, so it interpolates well where ξ alone would diverge. Each
+    row holds the values at both ends of a step.
+    """
     from scipy.special import sici
 
     xi = np.geomspace(1e-4, 1e4, 20_000)

@@ -1,4 +1,12 @@
-"""Turns the tracer's counts into maps, efficiencies and losses, with their standard errors."""
+"""Turns the tracer's counts into maps, efficiencies and losses, with their standard errors.
+
+A ray in band b carries the power A E_b / N_b. A is the aperture's projected area in m², E_b is the
+band's irradiance in W/m², and N_b is the number of rays launched in the band. A photocurrent is the
+same sum, with the band's photocurrent density in A/m² in place of E_b.
+
+Each total is the mean of `REPLICATES` independent estimates, and its standard error is their
+standard deviation over √REPLICATES. Maps are indexed [x, y], after any band or subcell.
+"""
 
 from itertools import pairwise
 
@@ -21,26 +29,29 @@ from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
 from heliant.geometry.apertures import Outline
 from heliant.materials.absorber import Absorber
-from heliant.solvers.optics import fates
+from heliant.solvers.optics import loss_channels
 from heliant.solvers.optics.beams import Beam
 from heliant.solvers.optics.design import Entrance
 from heliant.solvers.optics.tracer import SPILL_BINS
 
-_NOTABLE_SHARE = 1e-3
+_NOTABLE_SHARE = 1e-3  # of the incident power, above which a numerical loss gets a warning
 
 
-class Receiver(Tree):
-    """All that the estimates need and the trace does not, so can change with no new trace."""
+class TargetAndCell(Tree):
+    """The inputs that the estimates need and the trace does not. A change needs no new trace."""
 
     target: Outline
     entrance: Entrance
     cell: Absorber | None
-    cell_temperature: Number
-    losses: tuple[tuple[int, str], ...] = static()  # the fates that this scene can give
+    cell_temperature: Number  # K, at which the EQEs are taken
+    losses: tuple[tuple[int, str], ...] = static()  # the number and name of each loss channel
 
 
-class _Light:
-    """One traced beam. `by_band` weighs its bands, in some unit per square metre of the beam."""
+class _TracedBeam:
+    """The tallies of one beam, with the factors that give them units.
+
+    Its methods take `by_band`, which is what each band carries per m² of the beam, in W or in A.
+    """
 
     def __init__(
         self,
@@ -52,178 +63,223 @@ class _Light:
     ) -> None:
         self.beam, self.sums, self.rays = beam, sums, rays
         self._launched = beam.slots / beam.slots.sum() * rays / REPLICATES
-        self._one_ray = beam.area / (REPLICATES * self._launched[:, None, None] * bin_areas(edges))
+        self._concentration_per_ray = beam.area / (
+            REPLICATES * self._launched[:, None, None] * bin_areas(edges)
+        )
         wavelengths, shares = map(jnp.asarray, beam.spectrum.distribution())
         bands, landed = jnp.asarray(beam.spectrum.band_edges()), sums["map"][..., 0]
         self.maps = kind(
-            *edges, bands, landed * self._one_ray, wavelengths, beam.irradiance * shares
+            *edges,
+            bands,
+            landed * self._concentration_per_ray,
+            wavelengths,
+            beam.irradiance * shares,
         )
         self.power = self.maps.by_band(jnp.ones_like(shares))
         self.incident = beam.irradiance * beam.area
 
-    def ended(self, by_band: Array) -> Array:
-        """[fate, count or squared radius, replicate]."""
+    def by_channel(self, by_band: Array) -> Array:
+        """The total in each channel, as [channel, which of the tracer's two sums, replicate]."""
         return jnp.einsum(
-            "rbfk,b->fkr", self.sums["fates"], self.beam.area * by_band / self._launched
+            "rbfk,b->fkr", self.sums["channels"], self.beam.area * by_band / self._launched
         )
 
     def flux(self, by_band: Array) -> Array:
-        """The map, and its variance. Poisson's is an upper bound: stratified rays scatter less."""
+        """The map on the target per m², and its variance, as [2, x, y].
+
+        The variance is Poisson's, which is an upper bound: stratified rays scatter less.
+        """
         concentration = self.maps.concentration
-        variance = jnp.tensordot(by_band**2, concentration * self._one_ray, 1)
+        variance = jnp.tensordot(by_band**2, concentration * self._concentration_per_ray, 1)
         return jnp.stack([jnp.tensordot(by_band, concentration, 1), variance])
 
 
 @jax.jit
-def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], receiver: Receiver) -> Outcome:
-    """From the sun's beam, sums and number of rays, and then the sky's if it was traced."""
-    target, bins = receiver.target, traces[0][1]["map"].shape[1:3]
+def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], setup: TargetAndCell) -> Outcome:
+    """The optics' records, summary, energy balance and warnings.
+
+    `traces` has the beam, tallies and number of rays of the sun, and then of the sky if it has any.
+    """
+    target, bins = setup.target, traces[0][1]["map"].shape[1:3]
     edges = even_edges(2 * target.half_width, bins[0]), even_edges(2 * target.half_length, bins[1])
-    lights = [
-        _Light(kind, *own, edges)
-        for kind, own in zip((SpectralMaps, SkyMaps), traces, strict=False)
+    beams = [
+        _TracedBeam(kind, *trace, edges)
+        for kind, trace in zip((SpectralMaps, SkyMaps), traces, strict=False)
     ]
-    sun, ended = lights[0], jnp.stack([light.ended(light.power) for light in lights])
-    watts, shares = ended[:, :, 0].sum(axis=0), _ratio(ended[0, :, 0], sun.incident)
-    irradiance, variance = jnp.stack([light.flux(light.power) for light in lights]).sum(axis=0)
-    spill, aperture = _spill(lights), receiver.entrance.outline
-    left, right = receiver.entrance.spans()[0]
+    sun = beams[0]
+    # In watts, as [beam, channel, which sum, replicate].
+    by_channel = jnp.stack([traced.by_channel(traced.power) for traced in beams])
+    watts = by_channel[:, :, 0].sum(axis=0)
+    shares_of_sun = _ratio(by_channel[0, :, 0], sun.incident)
+    irradiance, variance = jnp.stack([traced.flux(traced.power) for traced in beams]).sum(axis=0)
+    spill, aperture = _spill(beams), setup.entrance.outline
+    left, right = setup.entrance.spans()[0]
     summary = {
-        **_with_error("efficiency", shares[fates.TARGET]),
-        **_with_error("absorbed_w", watts[fates.TARGET]),
+        **_with_error("efficiency", shares_of_sun[loss_channels.TARGET]),
+        **_with_error("absorbed_w", watts[loss_channels.TARGET]),
         "sunlight_w": sun.incident,
         "geometric_concentration": aperture.area() / target.area(),
         "width_concentration": (right - left) / (2 * target.half_width),
         "peak_to_average": _peak_to_average(irradiance, target),
-        **_with_error("rms_radius_mm", _rms_radius(ended.sum(axis=0), target)),
+        **_with_error("rms_radius_mm", _rms_radius(by_channel.sum(axis=0), target)),
         **_spill_summary(spill),
     }
     inputs, outputs = {"sunlight": sun.incident}, {"light_on_target": summary["absorbed_w"]}
-    for fate, name in receiver.losses:
-        summary |= _with_error(f"losses.{name}", shares[fate])
-        outputs[name] = watts[fate].mean()
-    for sky in lights[1:]:
+    for channel, name in setup.losses:
+        summary |= _with_error(f"losses.{name}", shares_of_sun[channel])
+        outputs[name] = watts[channel].mean()
+    if len(beams) > 1:
+        sky, sky_on_target = beams[1], by_channel[1, loss_channels.TARGET, 0]
         inputs["sky_light"] = summary["sky_light_w"] = sky.incident
-        summary |= _with_error("sky_efficiency", _ratio(ended[1, fates.TARGET, 0], sky.incident))
+        summary |= _with_error("sky_efficiency", _ratio(sky_on_target, sky.incident))
 
-    incident, dark = jnp.asarray(sum(inputs.values())), jnp.zeros((0, *bins))
-    maps = FluxMaps(*edges, (), dark, irradiance, incident, irradiance_error=_root(variance))
-    if receiver.cell is not None:
-        maps, currents = _by_subcell(lights, maps, receiver.cell, receiver)
+    incident, no_subcells = jnp.asarray(sum(inputs.values())), jnp.zeros((0, *bins))
+    maps = FluxMaps(
+        *edges, (), no_subcells, irradiance, incident, irradiance_error=_safe_sqrt(variance)
+    )
+    if setup.cell is not None:
+        maps, currents = _by_subcell(beams, maps, setup.cell, setup)
         summary |= currents
-    warnings: dict[str, bool | Array] = {
-        "More than 0.1 % of the light was still bouncing at the limit. Raise optics.max_bounces.": (
-            watts[fates.BOUNCE_LIMIT].mean() > _NOTABLE_SHARE * incident
-        ),
-        "More than 0.1 % of the light leaked out of a solid. Check for very thin parts.": (
-            watts[fates.LEAKED].mean() > _NOTABLE_SHARE * incident
-        ),
-    }
-    both = ended.sum(axis=0).mean(axis=2)
-    lost, spilled = ({name: both[fate, i] for fate, name in receiver.losses} for i in (0, 1))
-    losses = OpticalLosses(lost, spilled, aperture.area())  # type: ignore[arg-type]
-    records = *(light.maps for light in lights), maps, spill, losses, _paths(sun)
+    warnings = _numerical_loss_warnings(watts, incident)
+    totals = by_channel.sum(axis=0).mean(axis=2)
+    losses = OpticalLosses(
+        watts={name: totals[channel, 0] for channel, name in setup.losses},
+        spilled={name: totals[channel, 1] for channel, name in setup.losses},
+        aperture_area=aperture.area(),
+    )
+    records = *(traced.maps for traced in beams), maps, spill, losses, _paths(sun)
     return Outcome(records, summary, EnergyBalance(inputs, outputs), warnings=warnings)
 
 
-def _by_subcell(
-    lights: list[_Light], maps: FluxMaps, cell: Absorber, receiver: Receiver
-) -> tuple[FluxMaps, dict[str, Number]]:
-    temperature, names = receiver.cell_temperature, cell.subcell_names
-    fluxes, heats, ends, offered = [], [], [], []
-    for light in lights:
-        currents = cell.band_photocurrents(light.maps, temperature)
-        eqes = cell.eqes(light.maps.wavelength_edges, temperature)
-        fluxes.append(light.flux(currents))
-        heats.append(light.flux(light.maps.by_band(_ratio(eqes, eqes.sum(axis=0))))[0])
-        ends.append(jax.vmap(light.ended)(currents))
-        offered.append(light.beam.area * currents.sum(axis=1))
-    (photocurrent, variance), ended = jnp.stack(fluxes).sum(axis=0), jnp.stack(ends).sum(axis=0)
+def _numerical_loss_warnings(watts: Array, incident: Array) -> dict[str, bool | Array]:
+    """Warnings of losses that are not physical. `watts` is [channel, replicate]."""
+    return {
+        "More than 0.1 % of the light was still bouncing at the limit. Raise optics.max_bounces.": (
+            watts[loss_channels.BOUNCE_LIMIT].mean() > _NOTABLE_SHARE * incident
+        ),
+        "More than 0.1 % of the light leaked out of a solid. Check for very thin parts.": (
+            watts[loss_channels.LEAKED].mean() > _NOTABLE_SHARE * incident
+        ),
+    }
 
-    # The spectral matching ratio compares two subcells, each with its own current under AM1.5D.
+
+def _by_subcell(
+    beams: list[_TracedBeam], maps: FluxMaps, cell: Absorber, setup: TargetAndCell
+) -> tuple[FluxMaps, dict[str, Number]]:
+    """The flux maps with each subcell's photocurrent in A/m² added, and the subcells' results.
+
+    Each wavelength's irradiance is divided among the subcells in proportion to their EQEs. The
+    spectral matching ratio of subcells i and j is SMR = (J_i / J_i,ref) / (J_j / J_j,ref), where
+    the reference is bare AM1.5D.
+    """
+    temperature, names = setup.cell_temperature, cell.subcell_names
+    fluxes, irradiances, beam_currents, aperture_currents = [], [], [], []
+    for traced in beams:
+        currents = cell.band_photocurrents(traced.maps, temperature)
+        eqes = cell.eqes(traced.maps.wavelength_edges, temperature)
+        fluxes.append(traced.flux(currents))
+        irradiances.append(traced.flux(traced.maps.by_band(_ratio(eqes, eqes.sum(axis=0))))[0])
+        beam_currents.append(jax.vmap(traced.by_channel)(currents))
+        aperture_currents.append(traced.beam.area * currents.sum(axis=1))
+    (photocurrent, variance), by_channel = (
+        jnp.stack(fluxes).sum(axis=0),
+        jnp.stack(beam_currents).sum(axis=0),
+    )
+
     relative = _ratio(photocurrent, cell.rated_responses(temperature)[:, None, None])
     summary: dict[str, Number] = {
         f"smr.{upper}_to_{lower}": _ratio(relative[i].mean(), relative[i + 1].mean())
         for i, (upper, lower) in enumerate(pairwise(names))
     }
     for i, name in enumerate(names):
-        own = {
-            **_with_error("efficiency", _ratio(ends[0][i, fates.TARGET, 0], offered[0][i])),
-            **_with_error("photocurrent_a", ended[i, fates.TARGET, 0]),
-            **_with_error("rms_radius_mm", _rms_radius(ended[i], receiver.target)),
-            "peak_to_average": _peak_to_average(photocurrent[i], receiver.target),
+        figures = {
+            **_with_error(
+                "efficiency",
+                _ratio(beam_currents[0][i, loss_channels.TARGET, 0], aperture_currents[0][i]),
+            ),
+            **_with_error("photocurrent_a", by_channel[i, loss_channels.TARGET, 0]),
+            **_with_error("rms_radius_mm", _rms_radius(by_channel[i], setup.target)),
+            "peak_to_average": _peak_to_average(photocurrent[i], setup.target),
         }
-        summary |= {f"subcells.{name}.{key}": value for key, value in own.items()}
-    landed = ended[:, fates.TARGET, 0]
+        summary |= {f"subcells.{name}.{key}": value for key, value in figures.items()}
+    landed = by_channel[:, loss_channels.TARGET, 0]
     return maps.replace(
         subcells=names,
         photocurrent=photocurrent,
-        photocurrent_error=_root(variance),
+        photocurrent_error=_safe_sqrt(variance),
         replicates=_ratio(landed, landed.mean(axis=1, keepdims=True)),
-        subcell_irradiance=sum(heats),
+        subcell_irradiance=sum(irradiances),
         smr=_ratio(relative[:-1], relative[1:]),
     ), summary
 
 
-def _spill(lights: list[_Light]) -> SpillMap:
-    edges = even_edges(2 * lights[0].beam.spill_half_width, SPILL_BINS)
-    watts = sum(light.sums["spill"][..., 0] * light.incident / light.rays for light in lights)
+def _spill(beams: list[_TracedBeam]) -> SpillMap:
+    """The irradiance in W/m² of the lost light that crosses z = 0, from all the beams."""
+    edges = even_edges(2 * beams[0].beam.spill_half_width, SPILL_BINS)
+    watts = sum(traced.sums["spill"][..., 0] * traced.incident / traced.rays for traced in beams)
     return SpillMap(edges, edges, watts / bin_areas((edges, edges)))
 
 
 def _spill_summary(spill: SpillMap) -> dict[str, Number]:
-    watts, centres = (
-        spill.irradiance * bin_areas(spill.edges),
-        spill.x_edges[1:] + spill.x_edges[:-1],
-    )
-    # Weighing by the square finds the spot, and not the haze of ghosts around it.
-    x, y = (_ratio((watts**2).sum(axis=other) @ centres / 2, (watts**2).sum()) for other in (1, 0))
-    found = {
-        "power_w": watts.sum(),
-        "peak_w_m2": spill.irradiance.max(),
-        "x_mm": x / MM,
-        "y_mm": y / MM,
+    """The power, the peak irradiance and the centre of the light beside the target."""
+    watts = spill.irradiance * bin_areas(spill.edges)
+    twice_centres = spill.x_edges[1:] + spill.x_edges[:-1]  # the same along y
+    # Weighting by the square finds the spot, and not the haze of stray reflections around it.
+    weights = watts**2
+    x = _ratio(weights.sum(axis=1) @ twice_centres / 2, weights.sum())
+    y = _ratio(weights.sum(axis=0) @ twice_centres / 2, weights.sum())
+    return {
+        "spill.power_w": watts.sum(),
+        "spill.peak_w_m2": spill.irradiance.max(),
+        "spill.x_mm": x / MM,
+        "spill.y_mm": y / MM,
     }
-    return {f"spill.{key}": value for key, value in found.items()}
 
 
-def _paths(light: _Light) -> RayPaths:
-    """A ray stays at its last point for the steps that it did not take."""
-    trails, edges = light.sums["trails"], light.maps.band_edges
-    last = (trails != 0).any(axis=2).sum(axis=1, keepdims=True) - 1
-    steps = jnp.take_along_axis(
-        trails, jnp.minimum(jnp.arange(trails.shape[1]), last)[..., None], 1
-    )
-    band, fate = steps[:, -1, 6].astype(int), steps[:, -1, 7] + fates.ALIVE
+def _paths(traced: _TracedBeam) -> RayPaths:
+    """The points of the rays to draw. A ray that has ended repeats its last point."""
+    paths, edges = traced.sums["paths"], traced.maps.band_edges
+    last = (paths != 0).any(axis=2).sum(axis=1, keepdims=True) - 1
+    steps = jnp.take_along_axis(paths, jnp.minimum(jnp.arange(paths.shape[1]), last)[..., None], 1)
+    starts, ends = steps[..., :3], steps[..., 3:6]
+    band, channel = steps[:, -1, 6].astype(int), steps[:, -1, 7] + loss_channels.ALIVE
     # A ray that a periodic boundary has moved is drawn on into the neighbouring unit.
-    taken = jnp.arange(1, trails.shape[1])[:, None] <= last[..., None]
-    jumps = jnp.cumsum(taken * (steps[:, :-1, 3:6] - steps[:, 1:, :3]), axis=1)
-    ends = steps[..., 3:6] + jnp.pad(jumps, ((0, 0), (1, 0), (0, 0)))
-    points = jnp.concatenate([steps[:, :1, :3], ends], axis=1)
-    return RayPaths(points, (edges[band] + edges[band + 1]) / 2, fate == fates.TARGET)
+    is_taken = jnp.arange(1, paths.shape[1])[:, None] <= last[..., None]
+    jumps = jnp.cumsum(jnp.where(is_taken, ends[:, :-1] - starts[:, 1:], 0), axis=1)
+    ends = ends + jnp.pad(jumps, ((0, 0), (1, 0), (0, 0)))
+    points = jnp.concatenate([starts[:, :1], ends], axis=1)
+    return RayPaths(points, (edges[band] + edges[band + 1]) / 2, channel == loss_channels.TARGET)
 
 
 def _peak_to_average(flux: Array, target: Outline) -> Array:
+    """The brightest bin over the mean on the target, which may not fill its rectangular map."""
     filled = target.area() / (4 * target.half_width * target.half_length)
     return _ratio(flux.max(), flux.mean() / filled)
 
 
 def _with_error(key: str, replicates: Array) -> dict[str, Number]:
-    error = _root(replicates.var(ddof=1) / REPLICATES)
+    """The mean of the replicates under `key`, and its standard error under `key_error`."""
+    error = _safe_sqrt(replicates.var(ddof=1) / REPLICATES)
     return {key: replicates.mean(), f"{key}_error": error}
 
 
-def _rms_radius(ended: Array, target: Outline) -> Array:
-    """Each replicate's in mm, to first order about the whole, so a sparse one adds no bias."""
-    landed, moment = ended[fates.TARGET]
-    radius = _root(_ratio(moment.mean(), landed.mean()))
-    each = radius + _ratio(moment - radius**2 * landed, 2 * radius * landed.mean())
+def _rms_radius(by_channel: Array, target: Outline) -> Array:
+    """Each replicate's rms distance of the light from the target's centre, in mm.
+
+    It is √(Σ r² / N), taken to first order about the value of all the replicates together, so that
+    a replicate with few rays adds no bias.
+    """
+    landed, radius_squared_sum = by_channel[loss_channels.TARGET]
+    radius = _safe_sqrt(_ratio(radius_squared_sum.mean(), landed.mean()))
+    each = radius + _ratio(radius_squared_sum - radius**2 * landed, 2 * radius * landed.mean())
     return each * target.radius() / MM
 
 
 def _ratio(part: Number, whole: Number) -> Array:
+    """The quotient, or 0 unless `whole` is positive. Its derivative is finite everywhere."""
     return jnp.where(whole > 0, part / jnp.where(whole > 0, whole, 1), 0)
 
 
-def _root(value: Array) -> Array:
+def _safe_sqrt(value: Array) -> Array:
+    """The square root, or 0 unless `value` is positive. Its derivative is finite everywhere."""
     return jnp.where(value > 0, jnp.sqrt(jnp.where(value > 0, value, 1)), 0)

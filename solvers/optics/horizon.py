@@ -1,4 +1,9 @@
-"""Diffuse light from a sky and a ground that differ in brightness."""
+"""Diffuse light from a sky and a ground that differ in brightness.
+
+Each is taken as isotropic. Rays are drawn from one isotropic hemisphere, and then moved so that the
+right share comes from below the horizon. The mapping is our own. It is checked against the closed
+form for an ideal trough in tests/solvers/optics/test_surroundings.py.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,20 +15,20 @@ from heliant.geometry.vector import Vector
 
 
 class Horizon(Tree):
-    """Where the ground lies in the aperture's view, and how much of the diffuse light it sends.
+    """The ground's place in the aperture's view, and its share of the diffuse light.
 
-    Even light fills the unit disc of direction cosines evenly. For an aperture tilted by β, the
-    horizon is half an ellipse in that disc. It cuts each chord that runs up the slope at the same
-    fraction, (1 − cos β) / 2, which is therefore the view factor of the ground.
+    Isotropic light fills the unit disc of direction cosines evenly. For an aperture tilted by β,
+    the horizon is half an ellipse in that disc. It cuts each chord that runs up the slope at the
+    same fraction, (1 − cos β) / 2, which is therefore the view factor of the ground.
     """
 
-    uphill: Vector
-    ground_view: Number
-    ground_share: Number
+    uphill: Vector  # the direction up the slope, in the scene's frame
+    ground_view: Number  # the view factor from the aperture to the ground
+    ground_share: Number  # of the diffuse irradiance on the aperture
 
     @classmethod
     def of(cls, conditions: Conditions) -> "Horizon | None":
-        """None if the light is even."""
+        """The horizon under those conditions, or None if all the diffuse light is isotropic."""
         if conditions.ground_share is None:
             return None
         bearing = jnp.radians(conditions.uphill_deg)
@@ -33,7 +38,7 @@ class Horizon(Tree):
         )
 
     def redirected(self, direction: Vector, inwards: Vector) -> Vector:
-        """Slides a ray of even light along its chord, so that the ground sends its share of rays.
+        """Slides an isotropic ray along its chord, so that the ground sends its share of rays.
 
         `inwards` is the aperture's normal, along the light.
         """
@@ -41,11 +46,11 @@ class Horizon(Tree):
         level = direction - uphill * direction.dot(uphill) - inwards * direction.dot(inwards)
         half_chord = root(1 - level.dot(level))
         # From 0 at the lowest source to 1 at the highest. Light from below travels uphill.
-        even: Array = 0.5 - 0.5 * quotient(direction.dot(uphill), half_chord)
+        isotropic_place: Array = 0.5 - 0.5 * quotient(direction.dot(uphill), half_chord)
         place = jnp.where(
-            even < self.ground_share,
-            quotient(even * self.ground_view, self.ground_share),
-            1 - quotient((1 - even) * (1 - self.ground_view), 1 - self.ground_share),
+            isotropic_place < self.ground_share,
+            quotient(isotropic_place * self.ground_view, self.ground_share),
+            1 - quotient((1 - isotropic_place) * (1 - self.ground_view), 1 - self.ground_share),
         )
         rise = half_chord * (1 - 2 * jnp.clip(place, 0, 1))
         return level + uphill * rise + inwards * root(half_chord**2 - rise**2)

@@ -1,4 +1,8 @@
-"""Refuses scenes in which two things take up the same space. Touching is allowed."""
+"""Refuses scenes in which two things take up the same space. Touching is allowed.
+
+A sample of one body's triangle edges is traced as rays against the true faces of the other. The
+test is our own, and works for open mirrors as well as for closed solids. Lengths are in metres.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -15,17 +19,19 @@ from heliant.geometry.lanes import look_up, root
 from heliant.geometry.surfaces.surface import MISS, Probe
 from heliant.geometry.vector import Vector
 from heliant.geometry.voxels import area_vectors
-from heliant.solvers.optics.bodies import Body, moved
-from heliant.solvers.optics.ray_kernel import Deposit, Swarm, tally
+from heliant.solvers.optics.bodies import Body, transformed
+from heliant.solvers.optics.ray_kernel import Deposit, RayKernel, tally
 
-_PROBES = 4096
+_SAMPLED_EDGES = 4096  # more would find smaller overlaps, and take longer
+_TOLERATED_EDGES = 2  # a few may slip through a seam, and take the far side for an inside
+_CONTACT_GAP = 1e-6  # of the largest coordinate, within which two faces only touch
 _MARGIN = 10  # how far a sunk triangle's edges move in, over its depth: enough for wedges of 6°
 
 
 def refuse_overlaps(bodies: Sequence[Body]) -> None:
-    """The target comes first."""
+    """Raises a `CaseError` if any two bodies overlap. The target must be the first body."""
     for (first, a), (second, b) in combinations([(body, body.box) for body in bodies], 2):
-        gap = 1e-6 * np.abs([a, b]).max()
+        gap = _CONTACT_GAP * np.abs([a, b]).max()
         if (a[0] > b[1] - gap).any() or (b[0] > a[1] - gap).any():
             continue
         if _intrudes(first, second, gap) or _intrudes(second, first, gap):
@@ -41,16 +47,16 @@ def _spans(body: Body) -> str:
     return f"spans z = {low:.5g} to {high:.5g} mm"
 
 
-def _intrudes(guest: Body, host: Body, gap: float) -> bool:
-    """Whether the guest reaches into the host, even when it is drawn in a little.
+def _intrudes(body: Body, obstacle: Body, gap: float) -> bool:
+    """Whether the body reaches into the obstacle, even when it is shrunk a little.
 
-    Drawing it in towards its middle parts most faces that only touch. Those that are slanted, or
-    in a recess, are parted by sinking each triangle into the guest instead.
+    Shrinking it towards its middle parts most faces that only touch. Those that are slanted, or in
+    a recess, are parted by sinking each triangle into the body instead.
     """
-    inwards = np.clip(guest.box.mean(axis=0) - guest.triangles, -2 * gap, 2 * gap)
-    if not _crosses(guest.triangles + inwards, host, gap):
+    inwards = np.clip(body.box.mean(axis=0) - body.triangles, -2 * gap, 2 * gap)
+    if not _crosses(body.triangles + inwards, obstacle, gap):
         return False
-    return _crosses(_sunk(guest.triangles, 2 * gap), host, gap)
+    return _crosses(_sunk(body.triangles, 2 * gap), obstacle, gap)
 
 
 def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
@@ -67,22 +73,26 @@ def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
     return corners + shrinkage * (incentres - corners) - depth * vectors[:, None] / areas
 
 
-def _crosses(corners: np.ndarray, host: Body, gap: float) -> bool:
-    """Whether an edge of those triangles crosses the host's surface, or starts inside it."""
-    edges, (low, high) = triangles.edges(corners), host.box
+def _crosses(corners: np.ndarray, obstacle: Body, gap: float) -> bool:
+    """Whether an edge of those triangles crosses the obstacle's surface, or starts inside it."""
+    edges, (low, high) = triangles.edges(corners), obstacle.box
     (near,) = np.nonzero(((edges.max(axis=1) >= low) & (edges.min(axis=1) <= high)).all(axis=1))
     if not near.size:
         return False
-    chosen = edges[near[np.linspace(0, near.size - 1, _PROBES).astype(int)]]
-    probes = _Probes(host.part.faces, moved(host.part.placement.point_in, chosen), gap / 100)
-    # A few may slip through a seam, and take the far side for an inside.
-    return bool(tally(probes, 0, _PROBES)["intruding"].item() > 2)
+    chosen = edges[near[np.linspace(0, near.size - 1, _SAMPLED_EDGES).astype(int)]]
+    probes = _EdgeTracer(
+        obstacle.part.faces, transformed(obstacle.part.placement.point_in, chosen), gap / 100
+    )
+
+    return bool(tally(probes, 0, _SAMPLED_EDGES)["intruding"].item() > _TOLERATED_EDGES)
 
 
-class _Probes(Swarm):
+class _EdgeTracer(RayKernel):
+    """Counts the edges that cross the faces, or start inside a solid. Each is one ray."""
+
     faces: tuple[Face, ...]
-    edges: np.ndarray
-    clearance: float
+    edges: np.ndarray  # [edge, end, xyz], in the frame of the faces
+    clearance: float  # m, within which a face does not count
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"intruding": (1, 1)}
@@ -103,5 +113,5 @@ class _Probes(Swarm):
             )
             inside = jnp.where(hit.distance < nearest, solid, inside)
             nearest = jnp.minimum(nearest, hit.distance)
-        found = Deposit(inside | (nearest < length), (0,), (jnp.ones_like(length),))
-        return state, jnp.asarray(False), {"intruding": found}
+        deposit = Deposit(inside | (nearest < length), (0,), (jnp.ones_like(length),))
+        return state, jnp.asarray(False), {"intruding": deposit}

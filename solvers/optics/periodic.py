@@ -22,10 +22,10 @@ class UnitCell(Tree):
     def wrapped(self, position: Vector, direction: Vector) -> Vector:
         """The same point within the box. One on a wall goes to the wall that its ray enters by."""
 
-        def wrap(place: Array, heading: Array, axis: int) -> Array:
-            ahead = place + jnp.where(heading < 0, -self.margin, self.margin)
+        def wrap(coordinate: Array, heading: Array, axis: int) -> Array:
+            ahead = coordinate + jnp.where(heading < 0, -self.margin, self.margin)
             periods = jnp.floor((ahead - self.centre[axis]) / self.period[axis] + 0.5)
-            return place - periods * self.period[axis]
+            return coordinate - periods * self.period[axis]
 
         return position.replace(
             x=wrap(position.x, direction.x, 0), y=wrap(position.y, direction.y, 1)
@@ -40,12 +40,9 @@ class UnitCell(Tree):
         meet it. A mirror that lies in a wall is real.
         """
         to_wall, overshoot = [], []
-        for axis, (place, heading) in enumerate(
-            [(position.x, direction.x), (position.y, direction.y)]
-        ):
-            room = self.period[axis] / 2 - jnp.where(heading < 0, -1, 1) * (
-                place - self.centre[axis]
-            )
+        for axis, coordinate, heading in (0, position.x, direction.x), (1, position.y, direction.y):
+            half_period, sign = self.period[axis] / 2, jnp.where(heading < 0, -1, 1)
+            room = half_period - sign * (coordinate - self.centre[axis])
             to_wall.append(quotient(room, jnp.abs(heading)))
             overshoot.append(distance * jnp.abs(heading) - room)
         wall, beyond = jnp.minimum(*to_wall), jnp.maximum(*overshoot)

@@ -11,7 +11,9 @@ from heliant.report import canvas, maps
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
-_PER_CM2 = 1e-4
+_PER_CM2 = 1e-4  # from W/m² to W/cm²
+_CLOSE_VIEW_WIDTHS = 5  # of the target, across the close view of the rays
+_NOTABLE_SPILL = 1e-3  # of the sunlight, below which the spill is not drawn
 _SPECTRUM = LinearSegmentedColormap.from_list(
     "spectrum",
     [
@@ -26,6 +28,7 @@ _SPECTRUM = LinearSegmentedColormap.from_list(
 
 
 def rays(results: Results) -> Iterator[Picture]:
+    """Ray diagrams in the x-z plane: the whole unit, and a close view if the target is small."""
     if (paths := results.records.get("ray_paths")) is None:
         return
     outlines = 1e3 * results.records["outlines"].segments
@@ -39,13 +42,13 @@ def rays(results: Results) -> Iterator[Picture]:
         size,
         "Rays through the unit. Those that are lost are faint.",
     )
-    near = 5e3 * np.ptp(results.records["flux_maps"].x_edges)
-    if near < size / 2:
+    close_size = _CLOSE_VIEW_WIDTHS * 1e3 * np.ptp(results.records["flux_maps"].x_edges)
+    if close_size < size / 2:
         yield _diagram(
             paths,
             outlines,
-            np.array([0, np.sign(low[1] + high[1]) * 0.4 * near]),
-            near,
+            np.array([0, np.sign(low[1] + high[1]) * 0.4 * close_size]),
+            close_size,
             "The same rays near the target.",
         )
 
@@ -53,6 +56,7 @@ def rays(results: Results) -> Iterator[Picture]:
 def _diagram(
     rays: StoredRecord, outlines: np.ndarray, centre: np.ndarray, size: float, caption: str
 ) -> Picture:
+    """A square view of the rays, coloured by wavelength. All the lengths given are in mm."""
     plot = canvas.axes("x (mm)", "z (mm)")
     paths = LineCollection(
         1e3 * rays.points[..., ::2],
@@ -72,9 +76,10 @@ def _diagram(
 
 
 def spill(results: Results) -> Iterator[Picture]:
+    """The map of the light that misses the target, if there is enough of it to show."""
     if (beside := results.records.get("spill_map")) is None:
         return
-    if results["optics.spill.power_w"] <= 1e-3 * results["optics.sunlight_w"]:
+    if results["optics.spill.power_w"] <= _NOTABLE_SPILL * results["optics.sunlight_w"]:
         return
     watts, target = _PER_CM2 * beside.irradiance, results.records["flux_maps"]
     caption = f"{results['optics.spill.power_w']:.3g} W miss the outlined target."
@@ -82,6 +87,7 @@ def spill(results: Results) -> Iterator[Picture]:
 
 
 def angular_response(results: Results) -> Iterator[Picture]:
+    """The response curves, and the peak irradiance beside the target, against the sun's angle."""
     if (scan := results.records.get("angular_response")) is None:
         return
     degrees, plot = np.degrees(scan.angle), canvas.axes("Sun off axis (°)", "Share of the best")
@@ -100,6 +106,6 @@ def angular_response(results: Results) -> Iterator[Picture]:
 
     plot = canvas.axes("Sun off axis (°)", "Irradiance (W/cm²)")
     known = ~np.isnan(scan.spill_peak)
-    plot.plot(degrees[known], 1e-4 * scan.spill_peak[known], color=canvas.ACCENT)
+    plot.plot(degrees[known], _PER_CM2 * scan.spill_peak[known], color=canvas.ACCENT)
     plot.set_ylim(0, None)
     yield canvas.picture(plot, "The hottest spot beside the target.")

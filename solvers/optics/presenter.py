@@ -12,16 +12,96 @@ from heliant.results.presenter import (
 )
 
 
+def _loss(channel: str, cause: str) -> ResultKey:
+    return ResultKey(f"optics.losses.{channel}", f"The share of the direct sunlight that {cause}.")
+
+
 class OpticsPresenter(Presenter):
     """Shows the rays, and where their light lands."""
 
     keys = (
-        ResultKey("optics.efficiency", "", "Optical efficiency"),
-        ResultKey("optics.geometric_concentration", "", "Concentration"),
-        ResultKey("optics.absorbed_w", "", "Light on the target"),
-        ResultKey("optics.sky_efficiency", "", "Efficiency for sky light"),
-        ResultKey("optics.peak_to_average", "", "Peak to average"),
-        ResultKey("optics.subcells.*.photocurrent_a", "", "Photocurrent, {}"),
+        ResultKey(
+            "optics.efficiency",
+            "The share of the direct sunlight on the aperture that the target absorbs.",
+            "Optical efficiency",
+        ),
+        ResultKey(
+            "optics.geometric_concentration",
+            "The area of the entrance aperture over that of the target.",
+            "Concentration",
+        ),
+        ResultKey(
+            "optics.absorbed_w",
+            "The power that the target absorbs from the sun and the sky, in W.",
+            "Light on the target",
+        ),
+        ResultKey(
+            "optics.sky_efficiency",
+            "The share of the diffuse light on the aperture that the target absorbs.",
+            "Efficiency for sky light",
+        ),
+        ResultKey(
+            "optics.peak_to_average",
+            "The irradiance of the brightest bin over the mean on the target. Noise raises it.",
+            "Peak to average",
+        ),
+        ResultKey(
+            "optics.subcells.*.photocurrent_a",
+            "The subcell's photocurrent before grid shading, in A, at 25 °C or at the pinned "
+            "cell temperature.",
+            "Photocurrent, {}",
+        ),
+        ResultKey(
+            "optics.sunlight_w",
+            "The direct sunlight on the aperture, DNI × area × cos(incidence), in W.",
+        ),
+        ResultKey("optics.sky_light_w", "The diffuse light on the aperture, in W."),
+        ResultKey(
+            "optics.width_concentration",
+            "The width of the entrance aperture over that of the target, along x.",
+        ),
+        ResultKey(
+            "optics.rms_radius_mm",
+            "The rms distance of the absorbed light from the target's centre, in mm.",
+        ),
+        ResultKey("optics.depth_mm", "The height that the elements and the target span, in mm."),
+        ResultKey("optics.rays", "The number of rays traced from the sun. Any sky has as many."),
+        ResultKey(
+            "optics.subcells.*.efficiency",
+            "The subcell's photocurrent from the sun, over that which all the direct light on "
+            "the aperture would give.",
+        ),
+        ResultKey(
+            "optics.subcells.*.rms_radius_mm",
+            "The rms distance of the subcell's photocurrent from the target's centre, in mm.",
+        ),
+        ResultKey(
+            "optics.subcells.*.peak_to_average",
+            "The subcell's highest photocurrent density over its mean on the target.",
+        ),
+        ResultKey(
+            "optics.smr.*",
+            "The spectral matching ratio on the target: the upper subcell's photocurrent over "
+            "the lower one's, relative to that ratio under bare AM1.5D.",
+        ),
+        ResultKey(
+            "optics.spill.power_w", "The lost light that crosses z = 0 within the spill map, in W."
+        ),
+        ResultKey("optics.spill.peak_w_m2", "The highest irradiance in the spill map, in W/m²."),
+        ResultKey("optics.spill.x_mm", "The x of the bright spot in the spill map, in mm."),
+        ResultKey("optics.spill.y_mm", "The y of the bright spot in the spill map, in mm."),
+        _loss("spillage", "passes the target"),
+        _loss("rejected", "the optics send back"),
+        _loss("target_shadow", "meets the back of the target"),
+        _loss("target_reflection", "is lost after the target reflects it"),
+        _loss("bounce_limit", "is still travelling after optics.max_bounces"),
+        _loss("leaked", "slips out of a solid by rounding error"),
+        _loss("shadow", "sun.shadow keeps out"),
+        _loss("*.absorption", "the element's body or mirror absorbs"),
+        _loss("*.reflection", "is lost after a clear face of the element reflects it"),
+        _loss("*.risers", "is lost after it meets a riser or a rounded corner of the element"),
+        _loss("*.shading", "meets the back of the element's mirror"),
+        _loss("*.soiling", "dirt on the element absorbs"),
     )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
@@ -37,11 +117,42 @@ class AcceptancePresenter(Presenter):
     """Shows the response as the sun moves off the axis."""
 
     keys = (
-        ResultKey("acceptance.half_angle_deg", "", "Acceptance half-angle"),
-        ResultKey("acceptance.cap", "", "CAP"),
-        ResultKey("acceptance.power.half_angle_deg", "", "Half-angle, power"),
-        ResultKey("acceptance.optical.half_angle_deg", "", "Half-angle, all light"),
-        ResultKey("acceptance.subcells.*.half_angle_deg", "", "Half-angle, {}"),
+        ResultKey(
+            "acceptance.half_angle_deg",
+            "Half the range of sun angles that keeps 90 % of the best response, in degrees. It "
+            "is that of the power if that was solved, and otherwise the narrowest.",
+            "Acceptance half-angle",
+        ),
+        ResultKey(
+            "acceptance.cap",
+            "The concentration-acceptance product, √Cg × sin(half-angle). For a line focus, the "
+            "concentration along the scan replaces √Cg.",
+            "CAP",
+        ),
+        ResultKey(
+            "acceptance.power.half_angle_deg",
+            "The 90 % half-angle of the module's or the cell's maximum power, in degrees.",
+            "Half-angle, power",
+        ),
+        ResultKey(
+            "acceptance.optical.half_angle_deg",
+            "The 90 % half-angle of the optical efficiency, in degrees.",
+            "Half-angle, all light",
+        ),
+        ResultKey(
+            "acceptance.subcells.*.half_angle_deg",
+            "The 90 % half-angle of the subcell's photocurrent, in degrees.",
+            "Half-angle, {}",
+        ),
+        ResultKey(
+            "acceptance.*.from_deg",
+            "The angle below the peak at which that response first falls to 90 %, in degrees.",
+        ),
+        ResultKey(
+            "acceptance.*.to_deg",
+            "The angle above the peak at which that response first falls to 90 %, in degrees.",
+        ),
+        ResultKey("acceptance.azimuth_deg", "The plane of the scan, in degrees from x towards y."),
     )
     file_names = ("acceptance.csv",)
 

@@ -1,6 +1,12 @@
-"""A ray, and how the sun or the sky launches one."""
+"""A ray, and how the sun or the sky launches one.
+
+Six Sobol numbers fix a ray: two for its place in the aperture, one for its wavelength band, one for
+its reflections and absorptions, and two for its direction within the sunshape. Each is mapped by
+inverse transform sampling. Lengths are in metres, and directions are unit vectors.
+"""
 
 from functools import cache
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +20,7 @@ from heliant.geometry.lanes import look_up, root
 from heliant.geometry.vector import Vector
 from heliant.materials.sun import Shadow
 from heliant.materials.sunshapes import Sunshape
-from heliant.solvers.optics import fates, sampling
+from heliant.solvers.optics import loss_channels, sampling
 from heliant.solvers.optics.horizon import Horizon
 from heliant.solvers.optics.scene import Scene
 
@@ -24,30 +30,43 @@ SLOTS = 1024
 RAY_STEP = SLOTS * REPLICATES
 
 _RINGS = 2048  # in which a sunshape is tabulated, more finely towards its rim
+_SAMPLING_TEMPERATURE = 5000  # K, of the black body by whose power the bands share the rays
+_MIN_DESCENT = 1e-3  # of −direction.z, which keeps the start of a level ray at a finite distance
+_SHADOW_OVERLAP = 1e-6  # of the aperture, so that depths of 0 and 1 survive rounding
 
 
 class Ray(Tree):
-    position: Vector
+    """The state of one ray between two steps."""
+
+    position: Vector  # m
     direction: Vector
-    # One stratified number decides all of a ray's reflections and absorptions. Each decision
-    # stretches the part of (0, 1) that it fell in back to the whole.
-    chance: Array
-    number: Array
-    band: Array
-    medium: Array
-    bounces: Array
-    blame: Array  # the fate that it gets if it escapes, once something has turned it aside
+    # One stratified number in (0, 1) decides all of a ray's reflections and absorptions. Each
+    # decision stretches the part of (0, 1) that it fell in back to the whole.
+    variate: Array
+    number: Array  # its place in the sequence of rays, which fixes all its random numbers
+    band: Array  # the index of its wavelength band
+    medium: Array  # an index into `scene.media`
+    bounces: Array  # the steps that it has taken
+    escape_channel: Array  # its loss channel if it escapes; 0 until something turns it aside
 
 
-class Source(Tree):
+class ShadowEdge(NamedTuple):
+    """A straight edge across the aperture. Points with x cosine + y sine > offset are shaded."""
+
+    cosine: Array
+    sine: Array
+    offset: Array  # m
+
+
+class RaySource(Tree):
+    """The distribution of a beam's rays in direction and wavelength."""
+
     axes: tuple[Vector, Vector, Vector]  # two across the beam, and one along it
     rings: Array  # [ring, inner or outer]: the squared sine of the angle from the centre
     band_of_slot: Numbers
-    keys: Array
-    shadow: tuple[
-        Array, Array, Array
-    ]  # it covers where x and y times the first two exceed the last
-    horizon: Horizon | None = None  # of diffuse light that is not even
+    keys: Array  # that scramble the Sobol points
+    shadow: ShadowEdge
+    horizon: Horizon | None = None  # for diffuse light that is not isotropic
 
     @classmethod
     def of(
@@ -57,50 +76,72 @@ class Source(Tree):
         slots: Numbers,
         seed: Array,
         shadow: Shadow,
-        over: Outline,
-    ) -> "Source":
-        sines = shape.sine_of_angle(1 - jnp.linspace(1, 0, _RINGS + 1) ** 2) ** 2
-        along, rings = towards * -1.0, jnp.stack([sines[:-1], sines[1:]], axis=1)
+        aperture: Outline,
+    ) -> "RaySource":
+        """A source of that sunshape, whose centre lies in the direction `towards`.
+
+        Of N rings, the first i enclose a share 1 − (1 − i / N)² of the power.
+        """
+        enclosed_power = 1 - jnp.linspace(1, 0, _RINGS + 1) ** 2
+        sines_squared = shape.sine_of_angle(enclosed_power) ** 2
+        along = towards * -1.0
+        rings = jnp.stack([sines_squared[:-1], sines_squared[1:]], axis=1)
         cosine, sine = jnp.cos(jnp.radians(shadow.from_deg)), jnp.sin(jnp.radians(shadow.from_deg))
-        low, high = over.span(cosine, sine)
-        edge = cosine, sine, high + (low - high) * (shadow.depth * (1 + 2e-6) - 1e-6)
+        low, high = aperture.span(cosine, sine)
+        depth = shadow.depth * (1 + 2 * _SHADOW_OVERLAP) - _SHADOW_OVERLAP
+        edge = ShadowEdge(cosine, sine, high + (low - high) * depth)
         return cls((*along.perpendiculars(), along), rings, slots, sampling.scrambles(seed), edge)
 
 
 @cache
 def slots(band_edges: tuple[float, ...]) -> np.ndarray:
-    """The band of each slot: at least one each, and the rest by the power of a 5000 K black body.
+    """The band of each slot: at least one each, and the rest by the power of a black body.
 
-    That is near enough to any sunlight, and keeps the trace free of the case's spectrum.
+    By Planck's law, a band's power goes as Δλ / (λ⁵ (exp(h c / λ k T) − 1)), with λ in metres. That
+    is near enough to any sunlight, and keeps the trace free of the case's spectrum. It sets only
+    where the rays are spent: each band is weighted afterwards by its true power.
     """
     centres = np.convolve(band_edges, [0.5, 0.5], "valid")
-    exponent = PLANCK * LIGHT_SPEED / (centres * BOLTZMANN * 5000)
+    exponent = PLANCK * LIGHT_SPEED / (centres * BOLTZMANN * _SAMPLING_TEMPERATURE)
     power = np.diff(band_edges) / (centres**5 * np.expm1(exponent))
     spare = np.round(np.cumsum(power) / power.sum() * (SLOTS - centres.size))
     return np.repeat(np.arange(centres.size), 1 + np.diff(spare, prepend=0).astype(int))
 
 
-def launch(scene: Scene, source: Source, number: Array) -> Ray:
-    """Evenly over the entrance, from above the whole scene."""
-    u, v, slot, chance, off_centre, azimuth = sampling.uniforms(number, source.keys)
-    direction, entrance = _direction(source, off_centre, azimuth), scene.entrance
+def launch(scene: Scene, source: RaySource, number: Array) -> Ray:
+    """The ray with that number. Rays start above the scene, and fill the entrance evenly."""
+    u, v, slot, variate, enclosed_power, azimuth = sampling.uniforms(number, source.keys)
+    direction, entrance = _direction(source, enclosed_power, azimuth), scene.entrance
     x, y = entrance.outline.sample(u, v)
     point = entrance.placement.point_out(Vector.of(x, y, entrance.z))
-    back = (scene.top - point.z) / jnp.maximum(-direction.z, 1e-3)
-    band, none = look_up(source.band_of_slot, (slot * SLOTS).astype(jnp.int32)), jnp.int32(0)
-    # A ray in the shadow is sent straight back, and so escapes with that as its fate.
-    dark = x * source.shadow[0] + y * source.shadow[1] > source.shadow[2]
-    heading, blame = direction * jnp.where(dark, -1.0, 1.0), jnp.where(dark, fates.SHADOW, none)
-    return Ray(point - direction * back, heading, chance, number, band, none, none, blame)
+    path_from_top = (scene.top - point.z) / jnp.maximum(-direction.z, _MIN_DESCENT)
+    band = look_up(source.band_of_slot, (slot * SLOTS).astype(jnp.int32))
+    zero, shadow = jnp.int32(0), source.shadow
+    # A ray in the shadow is sent straight back, and so escapes into the shadow's channel.
+    is_shaded = x * shadow.cosine + y * shadow.sine > shadow.offset
+    heading = direction * jnp.where(is_shaded, -1.0, 1.0)
+    escape_channel = jnp.where(is_shaded, loss_channels.SHADOW, zero)
+    return Ray(
+        position=point - direction * path_from_top,
+        direction=heading,
+        variate=variate,
+        number=number,
+        band=band,
+        medium=zero,
+        bounces=zero,
+        escape_channel=escape_channel,
+    )
 
 
-def _direction(source: Source, share: Array, azimuth: Array) -> Vector:
+def _direction(source: RaySource, share: Array, azimuth: Array) -> Vector:
+    """The direction on the cone that encloses that `share` of the power. `azimuth` is in turns."""
+    # This is N (1 − √(1 − share)), in a form that loses no digits near the centre.
     place = _RINGS * share / (1 + root(1 - share))
     ring = jnp.floor(jnp.minimum(place, _RINGS - 1))
     inner, outer = look_up(source.rings, ring.astype(jnp.int32))
-    sine2, angle = inner + (place - ring) * (outer - inner), 2 * jnp.pi * azimuth
+    sine_squared, angle = inner + (place - ring) * (outer - inner), 2 * jnp.pi * azimuth
     sideways = source.axes[0] * jnp.cos(angle) + source.axes[1] * jnp.sin(angle)
-    direction = source.axes[2] * root(1 - sine2) + sideways * root(sine2)
+    direction = source.axes[2] * root(1 - sine_squared) + sideways * root(sine_squared)
     if source.horizon is None:
         return direction
     return source.horizon.redirected(direction, source.axes[2])

@@ -1,7 +1,8 @@
-"""Scrambled Sobol points, found from a ray's number alone.
+"""Randomised quasi-Monte Carlo: scrambled Sobol points, computed from a ray's number alone.
 
-So a ray is the same in any batch and on any worker. Rays are dealt in turn to `REPLICATES`
-independent scrambles, whose spread gives the standard error.
+A ray is therefore the same in any batch and on any worker. Rays are dealt in turn to `REPLICATES`
+independent scrambles, whose spread gives the standard error. SciPy's generator cannot run inside
+the ray kernel, but a test checks that the unscrambled points are the same as SciPy's.
 
 Each 1024 points of a replicate put one in every cell of a 32 × 32 grid over the aperture. They are
 taken cell by cell, so that the rays of a packet start together and mostly meet the same faces.
@@ -15,10 +16,10 @@ from jax import Array
 
 from heliant.core.records import REPLICATES
 from heliant.geometry.lanes import look_up
-from heliant.solvers.optics.ray_kernel.series import reverse_bits
+from heliant.solvers.optics.ray_kernel.elementary_functions import reverse_bits
 
 DIMENSIONS = 6
-_CELL_DIGITS = 5  # of each of the first two dimensions
+_CELL_DIGITS = 5  # leading binary digits of each of the first two dimensions, which name the cell
 _LOW_BITS, _HIGH_BITS = 13, 14  # of a point's index, each looked up in a table
 
 # For each dimension after the first: a primitive polynomial's inner coefficients, and the
@@ -28,7 +29,10 @@ _GENERATORS = (0, (1,)), (1, (1, 3)), (1, (1, 3, 1)), (2, (1, 1, 1)), (1, (1, 1,
 
 @cache
 def direction_numbers() -> np.ndarray:
-    """[bit, dimension], with the binary digits reversed: the first is the lowest."""
+    """Sobol's direction numbers as [bit, dimension], from his recurrence.
+
+    Their binary digits are reversed: the first digit after the point is the lowest bit.
+    """
     columns = [[1] * 32]
     for coefficients, start in _GENERATORS:
         degree, m = len(start), list(start)
@@ -44,7 +48,7 @@ def direction_numbers() -> np.ndarray:
 
 @cache
 def _by_cell() -> np.ndarray:
-    """Direction numbers for the same points, in which an index's low bits name the cell."""
+    """StepDirection numbers for the same points, in which an index's low bits name the cell."""
     numbers = direction_numbers().copy()
     for bit in range(2 * _CELL_DIGITS):  # Gauss-Jordan elimination, modulo 2
         dimension, digit = bit % 2, _CELL_DIGITS - 1 - bit // 2
@@ -57,7 +61,7 @@ def _by_cell() -> np.ndarray:
 
 @cache
 def _points(first_bit: int, bits: int) -> np.ndarray:
-    """[digits, dimension]: what those binary digits of an index add to its point."""
+    """The term that those bits of an index add to its point, by XOR, as [digits, dimension]."""
     points = np.zeros((1, DIMENSIONS), np.uint32)
     for numbers in _by_cell()[first_bit : first_bit + bits]:
         points = np.vstack([points, points ^ numbers])
@@ -65,26 +69,25 @@ def _points(first_bit: int, bits: int) -> np.ndarray:
 
 
 def scrambles(seed: Array) -> Array:
-    """[replicate, dimension]: the keys for `uniforms`."""
+    """The keys of the scrambles for one seed, as [replicate, dimension]."""
     places = np.arange(REPLICATES * DIMENSIONS, dtype=np.uint32).reshape(DIMENSIONS, REPLICATES)
     return mix(mix(seed) + places.T)
 
 
 def uniforms(number: Array, keys: Array) -> list[Array]:
-    """`DIMENSIONS` numbers in (0, 1) for one ray."""
-    index = number >> REPLICATES.bit_length() - 1
-    low = look_up(_points(0, _LOW_BITS), index & 2**_LOW_BITS - 1)
+    """The scrambled Sobol point of one ray: `DIMENSIONS` numbers in (0, 1)."""
+    index = number >> (REPLICATES.bit_length() - 1)  # number // REPLICATES
+    low = look_up(_points(0, _LOW_BITS), index & (2**_LOW_BITS - 1))
     high = look_up(_points(_LOW_BITS, _HIGH_BITS), index >> _LOW_BITS)
-    point, cell = (
-        low ^ high,
-        np.array([2**_CELL_DIGITS - 1] * 2 + [0] * (DIMENSIONS - 2), np.uint32),
-    )
-    scrambled = _scramble(point, look_up(keys, number & REPLICATES - 1))
-    return list(to_unit(reverse_bits(scrambled & ~cell | point & cell)))
+    point = low ^ high
+    scrambled = _scramble(point, look_up(keys, number & (REPLICATES - 1)))
+    # The digits that name the aperture's cell stay unscrambled, so that replicates share the cell.
+    cell_digits = np.array([2**_CELL_DIGITS - 1] * 2 + [0] * (DIMENSIONS - 2), np.uint32)
+    return list(to_unit(reverse_bits((scrambled & ~cell_digits) | (point & cell_digits))))
 
 
 def gaussians(number: Array, draw: Array, keys: Array) -> tuple[Array, Array]:
-    """Two independent normal numbers for each draw of each ray."""
+    """Two independent standard normal numbers for one draw of one ray, by Box and Muller."""
     first = _hash(number, draw, keys)
     radius = jnp.sqrt(-2 * jnp.log(to_unit(first)))
     angle = 2 * jnp.pi * to_unit(mix(first + number.astype(jnp.uint32)))
@@ -92,7 +95,7 @@ def gaussians(number: Array, draw: Array, keys: Array) -> tuple[Array, Array]:
 
 
 def uniform(number: Array, draw: Array, keys: Array) -> Array:
-    """A number in (0, 1) for each draw of each ray."""
+    """A pseudo-random number in (0, 1) for one draw of one ray."""
     return to_unit(_hash(number, draw, keys))
 
 
@@ -101,13 +104,14 @@ def _hash(number: Array, draw: Array, keys: Array) -> Array:
 
 
 def mix(x: Array) -> Array:
-    """A 32-bit hash."""
+    """A 32-bit hash, in which shifts and odd multipliers spread each bit over all the others."""
     x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
     x = (x ^ x >> 15) * np.uint32(0x846CA68B)
     return x ^ x >> 16
 
 
 def to_unit(x: Array) -> Array:
+    """The top 23 bits of a uint32, as a float32 strictly between 0 and 1."""
     return ((x >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 

@@ -1,4 +1,8 @@
-"""The `optics` stage: from the sun to the light on the target."""
+"""The `optics` stage: from the sun and the sky to the light on the target, by ray tracing.
+
+This module only joins the steps. It checks the geometry once, and then for each solve prepares the
+`beams`, traces them, and passes the tallies to `estimates`. The records that it gives are in SI.
+"""
 
 from collections.abc import Iterable
 from functools import cache
@@ -37,50 +41,61 @@ from heliant.materials.sun import Sun
 from heliant.solvers.optics import (
     beams,
     bodies,
-    fates,
-    material_spans,
-    mistakes,
+    gradient_steps,
+    layout_warnings,
+    loss_channels,
+    material_ranges,
     ray_kernel,
     rays,
     symmetry,
-    variables,
 )
+from heliant.solvers.optics.adjoint_tracer import AdjointTracer, AdjointWeights
 from heliant.solvers.optics.beams import Beam
 from heliant.solvers.optics.bodies import Body
-from heliant.solvers.optics.derivatives import Problem, Sums, differentiable
-from heliant.solvers.optics.design import Design, Part, fix
-from heliant.solvers.optics.estimates import Receiver, estimate
+from heliant.solvers.optics.derivatives import ParametricTrace, Sums, differentiable
+from heliant.solvers.optics.design import Design, Part, load_elements
+from heliant.solvers.optics.estimates import TargetAndCell, estimate
 from heliant.solvers.optics.overlaps import refuse_overlaps
-from heliant.solvers.optics.scoring import Scorer, Worth
 from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
 from heliant.system.plugins import suggest
 
-_DETAIL = 32
+_DETAIL = 32  # points around the axis, in the triangles for the overlap test and the ray diagram
 
 
 class OpticsStage(IteratedStage, StageWithShapes):
+    """Traces the optics, and gives the flux maps on the target and the losses on the way.
+
+    With an enclosure, it is solved again as the temperature of the lenses settles.
+    """
+
     reads = "sun", "optics"
     gives = SpectralMaps, FluxMaps, SpillMap, OpticalLosses, RayPaths, Outlines, OpticalResponse
 
     def __init__(self, case: Case) -> None:
         _check_cell(case)
-        self._case, self._fixed = case, fix(case)
-        design = Design.of(case, self._fixed)
-        self._material_warnings = tuple(material_spans.check(case))
-        parts, problems, *measured = jax.device_get(_shapes(design))
-        for element, found in zip(design.elements, problems, strict=True):
-            for (key, problem), applies in found.items():
+        self._case, self._element_data = case, load_elements(case)
+        design = Design.of(case, self._element_data)
+        self._material_warnings = tuple(material_ranges.check(case))
+        parts, problems, openings, narrowest_facets = jax.device_get(_geometry(design))
+        for element, element_problems in zip(design.elements, problems, strict=True):
+            for (key, problem), applies in element_problems.items():
                 if applies:
                     raise CaseError(f"optics.elements.{element.name}.{key}", problem)
 
         self._parts = dict(zip((element.name for element in design.elements), parts, strict=True))
         target = Part((Face(design.target, mirrored=FRONT),), Unmoved())
-        drawn = [Body.of(*named, _DETAIL) for named in [(None, target), *self._parts.items()]]
-        refuse_overlaps(drawn)
-        self._outlines = Outlines(np.concatenate([triangles.section(b.triangles) for b in drawn]))
-        self._losses = fates.losses(design, parts)
-        self._layout = mistakes.Layout(design, drawn[1:], *measured)
+        triangulated = [
+            Body.of(*named, _DETAIL) for named in [(None, target), *self._parts.items()]
+        ]
+        refuse_overlaps(triangulated)
+        self._outlines = Outlines(
+            np.concatenate([triangles.section(b.triangles) for b in triangulated])
+        )
+        self._losses = loss_channels.losses(design, parts)
+        self._layout = layout_warnings.OpticalLayout(
+            design, triangulated[1:], openings, narrowest_facets
+        )
         sun = case.section("sun", Sun)
         spectra = sun.spectrum, sun.sky_spectrum
         self._slots = tuple(rays.slots(tuple(np.asarray(s.band_edges()))) for s in spectra)
@@ -96,108 +111,136 @@ class OpticsStage(IteratedStage, StageWithShapes):
         return (
             only(tables, ("chain", "sun", "materials", "optics")),
             only(conditions, ("dni_w_m2", "diffuse_w_m2", "cell_temperature_c")),
-            only(conditions, variables.HORIZON_KEYS if "ground_share" in conditions else ()),
+            only(conditions, gradient_steps.HORIZON_KEYS if "ground_share" in conditions else ()),
             only(cell, (key for key in Absorber.model_fields if key != "subcells")),
             [only(subcell, AbsorbingLayer.model_fields) for subcell in cell.get("subcells", ())],
         )
 
     def input_warnings(self, case: Case) -> Iterable[str]:
-        return *self._material_warnings, *mistakes.before_tracing(case, self._layout)
+        return *self._material_warnings, *layout_warnings.before_tracing(case, self._layout)
 
     def solve(self, case: Case, records: Records) -> Outcome:
         if (interior := records.get(Interior)) is not None:
-            case = _enclosed(case, interior)
+            case = _with_lens_temperatures(case, interior)
         optics, sun = case.section("optics", Optics), case.section("sun", Sun)
-        design = Design.of(case, self._fixed)
-        ready = beams.prepare(design, optics, sun, case.conditions, self._slots)
+        design = Design.of(case, self._element_data)
+        prepared_beams = beams.prepare(design, optics, sun, case.conditions, self._slots)
         if is_traced(case):
             sums, count = self._differentiable(case, records.get(Probes))
         else:
-            sums, count = _trace(ready, optics)
-        traces = [(beam, own, count) for (_, beam), own in zip(ready, sums, strict=True)]
+            sums, count = _trace(prepared_beams, optics)
+        traces = [
+            (beam, tallies, count) for (_, beam), tallies in zip(prepared_beams, sums, strict=True)
+        ]
 
         temperature = case.conditions.rating_temperature()
-        outlines = design.target.outline, ready[0][0].scene.entrance
-        outcome: Outcome = estimate(
-            traces, Receiver(*outlines, _cell(case), temperature, self._losses)
+        sun_tracer, _ = prepared_beams[0]
+        scene, cell = sun_tracer.scene, _absorbing_cell(case)
+        setup = TargetAndCell(
+            design.target.outline, scene.entrance, cell, temperature, self._losses
         )
-        warnings = outcome.warnings | mistakes.after_tracing(case, outcome.summary)
+        outcome: Outcome = estimate(traces, setup)
+        warnings = outcome.warnings | layout_warnings.after_tracing(case, outcome.summary)
         if optics.standard_error is not None:
-            short = "The rays ran out before optics.standard_error was reached. Raise optics.rays."
-            warnings[short] = outcome.summary["efficiency_error"] > 1.001 * optics.standard_error
-        found = (
-            r.replace(symmetry=symmetry.of_light(case)) if isinstance(r, FluxMaps) else r
-            for r in outcome.records
+            message = (
+                "The rays ran out before optics.standard_error was reached. Raise optics.rays."
+            )
+            warnings[message] = outcome.summary["efficiency_error"] > 1.001 * optics.standard_error
+        traced_records = (
+            record.replace(symmetry=symmetry.of_light(case))
+            if isinstance(record, FluxMaps)
+            else record
+            for record in outcome.records
         )
         return outcome.replace(
-            records=(*found, self._outlines, OpticalResponse(Partial(self._retrace, case))),
+            records=(
+                *traced_records,
+                self._outlines,
+                OpticalResponse(Partial(self._retrace, case)),
+            ),
             summary=outcome.summary
             | {
                 "rays": count if is_traced(count) else int(count),
-                "depth_mm": _depth(ready[0][0].scene.heights),
+                "depth_mm": _depth_mm(scene.heights),
             },
             warnings=warnings,
         )
 
     def _differentiable(self, case: Case, probes: Probes | None) -> tuple[Sums, Number]:
+        """The tallies and the number of rays, for a case in which JAX is tracing some numbers."""
         traced = {path: x for path, x in case.numbers().items() if is_traced(x)}
-        paths = [path for path in traced if variables.changes_the_trace(case, path)]
-        # The rest are not in the trace, so may be anything.
-        still = case.with_numbers(dict.fromkeys(traced, np.float64(1)))
+        paths = [path for path in traced if gradient_steps.changes_the_trace(case, path)]
+        # `prepared` sets those keys again. The others move no ray, so any value will do for them.
+        concrete = case.with_numbers(dict.fromkeys(traced, np.float64(1)))
 
         def prepared(x: Array) -> tuple[Design, Optics, list[tuple[Tracer, Beam]]]:
-            moved = still.with_numbers(
+            moved = concrete.with_numbers(
                 dict(zip(paths, x if is_traced(x) else np.asarray(x), strict=True))
             )
             optics, sun = moved.section("optics", Optics), moved.section("sun", Sun)
-            design = Design.of(moved, self._fixed)
+            design = Design.of(moved, self._element_data)
             return design, optics, beams.prepare(design, optics, sun, moved.conditions, self._slots)
 
         def trace(x: Array) -> tuple[Sums, Array]:
-            _, optics, ready = prepared(x)
-            return jax.tree.map(jnp.float64, _trace(ready, optics))
+            _, optics, prepared_beams = prepared(x)
+            return jax.tree.map(jnp.float64, _trace(prepared_beams, optics))
 
-        def scorers(x: Array, worths: list[Worth], key: int | None) -> list[Scorer]:
-            design, _, ready = prepared(x)
-            owner = None if key is None else variables.zoned_element(still, paths[key])
+        def adjoint_tracers(
+            x: Array, weights: list[AdjointWeights], key: int | None
+        ) -> list[AdjointTracer]:
+            design, _, prepared_beams = prepared(x)
+            owner = None if key is None else gradient_steps.zoned_element(concrete, paths[key])
             zones = None if owner is None else _zones(*design.pairs()[owner])
-            pairs = zip(ready, worths, strict=True)
-            return [Scorer(tracer, worth, zones, owner or 0) for (tracer, _), worth in pairs]
+            pairs = zip(prepared_beams, weights, strict=True)
+            return [
+                AdjointTracer(tracer, of_beam, zones, owner or 0) for (tracer, _), of_beam in pairs
+            ]
 
         x = jnp.array([traced[path] for path in paths])
         if not paths:
             return trace(x)
-        given, none = probes.by_path if probes else {}, np.zeros(REPLICATES)
-        directions = cache(lambda: list(variables.directions(self._case, paths)))
-        problem = Problem(trace, scorers, directions, still.section("optics", Optics).gradient_rays)
-        return differentiable(problem, x, jnp.array([given.get(path, none) for path in paths]))
+        probes_by_path, zeros = probes.by_path if probes else {}, np.zeros(REPLICATES)
+        directions = cache(lambda: list(gradient_steps.directions(self._case, paths)))
+        problem = ParametricTrace(
+            trace, adjoint_tracers, directions, concrete.section("optics", Optics).gradient_rays
+        )
+        return differentiable(
+            problem, x, jnp.array([probes_by_path.get(path, zeros) for path in paths])
+        )
 
     def _retrace(
         self, case: Case, off_deg: tuple[Number, Number], depth: Number, from_deg: Number
     ) -> Records:
+        """The records of another trace, with the sun `off_deg` farther off the axis.
+
+        A shadow of positive `depth`, from the side `from_deg`, replaces that of the case.
+        """
         sun = case.section("sun", Sun)
         angles = sun.off_axis_deg[0] + off_deg[0], sun.off_axis_deg[1] + off_deg[1]
-        own = {"depth": depth, "from_deg": from_deg}
+        new_shadow = {"depth": depth, "from_deg": from_deg}
         shadow = {
-            key: jnp.where(depth > 0, value, getattr(sun.shadow, key)) for key, value in own.items()
+            key: jnp.where(depth > 0, value, getattr(sun.shadow, key))
+            for key, value in new_shadow.items()
         }
         sun = sun.model_copy(
             update={"off_axis_deg": angles, "shadow": sun.shadow.model_copy(update=shadow)}
         )
-        found = self.solve(case.replace(sections=case.sections | {"sun": sun}), Records({})).records
-        return Records({}).adding(*found)
+        records = self.solve(
+            case.replace(sections=case.sections | {"sun": sun}), Records({})
+        ).records
+        return Records({}).adding(*records)
 
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
         named = self._parts.items()
         return dict(shell for name, part in named for shell in bodies.shells(name, part, detail))
 
 
-def _trace(ready: list[tuple[Tracer, Beam]], optics: Optics) -> tuple[Sums, Number]:
-    """The sky gets as many rays as the sun needed."""
-    sums, count = beams.trace(ready[0][0], optics)
-    return [sums, *(ray_kernel.tally(tracer, 0, count) for tracer, _ in ready[1:])], np.float64(
-        count
-    )
+def _trace(prepared_beams: list[tuple[Tracer, Beam]], optics: Optics) -> tuple[Sums, Number]:
+    """The tallies of each beam, and its number of rays. The sky gets as many as the sun needed."""
+    sun_tracer, *sky_tracers = (tracer for tracer, _ in prepared_beams)
+    sun_sums, count = beams.trace(sun_tracer, optics)
+    sky_sums = [ray_kernel.tally(tracer, 0, count) for tracer in sky_tracers]
+    return [sun_sums, *sky_sums], np.float64(count)
 
 
 @jax.jit
@@ -206,17 +249,19 @@ def _zones(element: Element, setting: Setting) -> Zones:
 
 
 @jax.jit
-def _depth(heights: tuple[tuple[Array, Array], ...]) -> Array:
+def _depth_mm(heights: tuple[tuple[Array, Array], ...]) -> Array:
+    """The height that the elements and the target span together."""
     return jnp.ptp(jnp.array([(0.0, 0.0), *heights])) / MM
 
 
-def _enclosed(case: Case, interior: Interior) -> Case:
+def _with_lens_temperatures(case: Case, interior: Interior) -> Case:
+    """The case with the enclosure's lenses at the temperature that it has solved for."""
     optics = case.section("optics", Optics)
     elements = {element.name: element for element in optics.elements}
     for name in interior.lenses:
         if name not in elements:
             raise CaseError(
-                "enclosure.lenses", f"{name!r} is no element. {suggest(name, elements)}"
+                "enclosure.lenses", f"{name!r} is not an element. {suggest(name, elements)}"
             )
         if elements[name].temperature_c is not None:
             key = f"optics.elements.{name}.temperature_c"
@@ -227,7 +272,7 @@ def _enclosed(case: Case, interior: Interior) -> Case:
     return case.replace(sections=case.sections | {"optics": optics})
 
 
-def _cell(case: Case) -> Absorber | None:
+def _absorbing_cell(case: Case) -> Absorber | None:
     """The cell, if it has any EQE to weigh the light with."""
     cell = case.sections.get("cell")
     absorbs = isinstance(cell, Absorber) and any(s.eqe is not None for s in cell.subcells)
@@ -235,22 +280,25 @@ def _cell(case: Case) -> Absorber | None:
 
 
 def _check_cell(case: Case) -> None:
-    if (cell := _cell(case)) is None:
+    """Refuses a subcell with no EQE, and a target that differs from the cell that it feeds."""
+    if (cell := _absorbing_cell(case)) is None:
         return
     for subcell in cell.subcells:
         subcell.required_eqe()
     target = case.section("optics", Optics).target
-    plain = cell.outline == "rectangle" and cell.array is None
-    sizes = [(None, None), (cell.width_mm, cell.length_mm)][: 1 + plain]
-    if "cell" in case.chain and (target.width_mm, target.length_mm) not in sizes:
+    is_one_rectangle = cell.outline == "rectangle" and cell.array is None
+    has_cell_size = (target.width_mm, target.length_mm) == (cell.width_mm, cell.length_mm)
+    matches = target.width_mm is None or (is_one_rectangle and has_cell_size)
+    if "cell" in case.chain and not matches:
         raise CaseError("optics.target", "differs in size from the cell that it feeds. Remove it.")
 
 
 @jax.jit
-def _shapes(
+def _geometry(
     design: Design,
-) -> tuple[tuple[Part, ...], list[Problems], list[mistakes.Opening], list[Number | None]]:
+) -> tuple[tuple[Part, ...], list[Problems], list[layout_warnings.Opening], list[Number | None]]:
+    """The elements' parts, faults, openings and narrowest facets, in one compiled call."""
     problems: list[Problems] = [
         dict(element.problems(setting)) for element, setting in design.pairs()
     ]
-    return design.parts(), problems, *mistakes.measure(design)
+    return design.parts(), problems, *layout_warnings.measure(design)

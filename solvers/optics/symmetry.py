@@ -9,7 +9,10 @@ from heliant.solvers.optics.settings import Optics
 
 
 def of_light(case: Case) -> Symmetry:
-    """Whether the light is the same, but for its noise, with x negated and with y."""
+    """Whether the light is unchanged, but for its noise, by x → −x and by y → −y.
+
+    This follows from the case's numbers, and not from the trace. In doubt, the answer is no.
+    """
     sun, conditions = case.section("sun", Sun), case.conditions
 
     def holds(axis: int) -> bool:
@@ -26,6 +29,7 @@ def of_light(case: Case) -> Symmetry:
 
 
 def _is_symmetric(element: Element, axis: int) -> bool:
+    """Whether an element, as placed, is its own mirror image along x (axis 0) or y (axis 1)."""
     shift, tilt = (element.shift_mm or (0, 0))[axis], (element.tilt_deg or (0, 0))[axis]
     turns = 0 if element.spin_deg is None else _quarter_turns(element.spin_deg)
     # Turned right over, an element is as symmetric as before.
@@ -35,7 +39,7 @@ def _is_symmetric(element: Element, axis: int) -> bool:
 
 
 def _quarter_turns(degrees: Number) -> int | None:
-    """0 for a multiple of 180°, 1 for an odd multiple of 90°, and None for any other angle."""
+    """Gives 0 for a multiple of 180°, 1 for an odd multiple of 90°, and otherwise None."""
     if is_traced(degrees) or degrees % 90:
         return None
     return round(float(degrees) / 90) % 2

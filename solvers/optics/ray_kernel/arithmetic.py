@@ -1,4 +1,4 @@
-"""JAX's elementwise primitives, as instructions on packets."""
+"""Translates JAX's elementwise primitives into LLVM instructions on packets of rays."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from heliant.solvers.optics.ray_kernel.code import (
+from heliant.solvers.optics.ray_kernel.ir_builder import (
     EVERY_LANE,
+    INTEGERS,
     LANES,
-    WHOLE,
-    Code,
+    IrBuilder,
     constant,
     packet,
     scalar_type,
@@ -18,7 +18,8 @@ from heliant.solvers.optics.ray_kernel.code import (
 
 _FLOAT = packet("float")
 
-# For floats, signed integers, and unsigned ones or booleans.
+# Each primitive's instruction for floats, for signed integers, and for unsigned ones or booleans.
+# An empty one is not supported. "contract" lets LLVM fuse a multiplication with an addition.
 _BINARY = {
     "add": ("fadd contract", "add", "add"),
     "add_any": ("fadd contract", "add", "add"),
@@ -48,64 +49,76 @@ _INTRINSICS = {"abs": "fabs"} | {
 
 
 def apply(
-    code: Code, name: str, dtypes: Sequence[np.dtype], x: Sequence[str], options: Mapping[str, Any]
+    code: IrBuilder,
+    name: str,
+    dtypes: Sequence[np.dtype],
+    x: Sequence[str],
+    options: Mapping[str, Any],
 ) -> str:
-    """One primitive on operands `x` of those types."""
-    dtype = dtypes[-1]
-    kind, column = packet(scalar_type(dtype)), "fiu".find(dtype.kind)
+    """Emits the primitive `name` on the operands `x`, of those types, and returns its result.
 
-    def again(name: str, *operands: str) -> str:
+    `options` are the primitive's parameters in the jaxpr.
+    """
+    dtype = dtypes[-1]
+    ir_type = packet(scalar_type(dtype))
+    column = {"f": 0, "i": 1}.get(dtype.kind, 2)
+
+    def emit(name: str, *operands: str) -> str:
         return apply(code, name, [dtype], operands, {})
 
     if name in _BINARY and _BINARY[name][column]:
-        return code(f"{_BINARY[name][column]} {kind} {x[0]}, {x[1]}")
+        return code(f"{_BINARY[name][column]} {ir_type} {x[0]}, {x[1]}")
     if name in _COMPARISONS:
-        return code.mask(code(f"{_COMPARISONS[name][column]} {kind} {x[0]}, {x[1]}"))
+        return code.mask(code(f"{_COMPARISONS[name][column]} {ir_type} {x[0]}, {x[1]}"))
     if name in _INTRINSICS and dtype.kind == "f":
-        return code.call(f"llvm.{_INTRINSICS[name]}.v{LANES}f32", kind, *((kind, a) for a in x))
+        return code.call(
+            f"llvm.{_INTRINSICS[name]}.v{LANES}f32", ir_type, *((ir_type, a) for a in x)
+        )
     one = constant(1, dtype)
     match name:
         case "stop_gradient" | "copy":
             return x[0]
         case "select_n" if dtypes[0].kind == "b":
-            return code.select(x[0], kind, x[2], x[1])
+            return code.select(x[0], ir_type, x[2], x[1])
         case "max" | "min":  # one instruction, which yields the second if either is NaN
-            return code.select(again("gt" if name == "max" else "lt", *x), kind, *x)
+            return code.select(emit("gt" if name == "max" else "lt", *x), ir_type, *x)
         case "clamp":
-            return again("min", again("max", x[1], x[0]), x[2])
+            return emit("min", emit("max", x[1], x[0]), x[2])
         case "neg" if dtype.kind == "f":
-            return code(f"fneg {kind} {x[0]}")
+            return code(f"fneg {ir_type} {x[0]}")
         case "neg":
-            return again("sub", "zeroinitializer", x[0])
+            return emit("sub", "zeroinitializer", x[0])
         case "abs":
-            return again("max", x[0], again("neg", x[0]))
+            return emit("max", x[0], emit("neg", x[0]))
         case "sign":
             negative = code.select(
-                again("lt", x[0], "zeroinitializer"), kind, constant(-1, dtype), x[0]
+                emit("lt", x[0], "zeroinitializer"), ir_type, constant(-1, dtype), x[0]
             )
-            return code.select(again("gt", x[0], "zeroinitializer"), kind, one, negative)
+            return code.select(emit("gt", x[0], "zeroinitializer"), ir_type, one, negative)
         case "not":
-            return again("xor", x[0], EVERY_LANE)
+            return emit("xor", x[0], EVERY_LANE)
         case "square":
-            return again("mul", x[0], x[0])
+            return emit("mul", x[0], x[0])
         case "rsqrt":
-            return again("div", one, again("sqrt", x[0]))
+            return emit("div", one, emit("sqrt", x[0]))
         case "integer_pow":
-            power = reduce(lambda a, b: again("mul", a, b), [x[0]] * abs(options["y"]) or [one])
-            return power if options["y"] >= 0 else again("div", one, power)
+            factors = [x[0]] * abs(options["y"])
+            power = reduce(lambda a, b: emit("mul", a, b), factors) if factors else one
+            return power if options["y"] >= 0 else emit("div", one, power)
         case "round":
             mode = "roundeven" if options["rounding_method"] else "round"
-            return code.call(f"llvm.{mode}.v{LANES}f32", kind, (kind, x[0]))
+            return code.call(f"llvm.{mode}.v{LANES}f32", ir_type, (ir_type, x[0]))
         case "reverse_bits":
-            return code.call(f"llvm.bitreverse.v{LANES}i32", kind, (kind, x[0]))
+            return code.call(f"llvm.bitreverse.v{LANES}i32", ir_type, (ir_type, x[0]))
         case "bitcast_convert_type":
-            return code(f"bitcast {kind} {x[0]} to {packet(scalar_type(options['new_dtype']))}")
+            return code(f"bitcast {ir_type} {x[0]} to {packet(scalar_type(options['new_dtype']))}")
         case "convert_element_type":
             return _convert(code, x[0], dtype, np.dtype(options["new_dtype"]))
     raise NotImplementedError(f"{name} on {dtype}")
 
 
-def _convert(code: Code, value: str, old: np.dtype, new: np.dtype) -> str:
+def _convert(code: IrBuilder, value: str, old: np.dtype, new: np.dtype) -> str:
+    """Emits a conversion between 32-bit floats, integers and booleans."""
     if old == new:
         return value
     if old.kind == "b":
@@ -113,9 +126,9 @@ def _convert(code: Code, value: str, old: np.dtype, new: np.dtype) -> str:
     if new.kind == "b":
         return apply(code, "ne", [old], [value, "zeroinitializer"], {})
     if scalar_type(new) == "float":
-        return code(f"{'uitofp' if old.kind == 'u' else 'sitofp'} {WHOLE} {value} to {_FLOAT}")
+        return code(f"{'uitofp' if old.kind == 'u' else 'sitofp'} {INTEGERS} {value} to {_FLOAT}")
     if old.kind == "f":
         # Out of range, the result is poison, which would spread to the lanes in use.
-        whole = code(f"{'fptoui' if new.kind == 'u' else 'fptosi'} {_FLOAT} {value} to {WHOLE}")
-        return code(f"freeze {WHOLE} {whole}")
+        whole = code(f"{'fptoui' if new.kind == 'u' else 'fptosi'} {_FLOAT} {value} to {INTEGERS}")
+        return code(f"freeze {INTEGERS} {whole}")
     return value

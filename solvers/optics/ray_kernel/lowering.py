@@ -1,7 +1,7 @@
-"""Turns the jaxpr of one particle into code for a packet of them.
+"""Translates the jaxpr of one ray, which is JAX's list of its operations, into IR for a packet.
 
 Small arrays are unrolled, into NumPy arrays of operands. Branches and loops run while any lane
-needs them, and a mask keeps the other lanes' values.
+needs them, and a mask keeps the other lanes' values. An `aval` is JAX's record of a shape and type.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,21 +12,31 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
 
-from heliant.solvers.optics.ray_kernel import arithmetic, series
-from heliant.solvers.optics.ray_kernel.code import WHOLE, Code, constant, packet, scalar_type
-from heliant.solvers.optics.ray_kernel.tables import MOST_UNROLLED, Table
+from heliant.solvers.optics.ray_kernel import arithmetic, elementary_functions
+from heliant.solvers.optics.ray_kernel.ir_builder import (
+    INTEGERS,
+    IrBuilder,
+    constant,
+    packet,
+    scalar_type,
+)
+from heliant.solvers.optics.ray_kernel.shared_arrays import MAX_UNROLLED, SharedArray
 
-Value = np.ndarray | Table
+Value = np.ndarray | SharedArray
 
 
 class Lowering:
-    """`words` is how much of the buffer is taken. Large constants go after that."""
+    """Emits the IR of jaxprs, and collects their large constants.
 
-    def __init__(self, code: Code, words: int) -> None:
+    `words` is how much of the shared buffer is already taken. The constants go after that.
+    """
+
+    def __init__(self, code: IrBuilder, words: int) -> None:
         self.code, self._words = code, words
         self.constants: list[np.ndarray] = []
 
     def call(self, closed: ClosedJaxpr, arguments: Sequence[Value], mask: str) -> list[Value]:
+        """Emits a jaxpr for the lanes in `mask`, and returns its outputs."""
         jaxpr = closed.jaxpr
         values: dict[Any, Value] = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, closed.consts, strict=True):
@@ -42,36 +52,39 @@ class Lowering:
         return [read(atom) for atom in jaxpr.outvars]
 
     def operands(self, value: Value) -> np.ndarray:
-        return value.entries(self.code) if isinstance(value, Table) else value
+        """The operand of each entry of a value, loaded from the shared buffer if it lies there."""
+        return value.entries(self.code) if isinstance(value, SharedArray) else value
 
     def flat(self, values: Sequence[Value]) -> list[str]:
         return [operand for value in values for operand in self.operands(value).flat]
 
     def _constant(self, value: Any, aval: Any) -> Value:
+        """A constant as operands or, if it is large, as a new array in the shared buffer."""
         array = np.asarray(value).astype(aval.dtype)
-        if array.size > MOST_UNROLLED and array.dtype.itemsize == 4:
+        if array.size > MAX_UNROLLED and array.dtype.itemsize == 4:
             self.constants.append(array)
             self._words += array.size
-            return Table(self._words - array.size, array.shape, array.dtype)
+            return SharedArray(self._words - array.size, array.shape, array.dtype)
         return _shaped([constant(entry, array.dtype) for entry in array.flat], array.shape)
 
     def _equation(self, equation: JaxprEqn, x: list[Value], mask: str) -> Sequence[Value]:
+        """Emits one operation of a jaxpr, and returns its outputs."""
         name, options = equation.primitive.name, equation.params
         avals: list[Any] = [variable.aval for variable in equation.outvars]
         if name == "cond":
             return self._branch(options["branches"], x, avals, mask)
         if name == "while":
-            return self._repeat(options, x, avals, mask)
+            return self._while_loop(options, x, avals, mask)
         if name == "jit" and options["name"] == "reverse_bits":
             name = "reverse_bits"
         if name in ("jit", "closed_call", "custom_jvp_call"):
             return self.call(options.get("jaxpr") or options["call_jaxpr"], x, mask)
-        if name == "dynamic_slice" and isinstance(x[0], Table):
+        if name == "dynamic_slice" and isinstance(x[0], SharedArray):
             return [x[0].window(self.code, self.flat(x[1:]), options["slice_sizes"])]
         if name == "slice":
             steps = options["strides"] or [1] * len(x[0].shape)
             part = tuple(map(slice, options["start_indices"], options["limit_indices"], steps))
-            return [x[0].entries(self.code, part) if isinstance(x[0], Table) else x[0][part]]
+            return [x[0].entries(self.code, part) if isinstance(x[0], SharedArray) else x[0][part]]
 
         arrays = [self.operands(value) for value in x]
         if (moved := _rearranged(name, arrays, options, avals[0].shape)) is not None:
@@ -79,8 +92,10 @@ class Lowering:
         inputs: list[Any] = [atom.aval for atom in equation.invars]
 
         def element(operands: tuple[str, ...]) -> str:
-            if name in series.BY_PRIMITIVE:
-                return self.flat(self.call(_series(name), [_shaped(operands, ())], mask))[0]
+            if name in elementary_functions.BY_PRIMITIVE:
+                return self.flat(self.call(_elementary_jaxpr(name), [_shaped(operands, ())], mask))[
+                    0
+                ]
             return arithmetic.apply(self.code, name, [a.dtype for a in inputs], operands, options)
 
         columns = (array.flat for array in np.broadcast_arrays(*arrays))
@@ -89,19 +104,21 @@ class Lowering:
     def _branch(
         self, branches: Sequence[ClosedJaxpr], x: list[Value], avals: list[Any], mask: str
     ) -> list[np.ndarray]:
+        """Emits `lax.cond` or `lax.switch`. A branch that no lane takes is skipped."""
         code, (index,) = self.code, self.flat(x[:1])
         results = _Variables(code, avals)
         by_length = sorted(enumerate(branches), key=lambda branch: len(branch[1].eqns))
         for rank, (number, branch) in enumerate(by_length):
-            chosen = code.mask(code(f"icmp eq {WHOLE} {index}, splat (i32 {number})"))
+            chosen = code.mask(code(f"icmp eq {INTEGERS} {index}, splat (i32 {number})"))
             taken = code.both(chosen, mask)
             with code.only_if(code.any(taken) if branch.eqns else "true"):
                 results.write(self.flat(self.call(branch, x[1:], taken)), taken if rank else None)
         return results.read()
 
-    def _repeat(
+    def _while_loop(
         self, options: Mapping[str, Any], x: list[Value], avals: list[Any], mask: str
     ) -> list[np.ndarray]:
+        """Emits `lax.while_loop`, which repeats until every lane has finished."""
         code, first = self.code, options["cond_nconsts"]
         second = first + options["body_nconsts"]
         carried = _Variables(code, avals)
@@ -109,28 +126,30 @@ class Lowering:
         with code.loop() as go_on_if:
             state = carried.read()
             (unfinished,) = self.flat(self.call(options["cond_jaxpr"], [*x[:first], *state], mask))
-            going = code.both(unfinished, mask)
-            go_on_if(code.any(going))
-            after = self.call(options["body_jaxpr"], [*x[first:second], *state], going)
-            carried.write(self.flat(after), going)
+            active = code.both(unfinished, mask)
+            go_on_if(code.any(active))
+            after = self.call(options["body_jaxpr"], [*x[first:second], *state], active)
+            carried.write(self.flat(after), active)
         return carried.read()
 
 
 class _Variables:
     """Values that outlive a block. LLVM moves them back into registers."""
 
-    def __init__(self, code: Code, avals: Sequence[Any]) -> None:
+    def __init__(self, code: IrBuilder, avals: Sequence[Any]) -> None:
         self._code, self._avals = code, avals
         kinds = [packet(scalar_type(aval.dtype)) for aval in avals for _ in range(aval.size)]
         self._slots = [(kind, code.variable(kind, "zeroinitializer")) for kind in kinds]
 
     def write(self, operands: Sequence[str], mask: str | None) -> None:
+        """Stores the operands in the lanes of `mask`, or in all lanes if it is None."""
         code = self._code
         for (kind, slot), new in zip(self._slots, operands, strict=True):
             value = new if mask is None else code.select(mask, kind, new, code.load(kind, slot))
             code.store(kind, value, slot)
 
     def read(self) -> list[np.ndarray]:
+        """Loads the values, each in its shape."""
         loaded = (self._code.load(kind, slot) for kind, slot in self._slots)
         return [_shaped([next(loaded) for _ in range(a.size)], a.shape) for a in self._avals]
 
@@ -161,6 +180,6 @@ def _rearranged(
 
 
 @cache
-def _series(name: str) -> ClosedJaxpr:
+def _elementary_jaxpr(name: str) -> ClosedJaxpr:
     with jax.enable_x64(False):
-        return jax.make_jaxpr(series.BY_PRIMITIVE[name])(np.float32(0))
+        return jax.make_jaxpr(elementary_functions.BY_PRIMITIVE[name])(np.float32(0))

@@ -1,29 +1,36 @@
-"""Short lists of particles or deposits, to which a packet adds the lanes that it chooses."""
+"""Emits IR for short queues of rays or deposits, to which a packet adds some of its lanes.
+
+This is stream compaction: the chosen lanes are stored with no gaps, so later packets are full.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from heliant.solvers.optics.ray_kernel.code import LANES, Code, packet, whole_numbers
+from heliant.solvers.optics.ray_kernel.ir_builder import LANES, IrBuilder, integer_vector, packet
 
 
 class Queues:
-    """`count` lists with the same fields. Each field is one array, in which they follow on."""
+    """Several queues with the same fields, each with `room` for that many entries.
 
-    def __init__(self, code: Code, scalars: Sequence[str], room: int, count: int = 1) -> None:
+    Each field is one array, in which the queues follow one another. A method's `queue` and `place`
+    are IR operands, so are known only when the kernel runs.
+    """
+
+    def __init__(self, code: IrBuilder, scalars: Sequence[str], room: int, count: int = 1) -> None:
         self._code, self._stride = code, room + LANES
         self._sizes = code.variable(f"<{count} x i32>", "zeroinitializer")
         self._fields = [(s, code.variable(f"[{count * self._stride} x {s}]")) for s in scalars]
         # For each mask, the lanes that are set, and then the rest.
         unset = 1 - (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1)
-        rows = ", ".join(map(whole_numbers, unset.argsort(axis=1, kind="stable")))
+        rows = ", ".join(map(integer_vector, unset.argsort(axis=1, kind="stable")))
         code.globals[f"@orders = private constant [{2**LANES} x {packet('i32')}] [{rows}]"] = None
 
     def size(self, queue: str = "0") -> str:
         return self._code.load("i32", self._code.offset(self._sizes, queue))
 
     def rewind(self, queue: str = "0") -> None:
-        """Empties it. Its entries can still be read, until they are overwritten in order."""
+        """Empties a queue. Its entries can still be read, until they are overwritten in order."""
         self._code.store("i32", "0", self._code.offset(self._sizes, queue))
 
     def packet_at(self, place: str, queue: str = "0") -> list[str]:
@@ -33,11 +40,12 @@ class Queues:
         return [self._code.load(s, pointer) for s, pointer in self._pointers(place, queue)]
 
     def append(self, fields: Sequence[str], mask: str, queue: str = "0") -> None:
-        code, whole = self._code, packet("i32")
+        """Adds the lanes in `mask` to the end of a queue, in their order."""
+        code, integers = self._code, packet("i32")
         with code.only_if(code.any(mask)):
             size, bits = self.size(queue), code.bits(mask)
-            order = code.load(whole, code.offset("@orders", bits, whole))
-            sources = [code(f"extractelement {whole} {order}, i32 {i}") for i in range(LANES)]
+            order = code.load(integers, code.offset("@orders", bits, integers))
+            sources = [code(f"extractelement {integers} {order}, i32 {i}") for i in range(LANES)]
             for (scalar, pointer), values in zip(self._pointers(size, queue), fields, strict=True):
                 kind, packed = packet(scalar), "poison"
                 for lane, source in enumerate(sources):  # LLVM sees one permutation in these

@@ -1,3 +1,5 @@
+"""The acceptance study, against ideal concentrators and the geometry of shadows."""
+
 import json
 
 import numpy as np
@@ -38,13 +40,13 @@ def test_a_shadow_slides_off_the_target_as_geometry_says(azimuth):
 def test_the_command_gives_each_subcell_and_the_power(command, tmp_path):
     quick = "--set=optics.rays=100000", "--set=cell.type=lumped", "--unset=cell.grid"
     status, output, _ = command("acceptance", "hcpv-module-cstc", *quick, "--points=15", "--json")
-    found = json.loads(output)["acceptance"]
+    reported = json.loads(output)["acceptance"]
     assert status == 0
     # A lumped cell's power follows its weakest subcell.
-    top, middle = (found["subcells"][name]["half_angle_deg"] for name in ("top", "middle"))
-    assert min(top, middle) - 0.03 < found["power"]["half_angle_deg"] < max(top, middle)
-    assert found["cap"] == pytest.approx(
-        700**0.5 * np.sin(np.radians(found["half_angle_deg"])), rel=1e-3
+    top, middle = (reported["subcells"][name]["half_angle_deg"] for name in ("top", "middle"))
+    assert min(top, middle) - 0.03 < reported["power"]["half_angle_deg"] < max(top, middle)
+    assert reported["cap"] == pytest.approx(
+        700**0.5 * np.sin(np.radians(reported["half_angle_deg"])), rel=1e-3
     )
     folder = tmp_path / "results" / "hcpv-module-cstc-acceptance"
     table = np.genfromtxt(folder / "acceptance.csv", delimiter=",", names=True)

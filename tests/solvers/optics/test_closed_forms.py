@@ -1,3 +1,5 @@
+"""The tracer against closed forms: Fresnel's equations, Beer's law and paraxial imaging."""
+
 import jax
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scenes import WINDOW, optics, square
 
 
 def fresnel(angle, index):
+    """The unpolarised reflectance from air, and the angle of refraction. Angles are in radians."""
     inside = np.arcsin(np.sin(angle) / index)
     s = np.sin(angle - inside) / np.sin(angle + inside)
     p = np.tan(angle - inside) / np.tan(angle + inside)

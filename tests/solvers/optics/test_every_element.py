@@ -40,6 +40,7 @@ def results(case):
 
 
 def budget(results):
+    """The share of the sunlight in each loss channel, and on the target."""
     losses = {k: v for k, v in results.under("optics.losses").items() if not k.endswith("_error")}
     return losses | {"target": results["optics.efficiency"]}
 
@@ -74,7 +75,7 @@ def test_no_light_gets_brighter_than_the_etendue_allows(case):
 def test_neither_batches_nor_workers_change_a_count(case, results, monkeypatch):
     runner = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(runner, "cores", lambda: 3)
-    monkeypatch.setattr(runner, "_ROUND", 5003)
+    monkeypatch.setattr(runner, "_RAYS_PER_CALL", 5003)
     other = heliant.run(case)
     assert other.under("optics") == results.under("optics")
     np.testing.assert_array_equal(*(r.records["flux_maps"].irradiance for r in (other, results)))
@@ -97,8 +98,8 @@ def test_the_error_bars_cover_the_truth(case):
 
 
 def test_its_gradient_agrees_with_differences(case):
-    own = case["optics"]["elements"][0]
-    keys = [f"optics.elements.it.{key}" for key in own if key in DIFFERENTIATED][:2]
+    element = case["optics"]["elements"][0]
+    keys = [f"optics.elements.it.{key}" for key in element if key in DIFFERENTIATED][:2]
     keys += ["sun.off_axis_deg.0", "optics.target.width_mm"][: 3 - len(keys)]
     results = heliant.grad(case, {"optics.gradient_rays": 2**21}, wrt=keys)
     model = heliant.check(case, {"optics.rays": 2**20, "optics.seed": 5})

@@ -17,7 +17,7 @@ WHOLE, HOLE = block(5, 5, (0, 4)), block(3, 3, (1, 3))
 
 
 def pile(*indices, degrees=0.0):
-    """What passes through media of those indices, for light that is depolarised at each face."""
+    """The transmittance through media of those indices, if each face depolarises the light."""
     n = np.array(indices)
     cosines = np.sqrt(1 - (np.sin(np.radians(degrees)) / n) ** 2)
     s, p = (np.diff(y) / (y[1:] + y[:-1]) for y in (n * cosines, n / cosines))
@@ -39,6 +39,7 @@ def window(z_mm, width=4, **keys):
 
 
 def efficiency(*elements):
+    """The optical efficiency of those elements, after a check that no light leaks."""
     case = optics(*elements, target=(30, 30), rays=2**17)
     case["materials"]["dense"] = {"type": "constant", "n": 2.5}
     results = heliant.run(case)

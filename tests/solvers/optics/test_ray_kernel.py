@@ -9,10 +9,10 @@ import pytest
 from jax import lax
 
 from heliant.core.tree import static
-from heliant.solvers.optics.ray_kernel import Deposit, Swarm, tally
+from heliant.solvers.optics.ray_kernel import Deposit, RayKernel, tally
 
 
-class Mapped(Swarm):
+class Mapped(RayKernel):
     """Applies a function to each row of a table."""
 
     table: np.ndarray
@@ -30,6 +30,8 @@ class Mapped(Swarm):
 
 
 def collatz(a, b):
+    """The length of a Collatz sequence: a loop and a branch that differ between lanes."""
+
     def step(state):
         n, count = state
         return lax.cond(n & 1 == 0, lambda: n >> 1, lambda: 3 * n + 1), count + 1
@@ -64,8 +66,8 @@ def test_a_function_has_the_values_that_xla_gives(name):
     np.testing.assert_allclose(ours, expected, rtol=2e-6, atol=4e-6)
 
 
-class Countdown(Swarm):
-    """Particle n lives for n % 64 + 1 steps, and deposits at each."""
+class Countdown(RayKernel):
+    """Ray n lives for n % 64 + 1 steps, and deposits at each."""
 
     scale: float
 
@@ -82,15 +84,16 @@ class Countdown(Swarm):
 
 
 def visits(first, last):
+    """The number of deposits that `Countdown` should make in each bin."""
     counts = (np.arange(first, last)[:, None] % 64 >= np.arange(64)).sum(axis=0)
     return np.where(np.arange(64) == 7, 0, counts)
 
 
 @pytest.mark.parametrize(("first", "last", "cores"), [(0, 0, 1), (3, 8, 2), (5, 30_001, 3)])
-def test_every_particle_takes_each_of_its_steps_once(monkeypatch, first, last, cores):
+def test_every_ray_takes_each_of_its_steps_once(monkeypatch, first, last, cores):
     module = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(module, "cores", lambda: cores)
-    monkeypatch.setattr(module, "_ROUND", 4001)
+    monkeypatch.setattr(module, "_RAYS_PER_CALL", 4001)
     sums = tally(Countdown(3.0), first, last)["visits"]
     np.testing.assert_array_equal(sums, visits(first, last)[:, None] * [1, 9])
 

@@ -1,9 +1,11 @@
+"""The Sobol points are SciPy's, and stay stratified once they are scrambled."""
+
 import jax
 import numpy as np
 from scipy.stats import kstest, qmc
 
 from heliant.solvers.optics import sampling
-from heliant.solvers.optics.ray_kernel.series import reverse_bits
+from heliant.solvers.optics.ray_kernel.elementary_functions import reverse_bits
 
 KEYS = sampling.scrambles(np.uint32(0))
 

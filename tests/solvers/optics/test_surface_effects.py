@@ -10,6 +10,7 @@ COVER = "optics.elements.cover"
 
 
 def dish(**keys):
+    """The results of a small, perfect dish of 1 m focal length, with those keys changed."""
     mirror = {"name": "dish", "type": "parabolic_dish", "aperture": square(10), "reflectance": 1.0}
     case = optics(
         mirror | {"z_mm": -1000, "focal_length_mm": 1000} | keys, target=(100, 100), rays=2**20
@@ -43,7 +44,7 @@ def test_tilting_a_window_is_tilting_the_sun():
         assert tilted[key] == pytest.approx(slanting[key], rel=2e-3)
 
 
-def test_soiling_takes_its_share_into_a_bin_of_its_own():
+def test_soiling_takes_its_share_into_a_separate_loss_channel():
     results = heliant.run(WINDOW, {f"{COVER}.soiling": 0.07})
     assert results["optics.losses.cover.soiling"] == pytest.approx(0.07, abs=1e-4)
     assert results["optics.efficiency"] == pytest.approx(0.93 * 0.96 / 1.04, abs=2e-4)
@@ -99,7 +100,7 @@ def test_the_cells_reflectance_depends_on_what_lies_on_it(z_mm, index):
     ] == pytest.approx(absorbed, abs=3e-4)
 
 
-def test_a_beam_that_misses_is_found_beside_the_target():
+def test_a_beam_that_misses_is_mapped_beside_the_target():
     results = heliant.run(BARE, {"sun.off_axis_deg": [-4, 2]})
     spot = results["optics.spill.x_mm"], results["optics.spill.y_mm"]
     np.testing.assert_allclose(spot, -200 * np.tan(np.radians([-4, 2])), rtol=0.06)
@@ -109,7 +110,7 @@ def test_a_beam_that_misses_is_found_beside_the_target():
     assert results["optics.spill.peak_w_m2"] > 3e5
 
 
-def test_smr_is_one_in_bare_sunlight_and_shows_a_lenss_colours():
+def test_smr_is_one_in_bare_sunlight_and_shows_chromatic_aberration():
     bare = heliant.run(BARE, {"optics.elements": []})
     assert bare["optics.smr.top_to_middle"] == pytest.approx(1, abs=1e-9)
     focused = heliant.run(BARE)

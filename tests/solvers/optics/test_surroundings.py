@@ -27,6 +27,7 @@ def periodic(case):
 
 
 def slab_transmittance(degrees, n=1.5):
+    """The transmittance (1 − R) / (1 + R) of a clear slab, with all its inner reflections."""
     cos_in = np.cos(np.radians(degrees))
     cos_out = np.sqrt(1 - (1 - cos_in**2) / n**2)
     s, p = (

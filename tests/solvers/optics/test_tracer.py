@@ -1,3 +1,5 @@
+"""A whole trace conserves energy, has honest error bars, and is not compiled twice."""
+
 import numpy as np
 import pytest
 

@@ -16,9 +16,10 @@ _FAR = 2.0  # the ratio of wavelengths beyond which a table says nothing of n
 
 
 def check(case: Case) -> Iterator[str]:
-    """A warning for each of the user's materials whose n or k is held beyond its range.
+    """Warns of each of the user's materials whose n or k keeps its last value beyond its data.
 
-    The ready materials are left out, since their ends were chosen to be held.
+    It raises a `CaseError` if most of the light lies far outside the data for n. The ready
+    materials are left out, since their ends were chosen to be held.
     """
     optics, defined = case.section("optics", Optics), case.sections.get("materials", {})
     names = {

@@ -1,4 +1,4 @@
-"""Compiles LLVM's text for this processor, and keeps the result beside JAX's own cache."""
+"""Compiles LLVM's IR for this processor, and keeps the machine code beside JAX's own cache."""
 
 import contextlib
 import ctypes
@@ -16,32 +16,37 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-_POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int32
+_POINTER, _INT32 = ctypes.c_void_p, ctypes.c_int32
 # The older linker may put code too far from its constants for short addresses. The newer does not.
 _NEW_LINKER = os.name == "posix"
 _serial = itertools.count()
 _lock = threading.Lock()  # the target machine is shared
 
 
-class Function:
-    """A call releases the interpreter's lock, so threads run it on all cores."""
+class CompiledKernel:
+    """The machine code of a kernel's loop, loaded and ready to call.
+
+    A call releases the interpreter's lock, so threads run it on all cores.
+    """
 
     def __init__(self, text: str) -> None:
         with _lock:
             library = llvm.JITLibraryBuilder().add_object_img(_object_code(text))
             library = library.add_current_process().export_symbol("run")
-            self._library = library.link(_linker(), f"swarm{next(_serial)}")
-        self._run = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _WHOLE, _WHOLE)(self._library["run"])
+            self._library = library.link(_linker(), f"kernel{next(_serial)}")
+        self._run = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _INT32, _INT32)(self._library["run"])
 
     def __call__(
         self, words: np.ndarray, sums: Sequence[np.ndarray], first: int, last: int
     ) -> None:
+        """Adds the rays from `first` up to `last` into `sums`. `words` is the shared buffer."""
         addresses = np.array([array.ctypes.data for array in sums], np.uintp)
         self._run(words.ctypes.data, addresses.ctypes.data, first, last)
 
 
 @cache
 def _processor() -> tuple[str, str]:
+    """The name of this processor, and the list of its features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -65,6 +70,7 @@ def _linker() -> llvm.LLJIT:
 
 
 def _object_code(text: str) -> bytes:
+    """The compiled IR, from the cache if that has a copy whose SHA-256 checksum holds."""
     if not (folder := jax.config.values["jax_compilation_cache_dir"]):
         return _compile(text)
     key = hashlib.sha256(repr((llvmlite.__version__, _processor(), text)).encode()).hexdigest()
@@ -76,14 +82,15 @@ def _object_code(text: str) -> bytes:
     compiled = _compile(text)
     with contextlib.suppress(OSError):  # a full or read-only cache only costs time
         file.parent.mkdir(parents=True, exist_ok=True)
-        handle, draft = tempfile.mkstemp(dir=file.parent)
-        with os.fdopen(handle, "wb") as stream:
+        descriptor, temporary = tempfile.mkstemp(dir=file.parent)
+        with os.fdopen(descriptor, "wb") as stream:
             stream.write(hashlib.sha256(compiled).digest() + compiled)
-        Path(draft).replace(file)
+        Path(temporary).replace(file)
     return compiled
 
 
 def _compile(text: str) -> bytes:
+    """Optimises the IR with a few chosen passes, and emits its machine code."""
     target = _target()
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = target.triple, str(target.target_data)

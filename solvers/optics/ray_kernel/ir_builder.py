@@ -1,4 +1,8 @@
-"""Writes LLVM's text for packets: vectors with one lane for each particle."""
+"""Writes LLVM's intermediate representation (IR) as text, for packets of rays.
+
+A packet is a SIMD vector with one lane for each ray. A mask is a packet that marks some lanes. An
+operand is the text that names a value, such as `%v12`, and a `kind` is the text of its type.
+"""
 
 import re
 import struct
@@ -9,7 +13,7 @@ from itertools import count
 import numpy as np
 
 LANES = 8  # one AVX2 register
-BUFFER = "%numbers"  # that all particles share, and none changes
+BUFFER = "%numbers"  # the numbers that all rays share, and none changes
 
 _OPERAND = re.compile(r"%\w+")
 
@@ -19,31 +23,34 @@ def packet(scalar: str) -> str:
 
 
 # A boolean is a whole lane of ones or zeros, as the processor has it.
-MASK = WHOLE = packet("i32")
+MASK = INTEGERS = packet("i32")
 FLAGS = packet("i1")
 EVERY_LANE = "splat (i32 -1)"
 
 
 def scalar_type(dtype: np.dtype) -> str:
+    """The IR type of one lane. Only booleans and 32-bit numbers are supported."""
     if dtype.kind != "b" and (dtype.itemsize != 4 or dtype.kind not in "fiu"):
         raise NotImplementedError(f"numbers of type {dtype}")
     return "float" if dtype.kind == "f" else "i32"
 
 
 def constant(value: object, dtype: np.dtype) -> str:
+    """The operand of a packet that has that value in every lane."""
     number = np.asarray(value).astype(dtype)
     if dtype.kind == "f":
         return f"splat (float 0x{struct.pack('>d', number).hex()})"
     return f"splat (i32 {-int(number) if dtype.kind == 'b' else number.view(np.int32)})"
 
 
-def whole_numbers(values: Iterable[int]) -> str:
+def integer_vector(values: Iterable[int]) -> str:
+    """The type and the operand of a constant vector of those integers."""
     entries = [f"i32 {value}" for value in values]
     return f"<{len(entries)} x i32> <{', '.join(entries)}>"
 
 
-class Code:
-    """The body of one function. Operands are strings, and types are given beside them."""
+class IrBuilder:
+    """The body of one IR function, built an instruction at a time."""
 
     def __init__(self) -> None:
         self._serial = count()
@@ -54,6 +61,7 @@ class Code:
         self.globals: dict[str, None] = {}  # an ordered set
 
     def text(self, signature: str) -> str:
+        """The finished module, in which the function has that signature."""
         prologue = (f"{name} = {instruction}" for instruction, name in self._prologue.items())
         body = "\n".join([*self._variables, *prologue, *self._lines, "ret void"])
         return "\n".join([*self.globals, f"define void {signature} {{", body, "}"])
@@ -61,7 +69,7 @@ class Code:
     def __call__(self, instruction: str) -> str:
         """Appends an instruction, and returns its result.
 
-        One that depends on no particle goes before the loops instead, and only once.
+        One that depends on no ray goes before the loops instead, and only once.
         """
         if instruction in self._prologue:
             return self._prologue[instruction]
@@ -74,10 +82,12 @@ class Code:
         return name
 
     def call(self, function: str, returns: str, *arguments: tuple[str, str]) -> str:
+        """Calls an LLVM intrinsic. Each argument is a type and an operand."""
         self.globals[f"declare {returns} @{function}({', '.join(t for t, _ in arguments)})"] = None
         return self(f"call {returns} @{function}({', '.join(map(' '.join, arguments))})")
 
     def variable(self, kind: str, value: str | None = None) -> str:
+        """A pointer to a new variable on the stack, with an initial value if one is given."""
         name = f"%v{next(self._serial)}"
         self._variables.append(f"{name} = alloca {kind}, align 64")
         if value is not None:
@@ -91,16 +101,20 @@ class Code:
         self._lines.append(f"store {kind} {value}, ptr {pointer}, align 4")
 
     def offset(self, pointer: str, index: str | int, kind: str = "i32") -> str:
+        """A pointer to the entry `index` of an array of that type."""
         return self(f"getelementptr inbounds {kind}, ptr {pointer}, i32 {index}")
 
     def shuffle(self, kind: str, first: str, second: str, picks: Iterable[int]) -> str:
-        return self(f"shufflevector {kind} {first}, {kind} {second}, {whole_numbers(picks)}")
+        """A vector of the picked lanes, which are numbered through `first` and then `second`."""
+        return self(f"shufflevector {kind} {first}, {kind} {second}, {integer_vector(picks)}")
 
     def splat(self, scalar: str, value: str) -> str:
+        """A packet with one scalar operand in every lane."""
         one = self(f"insertelement {packet(scalar)} poison, {scalar} {value}, i32 0")
         return self.shuffle(packet(scalar), one, "poison", [0] * LANES)
 
     def mask(self, flags: str) -> str:
+        """The mask for a vector of one-bit flags, such as a comparison gives."""
         return self(f"sext {FLAGS} {flags} to {MASK}")
 
     def both(self, mask: str, other: str) -> str:
@@ -110,7 +124,7 @@ class Code:
         return self(f"select {FLAGS} {self._flags(mask)}, {kind} {if_set}, {kind} {if_clear}")
 
     def bits(self, mask: str) -> str:
-        """One bit of an i32 for each lane."""
+        """The mask as an i32, with one bit for each lane."""
         return self(
             f"zext i{LANES} {self(f'bitcast {FLAGS} {self._flags(mask)} to i{LANES}')} to i32"
         )
@@ -120,6 +134,7 @@ class Code:
 
     @contextmanager
     def only_if(self, condition: str) -> Iterator[None]:
+        """Runs its block only if a scalar condition holds."""
         after = self._label()
         self._go_on_if(condition, after)
         yield

@@ -1,4 +1,4 @@
-"""The numbers that all particles share. They lie in one buffer of 32-bit words."""
+"""Emits IR that reads the arrays that all rays share. They lie in one buffer of 32-bit words."""
 
 import math
 from collections.abc import Sequence
@@ -7,23 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from heliant.solvers.optics.ray_kernel import arithmetic
-from heliant.solvers.optics.ray_kernel.code import (
+from heliant.solvers.optics.ray_kernel.ir_builder import (
     BUFFER,
+    INTEGERS,
     LANES,
-    WHOLE,
-    Code,
+    IrBuilder,
     constant,
     packet,
     scalar_type,
 )
 
-OVERREAD = 4  # words past its end
-MOST_UNROLLED = 64  # entries of an array
+OVERREAD = 4  # spare words at the buffer's end, since a look-up loads four at a time
+MAX_UNROLLED = 64  # the largest array whose entries may each get their own instructions
 _INT = np.dtype(np.int32)
 
 
-class Table(NamedTuple):
-    start: int
+class SharedArray(NamedTuple):
+    """The place of one array in the shared buffer."""
+
+    start: int  # words from the beginning of the buffer
     shape: tuple[int, ...]
     dtype: np.dtype
 
@@ -31,10 +33,10 @@ class Table(NamedTuple):
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def entries(self, code: Code, part: tuple[slice, ...] = ()) -> np.ndarray:
-        """The same entries in every lane."""
+    def entries(self, code: IrBuilder, part: tuple[slice, ...] = ()) -> np.ndarray:
+        """The operands of the entries in a fixed slice, which are the same in every lane."""
         scalar, places = scalar_type(self.dtype), np.arange(self.size).reshape(self.shape)[part]
-        if np.size(places) > MOST_UNROLLED:
+        if np.size(places) > MAX_UNROLLED:
             raise NotImplementedError("arithmetic on a whole table")
         loaded = (
             code.load(scalar, code.offset(BUFFER, self.start + int(i))) for i in np.ravel(places)
@@ -43,44 +45,50 @@ class Table(NamedTuple):
             np.shape(places)
         )
 
-    def window(self, code: Code, corner: Sequence[str], shape: Sequence[int]) -> np.ndarray:
-        """`lax.dynamic_slice`, from a corner that differs by lane. It too clamps the corner."""
+    def window(self, code: IrBuilder, corner: Sequence[str], shape: Sequence[int]) -> np.ndarray:
+        """Emits `lax.dynamic_slice` from a corner that differs by lane, and is clamped as in JAX."""
         flat = "zeroinitializer"
         for index, size, extent in zip(corner, self.shape, shape, strict=True):
-            flat = code(f"mul {WHOLE} {flat}, {constant(size, _INT)}")
+            flat = code(f"mul {INTEGERS} {flat}, {constant(size, _INT)}")
             if size > extent:
                 limits = "zeroinitializer", index, constant(size - extent, _INT)
                 flat = code(
-                    f"add {WHOLE} {flat}, {arithmetic.apply(code, 'clamp', [_INT], limits, {})}"
+                    f"add {INTEGERS} {flat}, {arithmetic.apply(code, 'clamp', [_INT], limits, {})}"
                 )
         # Memory is a quicker way out of a vector than one extraction for each lane.
-        parked = code.variable(WHOLE, flat)
+        parked = code.variable(INTEGERS, flat)
         indices = [code(f"load volatile i32, ptr {code.offset(parked, i)}") for i in range(LANES)]
         rows = [code.offset(BUFFER, index) for index in indices]
 
         offsets = np.ravel_multi_index(tuple(np.indices(shape)), self.shape)
-        found: dict[int, str] = {}
+        loaded: dict[int, str] = {}
         for offset in offsets.ravel().tolist():
-            if offset not in found:
+            if offset not in loaded:
                 places = [code.offset(row, self.start + offset) for row in rows]
-                found |= enumerate(_columns(code, places, scalar_type(self.dtype)), offset)
-        return np.array([found[offset] for offset in offsets.flat], object).reshape(shape)
+                loaded |= enumerate(
+                    _gather_four_words(code, places, scalar_type(self.dtype)), offset
+                )
+        return np.array([loaded[offset] for offset in offsets.flat], object).reshape(shape)
 
 
-def _columns(code: Code, places: Sequence[str], scalar: str) -> list[str]:
+def _gather_four_words(code: IrBuilder, places: Sequence[str], scalar: str) -> list[str]:
     """Four words from each lane's place, transposed four lanes at a time as the processor can."""
     loaded = [code.load(f"<4 x {scalar}>", place) for place in places]
     a, b, c, d = (_joined(code, loaded[i::4], 4, scalar) for i in range(4))
 
-    def weave(first: str, second: str, *picks: int) -> str:
+    def interleave(first: str, second: str, *picks: int) -> str:
         lanes = (start + p % 4 + p // 4 * LANES for start in range(0, LANES, 4) for p in picks)
         return code.shuffle(packet(scalar), first, second, lanes)
 
-    halves = [(weave(a, b, *picks), weave(c, d, *picks)) for picks in ((0, 4, 1, 5), (2, 6, 3, 7))]
-    return [weave(*half, *picks) for half in halves for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    halves = [
+        (interleave(a, b, *picks), interleave(c, d, *picks))
+        for picks in ((0, 4, 1, 5), (2, 6, 3, 7))
+    ]
+    return [interleave(*half, *picks) for half in halves for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
 
-def _joined(code: Code, parts: Sequence[str], size: int, scalar: str) -> str:
+def _joined(code: IrBuilder, parts: Sequence[str], size: int, scalar: str) -> str:
+    """Concatenates vectors of that size into one, by pairs."""
     while len(parts) > 1:
         pairs = zip(parts[::2], parts[1::2], strict=True)
         parts = [code.shuffle(f"<{size} x {scalar}>", *pair, range(2 * size)) for pair in pairs]

@@ -1,4 +1,9 @@
-"""Warnings about optics that can be traced, but are probably not what the user meant."""
+"""Warnings about optics that can be traced, but are probably not what the user meant.
+
+Each check is a rule of thumb of our own, from paraxial geometry, and changes no result. A tighter
+threshold would catch more mistakes, and warn of more sound designs. Lengths are in metres, unless a
+name says otherwise.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,11 +31,11 @@ from heliant.solvers.optics.settings import Optics
 _WIDEST_BEAM = 1.25  # over the opening that it should enter, at which a third of it spills
 _WIDEST_HOLLOW_BEAM = 0.6  # for a hollow funnel, which turns back the light near its rim
 _EXIT_RANGE = 0.88, 1.101  # of a secondary's exit over the cell, within which few watts are lost
-_NOTABLE_LOSS = 0.01
+_NOTABLE_LOSS = 0.01  # the share of the light whose loss deserves a warning
 _MEAN_WAVELENGTH = 750 * NM  # of the sunlight that a cell uses
 _NOTABLE_INDEX_CHANGE = 0.005  # which moves a lens's focus by about 1 %
 _OBLIQUE_SLOPE = 0.5  # the tangent of a typical angle, for diffuse light or a static mount
-_MOST_MISSED = 0.25  # where the ready designs lose under 0.15
+_MAX_MISSED = 0.25  # of the concentrated light; the ready designs lose under 0.15
 _BRIGHTEST_GROUND = 20  # over the sky, as for snow under a very clear one
 
 
@@ -41,22 +46,23 @@ class Opening(NamedTuple):
     length: Number
     z: Number
     is_round: bool = False
-    widest_beam: float = _WIDEST_BEAM  # over its width, that it is likely to be meant for
+    widest_beam: float = _WIDEST_BEAM  # the widest that it is likely to be meant for, in its widths
 
 
-class Layout(NamedTuple):
+class OpticalLayout(NamedTuple):
     """The shapes and openings of the elements, as the warnings need them."""
 
     design: Design
     bodies: Sequence[Body]
     openings: list[Opening]
-    narrowest_facets: list[Number | None]
+    narrowest_facets: list[Number | None]  # m, or None for an element with no teeth
 
     def target(self) -> Opening:
+        """The rectangle that bounds the target."""
         outline = self.design.target.outline
         return Opening(2 * outline.half_width, 2 * outline.half_length, 0.0)
 
-    def receivers(self, number: int) -> list[Opening]:
+    def later_openings(self, number: int) -> list[Opening]:
         """The openings that the light of that element may be meant for."""
         elements = self.design.elements
         later = [i for i in range(number + 1, len(elements)) if not isinstance(elements[i], Window)]
@@ -80,18 +86,18 @@ def measure(design: Design) -> tuple[list[Opening], list[Number | None]]:
     return openings, facets
 
 
-def before_tracing(case: Case, layout: Layout) -> Iterator[str]:
+def before_tracing(case: Case, layout: OpticalLayout) -> Iterator[str]:
     """The warnings that follow from the layout alone. Each names the keys to check."""
-    yield from _facing(case, layout)
-    yield from _focus(layout)
-    yield from _neighbours(case, layout)
-    yield from _unit_cell(layout)
-    yield from _ground(case)
+    yield from _facing_warnings(case, layout)
+    yield from _defocus_warnings(layout)
+    yield from _open_boundary_warnings(case, layout)
+    yield from _overhang_warnings(layout)
+    yield from _ground_warnings(case)
     for number, element in enumerate(layout.design.elements):
-        yield from _diffraction(layout, number)
-        yield from _temperature(case, layout, number)
+        yield from _diffraction_warnings(layout, number)
+        yield from _temperature_warnings(case, layout, number)
         if "cell" in case.sections and _stands_on_target(layout.bodies[number]):
-            yield from _exit(element, layout, number)
+            yield from _exit_size_warnings(element, layout, number)
 
 
 def after_tracing(case: Case, summary: Mapping[str, Number]) -> dict[str, bool | Array]:
@@ -108,7 +114,7 @@ def after_tracing(case: Case, summary: Mapping[str, Number]) -> dict[str, bool |
         "Over a quarter of the concentrated light misses the cell, though the sun is on the axis. "
         "Check each element's z_mm, focal_length_mm, shift_mm, tilt_deg and temperature_c."
     )
-    return {message: on_axis & (missed > _MOST_MISSED * (missed + summary["efficiency"]))}
+    return {message: on_axis & (missed > _MAX_MISSED * (missed + summary["efficiency"]))}
 
 
 def _is_hollow(element: Element) -> bool:
@@ -116,16 +122,19 @@ def _is_hollow(element: Element) -> bool:
 
 
 def _is_turned(element: Element) -> bool:
-    """Whether its own x lies nearer to the scene's y than to the scene's x."""
+    """Whether the element's x axis lies nearer to the scene's y than to the scene's x."""
     return abs(math.sin(element.spin())) > 0.5**0.5
 
 
-def _path(element: Element, *keys: str) -> str:
+def _key_path(element: Element, *keys: str) -> str:
     return f"optics.elements.{element.name}.{' and '.join(keys)}"
 
 
-def _facing(case: Case, layout: Layout) -> Iterator[str]:
-    """Only an element that reaches below the target can send light up to it."""
+def _facing_warnings(case: Case, layout: OpticalLayout) -> Iterator[str]:
+    """Warns if the target faces away from the light.
+
+    Only an element that reaches below the target can send light up to it.
+    """
     facing = case.section("optics", Optics).target.facing
     heights = np.array([body.box[:, 2] for body in layout.bodies]).reshape(-1, 2)
     rounding = 1e-6 * np.abs(heights).max(initial=0)
@@ -139,13 +148,16 @@ def _facing(case: Case, layout: Layout) -> Iterator[str]:
     primary = next((i for i, e in enumerate(elements) if not isinstance(e, Window)), None)
     if facing == "up" and primary is not None and not is_above[primary]:
         yield (
-            f"{_path(elements[primary], 'z_mm')} puts it below the cell, which is at z = 0 and "
+            f"{_key_path(elements[primary], 'z_mm')} puts it below the cell, which is at z = 0 and "
             'faces up. Raise it or, for a mirror, set optics.target.facing = "down".'
         )
 
 
-def _focus(layout: Layout) -> Iterator[str]:
-    """A beam of width D and focal length f is D |Δz| / f wide at Δz from its focus."""
+def _defocus_warnings(layout: OpticalLayout) -> Iterator[str]:
+    """Warns if the only focusing element overfills everything that could receive its beam.
+
+    A beam of width D and focal length f is D |Δz| / f wide at Δz from its focus.
+    """
     elements = layout.design.elements
     focusing = [(number, f) for number, e in enumerate(elements) if (f := e.focus()) is not None]
     if len(focusing) != 1:  # two in a row have another focus than either
@@ -162,11 +174,11 @@ def _focus(layout: Layout) -> Iterator[str]:
             ratio = ratios[1] if converges_along_y else ratios[0]
         return float(ratio * abs(float(opening.z) - z) / (focus.focal_length_mm * MM))
 
-    if all(overfill(opening) > opening.widest_beam for opening in layout.receivers(number)):
+    if all(overfill(opening) > opening.widest_beam for opening in layout.later_openings(number)):
         yield (
             f"The focus of {element.name!r} is at z = {z / MM:.4g} mm, so far from the receiver "
             f"that the beam is {overfill(layout.target()):.2g} times as wide as the cell. "
-            f"Check {_path(element, *focus.keys)}."
+            f"Check {_key_path(element, *focus.keys)}."
         )
 
 
@@ -176,7 +188,8 @@ def _stands_on_target(body: Body) -> bool:
     return bool(min(abs(low), abs(high)) < 0.1 * (high - low))
 
 
-def _exit(element: Element, layout: Layout, number: int) -> Iterator[str]:
+def _exit_size_warnings(element: Element, layout: OpticalLayout, number: int) -> Iterator[str]:
+    """Warns if the exit of a secondary on the cell is much larger or smaller than the cell."""
     target, (least, most) = layout.target(), _EXIT_RANGE
     cell_sizes = float(target.width / MM), float(target.length / MM)
     if _is_turned(element):
@@ -188,14 +201,18 @@ def _exit(element: Element, layout: Layout, number: int) -> Iterator[str]:
             if size is not None and not least < size / cell_size < most:
                 effect = "light spills past" if size > cell_size else "light crowds into part of"
                 yield (
-                    f"{_path(element, key)} is {size:.4g} mm where the cell is {cell_size:.4g} mm, "
+                    f"{_key_path(element, key)} is {size:.4g} mm where the cell is {cell_size:.4g} mm, "
                     f"so {effect} the cell. Was it left at another cell's size?"
                 )
                 break
 
 
-def _neighbours(case: Case, layout: Layout) -> Iterator[str]:
-    """Light that walks sideways under a cover goes to the next unit, if there is one."""
+def _open_boundary_warnings(case: Case, layout: OpticalLayout) -> Iterator[str]:
+    """Warns if a module's unit has no neighbours to catch the light that leaves it sideways.
+
+    Over a depth h under a cover of width w, light at an angle θ moves a share h tan θ / w of the
+    width.
+    """
     elements = layout.design.elements
     if not elements:
         return
@@ -207,32 +224,32 @@ def _neighbours(case: Case, layout: Layout) -> Iterator[str]:
     ):
         below = layout.openings[1] if elements[1:] else layout.target()
         slopes = np.abs(np.tan(np.radians(case.section("sun", Sun).off_axis_deg)))
-        is_lit_obliquely = case.conditions.diffuse_w_m2 is not None or _sun_roams(case)
+        is_lit_obliquely = case.conditions.diffuse_w_m2 is not None or _sun_leaves_axis(case)
         # An element with a focus has no use for oblique light in any case.
         if is_lit_obliquely and not any(element.focus() for element in elements):
             slopes = np.maximum(slopes, _OBLIQUE_SLOPE)
-        walk = abs(first.z - below.z) * (slopes[0] / first.width + slopes[1] / first.length)
-        if walk > 2 * _NOTABLE_LOSS:
+        sideways_share = abs(first.z - below.z) * (
+            slopes[0] / first.width + slopes[1] / first.length
+        )
+        if sideways_share > 2 * _NOTABLE_LOSS:
             yield (
                 f"Oblique light passes sideways out of the unit under {elements[0].name!r}, and "
                 'is lost. If the unit has neighbours, set optics.boundary = "periodic".'
             )
 
 
-def _unit_cell(layout: Layout) -> Iterator[str]:
-    """A periodic boundary cuts off whatever lies beyond the first element's aperture."""
+def _overhang_warnings(layout: OpticalLayout) -> Iterator[str]:
+    """Warns of parts beyond the first element's aperture, which a periodic boundary cuts off."""
     elements, target = layout.design.elements, layout.target()
     if not elements or not any(layout.design.periodic):
         return
     half = np.array([target.width, target.length], float) / 2
     parts = [("The target", np.array([-half, half]), True)]
-    parts += [
-        (repr(element.name), body.box[:, :2], isinstance(element, Window))
-        for element, body in zip(elements, layout.bodies, strict=True)
-    ]
-    first = layout.openings[0]
-    middle, period = parts[1][1].mean(axis=0), np.array([first.width, first.length], float)
-    for name, box, is_sheet in parts[:1] + parts[2:]:
+    for element, body in zip(elements[1:], layout.bodies[1:], strict=True):
+        parts.append((repr(element.name), body.box[:, :2], isinstance(element, Window)))
+    first, middle = layout.openings[0], layout.bodies[0].box[:, :2].mean(axis=0)
+    period = np.array([first.width, first.length], float)
+    for name, box, is_sheet in parts:
         low, high = (box - middle) / period
         overhangs = np.maximum(-low, high) > 0.5 + _NOTABLE_LOSS
         # A flat sheet that spans the whole unit is as good as an endless one.
@@ -244,7 +261,8 @@ def _unit_cell(layout: Layout) -> Iterator[str]:
             )
 
 
-def _ground(case: Case) -> Iterator[str]:
+def _ground_warnings(case: Case) -> Iterator[str]:
+    """Warns if the ground sends far more light than its view factor (1 − cos β) / 2 allows."""
     share, tilt = case.conditions.ground_share, case.conditions.tilt_deg
     view = (1 - math.cos(math.radians(tilt))) / 2
     if share and share > _BRIGHTEST_GROUND * view:
@@ -254,30 +272,33 @@ def _ground(case: Case) -> Iterator[str]:
         )
 
 
-def _sun_roams(case: Case) -> bool:
+def _sun_leaves_axis(case: Case) -> bool:
     return "year" in case.chain and case.sections["year"].mount.type != "two_axis"
 
 
-def _diffraction(layout: Layout, number: int) -> Iterator[str]:
+def _diffraction_warnings(layout: OpticalLayout, number: int) -> Iterator[str]:
+    """Warns if a lens's finest teeth would diffract notable light, and that is not traced."""
     lens, width = layout.design.elements[number], layout.narrowest_facets[number]
     if width is None or not isinstance(lens, ToothedLens) or lens.diffraction is not None:
         return
     sizes = np.array(
-        [(opening.width, opening.length) for opening in layout.receivers(number)], float
+        [(opening.width, opening.length) for opening in layout.later_openings(number)], float
     )
-    opening = (sizes[:, int(_is_turned(lens))] if lens.linear else sizes.min(axis=1)).max()
-    angle = opening / 2 / (lens.focal_length_mm * MM)
+    axis_across_grooves = 1 if _is_turned(lens) else 0
+    widths = sizes[:, axis_across_grooves] if lens.linear else sizes.min(axis=1)
+    angle = widths.max() / 2 / (lens.focal_length_mm * MM)
     if (loss := float(diffraction.share_beyond(angle, _MEAN_WAVELENGTH, width))) > _NOTABLE_LOSS:
         yield (
-            f"Diffraction at teeth as fine as {_path(lens, 'pitch_mm')} would cost about "
+            f"Diffraction at teeth as fine as {_key_path(lens, 'pitch_mm')} would cost about "
             f"{min(loss, 0.5):.0%} of the light, and is not traced. Set its diffraction = true."
         )
 
 
-def _temperature(case: Case, layout: Layout, number: int) -> Iterator[str]:
+def _temperature_warnings(case: Case, layout: OpticalLayout, number: int) -> Iterator[str]:
+    """Warns of a temperature that has no effect, or of a lens far from the air's temperature."""
     element, setting = layout.design.pairs()[number]
     dn_dt = max((abs(material.dn_dt_per_k) for material in setting.materials.values()), default=0)
-    key = _path(element, "temperature_c")
+    key = _key_path(element, "temperature_c")
     if element.temperature_c is not None:
         if not dn_dt:
             yield f"{key} changes no index: its materials have no dn_dt_per_k."

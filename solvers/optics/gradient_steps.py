@@ -1,0 +1,100 @@
+"""Decides which keys of a case change the trace, and how far `derivatives` may step each.
+
+A key is given by its dotted path, and its step is in its own unit. These steps are only upper
+limits, which pilot traces then reduce.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import jax
+import numpy as np
+from pydantic import ValidationError
+
+from heliant.core.case import Case
+from heliant.core.config import as_tables
+from heliant.solvers.optics.derivatives import StepDirection
+from heliant.solvers.optics.settings import Optics
+
+_TRACED_PREFIXES = (
+    "optics.",
+    "sun.",
+    "materials.",
+    "cell.width_mm",
+    "cell.length_mm",
+    "cell.array.gap_mm",
+)
+HORIZON_KEYS = "ground_share", "tilt_deg", "uphill_deg"  # of the conditions, if the first is given
+_LARGEST_SHARE = 0.12  # of a key's value
+# The largest steps by unit: for keys whose zero means nothing special, and for keys that are zero.
+_ABSOLUTE_STEPS = {"_c": 10.0, "_deg": 2.0}
+_STEPS_FROM_ZERO = {"_mm": 1.0, "_mrad": 1.0, "_um": 10.0}
+_OTHER_STEP_FROM_ZERO = 0.02
+
+
+def changes_the_trace(case: Case, path: str) -> bool:
+    """Whether the key can move any ray. Others only reweight the same rays."""
+    if path in (f"conditions.{key}" for key in HORIZON_KEYS):
+        return case.conditions.ground_share is not None
+    return path.startswith(_TRACED_PREFIXES)
+
+
+def zoned_element(case: Case, path: str) -> int | None:
+    """The index of the element of which this key shapes one zone, or None."""
+    for number, element in enumerate(case.section("optics", Optics).elements):
+        if path.startswith(f"optics.elements.{element.name}.{element.zoned_key}."):
+            return number
+    return None
+
+
+def directions(case: Case, paths: Sequence[str]) -> Iterator[StepDirection]:
+    """The directions in which to step those keys. An element's zones share one.
+
+    `case` has concrete numbers, though perhaps not the latest.
+    """
+    values, owners = case.numbers(), [zoned_element(case, path) for path in paths]
+    for number, (path, owner) in enumerate(zip(paths, owners, strict=True)):
+        step = _largest_step(path, values.get(path, 0.0))
+        if owner is None:
+            low, high = (_limit(case, path, values.get(path), sign * step) for sign in (-1, 1))
+            yield StepDirection(np.array([number]), None, step, low, high)
+        elif number == owners.index(owner):
+            members = np.flatnonzero([other == owner for other in owners])
+            zones = np.array([int(paths[i].rpartition(".")[2]) for i in members.tolist()])
+            yield StepDirection(members, zones, step, -np.inf, np.inf)
+
+
+def _largest_step(path: str, value: float) -> float:
+    """The largest step of a key, from its value and the unit that ends its name."""
+    name = next(part for part in reversed(path.split(".")) if not part.isdigit())
+    unit = "_" + name.rpartition("_")[2]
+    if unit in _ABSOLUTE_STEPS:
+        return _ABSOLUTE_STEPS[unit]
+    if value:
+        return _LARGEST_SHARE * abs(value)
+    return _STEPS_FROM_ZERO.get(unit, _OTHER_STEP_FROM_ZERO)
+
+
+def _limit(case: Case, path: str, value: float | None, step: float) -> float:
+    """The farthest valid value in the direction of `step`, or ±∞ if the whole step is valid."""
+    if value is None or path.startswith("cell."):
+        return step * np.inf
+    for share in 1, 0.5, 0.25, 0.1, 0.01:
+        if _is_valid_with_same_structure(
+            case, case.with_numbers({path: value + share * step}), path
+        ):
+            return step * np.inf if share == 1 else value + share * step
+    return value
+
+
+def _is_valid_with_same_structure(case: Case, moved: Case, path: str) -> bool:
+    """Whether the moved key passes validation, and changes no element's structure."""
+    name, key, *_ = path.split(".")
+    before, section = case.sections[name], moved.sections[name]
+    section = section[key] if name == "materials" else section
+    with jax.ensure_compile_time_eval():
+        try:
+            section = type(section).model_validate(as_tables(section))
+        except ValidationError:
+            return False
+        pairs = zip(before.elements, section.elements, strict=True) if name == "optics" else ()
+        return all(a.structure() == b.structure() for a, b in pairs)

@@ -1,0 +1,73 @@
+"""The channels in which rays end: the target, or one kind of loss. Each ray ends in exactly one.
+
+A channel is an integer, which indexes the tracer's counts. Those of the whole scene come first, and
+then five for each element. Their names become the result keys `optics.losses.NAME`.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from jax import Array
+
+from heliant.geometry.elements.element import AIR
+from heliant.solvers.optics.design import Design, Part
+
+Index = TypeVar("Index", int, Array)
+
+ALIVE = -1  # no channel yet: the ray travels on
+
+TARGET = 0  # absorbed by the target, so not a loss
+SPILLAGE = 1  # passed the target
+REJECTED = 2  # sent back, away from the target
+TARGET_SHADOW = 3  # met the back of the target
+TARGET_REFLECTION = 4  # reflected by the target, and never came back
+BOUNCE_LIMIT = 5  # still travelling after `optics.max_bounces` steps
+LEAKED = 6  # slipped out of a solid by rounding
+SHADOW = 7  # kept out by `sun.shadow`
+_SCENE_CHANNELS = (
+    "target",
+    "spillage",
+    "rejected",
+    "target_shadow",
+    "target_reflection",
+    "bounce_limit",
+    "leaked",
+    "shadow",
+)
+
+# The causes of loss at an element. `of_element` turns one into a channel.
+ABSORPTION = 0  # in its body, or at its mirror
+REFLECTION = 1  # Fresnel reflection at a clear face
+RISERS = 2  # met a riser or a rounded corner of a tooth
+SHADING = 3  # met the back of its mirror
+SOILING = 4  # absorbed by dirt
+_ELEMENT_CAUSES = "absorption", "reflection", "risers", "shading", "soiling"
+
+
+def of_element(element: Index, cause: int) -> Index:
+    """The channel for one cause of loss at the element with that index."""
+    return len(_SCENE_CHANNELS) + len(_ELEMENT_CAUSES) * element + cause
+
+
+def count(elements: int) -> int:
+    """The number of channels in a scene with that many elements."""
+    return of_element(elements, 0)
+
+
+def losses(design: Design, parts: Sequence[Part]) -> tuple[tuple[int, str], ...]:
+    """The number and the name of each loss channel that light can reach in this design."""
+    excluded = {TARGET} if design.reflectance else {TARGET, TARGET_REFLECTION}
+    channels = [(i, name) for i, name in enumerate(_SCENE_CHANNELS) if i not in excluded]
+    for number, (element, part) in enumerate(zip(design.elements, parts, strict=True)):
+        causes = {
+            ABSORPTION: True,
+            REFLECTION: any({face.behind, face.in_front} != {AIR} for face in part.faces),
+            RISERS: any(face.surface.has_stray_parts for face in part.faces),
+            SHADING: any(face.mirrored for face in part.faces),
+            SOILING: element.soiling is not None,
+        }
+        for cause, is_possible in causes.items():
+            if is_possible:
+                name = f"{element.name}.{_ELEMENT_CAUSES[cause]}"
+                channels.append((of_element(number, cause), name))
+    return tuple(channels)

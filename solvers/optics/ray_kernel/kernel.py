@@ -1,0 +1,41 @@
+"""The interface of a ray kernel: rays step until they end, and add to tallies on their way."""
+
+from abc import abstractmethod
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from heliant.core.tree import Tree
+
+
+class Deposit(Tree):
+    """One ray's addition to a tally: `sums[index] += amounts`, if `where` is true."""
+
+    where: Array
+    index: tuple[Array | int, ...]
+    amounts: tuple[Array, ...]
+
+
+class RayKernel(Tree):
+    """The code for one ray, which `tally` compiles and runs for many.
+
+    Its fields hold the numbers that all rays share. Its methods see one ray, in 32-bit scalars.
+    They may use arithmetic, `lax.cond`, `lax.while_loop`, and rows of the fields by index.
+    """
+
+    @abstractmethod
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each tally, by name. The last axis holds the amounts of a `Deposit`."""
+
+    @abstractmethod
+    def start(self, number: Array) -> Any:
+        """The first state of the ray with that number."""
+
+    @abstractmethod
+    def step(self, state: Any) -> tuple[Any, Array, dict[str, Deposit]]:
+        """The ray's next state, whether it travels on, and its deposit in each tally."""
+
+    def is_stray(self, state: Any) -> Array:
+        """Whether the ray has left the path that most take. For speed, strays share packets."""
+        return jnp.asarray(False)
