@@ -56,6 +56,7 @@ class MeasuredAngularResponse(Measurement):
         return angles, response, reader.finished("angular response")
 
     def series(self, model: Model) -> list[Series]:
+        """The measured curve, with one trial for each angle that is traced."""
         if "optics" not in model.case.chain:
             raise CaseError("file", "is an angular response, and the chain has no optics.")
         angles, response, reading = self._read()

@@ -80,7 +80,7 @@ def _prepare(
     bins: tuple[int, int],
     casts_shadow: bool,
 ) -> list[tuple[Tracer, Beam]]:
-    """The compiled part of `prepare`. It takes only the numbers that it needs, to compile seldom."""
+    """The compiled part of `prepare`. It takes only what it needs, so that it compiles seldom."""
     entrance, towards_sun = design.entrance(), Vector(*sun.direction())
     axis = entrance.placement.direction_out(Vector.of(0.0, 0.0, 1.0))
     half_width = (
@@ -96,17 +96,17 @@ def _prepare(
         shadow: Shadow,
     ) -> tuple[Tracer, Beam]:
         edges = jnp.asarray(spectrum.band_edges())
-        built = scene.build(design, (edges[1:] + edges[:-1]) / 2, casts_shadow)
-        counts = jnp.bincount(slots, length=edges.size - 1)
-        weights = sum_by_band(*spectrum.distribution(), edges) * rays.SLOTS / counts
-        # The entrance's outline is in its element's own frame.
+        band_scene = scene.build(design, (edges[1:] + edges[:-1]) / 2, casts_shadow)
+        slots_by_band = jnp.bincount(slots, length=edges.size - 1)
+        weights = sum_by_band(*spectrum.distribution(), edges) * rays.SLOTS / slots_by_band
+        # The entrance's outline is in its element's frame, which may be spun.
         shadow = shadow.model_copy(
             update={"from_deg": shadow.from_deg - jnp.degrees(entrance.spin)}
         )
         source = rays.RaySource.of(towards, shape, slots, seed, shadow, entrance.outline)
         area = entrance.outline.area() * jnp.maximum(towards.dot(axis), 0)
-        tracer = Tracer(built, source, max_bounces, half_width, weights, bins)
-        return tracer, Beam(irradiance, area, spectrum, counts, half_width)
+        tracer = Tracer(band_scene, source, max_bounces, half_width, weights, bins)
+        return tracer, Beam(irradiance, area, spectrum, slots_by_band, half_width)
 
     beams = [beam(towards_sun, sun.shape, sun.spectrum, dni, slots[0], sun.shadow)]
     if diffuse is not None:

@@ -112,18 +112,17 @@ def _reflect_or_refract(
 
         return when(sigma > 0, bent, vector) if scene.rough else vector
 
-    normal, is_clear_face = (
-        blurred(hit.normal, finish.slope_error, 0, ray.direction),
-        hit.beyond >= 0,
-    )
+    normal = blurred(hit.normal, finish.slope_error, 0, ray.direction)
+    is_clear_face = hit.beyond >= 0
     cosine = normal.dot(ray.direction)
     cos_in = jnp.abs(cosine)
     cos_out_squared = 1 - index_ratio**2 * (1 - cos_in**2)
     cos_out, is_total_reflection = root(cos_out_squared), is_clear_face & (cos_out_squared <= 0)
     reflectance = dielectric_reflectance(cos_in, cos_out, index_ratio)
     if scene.tabulated:
-        # A coating is tabulated from the air, and counts only with air (0) on either side.
-        uses_table = (finish.table >= 0) & (~is_clear_face | (ray.medium * hit.beyond == IN_AIR))
+        # A coating is tabulated from the air, and counts only where there is air.
+        borders_air = (ray.medium == IN_AIR) | (hit.beyond == IN_AIR)
+        uses_table = (finish.table >= 0) & (~is_clear_face | borders_air)
         cos_outside = jnp.where(is_clear_face & (ray.medium != IN_AIR), cos_out, cos_in)
         reflectance = when(
             uses_table,

@@ -39,7 +39,7 @@ class Entrance(Tree):
     spin: Number = 0.0  # radians, by which the placement turns the outline
 
     def spans(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """Its lowest and highest x, and then y, in metres from its element's axis."""
+        """The lowest and highest x, and then y, in metres from the axis of its element."""
         cosine, sine = jnp.cos(self.spin), jnp.sin(self.spin)
         return self.outline.span(cosine, -sine), self.outline.span(sine, cosine)
 
@@ -76,6 +76,7 @@ class Design(Tree):
         return cls(optics.elements, settings, _target(case), reflectance, coating, (x, y))
 
     def pairs(self) -> list[tuple[Element, Setting]]:
+        """The elements, each with its materials and data."""
         return list(zip(self.elements, self.settings, strict=True))
 
     def parts(self) -> tuple[Part, ...]:
@@ -90,7 +91,7 @@ class Design(Tree):
 
 
 def load_elements(case: Case) -> ElementData:
-    """Each element's structure and file data, which need concrete numbers and are read once."""
+    """The structure and file data of each element. They need concrete numbers, so are read once."""
     element_data, width = [], 2 * float(_target(case).outline.half_width)
     for element in case.section("optics", Optics).elements:
         try:

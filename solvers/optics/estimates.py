@@ -62,6 +62,7 @@ class _TracedBeam:
         edges: Edges,
     ) -> None:
         self.beam, self.sums, self.rays = beam, sums, rays
+        # The rays that one replicate launches in each band.
         self._launched = beam.slots / beam.slots.sum() * rays / REPLICATES
         self._concentration_per_ray = beam.area / (
             REPLICATES * self._launched[:, None, None] * bin_areas(edges)
@@ -75,8 +76,8 @@ class _TracedBeam:
             wavelengths,
             beam.irradiance * shares,
         )
-        self.power = self.maps.by_band(jnp.ones_like(shares))
-        self.incident = beam.irradiance * beam.area
+        self.power = self.maps.by_band(jnp.ones_like(shares))  # W/m² in each band
+        self.incident = beam.irradiance * beam.area  # W
 
     def by_channel(self, by_band: Array) -> Array:
         """The total in each channel, as [channel, which of the tracer's two sums, replicate]."""
@@ -181,10 +182,8 @@ def _by_subcell(
         irradiances.append(traced.flux(traced.maps.by_band(_ratio(eqes, eqes.sum(axis=0))))[0])
         beam_currents.append(jax.vmap(traced.by_channel)(currents))
         aperture_currents.append(traced.beam.area * currents.sum(axis=1))
-    (photocurrent, variance), by_channel = (
-        jnp.stack(fluxes).sum(axis=0),
-        jnp.stack(beam_currents).sum(axis=0),
-    )
+    photocurrent, variance = jnp.stack(fluxes).sum(axis=0)
+    by_channel = jnp.stack(beam_currents).sum(axis=0)  # A, [subcell, channel, which sum, replicate]
 
     relative = _ratio(photocurrent, cell.rated_responses(temperature)[:, None, None])
     summary: dict[str, Number] = {
@@ -264,7 +263,7 @@ def _with_error(key: str, replicates: Array) -> dict[str, Number]:
 
 
 def _rms_radius(by_channel: Array, target: Outline) -> Array:
-    """Each replicate's rms distance of the light from the target's centre, in mm.
+    """The rms distance of the light from the target's centre, in mm, for each replicate.
 
     It is √(Σ r² / N), taken to first order about the value of all the replicates together, so that
     a replicate with few rays adds no bias.

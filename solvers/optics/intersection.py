@@ -21,7 +21,7 @@ from heliant.geometry.vector import Vector
 from heliant.solvers.optics.rays import Ray
 from heliant.solvers.optics.scene import IN_AIR, OpticalInterface, Scene, interfaces, media
 
-# What lies beyond a face, where that is not a medium.
+# Markers for what lies beyond a face, where that is not a medium. NEIGHBOUR is a periodic wall.
 NOTHING, MIRROR, MIRROR_BACK, TARGET, TARGET_BACK, NEIGHBOUR = -1, -2, -3, -4, -5, -6
 
 _Integer = Array | int
@@ -78,7 +78,7 @@ def next_intersection(scene: Scene, ray: Ray) -> Intersection:
     in_air, path_per_height = ray.medium == IN_AIR, quotient(1.0, ray.direction.z)
 
     def within_reach(low: Number, high: Number) -> Array:
-        """Whether a ray in the air comes between those heights before its best hit so far."""
+        """Whether a ray in the air comes between those heights before its nearest hit so far."""
         lower, upper = ((z - ray.position.z) * path_per_height for z in (low, high))
         return (
             in_air
@@ -92,10 +92,8 @@ def next_intersection(scene: Scene, ray: Ray) -> Intersection:
         # The cheap faces come first, since their distance may spare the others.
         faces = sorted(element_faces, key=lambda interface: interface.face.surface.costly)
         near = within_reach(*scene.heights[element])
-        for body in {medium for face in faces for medium in (face.in_front, face.behind)} - {
-            IN_AIR
-        }:
-            near |= ray.medium == body
+        for solid in _media_beside(faces) - {IN_AIR}:
+            near |= ray.medium == solid
         nearest = when(near, partial(_intersect_element, scene, faces, ray, nearest), nearest)
     near = within_reach(-2 * scene.tolerance, 2 * scene.tolerance)
     nearest = when(near, partial(_intersect_target, scene, ray, nearest), nearest)
@@ -115,13 +113,17 @@ def next_intersection(scene: Scene, ray: Ray) -> Intersection:
     return select(crosses, Intersection(to_wall, nearest.normal, _pack(NEIGHBOUR, 0, 0)), nearest)
 
 
+def _media_beside(faces: list[OpticalInterface]) -> set[int]:
+    return {medium for face in faces for medium in (face.in_front, face.behind)}
+
+
 def _intersect_element(
     scene: Scene, faces: list[OpticalInterface], ray: Ray, nearest: Intersection
 ) -> Intersection:
     """The nearer of `nearest` and the ray's intersection with the faces of one element."""
     placement = faces[0].placement
     line = placement.point_in(ray.position), placement.direction_in(ray.direction)
-    element_media = {medium for face in faces for medium in (face.in_front, face.behind)}
+    element_media = _media_beside(faces)
     for interface in faces:
         meet = partial(_intersect_face, scene, interface, ray.medium, line, nearest)
         if element_media == {interface.in_front, interface.behind}:
@@ -195,15 +197,10 @@ def _intersect_face(
 
 def _comes_near(surface: Surface, probe: Probe, tolerance: Array | float) -> Array:
     """Whether a ray may meet the surface before anything else."""
-    (low, high), pad, path_per_height = (
-        surface.z_range(),
-        2 * tolerance,
-        quotient(1.0, probe.direction.z),
-    )
-    lower, upper = (
-        (low - pad - probe.origin.z) * path_per_height,
-        (high + pad - probe.origin.z) * path_per_height,
-    )
+    low, high = surface.z_range()
+    pad, path_per_height = 2 * tolerance, quotient(1.0, probe.direction.z)
+    lower = (low - pad - probe.origin.z) * path_per_height
+    upper = (high + pad - probe.origin.z) * path_per_height
     start = jnp.maximum(jnp.minimum(lower, upper), 0)
     end = jnp.minimum(jnp.maximum(lower, upper), probe.reach)
     # A ray that only grazes the range on its way to another face has no need of this one.

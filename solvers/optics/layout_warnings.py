@@ -70,7 +70,7 @@ class OpticalLayout(NamedTuple):
 
 
 def measure(design: Design) -> tuple[list[Opening], list[Number | None]]:
-    """Each element's opening, and the width of its narrowest facet if it has teeth."""
+    """The opening of each element, and the width of its narrowest facet if it has teeth."""
     openings = []
     for element, setting in design.pairs():
         entrance = Entrance(*element.entrance(setting), element.placement(), element.spin())
@@ -201,8 +201,8 @@ def _exit_size_warnings(element: Element, layout: OpticalLayout, number: int) ->
             if size is not None and not least < size / cell_size < most:
                 effect = "light spills past" if size > cell_size else "light crowds into part of"
                 yield (
-                    f"{_key_path(element, key)} is {size:.4g} mm where the cell is {cell_size:.4g} mm, "
-                    f"so {effect} the cell. Was it left at another cell's size?"
+                    f"{_key_path(element, key)} is {size:.4g} mm where the cell is "
+                    f"{cell_size:.4g} mm, so {effect} the cell. Was it left at another cell's size?"
                 )
                 break
 

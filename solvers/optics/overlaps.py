@@ -60,7 +60,7 @@ def _intrudes(body: Body, obstacle: Body, gap: float) -> bool:
 
 
 def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
-    """Each triangle moved back by `depth`, and shrunk so that it stays behind its neighbours."""
+    """The triangles moved back by `depth`, and shrunk to stay behind their neighbours."""
     vectors = area_vectors(corners)
     areas = np.linalg.norm(vectors, axis=1)
     corners, vectors, areas = corners[areas > 0], vectors[areas > 0], areas[areas > 0, None, None]
@@ -83,7 +83,6 @@ def _crosses(corners: np.ndarray, obstacle: Body, gap: float) -> bool:
     probes = _EdgeTracer(
         obstacle.part.faces, transformed(obstacle.part.placement.point_in, chosen), gap / 100
     )
-
     return bool(tally(probes, 0, _SAMPLED_EDGES)["intruding"].item() > _TOLERATED_EDGES)
 
 

@@ -104,6 +104,8 @@ class OpticsStage(IteratedStage, StageWithShapes):
 
     @classmethod
     def cache_key(cls, tables: dict[str, Any]) -> object:
+        """The keys that the optics depend on. The cell's electrical keys are not among them."""
+
         def only(table: dict[str, Any], keys: Iterable[str]) -> list[Any]:
             return [table.get(key) for key in keys]
 
@@ -145,25 +147,20 @@ class OpticsStage(IteratedStage, StageWithShapes):
             message = (
                 "The rays ran out before optics.standard_error was reached. Raise optics.rays."
             )
-            warnings[message] = outcome.summary["efficiency_error"] > 1.001 * optics.standard_error
-        traced_records = (
-            record.replace(symmetry=symmetry.of_light(case))
-            if isinstance(record, FluxMaps)
-            else record
+            allowed = 1.001 * optics.standard_error  # so that rounding raises no warning
+            warnings[message] = outcome.summary["efficiency_error"] > allowed
+        mirrors = symmetry.of_light(case)
+        traced_records = [
+            record.replace(symmetry=mirrors) if isinstance(record, FluxMaps) else record
             for record in outcome.records
-        )
+        ]
+        response = OpticalResponse(Partial(self._retrace, case))
+        summary = outcome.summary | {
+            "rays": count if is_traced(count) else int(count),
+            "depth_mm": _depth_mm(scene.heights),
+        }
         return outcome.replace(
-            records=(
-                *traced_records,
-                self._outlines,
-                OpticalResponse(Partial(self._retrace, case)),
-            ),
-            summary=outcome.summary
-            | {
-                "rays": count if is_traced(count) else int(count),
-                "depth_mm": _depth_mm(scene.heights),
-            },
-            warnings=warnings,
+            records=(*traced_records, self._outlines, response), summary=summary, warnings=warnings
         )
 
     def _differentiable(self, case: Case, probes: Probes | None) -> tuple[Sums, Number]:
@@ -225,10 +222,8 @@ class OpticsStage(IteratedStage, StageWithShapes):
         sun = sun.model_copy(
             update={"off_axis_deg": angles, "shadow": sun.shadow.model_copy(update=shadow)}
         )
-        records = self.solve(
-            case.replace(sections=case.sections | {"sun": sun}), Records({})
-        ).records
-        return Records({}).adding(*records)
+        outcome = self.solve(case.replace(sections=case.sections | {"sun": sun}), Records({}))
+        return Records({}).adding(*outcome.records)
 
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
         named = self._parts.items()

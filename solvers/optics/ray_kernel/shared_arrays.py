@@ -46,7 +46,7 @@ class SharedArray(NamedTuple):
         )
 
     def window(self, code: IrBuilder, corner: Sequence[str], shape: Sequence[int]) -> np.ndarray:
-        """Emits `lax.dynamic_slice` from a corner that differs by lane, and is clamped as in JAX."""
+        """Emits `lax.dynamic_slice` from a corner that differs by lane, clamped as in JAX."""
         flat = "zeroinitializer"
         for index, size, extent in zip(corner, self.shape, shape, strict=True):
             flat = code(f"mul {INTEGERS} {flat}, {constant(size, _INT)}")
