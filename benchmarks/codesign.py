@@ -12,8 +12,8 @@ from scipy.optimize import NonlinearConstraint, minimize
 import heliant
 from heliant.engine.model import Model
 from heliant.studies import design_variables
-from heliant.studies.optimize.journal import Journal
-from heliant.studies.optimize.problem import Box, Evaluation
+from heliant.studies.optimize.journal import SearchJournal
+from heliant.studies.optimize.problem import DesignBounds, DesignEvaluation
 from heliant.studies.study import study_of
 from scoreboard import score
 
@@ -25,43 +25,44 @@ BUDGET = 250  # designs, for the search with no derivatives
 def derivative_free(model: Model, folder: Path) -> np.ndarray:
     """The best objective after each design. COBYQA is SciPy's best for smooth, bounded problems."""
     study = study_of(model, "optimize")
-    box = Box.of(design_variables.resolve(model, study.vary)[1], study.vary)
-    measures = study.measures(model, model.run())
-    aims, found = study.aims(measures, measures.at(model)), {}
-    models = [model.with_keys(settings) for settings, _ in measures.trials]
+    bounds = DesignBounds.of(design_variables.resolve(model, study.vary)[1], study.vary)
+    criteria = study.criteria(model, model.run())
+    goal, tried = study.goal(criteria, criteria.at(model)), {}
+    models = [model.with_keys(settings) for settings, _ in criteria.trials]
 
-    def solve(point: np.ndarray) -> Evaluation:
-        numbers, keys = box.numbers(point), measures.trials[0][1]
+    def solve(point: np.ndarray) -> DesignEvaluation:
+        numbers, keys = bounds.numbers(point), criteria.trials[0][1]
         try:
-            models[:] = [design_variables.moved(own, numbers, relaxed=True) for own in models]
-            figures = np.array(measures([own.evaluate(numbers, keys) for own in models]))
+            models[:] = [design_variables.moved(trial, numbers, relaxed=True) for trial in models]
+            values = np.array(criteria([trial.evaluate(numbers, keys) for trial in models]))
         except heliant.HeliantError:
-            figures = None
-        return Evaluation(figures, np.zeros(0).copy)
+            values = None
+        return DesignEvaluation(values, np.zeros(0).copy)
 
-    journal = Journal(solve, folder / "cobyqa.jsonl")
+    journal = SearchJournal(solve, folder / "cobyqa.jsonl")
 
-    def figures(point: np.ndarray) -> np.ndarray:
-        found[point.tobytes()] = own = journal.figures(point)
-        return np.full(2, np.nan) if own is None else own
+    def values_at(point: np.ndarray) -> np.ndarray:
+        tried[point.tobytes()] = values = journal.criteria(point)
+        return np.full(2, np.nan) if values is None else values
 
-    start = box.scaled([own.value for own in box.handles])
+    start = bounds.scaled([variable.value for variable in bounds.variables])
     minimize(
-        lambda point: -figures(point)[0],
+        lambda point: -values_at(point)[0],
         start,
         method="COBYQA",
         bounds=[(0, 1)] * start.size,
         # Less mass is no fault, and the inequality is the easier problem.
-        constraints=NonlinearConstraint(lambda point: figures(point)[1], 0, aims.limits[0]),
+        constraints=NonlinearConstraint(lambda point: values_at(point)[1], 0, goal.limits[0]),
         options={"maxfev": BUDGET, "initial_tr_radius": 0.08, "final_tr_radius": 1e-3},
     )
-    light = [own is not None and own[1] <= 1.001 * aims.limits[0] for own in found.values()]
+    is_light_enough = [values is not None and values[1] <= 1.001 * goal.limits[0] for values in tried.values()]
     return np.maximum.accumulate(
-        [own[0] if ok else 0 for own, ok in zip(found.values(), light, strict=True)]
+        [values[0] if ok else 0 for values, ok in zip(tried.values(), is_light_enough, strict=True)]
     )
 
 
 def main(folder: Path) -> None:
+    """Designs the parts together, then each alone, and then together with no derivatives."""
     model = heliant.check(CASE)
     vary = study_of(model, "optimize").vary
     whole = heliant.optimize(CASE, out=folder / "together")
@@ -70,21 +71,21 @@ def main(folder: Path) -> None:
 
     assembled = {}
     for part in PARTS:
-        own = {path: bounds for path, bounds in vary.items() if path.startswith(part)}
+        of_part = {path: bounds for path, bounds in vary.items() if path.startswith(part)}
         free = [] if part == "thermal.sink" else ["optimize.subject_to"]
         alone = heliant.optimize(
-            CASE, unset=free, vary=own, max_iterations=15, out=folder / part, report=False
+            CASE, unset=free, vary=of_part, max_iterations=15, out=folder / part, report=False
         )
         print(f"{part} alone: {alone['value']:.2f} ± {alone['value_error']:.2f} W", flush=True)
         assembled |= alone.under("best")
-    measures = study_of(model, "optimize").measures(model, whole)
-    combined = measures.at(heliant.check(CASE, assembled))[0]
+    criteria = study_of(model, "optimize").criteria(model, whole)
+    combined = criteria.at(heliant.check(CASE, assembled))[0]
     print(f"Those four, assembled: {combined:.2f} W")
     for name, design in {"hcpv-module": {}, "The best design": whole.under("best")}.items():
         fine = {"optics.rays": 2**21, "optics.map_bins": [48, 48], "thermal.refinement": 1.0}
         case = (CASE, design | fine, ["cell.mesh"]) if design else ("hcpv-module",)
         print(
-            f"{name}, on the usual meshes: {measures.at(heliant.check(*case))[0]:.2f} W", flush=True
+            f"{name}, on the usual meshes: {criteria.at(heliant.check(*case))[0]:.2f} W", flush=True
         )
 
     record = whole.records["optimization"]
@@ -93,7 +94,7 @@ def main(folder: Path) -> None:
     print(f"COBYQA: {theirs[-1]:.2f} W after {theirs.size} designs, against {ours[-1]:.2f} W")
     for share in 0.5, 0.9, 0.95, 0.99:
         level = ours[0] + share * (max(ours[-1], theirs[-1]) - ours[0])
-        needed = [1 + np.searchsorted(own, level) for own in (ours, theirs)]
+        needed = [1 + np.searchsorted(history, level) for history in (ours, theirs)]
         print(f"Designs to {share:.0%} of the gain: {needed[0]} against {needed[1]}")
         # Each of ours may take a backward pass as well.
         score("solves saved", needed[1] / (2 * needed[0] - 1), at_least=10)

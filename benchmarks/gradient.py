@@ -2,6 +2,7 @@
 
 import resource
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import heliant
@@ -29,36 +30,40 @@ WIRED = {"module.wiring_resistance_ohm": 1e-3}
 
 
 def cost() -> None:
+    """Times a gradient by few keys and by all of them, in units of one solve."""
     model, many = design_variables.resolve(
         heliant.check("hcpv-module", WIRED), [*FEW, f"{LENS}.facet_tilts_deg"]
     )
-    everything = {own.name: own.value for own in [*many, *design_variables.every(model.case)]}
+    everything = {variable.name: variable.value for variable in [*many, *design_variables.all_nonzero(model.case)]}
     forward = timed(lambda: float(model.evaluate(only=[POWER])[POWER]), 3)[0]
     print(f"One solve: {forward:.2f} s")
     for numbers in {key: everything[key] for key in FEW}, everything:
-        seconds = timed(lambda own=numbers: gradient.slopes(model, {POWER: 1.0}, own), 3)[0]
+        seconds = timed(partial(gradient.gradient_of, model, POWER, numbers), 3)[0]
         score(f"solves for the value and {len(numbers)} derivatives", seconds / forward, at_most=4)
 
 
 def accuracy() -> None:
-    found, model = (
+    """Prints each derivative beside a central difference."""
+    results, model = (
         heliant.grad("hcpv-module", WIRED, wrt=list(STEPS)),
         heliant.check("hcpv-module", WIRED),
     )
-    many = model.with_keys({"optics.rays": 2**24})
+    with_more_rays = model.with_keys({"optics.rays": 2**24})
     for key, step in STEPS.items():
-        x, own = model.case.numbers()[key], many if key.startswith(("optics", "sun")) else model
-        low, high = (own.evaluate({key: x + way * step}, [POWER])[POWER] for way in (-1, 1))
-        slope, error = found[f"gradient.{key}"], found[f"gradient_error.{key}"]
-        print(f"{key}: {slope:.5g} ± {error:.1g} against {(high - low) / (2 * step):.5g}")
+        x, differenced = model.case.numbers()[key], with_more_rays if key.startswith(("optics", "sun")) else model
+        low, high = (differenced.evaluate({key: x + sign * step}, [POWER])[POWER] for sign in (-1, 1))
+        derivative, error = results[f"gradient.{key}"], results[f"gradient_error.{key}"]
+        print(f"{key}: {derivative:.5g} ± {error:.1g} against {(high - low) / (2 * step):.5g}")
 
 
 def gigabytes(rays: int) -> float:
+    """The peak memory of this process after one gradient, in GB."""
     heliant.grad(CASES / "fresnel-pyramid.toml", {"optics.rays": rays}, wrt=f"{LENS}.z_mm")
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def memory() -> None:
+    """Checks that a gradient's memory does not grow with the number of rays."""
     peaks = []
     for rays in 2**20, 2**20, 2**25:  # the first fills any cache
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:

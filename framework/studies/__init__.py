@@ -1,1 +1,1 @@
-"""Questions that take many solves of one case."""
+"""Studies that solve one case many times: gradients, optimisation, fits and sweeps."""

@@ -8,33 +8,42 @@ from heliant.report import canvas
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
-_ROOMY = 0.2, 0.14, 0.65, 0.827  # for long tick labels
+# The left, bottom, width and height of axes that leave room for long tick labels.
+_WIDE_MARGIN = 0.2, 0.14, 0.65, 0.827
+_LOG_RANGE = 1e-10  # a logarithmic axis spans at most ten decades
 
 
 def comparisons(results: Results) -> Iterator[Picture]:
-    for record in (own for own in results.records.values() if own.name.startswith("comparison")):
+    """A plot of each `Comparison` record, and one of its residuals if it has any."""
+    for record in results.records.values():
+        if not record.name.startswith("comparison"):
+            continue
         yield _comparison(record)
         if "residual" in record.fields:
-            plot = canvas.axes(record.labels[0], "Model less measured (%)")
-            plot.set_position(_ROOMY)
+            plot = canvas.axes(record.labels[0], "Model − measured (%)")
+            plot.set_position(_WIDE_MARGIN)
             plot.axhline(0, color=canvas.MUTED, linewidth=0.6)
             canvas.dots(plot, record.x, 100 * record.residual, canvas.ACCENT)
             yield canvas.picture(plot, f"{record.title}: the residuals.")
 
 
 def _comparison(record: StoredRecord) -> Picture:
+    """The measured points and the model, in the record's style of plot."""
     if record.style == "parity":
         return canvas.parity(record.measured, record.modelled, f"{record.title}.")
-    plot, shown = canvas.axes(*record.labels), np.abs if record.style == "log" else np.asarray
-    canvas.dots(plot, record.x, shown(record.measured), canvas.INK, "measured")
+    plot = canvas.axes(*record.labels)
+    measured, modelled = record.measured, record.modelled
+    if record.style == "log":
+        measured, modelled = np.abs(measured), np.abs(modelled)
+    canvas.dots(plot, record.x, measured, canvas.INK, "measured")
     style = "+" if record.style == "points" else "-"
     plot.plot(
-        record.x, shown(record.modelled), style, color=canvas.ACCENT, linewidth=1, label="model"
+        record.x, modelled, style, color=canvas.ACCENT, linewidth=1, label="model"
     )
     if record.style == "log":
-        plot.set_position(_ROOMY)
+        plot.set_position(_WIDE_MARGIN)
         plot.set_yscale("log")
-        plot.set_ylim(max(abs(record.measured).min(), 1e-10 * abs(record.measured).max()), None)
+        plot.set_ylim(max(measured.min(), _LOG_RANGE * measured.max()), None)
         plot.yaxis.set_major_formatter("{x:.0e}")
     plot.legend(fontsize=8)
     return canvas.picture(plot, f"{record.title}.")

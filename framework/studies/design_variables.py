@@ -1,4 +1,8 @@
-"""The keys that a study may move continuously."""
+"""Design variables: the numbers of a case that a gradient, an optimisation or a fit varies.
+
+A key is named by its dotted path, such as `optics.elements.lens.z_mm`. Its value is in the unit
+that ends its name, as in the case file.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -14,58 +18,73 @@ from heliant.system.plugins import suggest
 class DesignVariable(NamedTuple):
     """One key, or several that move together and keep their differences."""
 
-    name: str
-    asked: str  # the name that it came from
-    values: Mapping[str, float]
+    name: str  # the paths of its keys, joined by +
+    requested_as: str  # the name that the user gave, which may be that of a whole list
+    values: Mapping[str, float]  # of its keys in the case, by path
 
     @property
     def value(self) -> float:
+        """The variable's value in the case, which is that of its first key."""
         return float(next(iter(self.values.values())))
 
     @property
     def is_count(self) -> bool:
-        return any(isinstance(own, Whole) for own in self.values.values())
+        """Whether it must be a whole number, as the number of fins must."""
+        return any(isinstance(value, Whole) for value in self.values.values())
 
     def at(self, value: float) -> dict[str, float]:
-        return {path: value + (own - self.value) for path, own in self.values.items()}
+        """The value of each of its keys, by path, when the variable has that value."""
+        return {path: value + (start - self.value) for path, start in self.values.items()}
 
 
 def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVariable]]:
-    """A list stands for all its entries. The model returned has any short ones filled out."""
+    """The design variables that those names stand for, and the model that they belong to.
+
+    The name of a list gives one variable for each entry, and `A+B` ties two keys together. Where
+    the case leaves such a list short, the returned model has it at its full length.
+    """
     names = list(dict.fromkeys(names))
     paths = [path.strip() for name in names for path in name.split("+")]
-    if filled := {path: full for path in paths if (full := _filled_out(model.case, path))}:
-        model = model.with_keys(filled)
-    numbers, found = model.case.numbers(), []
+    if full_lists := {path: full for path in paths if (full := _full_list(model.case, path))}:
+        model = model.with_keys(full_lists)
+    numbers = model.case.numbers()
+    variables = []
     for name in names:
         groups = [_entries(model.case, numbers, path.strip()) for path in name.split("+")]
         if len({len(group) for group in groups}) > 1:
             raise CaseError(name, "joins lists of different lengths. Join single entries.")
         for tied in zip(*groups, strict=True):
-            found.append(
-                DesignVariable("+".join(tied), name, {path: numbers[path] for path in tied})
-            )
-    named = [path for handle in found for path in handle.values]
-    for path in named:
-        if named.count(path) > 1:
+            values = {path: numbers[path] for path in tied}
+            variables.append(DesignVariable("+".join(tied), name, values))
+    varied_paths = [path for variable in variables for path in variable.values]
+    for path in varied_paths:
+        if varied_paths.count(path) > 1:
             raise CaseError(path, "is named twice. Name it once.")
-    return model, found
+    return model, variables
 
 
-def every(case: Case) -> list[DesignVariable]:
-    """All that have a relative effect, which a key at zero has not."""
-    free = {k: x for k, x in case.numbers().items() if x and not isinstance(x, Control)}
-    return [DesignVariable(path, path, {path: value}) for path, value in free.items()]
+def all_nonzero(case: Case) -> list[DesignVariable]:
+    """A variable for each continuous key, except solver settings and keys that are zero.
+
+    A key that is zero has no relative sensitivity by which to rank it.
+    """
+    return [
+        DesignVariable(path, path, {path: value})
+        for path, value in case.numbers().items()
+        if value and not isinstance(value, Control)
+    ]
 
 
 def _entries(case: Case, numbers: Mapping[str, float], path: str) -> list[str]:
+    """The paths of a number or of a list's entries. Any other key is refused, with the reason."""
     if isinstance(numbers.get(path), Control):
         raise CaseError(path, "steers a solver, so cannot be differentiated. Leave it out.")
     if path in numbers:
         return [path]
     if entries := [key for key in numbers if key.removeprefix(f"{path}.").isdigit()]:
         return entries
-    table, key = _place(case, path)
+    *parents, key = path.split(".")
+    table = _children(node_at(case, parents))
     if key not in table:
         raise CaseError(path, f"is not a key of this case. {suggest(path, numbers)}")
     if table[key] is None:
@@ -74,18 +93,15 @@ def _entries(case: Case, numbers: Mapping[str, float], path: str) -> list[str]:
     raise CaseError(path, f"{problem} heliant sweep.")
 
 
-def _filled_out(case: Case, path: str) -> list[float] | None:
+def _full_list(case: Case, path: str) -> list[float] | None:
+    """The list at that path at its full length, if its table can extend it."""
     *parents, key = path.split(".")
     owner = node_at(case, parents)
     return owner.filled_out(key) if isinstance(owner, Config) else None
 
 
-def _place(case: Case, path: str) -> tuple[dict[str, Any], str]:
-    *parents, key = path.split(".")
-    return _children(node_at(case, parents)), key
-
-
 def node_at(case: Case, parts: list[str]) -> Any:
+    """The table, list or value at the path that has those parts, or None if there is none."""
     node: Any = case.sections
     for part in parts:
         node = _children(node).get(part)
@@ -93,6 +109,7 @@ def node_at(case: Case, parts: list[str]) -> Any:
 
 
 def _children(node: Any) -> dict[str, Any]:
+    """The keys of a table, or the entries of a list by their names or else their indices."""
     if isinstance(node, tuple):
         return {getattr(child, "name", str(i)): child for i, child in enumerate(node)}
     return dict(node) if isinstance(node, Config | dict) else {}
@@ -104,12 +121,12 @@ def moved(model: Model, numbers: Mapping[str, float], relaxed: bool = False) -> 
     With `relaxed`, a count such as the number of fingers may be fractional. The model then keeps
     its whole count, and `Model.evaluate` must be given the fractional one.
     """
-    case, known = model.case, model.case.numbers()
-    counts = {k: x for k, x in numbers.items() if relaxed and isinstance(known.get(k), Whole)}
+    case, current = model.case, model.case.numbers()
+    counts = {k: x for k, x in numbers.items() if relaxed and isinstance(current.get(k), Whole)}
     if counts:  # the nearest whole counts must fit too
         rounded = {key: float(round(x)) for key, x in counts.items()}
         validate(case.with_numbers({**numbers, **rounded}).as_tables(), case.name)
-    sizes = {key: float(x) for key, x in numbers.items() if key not in counts}
-    other = Model.of(case.with_numbers(sizes).as_tables(), case.name)
-    other.chain.reuse_meshes(model.chain, other.case.with_numbers(counts))
-    return other
+    continuous = {key: float(x) for key, x in numbers.items() if key not in counts}
+    new_model = Model.of(case.with_numbers(continuous).as_tables(), case.name)
+    new_model.chain.reuse_meshes(model.chain, new_model.case.with_numbers(counts))
+    return new_model

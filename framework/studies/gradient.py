@@ -1,4 +1,9 @@
-"""How one result changes with the keys of a case, from one backward pass."""
+"""The gradient of one result by the keys of a case, from reverse-mode differentiation.
+
+One backward (adjoint) pass gives the derivative by every key, in the result's unit over the key's
+unit. A derivative through the optics is a Monte Carlo estimate. So each is held as an array with
+one entry for each independent replicate of the rays, and their spread gives its standard error.
+"""
 
 import dataclasses
 import math
@@ -8,7 +13,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from heliant.core.config import Whole
 from heliant.core.records import REPLICATES
 from heliant.core.stage_roles import StageWithKinks
 from heliant.engine.model import Model
@@ -19,133 +23,186 @@ from heliant.studies.design_variables import DesignVariable
 from heliant.studies.study import Progress, Study, design_study_behind, study_of
 from heliant.system.plugins import suggest
 
-_NUDGE = 1e-3
+Gradient = dict[str, np.ndarray]  # [replicate], by key path or by the name of a variable
+
+_DEFAULT_RESULTS = "module.pmp_w", "cell.pmp_w", "thermal.cell_peak_c", "optics.efficiency"
+# A relative sensitivity below this is the rounding error of terms that cancel, and is set to zero.
+_ROUNDING_ERROR = 1e-14
+# A derivative of zero is checked by changing the key by this fraction, and solving again.
+_CHECK_STEP = 1e-3
+_CHECK_TOLERANCE = 1e-9  # the relative change of the result that still counts as none
 
 
 class Grad(Study):
-    of: str | None = None  # else the last of the usual results that the case has
-    wrt: tuple[str, ...] = ()  # else every key, ranked by its relative effect
+    """The derivatives of one result by keys of the case, as `heliant grad` gives them."""
+
+    of: str | None = None
+    """The result to differentiate. The default is the first that the case has of `module.pmp_w`,
+    `cell.pmp_w`, `thermal.cell_peak_c` and `optics.efficiency`.
+    """
+    wrt: tuple[str, ...] = ()
+    """The paths of the keys to differentiate by. A list stands for all its entries, and `A+B`
+    moves two keys together. The default is every key that is not zero, ranked by relative effect.
+    """
 
     def run(self, model: Model, progress: Progress) -> Results:
-        model, moved = design_variables.resolve(model, self.wrt)
-        moved, of = moved or design_variables.every(model.case), self.of or usual_result(model)
-        numbers = {path: float(x) for handle in moved for path, x in handle.values.items()}
-        if design_study_behind(of):
-            study = study_of(model, of.partition(".")[0])
-            results = study.run(model, progress)
-            progress("Differentiating")
-            found = study.gradient(model, results, numbers)
-        else:
-            results = model.run(progress)
-            if of not in results.summary:
-                raise CaseError(of, f"is not a result of this case. {suggest(of, results.summary)}")
-            progress("Differentiating")
-            found = slopes(model, {of: 1.0}, numbers)
-        each = {own.name: np.sum([found[path] for path in own.values], axis=0) for own in moved}
-        for own in moved:  # what is left of terms that cancel
-            each[own.name] *= (
-                not 0 < abs(each[own.name] * own.value).max() < 1e-14 * abs(results[of])
-            )
-        notes = [n for own in moved for n in _caveats(model, own) if self.wrt]
-        unfit = dict(_unfit(model, of, results[of], moved, each))
-        if unfit and self.wrt:
-            raise CaseError(*next(iter(unfit.items())))
-        notes += [f"{name} {problem}" for name, problem in unfit.items()]
-        moved = [own for own in moved if own.name not in unfit]
-        if idle := [own.name for own in moved if self.wrt and not np.any(each[own.name])]:
-            notes.append(f"{of} does not change with {', '.join(idle)}.")
+        model, variables = design_variables.resolve(model, self.wrt)
+        variables = variables or design_variables.all_nonzero(model.case)
+        of = self.of or _default_result(model)
+        results, gradient = _solve_and_differentiate(model, of, variables, progress)
+
+        failures = dict(_not_differentiable(model, of, results[of], variables, gradient))
+        if failures and self.wrt:
+            raise CaseError(*next(iter(failures.items())))
+        notes = [f"{name} {problem}" for name, problem in failures.items()]
+        variables = [variable for variable in variables if variable.name not in failures]
+        if self.wrt:
+            notes += [note for variable in variables for note in _kink_warnings(model, variable)]
+            if no_effect := [name for name, values in gradient.items() if not np.any(values)]:
+                notes.append(f"{of} does not change with {', '.join(no_effect)}.")
+        summary = _summary(results[of], variables, gradient, ranked=not self.wrt)
         return dataclasses.replace(
             results,
             case={**results.case, "grad": {"of": of, "wrt": list(self.wrt)}},
-            summary={**_summary(results[of], moved, each, not self.wrt), **results.summary},
+            summary={**summary, **results.summary},
             warnings=(*results.warnings, *notes),
         )
 
 
-def usual_result(model: Model) -> str:
-    usual = "module.pmp_w", "cell.pmp_w", "thermal.cell_peak_c", "optics.efficiency"
-    for key in usual:
-        if key.partition(".")[0] in model.chain.stages:
-            return key
-    raise CaseError("--of", "is missing. Name the result to differentiate.")
-
-
 class Linearized:
-    """Some results at one design, solved once, from which any blend's gradient can be pulled."""
+    """A model solved at one design, ready to give the gradient of any weighted sum of `keys`.
+
+    `numbers` are the values, by path, of the case keys to differentiate by. Each gradient costs
+    one backward pass (a vector-Jacobian product), and no further solve.
+    """
 
     def __init__(self, model: Model, keys: Sequence[str], numbers: Mapping[str, float]) -> None:
         def solve(x: dict[str, Array], probes: dict[str, Array]) -> dict[str, Array]:
             return model.evaluate(x, keys, probes)
 
+        # The probes change no result. The ray tracer's backward pass uses their derivatives to
+        # hand back the estimate of each replicate.
         probes = dict.fromkeys(numbers, np.zeros(REPLICATES))
-        found, self._pull = jax.vjp(solve, {k: np.float64(x) for k, x in numbers.items()}, probes)
-        self.values = {key: float(value) for key, value in found.items()}
+        inputs = {path: np.float64(x) for path, x in numbers.items()}
+        values, self._backward_pass = jax.vjp(solve, inputs, probes)
+        self.values = {key: float(value) for key, value in values.items()}
 
-    def slopes(self, weights: Mapping[str, float]) -> dict[str, np.ndarray]:
-        """By key, the derivative that each replicate of the rays found."""
-        wanted = {key: np.float64(weights.get(key, 0)) for key in self.values}
-        mean, sampled = jax.device_get(self._pull(wanted))
-        return {path: mean[path] + own - own.mean() for path, own in sampled.items()}
-
-
-def slopes(
-    model: Model, weights: Mapping[str, float], numbers: Mapping[str, float]
-) -> dict[str, np.ndarray]:
-    solved = Linearized(model, list(weights), numbers)
-    if not all(map(math.isfinite, solved.values.values())):
-        raise SolveError("The solve did not converge while it was differentiated. Try --wrt.")
-    return solved.slopes(weights)
+    def slopes(self, weights: Mapping[str, float]) -> Gradient:
+        """The gradient of Σ weights[key] × result[key], for each replicate of the rays."""
+        cotangents = {key: np.float64(weights.get(key, 0)) for key in self.values}
+        mean, replicates = jax.device_get(self._backward_pass(cotangents))
+        return {path: mean[path] + each - each.mean() for path, each in replicates.items()}
 
 
-def _caveats(model: Model, handle: DesignVariable) -> Iterator[str]:
-    for stage in model.chain.stages.values() if len(handle.values) == 1 else ():
-        if isinstance(stage, StageWithKinks) and (note := stage.gradient_warning(handle.name)):
+def gradient_of(model: Model, key: str, numbers: Mapping[str, float]) -> Gradient:
+    """The derivatives of one result by the case keys in `numbers`, at those values."""
+    linearized = Linearized(model, [key], numbers)
+    if not math.isfinite(linearized.values[key]):
+        raise SolveError(
+            "The solve did not converge while it was differentiated. Name fewer keys with --wrt."
+        )
+    return linearized.slopes({key: 1.0})
+
+
+def _default_result(model: Model) -> str:
+    for key in _DEFAULT_RESULTS:
+        if key.partition(".")[0] in model.chain.stages:
+            return key
+    raise CaseError("--of", "is missing. Name the result to differentiate.")
+
+
+def _solve_and_differentiate(
+    model: Model, of: str, variables: list[DesignVariable], progress: Progress
+) -> tuple[Results, Gradient]:
+    """The case's results, and the derivative of the result `of` by each variable."""
+    numbers = {path: float(x) for variable in variables for path, x in variable.values.items()}
+    if design_study_behind(of):
+        study = study_of(model, of.partition(".")[0])
+        results = study.run(model, progress)
+        progress("Differentiating")
+        by_path = study.gradient(model, results, numbers)
+    else:
+        results = model.run(progress)
+        if of not in results.summary:
+            raise CaseError(of, f"is not a result of this case. {suggest(of, results.summary)}")
+        progress("Differentiating")
+        by_path = gradient_of(model, of, numbers)
+    gradient = {}
+    for variable in variables:
+        derivative = np.sum([by_path[path] for path in variable.values], axis=0)
+        if 0 < abs(derivative * variable.value).max() < _ROUNDING_ERROR * abs(results[of]):
+            derivative = np.zeros_like(derivative)
+        gradient[variable.name] = derivative
+    return results, gradient
+
+
+def _kink_warnings(model: Model, variable: DesignVariable) -> Iterator[str]:
+    """The stages' warnings that a key, if it moves alone, is at a kink of the results."""
+    if len(variable.values) > 1:
+        return
+    for stage in model.chain.stages.values():
+        if isinstance(stage, StageWithKinks) and (note := stage.gradient_warning(variable.name)):
             yield note
 
 
-def _unfit(
-    model: Model, of: str, value: float, moved: list[DesignVariable], each: Mapping[str, np.ndarray]
+def _not_differentiable(
+    model: Model, of: str, value: float, variables: list[DesignVariable], gradient: Gradient
 ) -> Iterator[tuple[str, str]]:
-    """The keys that have no derivative, and why."""
-    for handle in moved:
-        if not np.isfinite(each[handle.name]).all():
-            yield handle.name, f"cannot be differentiated here: {of} jumps with it. Sweep it."
+    """The name of each variable that has no derivative, with the reason."""
+    for variable in variables:
+        if not np.isfinite(gradient[variable.name]).all():
+            yield variable.name, f"cannot be differentiated here: {of} jumps with it. Sweep it."
     if design_study_behind(of) is None:
-        flat = [own for own in moved if not np.any(each[own.name])]
-        for handle in _with_an_effect(model, of, value, flat):
-            yield handle.name, f"cannot be differentiated, though {of} changes with it. Sweep it."
+        zeros = [variable for variable in variables if not np.any(gradient[variable.name])]
+        for variable in _false_zeros(model, of, value, zeros):
+            yield variable.name, f"cannot be differentiated, though {of} changes with it. Sweep it."
 
 
-def _with_an_effect(
-    model: Model, of: str, value: float, flat: list[DesignVariable]
+def _false_zeros(
+    model: Model, of: str, value: float, zeros: list[DesignVariable]
 ) -> Iterator[DesignVariable]:
-    """All are nudged at once, and then by halves, so that honest zeros cost one solve."""
-    flat = [own for own in flat if not any(isinstance(x, Whole) for x in own.values.values())]
-    for way in (-_NUDGE, _NUDGE) if flat else ():
-        nudged = {k: x for own in flat for k, x in own.at(own.value * (1 + way)).items()}
+    """The variables that change the result although their derivative came out as zero.
+
+    All are changed at once, and the group is bisected only if the result moves. So any number of
+    true zeros cost one solve.
+    """
+    zeros = [variable for variable in zeros if not variable.is_count]
+    if not zeros:
+        return
+    for step in -_CHECK_STEP, _CHECK_STEP:  # the second is tried if the first cannot be solved
+        numbers: dict[str, float] = {}
+        for variable in zeros:
+            numbers |= variable.at(variable.value * (1 + step))
         try:
-            if math.isclose(design_variables.moved(model, nudged).run()[of], value, rel_tol=1e-9):
-                return
+            new_value = design_variables.moved(model, numbers).run()[of]
         except HeliantError:
             continue
-        if len(flat) == 1:
-            yield flat[0]
+        if math.isclose(new_value, value, rel_tol=_CHECK_TOLERANCE):
+            return
+        if len(zeros) == 1:
+            yield zeros[0]
         break
-    if half := len(flat) // 2:
-        for part in flat[:half], flat[half:]:
-            yield from _with_an_effect(model, of, value, part)
+    if half := len(zeros) // 2:
+        yield from _false_zeros(model, of, value, zeros[:half])
+        yield from _false_zeros(model, of, value, zeros[half:])
 
 
 def _summary(
-    value: float, moved: list[DesignVariable], each: Mapping[str, np.ndarray], ranked: bool
+    value: float, variables: list[DesignVariable], gradient: Gradient, ranked: bool
 ) -> dict[str, float]:
-    relative = {own.name: each[own.name].mean() * own.value / (value or np.inf) for own in moved}
-    names = sorted(relative, key=lambda name: -abs(relative[name])) if ranked else list(relative)
-    errors = {k: (each[k] - each[k][0]).std(ddof=1) / REPLICATES**0.5 for k in names}
-    columns = {
-        "gradient": {name: each[name].mean() for name in names},
-        "gradient_error": errors,
-        "relative": relative,
+    """The result y, and for each variable x: dy/dx, its standard error, and (x / y) dy/dx."""
+    relative = {
+        variable.name: gradient[variable.name].mean() * variable.value / (value or np.inf)
+        for variable in variables
     }
-    found = {f"{title}.{k}": float(own[k]) for title, own in columns.items() for k in names}
-    return {"value": value} | found
+    names = sorted(relative, key=lambda name: -abs(relative[name])) if ranked else list(relative)
+    summary = {"value": value}
+    for name in names:
+        summary[f"gradient.{name}"] = float(gradient[name].mean())
+    for name in names:
+        # Subtracting the first makes the error exactly zero where all the replicates agree.
+        deviation = (gradient[name] - gradient[name][0]).std(ddof=1)
+        summary[f"gradient_error.{name}"] = float(deviation / REPLICATES**0.5)
+    for name in names:
+        summary[f"relative.{name}"] = float(relative[name])
+    return summary

@@ -1,4 +1,4 @@
-"""What a study of a case promises."""
+"""The interface of a study, which solves a case several times to answer one question."""
 
 import copy
 from abc import abstractmethod
@@ -16,20 +16,28 @@ from heliant.engine.model import Model
 from heliant.results import Results
 from heliant.system import plugins
 
-# Hears the name of a stage, or a sentence.
+# A callback that reports progress. It is given the name of a stage, or a sentence.
 Progress = Callable[[str], object]
 
 
 class Study(Config):
-    """A table of a case, registered under `heliant.studies`. Any can be the point of a sweep."""
+    """A study of a case, whose options are the case's table of the same name.
+
+    Each is registered under the entry point `heliant.studies`. A sweep can run any of them at each
+    of its points.
+    """
 
     @abstractmethod
     def run(self, model: Model, progress: Progress) -> Results:
-        """Solves the model as often as it needs, and gives what it found."""
+        """Solves the model as often as it needs, and returns the study's results."""
 
 
 class StandIn(NamedTuple):
-    """A figure from a few solves, which reaches `least` when a costly result meets its limit."""
+    """A cheap surrogate for a constraint on a costly result: `figure` must be at least `least`.
+
+    For example, the acceptance angle is at least A if the response at A is 90 % of that on the
+    axis, which takes a few solves in place of a whole scan.
+    """
 
     trials: list[tuple[dict[str, Any], list[str]]]  # the keys to set for each solve, and to read
     figure: Callable[[Sequence[Mapping[str, Number]]], Array]  # from the results of those solves
@@ -56,11 +64,17 @@ class DesignStudy(Study):
     @classmethod
     @abstractmethod
     def check_least(cls, least: float | None) -> None:
-        """Refuses a lower limit that makes no sense. None stands for any other kind of limit."""
+        """Raises `CaseError` for a lower limit that is out of range.
+
+        None stands for any other kind of limit.
+        """
 
     @abstractmethod
     def stand_in(self, model: Model, start: Results, least: float) -> StandIn:
-        """What to constrain so that the result is at least that. `start` is a plain run."""
+        """A surrogate constraint that keeps the result at `least` or more.
+
+        `start` holds the results of a plain run of the starting design.
+        """
 
 
 def study_of(model: Model, name: str) -> Any:
@@ -81,5 +95,5 @@ def design_study_behind(key: str) -> type[DesignStudy] | None:
     name = key.partition(".")[0]
     if name not in plugins.names("studies"):
         return None
-    kind = plugins.load("studies", name, key=key)
-    return kind if issubclass(kind, DesignStudy) and kind.result_key == key else None
+    study_class = plugins.load("studies", name, key=key)
+    return study_class if issubclass(study_class, DesignStudy) and study_class.result_key == key else None

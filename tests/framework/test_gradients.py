@@ -68,19 +68,19 @@ def test_through_every_stage_of_hcpv_module():
         *("conditions.wind_speed_m_s", "conditions.dni_w_m2", "module.wiring_resistance_ohm"),
     ]
     settings = COARSE | {"module.wiring_resistance_ohm": 0.01}
-    found = heliant.grad("hcpv-module", settings, wrt=[*optical, *others])
+    results = heliant.grad("hcpv-module", settings, wrt=[*optical, *others])
     model = heliant.check("hcpv-module", settings)
     for key in *optical, *others:
         x = model.case.numbers()[key]
         step = optical.get(key, 0.003 * x)
         low, high = (
-            model.with_numbers({key: x + way * step}).run()["module.pmp_w"] for way in (-1, 1)
+            model.with_numbers({key: x + sign * step}).run()["module.pmp_w"] for sign in (-1, 1)
         )
         allowed = {
             "rel": 0.05 if key in optical else 0.01,
-            "abs": 3 * found[f"gradient_error.{key}"],
+            "abs": 3 * results[f"gradient_error.{key}"],
         }
-        assert found[f"gradient.{key}"] == pytest.approx((high - low) / (2 * step), **allowed), key
+        assert results[f"gradient.{key}"] == pytest.approx((high - low) / (2 * step), **allowed), key
 
 
 def test_the_whole_chain_compiles_to_the_same_result():

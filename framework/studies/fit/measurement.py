@@ -1,4 +1,8 @@
-"""What a kind of measurement gives a fit, and the conditions that all kinds share."""
+"""The interface between a fit and each kind of measurement, and the conditions that they share.
+
+A `Measurement` reads a file and gives one or more `Series` of measured values. Each series has the
+`Trial` solves that model it, and the rule that turns modelled values into residuals.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -21,53 +25,67 @@ from heliant.engine.chain import Chain, unless_failed
 from heliant.engine.model import Model, as_float64
 from heliant.studies.analysis import Style
 
-_PRESCRIBED = "flux.suns", "flux.mean_"
+_LIGHT_KEYS = "flux.suns", "flux.mean_"  # the paths that are proportional to the light start so
 
 
 @dataclass
 class Trial:
-    """One solve of the case, as it was in a measurement."""
+    """One solve of the case, in the conditions of a measurement."""
 
     model: Model
     predict: Callable[[Chain, Case], Array]  # a JAX function, which gives NaN where it fails
-    size: int  # of what that gives
-    light: float = 1.0  # times the light that the case prescribes
+    size: int  # the number of outputs of `predict`
+    light: float = 1.0  # the factor on the light that the case's `[flux]` prescribes
 
     def __call__(self, numbers: Mapping[str, Number]) -> Array:
+        """The trial's outputs, with those keys of the case set by path."""
         case = self.model.case.with_numbers(numbers)
         if self.light != 1:
-            known = case.numbers().items()
-            case = case.with_numbers(
-                {k: self.light * x for k, x in known if k.startswith(_PRESCRIBED)}
-            )
+            scaled = {
+                path: self.light * value
+                for path, value in case.numbers().items()
+                if path.startswith(_LIGHT_KEYS)
+            }
+            case = case.with_numbers(scaled)
         return self.predict(self.model.chain, as_float64(case))
 
 
 @dataclass
 class Series:
-    """Measured values that share one kind of error."""
+    """Measured values that share one level of noise, such as one I-V curve, and their model."""
 
     name: str
     trials: list[Trial]
-    x: np.ndarray
-    measured: np.ndarray
-    labels: tuple[str, str]
-    # From the modelled values to their errors, which are relative so that series can be weighed.
+    x: np.ndarray  # [point], which is used only to plot
+    measured: np.ndarray  # [point]
+    labels: tuple[str, str]  # of `x` and of `measured`, with their units
+    # Turns the modelled values into residuals. They are relative, so that series can be weighted.
     errors: Callable[[Array], Array]
     style: Style = "points"
-    finish: Callable[[Array], Array] = lambda found: found  # from all the trials' to those values
-    is_fitted: np.ndarray | None = None  # if some are held out
-    notes: tuple[str, ...] = ()
-    figures: Callable[[np.ndarray], dict[str, float]] = lambda found: {}  # of its own, to report
-    usual_noise: float = 0.01  # by which it is weighed until its residuals tell
+    # Turns the joined outputs of all the trials into the modelled values.
+    finish: Callable[[Array], Array] = lambda outputs: outputs
+    is_fitted: np.ndarray | None = None  # [point], False where a point is held out to test the fit
+    notes: tuple[str, ...] = ()  # warnings for the user
+    # Gives further results to report, by name, from the joined outputs.
+    figures: Callable[[np.ndarray], dict[str, float]] = lambda outputs: {}
+    usual_noise: float = 0.01  # relative; it sets the weight until the residuals show the noise
 
 
 class Measurement(Plugin):
+    """A file of measurements for the fit, with the conditions in which they were taken."""
     kind = "measurements"
     type: str
+    """The kind of measurement: `light`, `dark`, `luminescence`, `sheet`, `angular`, `outdoor`, or
+    the name of a plug-in.
+    """
     file: File
-    set: dict[str, Any] = Field(default_factory=dict)  # keys of the case, as they were then
-    noise: Positive | None = None  # relative; else the fit's own residuals tell
+    """The file that holds the measured values."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Keys of the case, by path, with the values that they had during this measurement."""
+    noise: Positive | None = None
+    """The standard deviation of the measurement's noise, as a fraction, such as 0.01. It is a lower
+    limit: the fit also estimates the noise from its residuals, and uses the larger.
+    """
 
     @property
     def name(self) -> str:
@@ -75,48 +93,62 @@ class Measurement(Plugin):
 
     @abstractmethod
     def series(self, model: Model) -> list[Series]:
-        """`model` has the keys in `set`."""
+        """Reads the file, and gives its series. `model` already has the keys in `set`."""
 
 
 class Indoors(Measurement):
-    suns: Positive | None = None  # evenly on the bare cell; else the case's own light
-    temperature_c: Celsius | None = None  # of the cell
+    """A measurement in a laboratory, at a known concentration and cell temperature."""
+    suns: Positive | None = None
+    """The concentration of uniform light on the bare cell, in suns. Without it, the case's own
+    light is used.
+    """
+    temperature_c: Celsius | None = None
+    """The temperature of the cell during the measurement, in °C, such as 25."""
 
 
 def exposed(model: Model, suns: float | None, celsius: float | None) -> tuple[Model, float]:
-    """The model at that temperature, cut to the bare cell if `suns` is given, and its `light`.
+    """The model in a laboratory's conditions, and the factor for its `Trial.light`.
 
-    Photocurrents that a case prescribes are those of one sun, unless it gives their irradiance.
+    `celsius` is the cell's temperature. If `suns` is given, the model is cut to the bare cell.
     """
-    tables, light = model.case.as_tables(), 1.0
-    if suns is not None:
-        flux: Any = tables.get("flux") if "flux" in tables["chain"] else None
-        if flux is None:
-            names = (own["name"] for own in tables.get("cell", {}).get("subcells", ()))
-            dark = {"mean_photocurrent_a_cm2": dict.fromkeys(names, 0.0)}
-            tables["flux"] = flux = {"suns": 1.0} if suns else dark
-        own = flux.get("suns", flux.get("mean_irradiance_w_cm2", ONE_SUN * CM2) / CM2 / ONE_SUN)
-        tables["chain"], light = ["flux", "cell"], suns / (own or 1)
-        for key in "diffuse_w_m2", "ground_share":
-            tables["conditions"].pop(key, None)
-        tables["conditions"].setdefault("cell_temperature_c", 25.0)
+    tables = model.case.as_tables()
+    light = 1.0 if suns is None else _cut_to_bare_cell(tables, suns)
     if celsius is not None:
         tables["conditions"]["cell_temperature_c"] = celsius
     if "cell" in tables["chain"] and "module" not in tables["chain"]:
-        tables["cell"]["iv_points"] = 3
+        tables["cell"]["iv_points"] = 3  # no module needs the cell's own curve, so save its time
     return Model.of(tables, model.case.name), light
 
 
+def _cut_to_bare_cell(tables: dict[str, Any], suns: float) -> float:
+    """Edits the tables to light the cell directly. Returns the factor that makes that `suns`.
+
+    Photocurrents that a case prescribes are those of one sun, unless it gives their irradiance.
+    """
+    if "flux" not in tables["chain"] or tables.get("flux") is None:
+        names = [subcell["name"] for subcell in tables.get("cell", {}).get("subcells", ())]
+        dark = {"mean_photocurrent_a_cm2": dict.fromkeys(names, 0.0)}
+        tables["flux"] = {"suns": 1.0} if suns else dark
+    irradiance_w_cm2 = tables["flux"].get("mean_irradiance_w_cm2", ONE_SUN * CM2)
+    prescribed_suns = tables["flux"].get("suns", irradiance_w_cm2 / CM2 / ONE_SUN)
+    tables["chain"] = ["flux", "cell"]
+    for key in "diffuse_w_m2", "ground_share":
+        tables["conditions"].pop(key, None)
+    tables["conditions"].setdefault("cell_temperature_c", 25.0)
+    return suns / (prescribed_suns or 1)
+
+
 def records_of(chain: Chain, case: Case) -> tuple[Records, Array]:
-    """All that a chain gives, and a factor that is NaN if it failed."""
+    """Solves the chain. Returns all its records, and a factor that is 1, or NaN if it failed."""
     outcomes = chain.solve(case).values()
-    found = Records({}).adding(*(record for own in outcomes for record in own.records))
-    return found, unless_failed(jnp.ones(()), outcomes)
+    records = Records({}).adding(*(record for outcome in outcomes for record in outcome.records))
+    return records, unless_failed(jnp.ones(()), outcomes)
 
 
 def results_of(keys: Sequence[str]) -> Callable[[Chain, Case], Array]:
+    """A `Trial.predict` function whose outputs are those result keys."""
     def predict(chain: Chain, case: Case) -> Array:
-        found = chain.results(case, keys)
-        return jnp.stack([found[key] for key in keys])
+        results = chain.results(case, keys)
+        return jnp.stack([results[key] for key in keys])
 
     return predict

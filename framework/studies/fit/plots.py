@@ -8,17 +8,14 @@ from heliant.results.presenter import Picture
 
 
 def correlations(results: Results) -> Iterator[Picture]:
-    if (record := results.records.get("correlations")) is not None and len(record.keys) > 1:
-        plot, count = canvas.axes(*["Key, in the order of the table"] * 2), len(record.keys)
-        ends = 0.5, count + 0.5
-        image = plot.imshow(
-            record.correlation,
-            "RdBu_r",
-            vmin=-1,
-            vmax=1,
-            extent=(*ends, *ends[::-1]),
-            aspect="auto",
-        )
-        plot.locator_params(integer=True, nbins=min(count, 10))
-        canvas.colour_bar(plot, image, "Correlation")
-        yield canvas.picture(plot, "Keys that trade against each other are dark.")
+    """The correlation matrix of the fitted keys as a heat map, if there are several."""
+    record = results.records.get("correlations")
+    if record is None or len(record.keys) < 2:
+        return
+    label, count = "Key, in the order of the table", len(record.keys)
+    plot = canvas.axes(label, label)
+    extent = 0.5, count + 0.5, count + 0.5, 0.5  # numbers the keys from 1, from the top left
+    image = plot.imshow(record.correlation, "RdBu_r", vmin=-1, vmax=1, extent=extent, aspect="auto")
+    plot.locator_params(integer=True, nbins=min(count, 10))
+    canvas.colour_bar(plot, image, "Correlation")
+    yield canvas.picture(plot, "Keys that trade against each other are dark.")

@@ -10,14 +10,28 @@ from heliant.results.lines import score_rows
 from heliant.results.presenter import (
     Columns,
     Picture,
+    ResultKey,
     ResultTable,
     StudyPresenter,
 )
+from heliant.studies.result_keys import BEST, INITIAL
 
 
 class FitPresenter(StudyPresenter):
     """Shows the fitted keys and the residuals, and saves the fitted case."""
 
+    keys = (
+        BEST,
+        INITIAL,
+        ResultKey("low.*", "The lower end of a fitted key's 95 % confidence interval, in that key's unit."),
+        ResultKey("high.*", "The upper end of a fitted key's 95 % confidence interval, in that key's unit."),
+        ResultKey("fit.*.points", "The number of points of a measurement that were fitted."),
+        ResultKey("fit.*.rmse_percent", "The root mean square of a measurement's relative residuals at the fitted points, in %."),
+        ResultKey("fit.*.held_out.rmse_percent", "The root-mean-square error at the points held out of the fit, in % of their mean measured value."),
+        ResultKey("fit.*.held_out.bias_percent", "The mean of model minus measurement at the points held out of the fit, in % of their mean measured value."),
+        ResultKey("fit.*.held_out.r2", "The coefficient of determination, R², at the points held out of the fit. It is 1 for a perfect model."),
+        ResultKey("fit.*.yearly_drift_percent", "The linear drift of an outdoor log's power relative to the model, in % per year. It is negative for a loss."),
+    )
     file_names = ("residuals.csv", "fitted.toml")
 
     def applies(self) -> bool:
@@ -29,7 +43,7 @@ class FitPresenter(StudyPresenter):
             rows: list[tuple[str, ...]] = []
             for key, is_settled in zip(record.keys, record.settled, strict=True):
                 start, best, low, high = (
-                    f"{results[f'{k}.{key}']:.5g}" for k in ("initial", "best", "low", "high")
+                    f"{results[f'{prefix}.{key}']:.5g}" for prefix in ("initial", "best", "low", "high")
                 )
                 rows.append((key, start, best, f"{low} to {high}" if is_settled else "not settled"))
             yield ResultTable("The fit", ("Key", "Start", "Fitted", "95 % interval"), rows)

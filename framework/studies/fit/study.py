@@ -1,4 +1,9 @@
-"""The `[fit]` of a case: least squares, weighed by each measurement's own noise."""
+"""The `[fit]` of a case: it fits keys to measurements by iteratively reweighted least squares.
+
+Each series of relative residuals has the weight w = 1 / (σ √τ), where σ is its noise and τ is its
+autocorrelation time. Both are estimated from the residuals, so the fit is repeated until the
+weights settle. `least_squares.py` does each fit, and `confidence.py` gives σ, τ and the intervals.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -14,65 +19,79 @@ from heliant.errors import CaseError, SolveError, under
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies import design_variables
-from heliant.studies.analysis import Comparison, scores, stored
-from heliant.studies.fit.confidence import Confidence
-from heliant.studies.fit.descent import Descent
+from heliant.studies.analysis import Comparison, scores, comparison_records
+from heliant.studies.fit.confidence import ConfidenceIntervals
+from heliant.studies.fit.least_squares import TrustRegionFit
 from heliant.studies.fit.measurement import Measurement, Series
 from heliant.studies.fit.residuals import Residuals
-from heliant.studies.fit.unknowns import Unknowns
+from heliant.studies.fit.parameters import FitParameters
 from heliant.studies.study import Progress, Study, study_of
 
-_LEAST_NOISE = 1e-4
-_POOR, _SYSTEMATIC = 0.1, 3.0
+_MIN_NOISE = 1e-4  # caps a series's weight, so that one exact series cannot swamp the others
+_MAX_WEIGHTING_ROUNDS = 3  # each is a whole fit
+_WEIGHT_TOLERANCE = 0.4  # they have settled if no ratio of two changes by e^0.4, or 1.5 times
+
+# These choices decide only which warnings are given.
+_POOR_RMSE_PERCENT = 10.0
+_SYSTEMATIC_AUTOCORRELATION_TIME = 3.0  # points
+_AT_BOUND = 1e-3  # the distance from a bound, in the fit's coordinates
 
 
-def _unbounded(vary: Any) -> Any:
+def _list_as_table(vary: Any) -> Any:
+    """Turns a list of keys into a table in which each has no bounds."""
     return dict.fromkeys(vary, ()) if isinstance(vary, list | tuple) else vary
 
 
 class Correlations(Tree):
+    """The correlations between the fitted keys, and whether the data determine each."""
+
     keys: tuple[str, ...] = static()
-    correlation: np.ndarray = measured_in("1")
-    settled: np.ndarray = measured_in("1")
+    correlation: np.ndarray = measured_in("1")  # [key, key]
+    settled: np.ndarray = measured_in("1")  # [key], 1 if it is known to about a factor of two
 
 
 class Fit(Study):
-    # A list of keys, or a table of their bounds, which may be empty.
+    """A least-squares fit of keys of the case to measurements, as `heliant fit` does it."""
     vary: Annotated[
         dict[str, Annotated[tuple[Real, ...], Field(max_length=2)]],
-        BeforeValidator(_unbounded, json_schema_input_type=list[str] | dict[str, list[float]]),
+        BeforeValidator(_list_as_table, json_schema_input_type=list[str] | dict[str, list[float]]),
     ] = Field(default_factory=dict)
+    """The keys to fit, as a list of paths, or as a table that gives each path its `[low, high]`
+    bounds in the key's own unit. Empty bounds allow the key's whole range.
+    """
     measurements: tuple[Measurement, ...] = ()
+    """The measurements to fit, all at once."""
     max_iterations: Count = 100
-    tolerance: Positive = 1e-4  # the relative fall of the squared errors, at which it stops
+    """The largest number of trial steps in each round of the fit. A fit that needs more fails."""
+    tolerance: Positive = 1e-4
+    """The fit stops when a step lowers the sum of the squared residuals by less than this fraction.
+    """
 
     def run(self, model: Model, progress: Progress) -> Results:
-        model, unknowns = self._unknowns(model)
+        model, parameters = self._parameters(model)
         progress("Reading the measurements")
-        pairs = list(self._series(model, unknowns))
-        residuals = Residuals([series for series, _ in pairs], unknowns)
-        stated, point = np.array([noise for _, noise in pairs]), np.zeros(len(unknowns.handles))
+        series_and_noise = list(self._series(model, parameters))
+        residuals = Residuals([series for series, _ in series_and_noise], parameters)
+        stated_noise = np.array([noise for _, noise in series_and_noise])
+        point = np.zeros(len(parameters.variables))
         progress("Solving the start")
-        errors = np.concatenate(residuals.errors(point))
-        if errors.size <= point.size:
-            problem = f"have too little data: {errors.size} values for {point.size} keys."
-            raise CaseError("fit.measurements", f"{problem} Measure more, or vary fewer.")
-        if not np.isfinite(errors).all():
-            raise SolveError(f"The case cannot be solved as it was measured. {residuals.failure}")
+        _check_start(residuals, point)
 
-        weights = 1 / np.where(stated, stated, [own.usual_noise for own in residuals.series])
-        for _ in range(3):
-            point, jacobians = Descent(residuals, weights, self.tolerance, progress).from_(
-                point, unknowns.bounds(), self.max_iterations
-            )
-            confidence = Confidence.of(residuals.errors(point), jacobians, weights, stated)
-            better = 1 / (confidence.noise * confidence.memory**0.5).clip(_LEAST_NOISE)
-            if np.ptp(np.log(better / weights)) < 0.4:
+        usual_noise = [series.usual_noise for series in residuals.series]
+        weights = 1 / np.where(stated_noise, stated_noise, usual_noise)
+        for _ in range(_MAX_WEIGHTING_ROUNDS):
+            fit = TrustRegionFit(residuals, weights, self.tolerance, progress)
+            point, jacobians = fit.solve(point, parameters.bounds(), self.max_iterations)
+            intervals = ConfidenceIntervals.of(residuals.at(point), jacobians, weights, stated_noise)
+            effective_noise = intervals.noise * intervals.autocorrelation_time**0.5
+            new_weights = 1 / effective_noise.clip(_MIN_NOISE)
+            if np.ptp(np.log(new_weights / weights)) < _WEIGHT_TOLERANCE:
                 break
-            weights = better
-        return _results(model, unknowns, residuals, point, confidence, progress)
+            weights = new_weights
+        return _results(model, parameters, residuals, point, intervals, progress)
 
-    def _unknowns(self, model: Model) -> tuple[Model, Unknowns]:
+    def _parameters(self, model: Model) -> tuple[Model, FitParameters]:
+        """Checks the table, and gives the model and the parameters to fit."""
         if not self.vary:
             raise CaseError("fit", "has nothing to vary. Give --vary PATH.")
         if not self.measurements:
@@ -80,90 +99,101 @@ class Fit(Study):
         for path, bounds in self.vary.items():
             if bounds and not bounds[0] < bounds[-1]:
                 raise CaseError(path, "needs a lower bound and a higher one, or neither.")
-        model, moved = design_variables.resolve(model, self.vary)
-        return model, Unknowns.of(model, moved, self.vary)
+        model, variables = design_variables.resolve(model, self.vary)
+        return model, FitParameters.of(model, variables, self.vary)
 
-    def _series(self, model: Model, unknowns: Unknowns) -> Iterator[tuple[Series, float]]:
+    def _series(self, model: Model, parameters: FitParameters) -> Iterator[tuple[Series, float]]:
+        """Every measured series under a unique name, with its stated noise, or 0 if it has none."""
+        fitted_paths = [path for variable in parameters.variables for path in variable.values]
         names: list[str] = []
-        for number, own in enumerate(self.measurements):
-            for path in (path for handle in unknowns.handles for path in handle.values):
-                if any(f"{path}.".startswith(f"{other}.") for other in own.set):
+        for number, measurement in enumerate(self.measurements):
+            for path in fitted_paths:
+                if any(f"{path}.".startswith(f"{other}.") for other in measurement.set):
                     raise CaseError(path, "is both fitted and set by a measurement. Drop one.")
-            changed = model.with_keys(own.set)
+            as_measured = model.with_keys(measurement.set)
             with under(f"fit.measurements.{number}"):
-                found = own.series(changed)
-            for series in found:
-                names.append(name := "".join(c if c.isalnum() else "_" for c in series.name))
-                name += f"_{names.count(name)}" * (names.count(name) > 1)
-                yield dataclasses.replace(series, name=name), own.noise or 0.0
+                all_series = measurement.series(as_measured)
+            for series in all_series:
+                name = "".join(c if c.isalnum() else "_" for c in series.name)
+                names.append(name)
+                if names.count(name) > 1:
+                    name += f"_{names.count(name)}"
+                yield dataclasses.replace(series, name=name), measurement.noise or 0.0
+
+
+def _check_start(residuals: Residuals, start: np.ndarray) -> None:
+    """Refuses a fit that has too few values, or whose case cannot be solved at the start."""
+    values = np.concatenate(residuals.at(start))
+    if values.size <= start.size:
+        problem = f"have too little data: {values.size} values for {start.size} keys."
+        raise CaseError("fit.measurements", f"{problem} Measure more, or vary fewer.")
+    if not np.isfinite(values).all():
+        raise SolveError(f"The case cannot be solved as it was measured. {residuals.last_failure}")
 
 
 def _results(
     model: Model,
-    unknowns: Unknowns,
+    parameters: FitParameters,
     residuals: Residuals,
     point: np.ndarray,
-    confidence: Confidence,
+    intervals: ConfidenceIntervals,
     progress: Progress,
 ) -> Results:
-    names, comparisons = [own.name for own in unknowns.handles], []
+    """Runs the fitted case, and adds the fit's values, comparisons and warnings to its results."""
+    names = [variable.name for variable in parameters.variables]
     summary: dict[str, float] = {}
-    notes = [note for own in residuals.series for note in own.notes]
-    for title, moved in {"best": 0, "low": -confidence.reach, "high": confidence.reach}.items():
-        values = unknowns.values(point + moved).tolist()
-        summary |= {f"{title}.{name}": x for name, x in zip(names, values, strict=True)}
-    summary |= {f"initial.{own.name}": own.value for own in unknowns.handles}
-    every = zip(
-        residuals.series,
-        residuals.found(point),
-        residuals.modelled(point),
-        confidence.memory,
-        strict=True,
-    )
-    for own, found, (values, errors), memory in every:
-        figures = _figures(own, values, errors) | own.figures(found)
-        summary |= {f"fit.{own.name}.{key}": x for key, x in figures.items()}
+    offsets = {"best": 0, "low": -intervals.half_width, "high": intervals.half_width}
+    for prefix, offset in offsets.items():
+        values = parameters.values(point + offset).tolist()
+        summary |= {f"{prefix}.{name}": x for name, x in zip(names, values, strict=True)}
+    summary |= {f"initial.{variable.name}": variable.value for variable in parameters.variables}
+
+    comparisons = []
+    notes = [note for series in residuals.series for note in series.notes]
+    outputs, modelled = residuals.outputs(point), residuals.modelled(point)
+    for index, series in enumerate(residuals.series):
+        name, (predicted, errors) = series.name, modelled[index]
+        figures = _goodness_of_fit(series, predicted, errors) | series.figures(outputs[index])
+        summary |= {f"fit.{name}.{key}": x for key, x in figures.items()}
         comparisons.append(
-            Comparison(own.name, own.labels, own.x, own.measured, values, own.style, errors)
+            Comparison(name, series.labels, series.x, series.measured, predicted, series.style, errors)
         )
-        if figures["rmse_percent"] > 100 * _POOR:
-            notes.append(f"{own.name} is fitted poorly. Check its units, or vary other keys.")
-        elif memory > _SYSTEMATIC:
-            notes.append(
-                f"The residuals of {own.name} are systematic. Intervals are widened for it."
-            )
-    notes += confidence.doubts(names)
-    near = np.abs(np.array(unknowns.bounds()) - point).min(axis=0) < 1e-3
-    if near.any():
-        notes.append(f"At a bound: {', '.join(names[i] for i in np.flatnonzero(near))}.")
-    if (count := sum(own.size for own in residuals.errors(point))) < 2 * point.size:
+        if figures["rmse_percent"] > _POOR_RMSE_PERCENT:
+            notes.append(f"{name} is fitted poorly. Check its units, or vary other keys.")
+        elif intervals.autocorrelation_time[index] > _SYSTEMATIC_AUTOCORRELATION_TIME:
+            notes.append(f"The residuals of {name} are systematic. Intervals are widened for it.")
+    notes += intervals.identifiability_warnings(names)
+    is_at_bound = np.abs(np.array(parameters.bounds()) - point).min(axis=0) < _AT_BOUND
+    if is_at_bound.any():
+        notes.append(f"At a bound: {', '.join(names[i] for i in np.flatnonzero(is_at_bound))}.")
+    if (count := sum(part.size for part in residuals.at(point))) < 2 * point.size:
         notes.append(f"{count} values are too little data for {point.size} keys to be trusted.")
 
-    after = Model.of(
-        model.case.with_numbers(unknowns.numbers(point)).as_tables(), model.case.name
-    ).run(progress)
+    fitted_case = model.case.with_numbers(parameters.numbers(point))
+    fitted = Model.of(fitted_case.as_tables(), model.case.name).run(progress)
     files = readings_under(study_of(model, "fit"))
-    record = Correlations(tuple(names), confidence.correlation, 1.0 * confidence.is_settled)
+    record = Correlations(tuple(names), intervals.correlation, intervals.is_settled.astype(float))
     return dataclasses.replace(
-        after,
-        summary=summary | dict(after.summary),
+        fitted,
+        summary=summary | dict(fitted.summary),
         records={
             "correlations": StoredRecord.of(record),
-            **stored(tuple(comparisons)),
-            **after.records,
+            **comparison_records(tuple(comparisons)),
+            **fitted.records,
         },
-        warnings=(*after.warnings, *notes_of(files), *notes),
-        files=(*after.files, *files),
+        warnings=(*fitted.warnings, *notes_of(files), *notes),
+        files=(*fitted.files, *files),
     )
 
 
-def _figures(series: Series, values: np.ndarray, errors: np.ndarray) -> dict[str, float]:
-    used = np.full(errors.size, True) if series.is_fitted is None else series.is_fitted
-    found = {
-        "points": int(used.sum()),
-        "rmse_percent": float(100 * np.sqrt(np.mean(errors[used] ** 2))),
+def _goodness_of_fit(series: Series, predicted: np.ndarray, errors: np.ndarray) -> dict[str, float]:
+    """The count and the RMS residual of the fitted points, and the scores of any held out."""
+    is_fitted = np.full(errors.size, True) if series.is_fitted is None else series.is_fitted
+    figures = {
+        "points": int(is_fitted.sum()),
+        "rmse_percent": float(100 * np.sqrt(np.mean(errors[is_fitted] ** 2))),
     }
-    if used.all():
-        return found
-    held_out = scores(values[~used], series.measured[~used])
-    return found | {f"held_out.{key}": x for key, x in held_out.items()}
+    if is_fitted.all():
+        return figures
+    held_out = scores(predicted[~is_fitted], series.measured[~is_fitted])
+    return figures | {f"held_out.{key}": x for key, x in held_out.items()}

@@ -1,1 +1,1 @@
-"""Design by gradient."""
+"""Gradient-based optimisation of a design, within bounds and constraints."""

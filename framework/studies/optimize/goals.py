@@ -1,6 +1,7 @@
 """The constraints on a design, and the conditions that it must work in."""
 
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,32 +10,36 @@ from pydantic import Field
 from heliant.core.config import Config, Positive
 from heliant.errors import CaseError
 
+_CONSTRAINT = re.compile(r"\s*([\w.-]+)\s*(<=?|>=?|==?)\s*(start|[+-]?\.?\d[\d.eE+-]*)\s*")
+_SIGNS = {"<": -1, "=": 0, ">": 1}
+
 
 class Constraint(NamedTuple):
+    """A limit on one result, such as `thermal.cell_peak_c<=85`."""
+
     key: str
     sign: int  # 1 for at least, -1 for at most, and 0 for equal
-    limit: float | None  # None for its value at the start
+    limit: float | None  # in the result's unit, or None for its value in the starting design
 
     @classmethod
     def parse(cls, text: str, option: str = "subject_to") -> "Constraint":
-        found = re.fullmatch(
-            r"\s*([\w.-]+)\s*(<=?|>=?|==?)\s*(start|[+-]?\.?\d[\d.eE+-]*)\s*", text
-        )
-        try:
-            key, relation, limit = found.groups() if found else ()
-            parsed = cls(
-                key, "<=>".index(relation[0]) - 1, None if limit == "start" else float(limit)
-            )
-        except ValueError:
-            problem = f"{text!r} must be like thermal.cell_peak_c<=85 or optics.depth_mm=start."
-            raise CaseError(option, problem) from None
-        return parsed
+        """Reads a constraint. `option` is the key to name in the error if it is malformed."""
+        if match := _CONSTRAINT.fullmatch(text):
+            key, relation, limit = match.groups()
+            with suppress(ValueError):  # from a malformed number
+                return cls(key, _SIGNS[relation[0]], None if limit == "start" else float(limit))
+        problem = f"{text!r} must be like thermal.cell_peak_c<=85 or optics.depth_mm=start."
+        raise CaseError(option, problem)
 
     def holds(self, values: np.ndarray) -> np.ndarray:
+        """Whether each of those values of the result meets the limit, with no tolerance."""
         margin = values - (self.limit or 0)
         return self.sign * margin >= 0 if self.sign else margin == 0
 
 
 class Condition(Config):
-    set: dict[str, Any] = Field(default_factory=dict)  # by key path
+    """One of the operating conditions over which the objective is averaged."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Keys of the case, by path, with the values that they have in this condition."""
     weight: Positive = 1.0
+    """The weight of this condition in the mean. Only the ratios of the weights matter."""

@@ -1,4 +1,8 @@
-"""Every design that a search has solved. A resumed search retraces its steps through them."""
+"""A cache on disk of every design that a search has solved, so that the search can resume.
+
+The search is deterministic. When it is run again it asks for the same designs, and reads them from
+here until it passes the last. Each line of the file is JSON: [quantity, point, values].
+"""
 
 import json
 import os
@@ -8,47 +12,66 @@ from typing import Any
 
 import numpy as np
 
-from heliant.studies.optimize.problem import Evaluation
+from heliant.studies.optimize.problem import DesignEvaluation
 from heliant.system.writing import writing_to
 
+_Coordinates = tuple[float, ...]
+_CRITERIA, _JACOBIAN = "figures", "jacobian"  # the two quantities, as the file names them
 
-class Journal:
-    def __init__(self, solve: Callable[[np.ndarray], Evaluation], file: Path | None) -> None:
+
+class SearchJournal:
+    """Gives the criteria and the Jacobian of a design, and calls `solve` only for a new one.
+
+    With no `file`, the cache is only in memory.
+    """
+
+    def __init__(self, solve: Callable[[np.ndarray], DesignEvaluation], file: Path | None) -> None:
         self._solve, self._file = solve, file
-        self._known: dict[tuple[str, tuple[float, ...]], Any] = {}
-        self._last: tuple[tuple[float, ...], Evaluation] | None = None
-        self._asked: set[tuple[str, tuple[float, ...]]] = set()
-        for line in file.read_bytes().splitlines() if file and file.exists() else ():
+        self._cache: dict[tuple[str, _Coordinates], Any] = {}
+        self._requested: set[tuple[str, _Coordinates]] = set()
+        self._latest: tuple[_Coordinates, DesignEvaluation] | None = None
+        if file is None or not file.exists():
+            return
+        for line in file.read_bytes().splitlines():
             try:
-                kind, point, found = json.loads(line)
-                self._known[kind, tuple(point)] = found
+                quantity, point, values = json.loads(line)
+                self._cache[quantity, tuple(point)] = values
             except (ValueError, TypeError):  # cut short, so it is solved again
                 continue
 
-    def figures(self, point: np.ndarray) -> np.ndarray | None:
-        found = self._recall("figures", point, lambda own: own.figures)
-        return None if found is None else np.array(found)
+    def criteria(self, point: np.ndarray) -> np.ndarray | None:
+        """The objective and the constrained results, or None if the design cannot be solved."""
+        values = self._get_or_solve(_CRITERIA, point)
+        return None if values is None else np.array(values)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
-        return np.array(self._recall("jacobian", point, lambda own: own.jacobian()))
+        """The derivatives [criterion, variable] by the scaled variables."""
+        return np.array(self._get_or_solve(_JACOBIAN, point))
 
-    def count(self, kind: str) -> int:
-        """How many of that kind the search has needed."""
-        return sum(own == kind for own, _ in self._asked)
+    @property
+    def design_count(self) -> int:
+        """The number of designs that the search has asked for, whether cached or not."""
+        return sum(quantity == _CRITERIA for quantity, _ in self._requested)
 
-    def _recall(
-        self, kind: str, point: np.ndarray, pick: Callable[[Evaluation], np.ndarray | None]
-    ) -> Any:
-        key = tuple(point.tolist())
-        self._asked.add((kind, key))
-        if (kind, key) not in self._known:
-            if self._last is None or self._last[0] != key:
-                self._last = None  # frees what the last backward pass held
-                self._last = key, self._solve(point)
-            found = pick(self._last[1])
-            self._known[kind, key] = None if found is None else found.tolist()
-            self._append([kind, key, self._known[kind, key]])
-        return self._known[kind, key]
+    @property
+    def gradient_count(self) -> int:
+        """The number of Jacobians that the search has asked for, whether cached or not."""
+        return sum(quantity == _JACOBIAN for quantity, _ in self._requested)
+
+    def _get_or_solve(self, quantity: str, point: np.ndarray) -> Any:
+        """One quantity as nested lists. The latest solve is kept, to serve its Jacobian too."""
+        coordinates = tuple(point.tolist())
+        key = quantity, coordinates
+        self._requested.add(key)
+        if key not in self._cache:
+            if self._latest is None or self._latest[0] != coordinates:
+                self._latest = None  # frees what the last backward pass held
+                self._latest = coordinates, self._solve(point)
+            evaluation = self._latest[1]
+            values = evaluation.criteria if quantity == _CRITERIA else evaluation.jacobian()
+            self._cache[key] = None if values is None else values.tolist()
+            self._append([quantity, coordinates, self._cache[key]])
+        return self._cache[key]
 
     def _append(self, entry: list[Any]) -> None:
         if self._file is not None:

@@ -7,14 +7,27 @@ from heliant.results import Results, presentation
 from heliant.results.lines import with_error
 from heliant.results.presenter import (
     Picture,
+    ResultKey,
     ResultTable,
     StudyPresenter,
 )
+from heliant.studies.result_keys import BEST, INITIAL, VALUE
 
 
 class OptimizePresenter(StudyPresenter):
     """Shows the design before and after, and saves the best as a case."""
 
+    keys = (
+        VALUE,
+        ResultKey("start", "The objective of the starting design, in its own unit, on the same fresh ray traces as `value`."),
+        ResultKey("gain", "The objective of the best design minus that of the starting design, in its own unit."),
+        ResultKey("steps", "The number of steps that the optimiser took."),
+        ResultKey("designs", "The number of different designs that the optimiser tried."),
+        ResultKey("gradients", "The number of designs at which the optimiser needed the gradient."),
+        BEST,
+        INITIAL,
+        ResultKey("before.*", "A result of the starting design, in the case's own conditions, in that result's unit."),
+    )
     file_names = ("best.toml",)
 
     def applies(self) -> bool:
@@ -40,29 +53,30 @@ class OptimizePresenter(StudyPresenter):
             ]
             yield ResultTable("The design", ("Key", "Before", "After", "Bounds"), rows)
             yield ResultTable(
-                "In the case's own conditions", ("", "Before", "After", ""), _both(results)
+                "In the case's own conditions", ("", "Before", "After", ""), _headlines_before_and_after(results)
             )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.studies.optimize import plots
 
-        yield "Before and after", plots.search(self.results)
+        yield "Before and after", plots.before_and_after(self.results)
 
     def case_files(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
         yield "best.toml", self.results.case
 
 
-def _both(results: Results) -> list[tuple[str, ...]]:
+def _headlines_before_and_after(results: Results) -> list[tuple[str, ...]]:
+    """A row for each headline result: its label, its value before and after, and its unit."""
     before = Results(results.name, results.case, results.under("before"), {})
-    old = {
-        (s, own.label): own.value
-        for s, lines in presentation.headlines(before).items()
-        for own in lines
+    value_before = {
+        (stage, line.label): line.value
+        for stage, lines in presentation.headlines(before).items()
+        for line in lines
     }
     return [
         (
             f"{stage.capitalize()}: {line.label}",
-            old.get((stage, line.label), ""),
+            value_before.get((stage, line.label), ""),
             line.value,
             line.unit,
         )

@@ -1,4 +1,9 @@
-"""An objective and its constraints, as functions of a design scaled to the unit box."""
+"""An optimisation's objective and constraints, and their Jacobian, as functions of the design.
+
+A design is a `point` u in the unit box, with u = (x − low) / (high − low) for each variable x. Its
+`criteria` are an array: the objective first, and then the result that each constraint limits. Each
+criterion is in the unit of its result key.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -18,110 +23,137 @@ from heliant.studies.gradient import Linearized
 from heliant.studies.optimize.goals import Condition, Constraint
 from heliant.studies.study import StandIn
 
-Solved = Sequence[Mapping[str, Number]]  # the results of each trial
+TrialResults = Sequence[Mapping[str, Number]]  # for each trial, by result key
 
 
-class Box(NamedTuple):
-    handles: list[DesignVariable]
+class DesignBounds(NamedTuple):
+    """The design variables and their bounds. Each array is [variable], in the unit of its key."""
+
+    variables: list[DesignVariable]
     low: np.ndarray
     high: np.ndarray
 
     @classmethod
-    def of(cls, handles: list[DesignVariable], bounds: Mapping[str, tuple[float, float]]) -> "Box":
-        low, high = (np.array([bounds[own.asked][end] for own in handles]) for end in (0, 1))
-        counts = np.array([handle.is_count for handle in handles])
-        low, high = np.where(counts, np.ceil(low), low), np.where(counts, np.floor(high), high)
-        for index in np.flatnonzero(low >= high):
-            raise CaseError(handles[index].name, "has fewer than two counts in its bounds.")
-        return cls(handles, low, high)
+    def of(
+        cls, variables: list[DesignVariable], bounds: Mapping[str, tuple[float, float]]
+    ) -> "DesignBounds":
+        """The bounds that the user gave, with those of a count moved inwards to whole numbers."""
+        low, high = np.array([bounds[variable.requested_as] for variable in variables]).T
+        is_count = np.array([variable.is_count for variable in variables])
+        low = np.where(is_count, np.ceil(low), low)
+        high = np.where(is_count, np.floor(high), high)
+        for variable, is_too_narrow in zip(variables, low >= high, strict=True):
+            if is_too_narrow:
+                problem = "has fewer than two counts in its bounds. Widen them."
+                raise CaseError(variable.name, problem)
+        return cls(variables, low, high)
 
     def scaled(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
+        """The point in the unit box at which the variables have those values."""
         return (np.asarray(values) - self.low) / (self.high - self.low)
 
     def values(self, point: np.ndarray) -> np.ndarray:
-        """To 12 digits, so that whole numbers and the start come back as they were."""
-        found = self.low + np.clip(point, 0, 1) * (self.high - self.low)
-        return np.array([float(f"{value:.12g}") for value in found])
+        """The variables at a point, to 12 digits so that counts and the start come back exactly."""
+        values = self.low + np.clip(point, 0, 1) * (self.high - self.low)
+        return np.array([float(f"{value:.12g}") for value in values])
 
     def numbers(self, point: np.ndarray) -> dict[str, float]:
-        pairs = zip(self.handles, self.values(point).tolist(), strict=True)
-        return {path: x for handle, value in pairs for path, x in handle.at(value).items()}
+        """The value of every varied key, by its path in the case."""
+        pairs = zip(self.variables, self.values(point).tolist(), strict=True)
+        return {path: x for variable, value in pairs for path, x in variable.at(value).items()}
 
 
-class Measures:
-    """The trials to solve at each design, and the figures that follow from their results.
+class DesignCriteria:
+    """The solves that each design needs, and the criteria that follow from their results.
 
-    The first figure is the objective. There is one more for each constraint.
+    Each of `trials` is the case keys to set for one solve, and the result keys to read. There is
+    one for each condition, and then come those of the surrogate constraints in `stand_ins`.
     """
 
     def __init__(
         self,
         objective: str,
         constraints: Sequence[Constraint],
-        over: Sequence[Condition],
+        conditions: Sequence[Condition],
         stand_ins: Mapping[Constraint, StandIn],
     ) -> None:
         self._objective, self._constraints, self.stand_ins = objective, constraints, stand_ins
-        self._weights = np.array([condition.weight for condition in over])
-        keys = [objective, *(own.key for own in constraints if own not in stand_ins)]
-        self.trials = [(condition.set, list(dict.fromkeys(keys))) for condition in over]
+        self._weights = np.array([condition.weight for condition in conditions])
+        limited = [constraint.key for constraint in constraints if constraint not in stand_ins]
+        keys = list(dict.fromkeys([objective, *limited]))
+        self.trials = [(condition.set, keys) for condition in conditions]
         for constraint in constraints:
-            self.trials += stand_ins[constraint].trials if constraint in stand_ins else []
+            if constraint in stand_ins:
+                self.trials += stand_ins[constraint].trials
 
-    def __call__(self, solved: Solved) -> Array:
-        usual, others = solved[: self._weights.size], iter(solved[self._weights.size :])
-
-        def figure(own: Constraint) -> Array:
-            if stand_in := self.stand_ins.get(own):
-                return stand_in.figure([next(others) for _ in stand_in.trials])
-            # A limit must hold in the worst of the conditions. Only that one is differentiated.
-            values = jnp.array([trial[own.key] for trial in usual])
-            return values[jnp.argmin(own.sign * values)]
-
-        mean = jnp.array([trial[self._objective] for trial in usual]) @ self._weights
-        return jnp.array([mean / self._weights.sum(), *map(figure, self._constraints)])
+    def __call__(self, solved: TrialResults) -> Array:
+        """The objective's weighted mean over the conditions, and each constraint's worst case."""
+        by_condition = solved[: self._weights.size]
+        of_stand_ins = iter(solved[self._weights.size :])
+        weighted_sum = jnp.array([trial[self._objective] for trial in by_condition]) @ self._weights
+        criteria = [weighted_sum / self._weights.sum()]
+        for constraint in self._constraints:
+            if stand_in := self.stand_ins.get(constraint):
+                criteria.append(stand_in.figure([next(of_stand_ins) for _ in stand_in.trials]))
+            else:
+                # Only the worst condition is differentiated. An equality takes the first.
+                values = jnp.array([trial[constraint.key] for trial in by_condition])
+                criteria.append(values[jnp.argmin(constraint.sign * values)])
+        return jnp.array(criteria)
 
     def at(self, model: Model) -> np.ndarray:
-        """With nothing traced, so that a failure says why."""
-        return np.array(
-            self([model.with_keys(own).evaluate(only=keys) for own, keys in self.trials])
-        )
+        """The criteria of that model. Nothing is differentiated, so a failed solve says why."""
+        solved = [model.with_keys(settings).evaluate(only=keys) for settings, keys in self.trials]
+        return np.array(self(solved))
 
 
-class Evaluation(NamedTuple):
-    figures: np.ndarray | None  # None if the design is impossible
-    jacobian: Callable[[], np.ndarray]  # [figure, variable]
+class DesignEvaluation(NamedTuple):
+    """One solved design. Its Jacobian is a function, so that it costs nothing until needed."""
+
+    criteria: np.ndarray | None  # None if the design is invalid or cannot be solved
+    jacobian: Callable[[], np.ndarray]  # [criterion, variable], by the scaled variables
 
 
-class Problem:
-    def __init__(self, model: Model, box: Box, measures: Measures) -> None:
-        self._box, self._measures = box, measures
-        self._models = [model.with_keys(settings) for settings, _ in measures.trials]
+class DesignProblem:
+    """The function from a point in the unit box to its `DesignEvaluation`."""
+
+    def __init__(self, model: Model, bounds: DesignBounds, criteria: DesignCriteria) -> None:
+        self._bounds, self._criteria = bounds, criteria
+        self._models = [model.with_keys(settings) for settings, _ in criteria.trials]
         self.last_failure = ""
 
-    def __call__(self, point: np.ndarray) -> Evaluation:
-        numbers, trials = self._box.numbers(point), self._measures.trials
+    def __call__(self, point: np.ndarray) -> DesignEvaluation:
+        numbers = self._bounds.numbers(point)
         try:
-            self._models = models = [
-                design_variables.moved(own, numbers, relaxed=True) for own in self._models
+            self._models = [
+                design_variables.moved(model, numbers, relaxed=True) for model in self._models
             ]
-            solved = [Linearized(m, t[1], numbers) for m, t in zip(models, trials, strict=True)]
+            solved = [
+                Linearized(model, keys, numbers)
+                for model, (_, keys) in zip(self._models, self._criteria.trials, strict=True)
+            ]
         except (CaseError, SolveError) as error:
-            self.last_failure = str(error)
-            return Evaluation(None, lambda: np.zeros(0))
-        values = [own.values for own in solved]
-        if not all(math.isfinite(x) for own in values for x in own.values()):
-            self.last_failure = "A solve did not converge."
-            return Evaluation(None, lambda: np.zeros(0))
+            return self._failure(str(error))
+        if not all(math.isfinite(x) for trial in solved for x in trial.values.values()):
+            return self._failure("A solve did not converge.")
+        criteria = np.array(self._criteria([trial.values for trial in solved]))
+        return DesignEvaluation(criteria, lambda: self._jacobian(solved, criteria.size))
 
-        def jacobian() -> np.ndarray:
-            rows = np.zeros((figures.size, point.size))
-            for trial, weights in zip(solved, jax.jacobian(self._measures)(values), strict=True):
-                for row in np.flatnonzero(np.any(list(weights.values()), axis=0)):
-                    found = trial.slopes({key: own[row] for key, own in weights.items()})
-                    rows[row] += [sum(found[k].mean() for k in h.values) for h in self._box.handles]
-            # A key at a jump is held still for this step.
-            return np.nan_to_num(rows) * (self._box.high - self._box.low)
+    def _failure(self, reason: str) -> DesignEvaluation:
+        self.last_failure = reason
+        return DesignEvaluation(None, lambda: np.zeros(0))
 
-        figures = np.array(self._measures(values))
-        return Evaluation(figures, jacobian)
+    def _jacobian(self, solved: list[Linearized], criterion_count: int) -> np.ndarray:
+        """The Jacobian by the chain rule: a backward pass for each trial that a criterion uses."""
+        variables = self._bounds.variables
+        jacobian = np.zeros((criterion_count, len(variables)))
+        # For each trial and each of its results, the derivative of every criterion by that result.
+        sensitivities = jax.jacobian(self._criteria)([trial.values for trial in solved])
+        for trial, by_result in zip(solved, sensitivities, strict=True):
+            for row in np.flatnonzero(np.any(list(by_result.values()), axis=0)):
+                by_path = trial.slopes({key: column[row] for key, column in by_result.items()})
+                jacobian[row] += [
+                    sum(by_path[path].mean() for path in variable.values) for variable in variables
+                ]
+        # A key at a jump has no derivative, and is held still for this step.
+        return np.nan_to_num(jacobian) * (self._bounds.high - self._bounds.low)

@@ -1,4 +1,15 @@
-"""SciPy's SLSQP, kept going past impossible designs and the noise of the rays."""
+"""A constrained local search by SciPy's SLSQP (sequential least-squares quadratic programming).
+
+For the objective f, and the results gᵢ with limits Lᵢ, it solves
+
+    minimise k (f(u) − f(u₀))  over 0 ≤ u ≤ 1,  subject to ±(gᵢ(u) − Lᵢ) / |Lᵢ| ≥ 0, or = 0.
+
+Each step solves a quadratic model with a BFGS Hessian and linearised constraints, and then searches
+along that line. The factor k sets the length of the first step, and is negative to maximise.
+
+The rest is our own, for designs that cannot be solved and for the noise of the rays. SLSQP is
+stopped when it stalls, and restarted from the best design with a shorter first step.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -7,145 +18,214 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from heliant.studies.optimize.journal import Journal
+from heliant.studies.optimize.journal import SearchJournal
 
-SLACK = 1e-3  # of a limit, by which a design may pass it
-_FIRST_STEP = 0.2  # of a variable's range
-_PATIENCE = 3  # steps
-_MOST_TRIES = 4  # along one direction
-_RESTARTS = 2
-_IMPOSSIBLE = 3.0  # as an objective, on a scale where the first step gains about a tenth
+CONSTRAINT_TOLERANCE = 1e-3  # the fraction of a limit by which a design may pass it
+
+# These choices trade the number of solves against the risk of stopping short of the optimum.
+_FIRST_STEP = 0.2  # of the range of the variable with the steepest gradient
+_STALL_STEPS = 3  # over which the objective must change by more than the tolerance
+_MAX_LINE_SEARCH_DESIGNS = 4  # beyond these, the gradient is lost in the noise or is at a kink
+_MAX_RESTARTS = 2
+_RESTART_SHORTENING = 4  # divides the first step at each restart
+_MIN_VIOLATION_RATIO = 0.99  # a run has made progress if it cuts the violation to less than this
+
+# The cost of a design that cannot be solved. The first step gains about 0.1 on this scale, so the
+# line search steps back.
+_FAILURE_COST = 3.0
+# SLSQP's own test looks at a single step. It is made tighter than ours, which looks at several.
+_SLSQP_TOLERANCE_RATIO = 0.03
+_MAX_SLSQP_TOLERANCE = 1e-4
 
 
-class Aims(NamedTuple):
-    sense: int  # 1 to maximize, and -1 to minimize
-    signs: np.ndarray  # of each constraint
-    limits: np.ndarray
+class DesignRank(NamedTuple):
+    """A sort key for designs. Lower is better, and meeting the constraints comes first."""
 
-    def scales(self) -> np.ndarray:
-        """Of each constraint's margin, so that it is relative and positive when met."""
+    violation: float  # the sum of the relative violations, which is 0 for a feasible design
+    cost: float  # the objective, negated if it is to be maximised
+
+
+class SearchGoal(NamedTuple):
+    """The direction of the objective, and the limits of the constraints."""
+
+    sense: int  # 1 to maximise, and -1 to minimise
+    signs: np.ndarray  # [constraint], 1 for at least, -1 for at most, and 0 for equal
+    limits: np.ndarray  # [constraint], in the unit of each result
+
+    def margin_scales(self) -> np.ndarray:
+        """The factors ±1 / |L| of the margins. A limit of zero has an absolute margin."""
         return np.where(self.signs, self.signs, 1) / np.where(self.limits, np.abs(self.limits), 1)
 
-    def margins(self, figures: np.ndarray) -> np.ndarray:
-        return (figures[1:] - self.limits) * self.scales()
+    def margins(self, criteria: np.ndarray) -> np.ndarray:
+        """The relative margin of each constraint, which is positive where an inequality is met."""
+        return (criteria[1:] - self.limits) * self.margin_scales()
 
-    def breaches(self, figures: np.ndarray) -> np.ndarray:
-        margins = self.margins(figures)
-        return np.maximum(np.where(self.signs, -margins, np.abs(margins)) - SLACK, 0)
+    def violations(self, criteria: np.ndarray) -> np.ndarray:
+        """The relative amount by which each constraint is missed, beyond the tolerance."""
+        margins = self.margins(criteria)
+        return np.maximum(np.where(self.signs, -margins, np.abs(margins)) - CONSTRAINT_TOLERANCE, 0)
 
-    def rank(self, figures: np.ndarray | None) -> tuple[float, float]:
-        """Lower is better. Meeting the constraints comes first."""
-        if figures is None:
-            return np.inf, np.inf
-        return self.breaches(figures).sum(), -self.sense * figures[0]
-
-
-class _Stop(Exception):
-    pass
+    def rank(self, criteria: np.ndarray | None) -> DesignRank:
+        """The rank of a design. One that cannot be solved comes last."""
+        if criteria is None:
+            return DesignRank(np.inf, np.inf)
+        return DesignRank(self.violations(criteria).sum(), -self.sense * criteria[0])
 
 
-class Search:
+class DesignSearch:
+    """Runs SLSQP with restarts, and keeps the best design that it has tried.
+
+    `tolerance` is the relative gain below which it stops. `report` is called after each design.
+    """
+
     def __init__(
-        self, journal: Journal, aims: Aims, tolerance: float, report: Callable[["Search"], object]
+        self,
+        journal: SearchJournal,
+        goal: SearchGoal,
+        tolerance: float,
+        report: Callable[["DesignSearch"], object],
     ) -> None:
-        self._journal, self._aims, self._tolerance, self._report = journal, aims, tolerance, report
-        self.tried: list[np.ndarray | None] = []  # the figures of each design
+        self.journal, self.goal, self.tolerance, self._report = journal, goal, tolerance, report
+        self.history: list[np.ndarray | None] = []  # the criteria of each design that was tried
         self.steps = 0
 
-    def from_(self, start: np.ndarray, free: np.ndarray, steps: int) -> np.ndarray:
-        """The best design found by moving the `free` variables."""
-        self.best, self.figures = start, self._journal.figures(start)
-        self._last_step, first_step = self.steps + steps, _FIRST_STEP
-        self.tried.append(self.figures)
-        for _ in range(1 + _RESTARTS) if free.any() and self.figures is not None else ():
-            before = self._aims.rank(self.figures)
-            with suppress(_Stop):
-                self._descend(self.best, free, first_step)
-            if self.is_out_of_steps or not (self._blocked or self._has_gained(before)):
+    def run(self, start: np.ndarray, is_free: np.ndarray, max_steps: int) -> np.ndarray:
+        """The best point within so many more steps, moving only the variables that are free."""
+        self.best_point, self.best_criteria = start, self.journal.criteria(start)
+        self._step_limit = self.steps + max_steps
+        self.history.append(self.best_criteria)
+        if not is_free.any() or self.best_criteria is None:
+            return start
+        first_step = _FIRST_STEP
+        for _ in range(1 + _MAX_RESTARTS):
+            rank_before = self.best_rank
+            slsqp = _SlsqpRun(self, is_free, first_step)
+            with suppress(_StopSlsqp):
+                slsqp.minimize()
+            if self.is_out_of_steps:
                 break
-            first_step /= 4
-        return self.best
+            if not (slsqp.line_search_failed or self._has_improved_on(rank_before)):
+                break
+            first_step /= _RESTART_SHORTENING
+        return self.best_point
+
+    @property
+    def best_rank(self) -> DesignRank:
+        return self.goal.rank(self.best_criteria)
 
     @property
     def is_out_of_steps(self) -> bool:
-        return self.steps >= self._last_step
+        return self.steps >= self._step_limit
 
-    def _has_gained(self, before: tuple[float, float]) -> bool:
-        breach, cost = self._aims.rank(self.figures)
-        return breach < 0.99 * before[0] or before[1] - cost > self._tolerance * abs(cost)
+    def record(self, point: np.ndarray, criteria: np.ndarray | None) -> None:
+        """Adds a new design to the history, and keeps it if it is the best so far."""
+        self.history.append(criteria)
+        if self.goal.rank(criteria) < self.best_rank:
+            self.best_point, self.best_criteria = point, criteria
+        self._report(self)
 
-    def _descend(self, start: np.ndarray, free: np.ndarray, first_step: float) -> None:
+    def _has_improved_on(self, before: DesignRank) -> bool:
+        now = self.best_rank
+        if now.violation < _MIN_VIOLATION_RATIO * before.violation:
+            return True
+        return before.cost - now.cost > self.tolerance * abs(now.cost)
+
+
+class _StopSlsqp(Exception):
+    """Ends a run of SLSQP from within one of its callbacks."""
+
+
+class _SlsqpRun:
+    """One run of SLSQP from a search's best design. Its `x` holds only the free variables."""
+
+    def __init__(self, search: DesignSearch, is_free: np.ndarray, first_step: float) -> None:
+        assert search.best_criteria is not None
+        self._search, self._is_free = search, is_free
+        self._start, self._start_criteria = search.best_point, search.best_criteria
+        self._start_objective = self._start_criteria[0]
+        # SLSQP's first step is the gradient itself, so the scale of the cost sets its length.
+        steepest = np.abs(search.journal.jacobian(self._start)[0, is_free]).max()
+        self._scale = -search.goal.sense * first_step / (steepest or abs(self._start_objective) or 1)
+        self._visited = {self._start.tobytes()}
+        self._line_search_designs = 0
+        self._gains: list[float] = []  # f − f₀ at each step
+        self.line_search_failed = False
+
+    def minimize(self) -> None:
+        """Runs until SLSQP converges, or raises `_StopSlsqp`. The search records each design."""
         from scipy.optimize import minimize
 
-        journal, aims, origin = self._journal, self._aims, self.figures
-        assert origin is not None
-        # SLSQP's first step is the gradient itself.
-        steepest = np.abs(journal.jacobian(start)[0, free]).max()
-        scale = -aims.sense * first_step / (steepest or abs(origin[0]) or 1)
-        seen, tries, gains = {start.tobytes()}, [0], []
-        self._blocked = False
-
-        def whole(x: np.ndarray) -> np.ndarray:
-            point = start.copy()
-            point[free] = np.clip(x, 0, 1)
-            return point
-
-        def figures(x: np.ndarray) -> np.ndarray | None:
-            point = whole(x)
-            if is_new := point.tobytes() not in seen:
-                tries[0] += 1
-                if tries[0] > _MOST_TRIES:  # the gradient is lost in the noise, or at a kink
-                    self._blocked = True
-                    raise _Stop
-            found = journal.figures(point)
-            if is_new:
-                seen.add(point.tobytes())
-                self._note(point, found)
-            return found
-
-        def cost(x: np.ndarray) -> float:
-            found = figures(x)
-            return _IMPOSSIBLE if found is None else scale * (found[0] - origin[0])
-
-        def slopes(x: np.ndarray) -> np.ndarray:
-            if figures(x) is None or self.is_out_of_steps:
-                raise _Stop
-            gains.append(cost(x) / scale)
-            spread = np.ptp(gains[-_PATIENCE - 1 :]) if len(gains) > _PATIENCE else np.inf
-            is_flat = spread < self._tolerance * abs(origin[0] + gains[-1])
-            if is_flat and not aims.rank(self.figures)[0]:
-                raise _Stop
-            self.steps, tries[0] = self.steps + 1, 0
-            return scale * journal.jacobian(whole(x))[0, free]
-
-        def constraint(kind: str, rows: np.ndarray) -> dict[str, Any]:
-            def margins(x: np.ndarray) -> np.ndarray:
-                found = figures(x)
-                return aims.margins(origin if found is None else found)[rows]
-
-            def normals(x: np.ndarray) -> np.ndarray:
-                return (aims.scales()[:, None] * journal.jacobian(whole(x))[1:, free])[rows]
-
-            return {"type": kind, "fun": margins, "jac": normals}
-
-        kinds = {"eq": aims.signs == 0, "ineq": aims.signs != 0}
+        signs = self._search.goal.signs
+        kinds = {"eq": signs == 0, "ineq": signs != 0}
+        constraints = [self._constraints(kind, rows) for kind, rows in kinds.items() if rows.any()]
+        scaled_objective = abs(self._scale * self._start_objective)
+        tolerance = _SLSQP_TOLERANCE_RATIO * self._search.tolerance * scaled_objective + 1e-12
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             minimize(
-                cost,
-                start[free],
-                jac=slopes,
+                self._cost,
+                self._start[self._is_free],
+                jac=self._cost_gradient,
                 method="SLSQP",
-                bounds=[(0, 1)] * free.sum(),
-                constraints=[constraint(kind, rows) for kind, rows in kinds.items() if rows.any()],
-                options={
-                    "maxiter": 10_000,
-                    "ftol": min(0.03 * self._tolerance * abs(scale * origin[0]) + 1e-12, 1e-4),
-                },
+                bounds=[(0, 1)] * self._is_free.sum(),
+                constraints=constraints,
+                # The search counts the steps itself, over all the restarts.
+                options={"maxiter": 10_000, "ftol": min(tolerance, _MAX_SLSQP_TOLERANCE)},
             )
 
-    def _note(self, point: np.ndarray, figures: np.ndarray | None) -> None:
-        self.tried.append(figures)
-        if self._aims.rank(figures) < self._aims.rank(self.figures):
-            self.best, self.figures = point, figures
-        self._report(self)
+    def _point(self, x: np.ndarray) -> np.ndarray:
+        point = self._start.copy()
+        point[self._is_free] = np.clip(x, 0, 1)
+        return point
+
+    def _criteria(self, x: np.ndarray) -> np.ndarray | None:
+        """The criteria at x. A new design is recorded, unless the line search has tried enough."""
+        point = self._point(x)
+        if point.tobytes() in self._visited:
+            return self._search.journal.criteria(point)
+        self._line_search_designs += 1
+        if self._line_search_designs > _MAX_LINE_SEARCH_DESIGNS:
+            self.line_search_failed = True
+            raise _StopSlsqp
+        criteria = self._search.journal.criteria(point)
+        self._visited.add(point.tobytes())
+        self._search.record(point, criteria)
+        return criteria
+
+    def _cost(self, x: np.ndarray) -> float:
+        if (criteria := self._criteria(x)) is None:
+            return _FAILURE_COST
+        return self._scale * (criteria[0] - self._start_objective)
+
+    def _cost_gradient(self, x: np.ndarray) -> np.ndarray:
+        """The cost's gradient. SLSQP asks for it once a step, so the tests to stop are here."""
+        search = self._search
+        if self._criteria(x) is None or search.is_out_of_steps:
+            raise _StopSlsqp
+        self._gains.append(self._cost(x) / self._scale)
+        if self._has_stalled() and not search.best_rank.violation:
+            raise _StopSlsqp
+        search.steps += 1
+        self._line_search_designs = 0
+        return self._scale * search.journal.jacobian(self._point(x))[0, self._is_free]
+
+    def _has_stalled(self) -> bool:
+        if len(self._gains) <= _STALL_STEPS:
+            return False
+        recent_change = np.ptp(self._gains[-_STALL_STEPS - 1 :])
+        return recent_change < self._search.tolerance * abs(self._start_objective + self._gains[-1])
+
+    def _constraints(self, kind: str, rows: np.ndarray) -> dict[str, Any]:
+        """The constraints that `rows` picks, in SciPy's form. `kind` is "eq" or "ineq"."""
+        goal, journal = self._search.goal, self._search.journal
+
+        def margins(x: np.ndarray) -> np.ndarray:
+            # A design that cannot be solved takes the start's margins. Its cost rejects it.
+            criteria = self._criteria(x)
+            return goal.margins(self._start_criteria if criteria is None else criteria)[rows]
+
+        def margin_jacobian(x: np.ndarray) -> np.ndarray:
+            jacobian = journal.jacobian(self._point(x))[1:, self._is_free]
+            return (goal.margin_scales()[:, None] * jacobian)[rows]
+
+        return {"type": kind, "fun": margins, "jac": margin_jacobian}

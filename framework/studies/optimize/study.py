@@ -1,4 +1,9 @@
-"""The `[optimize]` of a case: the search, the rounding of counts, and the proof on fresh rays."""
+"""The `[optimize]` of a case: it finds a locally best design, and measures the gain.
+
+The search (see `search.py`) treats counts, such as the number of fins, as continuous, and they are
+rounded afterwards. It uses one fixed set of rays, and so partly fits their noise. The gain is
+therefore measured on fresh rays. `problem.py` defines a `point` and its `criteria`.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -17,33 +22,55 @@ from heliant.errors import CaseError, SolveError
 from heliant.results import Results, StoredRecord
 from heliant.studies import design_variables
 from heliant.studies.optimize.goals import Condition, Constraint
-from heliant.studies.optimize.journal import Journal
-from heliant.studies.optimize.problem import Box, Measures, Problem
-from heliant.studies.optimize.search import Aims, Search
+from heliant.studies.optimize.journal import SearchJournal
+from heliant.studies.optimize.problem import DesignBounds, DesignCriteria, DesignProblem
+from heliant.studies.optimize.search import DesignSearch, SearchGoal
 from heliant.studies.study import Progress, Study, design_study_behind, study_of
 
-_KEPT = "module_curve", "cell_curve", "outlines"  # of the starting design, to compare
+_RECORDS_OF_START = "module_curve", "cell_curve", "outlines"  # are kept, to plot beside the best
+_STEPS_AFTER_ROUNDING = 4  # for the other variables to restore the constraints
+_SEED_STRIDE = 7919  # between the seeds of the fresh traces; the number is arbitrary
+_MAX_NAMES_IN_WARNING = 8
 
 
 class Optimization(Tree):
-    objective: str = static()
-    tried: np.ndarray = measured_in("that of the objective")  # NaN for an impossible design
-    allowed: np.ndarray = measured_in("1")  # whether each met the constraints
-    bounds: np.ndarray = measured_in("that of each key")  # [variable, end]
+    """The history of a search, and the bounds of its variables."""
+
+    objective: str = static()  # a result key
+    tried: np.ndarray = measured_in("that of the objective")  # [design], NaN if it was not solved
+    allowed: np.ndarray = measured_in("1")  # [design], whether it met the constraints
+    bounds: np.ndarray = measured_in("that of each key")  # [variable, low or high]
 
 
 class Optimize(Study):
+    """A search by gradient (SLSQP) for the best design, as `heliant optimize` does it."""
     maximize: str | None = None
+    """The result to maximise, such as `module.pmp_w`. Give this or `minimize`."""
     minimize: str | None = None
-    vary: dict[str, tuple[Real, Real]] = Field(default_factory=dict)  # the bounds of each key
+    """The result to minimise, such as `thermal.cell_peak_c`. Give this or `maximize`."""
+    vary: dict[str, tuple[Real, Real]] = Field(default_factory=dict)
+    """The design variables: a table that gives each key's path its `[low, high]` bounds, in the
+    key's own unit. A list stands for all its entries, and `A+B` moves two keys together.
+    """
     subject_to: tuple[str, ...] = ()
-    over: tuple[Condition, ...] = ()  # that the objective is averaged over
+    """Limits on results, such as `thermal.cell_peak_c<=85` or `thermal.sink.mass_kg=start`. Each is
+    met to 0.1 %, and an inequality holds in the worst of the conditions.
+    """
+    over: tuple[Condition, ...] = ()
+    """The operating conditions over which the objective is averaged. The default is the case's own.
+    """
     max_iterations: Count = 40
-    tolerance: Positive = 1e-4  # the relative gain, over three steps, at which it stops
-    fresh_traces: Annotated[Count, Field(ge=2, le=100)] = 6  # on which the gain is measured
+    """The largest number of steps that the search may take."""
+    tolerance: Positive = 1e-4
+    """The search stops when three steps change the objective by less than this fraction."""
+    fresh_traces: Annotated[Count, Field(ge=2, le=100)] = 6
+    """The number of ray traces, with seeds that the search never used, on which the gain and its
+    standard error are measured.
+    """
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
+    def _check_goal(self) -> Self:
+        """Refuses an objective, bounds or constraints that the search cannot use."""
         if self.maximize and self.minimize:
             raise CaseError("minimize", "conflicts with maximize. Give one of them.")
         if design_study_behind(self.objective):
@@ -62,147 +89,189 @@ class Optimize(Study):
     def objective(self) -> str:
         return self.maximize or self.minimize or ""
 
+    @property
+    def constraints(self) -> list[Constraint]:
+        return [Constraint.parse(text) for text in self.subject_to]
+
     def run(self, model: Model, progress: Progress, folder: Path | None = None) -> Results:
-        """With a `folder`, it keeps a journal there, and resumes from it."""
-        model, box = self._box(model)
+        """The results of the best design. A journal in `folder` lets the same call resume."""
+        model, bounds = self._bounds(model)
         progress("Solving the starting design")
-        before, constraints = model.run(), [Constraint.parse(text) for text in self.subject_to]
-        measures = self.measures(model, before)
-        aims = self.aims(measures, measures.at(model))
-        problem = Problem(model, box, measures)
-        journal = Journal(problem, folder and folder / f"search-{self._fingerprint(model)}.jsonl")
+        before = model.run()
+        criteria = self.criteria(model, before)
+        goal = self.goal(criteria, criteria.at(model))
+        problem = DesignProblem(model, bounds, criteria)
+        journal_file = folder and folder / f"search-{self._fingerprint(model)}.jsonl"
+        journal = SearchJournal(problem, journal_file)
+        search = DesignSearch(journal, goal, self.tolerance, lambda now: progress(self._status(now)))
 
-        def report(search: Search) -> None:
-            best = "none" if search.figures is None else f"{search.figures[0]:.6g}"
-            caveat = ", outside its limits" if aims.rank(search.figures)[0] else ""
-            progress(f"Step {search.steps}: the best {self.objective} is {best}{caveat}")
-
-        search = Search(journal, aims, self.tolerance, report)
-        start = np.clip(box.scaled([own.value for own in box.handles]), 0, 1)
+        start = np.clip(bounds.scaled([variable.value for variable in bounds.variables]), 0, 1)
         progress("Compiling the gradient")
-        if journal.figures(start) is None:
+        if journal.criteria(start) is None:
             cause = problem.last_failure
             raise CaseError("optimize.vary", f"moves the start to an impossible design. {cause}")
-        point = search.from_(start, np.full(start.size, True), self.max_iterations)
-        notes = ["The search ran out of steps. Raise --max-iterations, and it resumes."]
-        notes *= search.is_out_of_steps
-        if (counts := np.array([own.is_count for own in box.handles])).any():
-            point = _rounded(point, counts, box, journal, aims)
-            point = search.from_(point, ~counts if constraints else counts & False, 4)
-        if search.figures is None:
-            raise SolveError("No whole count near the best design is possible. Narrow --vary.")
+        point, notes = self._search(search, start, bounds)
 
-        best = Model.of(model.case.with_numbers(box.numbers(point)).as_tables(), model.case.name)
+        best_case = model.case.with_numbers(bounds.numbers(point))
+        best = Model.of(best_case.as_tables(), model.case.name)
         progress("Measuring the gain")
-        old, new = (np.array(list(self._fresh(own, measures))) for own in (model, best))
-        notes += _doubts(self.subject_to, aims, new.mean(axis=0), box, point)
-        after, names = best.run(), [own.name for own in box.handles]
-        summary = _gain(old[:, 0], new[:, 0]) | {
-            "steps": search.steps,
-            "designs": journal.count("figures"),
-            "gradients": journal.count("jacobian"),
-            **{f"best.{k}": x for k, x in zip(names, box.values(point).tolist(), strict=True)},
-            **{f"initial.{own.name}": own.value for own in box.handles},
-            **after.summary,
-            **{f"before.{k}": x for k, x in before.summary.items() if not k.startswith("seconds")},
-        }
-        history = Optimization(
-            self.objective,
-            np.array([np.nan if own is None else own[0] for own in search.tried]),
-            np.array([not aims.rank(own)[0] for own in search.tried]),
-            np.stack([box.low, box.high], axis=1),
-        )
-        earlier = {f"before_{k}": before.records[k] for k in _KEPT if k in before.records}
+        of_start, of_best = self._on_fresh_rays(model, criteria), self._on_fresh_rays(best, criteria)
+        notes += _limit_warnings(self.subject_to, goal, of_best.mean(axis=0), bounds, point)
+        after = best.run()
+        summary = _gain(of_start[:, 0], of_best[:, 0]) | _search_summary(search, bounds, point)
+        summary |= after.summary
+        for key, value in before.summary.items():
+            if not key.startswith("seconds"):
+                summary[f"before.{key}"] = value
+        records = {"optimization": self._history(search, bounds), **after.records}
+        for name in _RECORDS_OF_START:
+            if name in before.records:
+                records[f"before_{name}"] = before.records[name]
         return dataclasses.replace(
-            after,
-            summary=summary,
-            records={"optimization": StoredRecord.of(history), **after.records, **earlier},
-            warnings=(*after.warnings, *notes),
+            after, summary=summary, records=records, warnings=(*after.warnings, *notes)
         )
 
-    def measures(self, model: Model, start: Results) -> Measures:
-        constraints = [Constraint.parse(text) for text in self.subject_to]
-        stand_ins = {
-            constraint: study_of(model, constraint.key.partition(".")[0]).stand_in(
-                model, start, constraint.limit
-            )
-            for constraint in constraints
-            if design_study_behind(constraint.key)
-        }
-        return Measures(self.objective, constraints, self.over or [Condition()], stand_ins)
+    def criteria(self, model: Model, start: Results) -> DesignCriteria:
+        """The objective and the constrained results. `start` is a plain run of the model."""
+        stand_ins = {}
+        for constraint in self.constraints:
+            if design_study_behind(constraint.key):
+                study = study_of(model, constraint.key.partition(".")[0])
+                stand_ins[constraint] = study.stand_in(model, start, constraint.limit)
+        conditions = self.over or [Condition()]
+        return DesignCriteria(self.objective, self.constraints, conditions, stand_ins)
 
-    def aims(self, measures: Measures, at_start: np.ndarray) -> Aims:
-        constraints = [Constraint.parse(text) for text in self.subject_to]
+    def goal(self, criteria: DesignCriteria, at_start: np.ndarray) -> SearchGoal:
+        """The numerical limit of each constraint, given the criteria of the starting design."""
         limits = []
-        for constraint, start in zip(constraints, at_start[1:], strict=True):
-            if constraint in measures.stand_ins:
-                limits.append(measures.stand_ins[constraint].least)
+        for constraint, start in zip(self.constraints, at_start[1:], strict=True):
+            if constraint in criteria.stand_ins:
+                limits.append(criteria.stand_ins[constraint].least)
             else:
                 limits.append(start if constraint.limit is None else constraint.limit)
-        signs = np.array([own.sign for own in constraints])
-        return Aims(1 if self.maximize else -1, signs, np.array(limits))
+        signs = np.array([constraint.sign for constraint in self.constraints])
+        return SearchGoal(1 if self.maximize else -1, signs, np.array(limits))
 
-    def _box(self, model: Model) -> tuple[Model, Box]:
+    def _bounds(self, model: Model) -> tuple[Model, DesignBounds]:
+        """Checks the table, and gives the model and its design variables."""
         if not self.objective:
             raise CaseError("optimize", "has no objective. Give --maximize or --minimize.")
         if not self.vary:
             raise CaseError("optimize", "has nothing to vary. Give --vary PATH=LOW:HIGH.")
-        model, moved = design_variables.resolve(model, self.vary)
-        fixed = [path for own in self.over for path in own.set]
-        for path in (path for own in moved for path in own.values):
-            if any(f"{path}.".startswith(f"{other}.") for other in fixed):
-                raise CaseError(path, "is both varied and set by a condition. Drop one.")
-        return model, Box.of(moved, self.vary)
+        model, variables = design_variables.resolve(model, self.vary)
+        fixed = [path for condition in self.over for path in condition.set]
+        for variable in variables:
+            for path in variable.values:
+                if any(f"{path}.".startswith(f"{other}.") for other in fixed):
+                    raise CaseError(path, "is both varied and set by a condition. Drop one.")
+        return model, DesignBounds.of(variables, self.vary)
+
+    def _search(
+        self, search: DesignSearch, start: np.ndarray, bounds: DesignBounds
+    ) -> tuple[np.ndarray, list[str]]:
+        """The best point whose counts are whole, and any warning that the search was cut short."""
+        point = search.run(start, np.full(start.size, True), self.max_iterations)
+        notes = []
+        if search.is_out_of_steps:
+            notes.append("The search ran out of steps. Raise --max-iterations, and it resumes.")
+        is_count = np.array([variable.is_count for variable in bounds.variables])
+        if is_count.any():
+            point = _round_counts(point, is_count, bounds, search)
+            is_free = ~is_count if self.subject_to else np.full(start.size, False)
+            point = search.run(point, is_free, _STEPS_AFTER_ROUNDING)
+        if search.best_criteria is None:
+            raise SolveError("No whole count near the best design is possible. Narrow --vary.")
+        return point, notes
+
+    def _status(self, search: DesignSearch) -> str:
+        best = "none" if search.best_criteria is None else f"{search.best_criteria[0]:.6g}"
+        remark = ", outside its limits" if search.best_rank.violation else ""
+        return f"Step {search.steps}: the best {self.objective} is {best}{remark}"
+
+    def _history(self, search: DesignSearch, bounds: DesignBounds) -> StoredRecord:
+        """The search's `Optimization` record."""
+        objectives = [np.nan if criteria is None else criteria[0] for criteria in search.history]
+        is_feasible = [not search.goal.rank(criteria).violation for criteria in search.history]
+        ends = np.stack([bounds.low, bounds.high], axis=1)
+        record = Optimization(self.objective, np.array(objectives), np.array(is_feasible), ends)
+        return StoredRecord.of(record)
 
     def _fingerprint(self, model: Model) -> str:
-        """Of all that a solved design depends on."""
-        own = {key: as_tables(getattr(self, key)) for key in ("vary", "subject_to", "over")}
-        own |= {
+        """A hash of everything that a solved design depends on, which names the journal."""
+        options = {key: as_tables(getattr(self, key)) for key in ("vary", "subject_to", "over")}
+        options |= {
             "order": list(self.vary),
             "objective": self.objective,
             "release": version("heliant"),
         }
-        return case_file.fingerprint(model.case.as_tables() | {"optimize": own})
+        return case_file.fingerprint(model.case.as_tables() | {"optimize": options})
 
-    def _fresh(self, model: Model, measures: Measures) -> Iterator[np.ndarray]:
-        """On rays that the search never saw."""
+    def _on_fresh_rays(self, model: Model, criteria: DesignCriteria) -> np.ndarray:
+        """The criteria [trace, criterion] on new seeds. A case with no optics has a single row."""
         if "optics" not in model.case.chain:
-            yield measures.at(model)
-            return
+            return np.array([criteria.at(model)])
         seed = model.case.as_tables()["optics"]["seed"]
-        for number in range(1, 1 + self.fresh_traces):
-            yield measures.at(model.with_keys({"optics.seed": (seed + 7919 * number) % 2**31}))
+        seeds = [(seed + _SEED_STRIDE * n) % 2**31 for n in range(1, 1 + self.fresh_traces)]
+        return np.array([criteria.at(model.with_keys({"optics.seed": fresh})) for fresh in seeds])
 
 
-def _rounded(
-    point: np.ndarray, counts: np.ndarray, box: Box, journal: Journal, aims: Aims
+def _round_counts(
+    point: np.ndarray, is_count: np.ndarray, bounds: DesignBounds, search: DesignSearch
 ) -> np.ndarray:
-    """Each count goes to the nearest whole number, or to the other side if that is better."""
-    exact = box.values(point)
-    values = np.where(counts, np.round(exact), exact)
-    for index in np.flatnonzero(counts & (values != exact)):
-        other = values.copy()
-        other[index] += np.sign(exact[index] - values[index])
-        values = min(values, other, key=lambda own: aims.rank(journal.figures(box.scaled(own))))
-    return box.scaled(values)
+    """Rounds each count to the nearest whole number, or the other way if that ranks better."""
+
+    def rank(values: np.ndarray) -> tuple[float, float]:
+        return search.goal.rank(search.journal.criteria(bounds.scaled(values)))
+
+    exact = bounds.values(point)
+    values = np.where(is_count, np.round(exact), exact)
+    for index in np.flatnonzero(is_count & (values != exact)):
+        other_way = values.copy()
+        other_way[index] += np.sign(exact[index] - values[index])
+        values = min(values, other_way, key=rank)
+    return bounds.scaled(values)
 
 
-def _gain(old: np.ndarray, new: np.ndarray) -> dict[str, float]:
-    found = {}
-    for name, values in {"value": new, "start": old, "gain": new - old}.items():
-        found[name] = float(values.mean())
-        found[f"{name}_error"] = float(values.std() / max(values.size - 1, 1) ** 0.5)
-    return found
+def _gain(of_start: np.ndarray, of_best: np.ndarray) -> dict[str, float]:
+    """The mean and the standard error of both objectives [trace], and of their difference.
+
+    Both designs have the same seeds, so much of the noise cancels in the difference.
+    """
+    summary = {}
+    for name, values in {"value": of_best, "start": of_start, "gain": of_best - of_start}.items():
+        summary[name] = float(values.mean())
+        summary[f"{name}_error"] = float(values.std() / max(values.size - 1, 1) ** 0.5)
+    return summary
 
 
-def _doubts(
-    texts: tuple[str, ...], aims: Aims, figures: np.ndarray, box: Box, point: np.ndarray
+def _search_summary(
+    search: DesignSearch, bounds: DesignBounds, point: np.ndarray
+) -> dict[str, float]:
+    """The cost of the search, and the best and the initial value of each variable."""
+    best_values = zip(bounds.variables, bounds.values(point).tolist(), strict=True)
+    return {
+        "steps": search.steps,
+        "designs": search.journal.design_count,
+        "gradients": search.journal.gradient_count,
+        **{f"best.{variable.name}": value for variable, value in best_values},
+        **{f"initial.{variable.name}": variable.value for variable in bounds.variables},
+    }
+
+
+def _limit_warnings(
+    constraints: tuple[str, ...],
+    goal: SearchGoal,
+    criteria: np.ndarray,
+    bounds: DesignBounds,
+    point: np.ndarray,
 ) -> Iterator[str]:
-    for index in np.flatnonzero(aims.breaches(figures) > 0):
-        miss = abs(aims.margins(figures)[index])
-        yield f"The best design misses {texts[index]} by {miss:.2%}."
-    if ends := [
-        own.name for own, x in zip(box.handles, point, strict=True) if abs(x - 0.5) > 0.499
-    ]:
-        more = f", and {len(ends) - 8} more" * (len(ends) > 8)
-        yield f"At a bound: {', '.join(ends[:8])}{more}."
+    """Warnings of missed constraints, and of variables within 0.1 % of their range of a bound."""
+    for index in np.flatnonzero(goal.violations(criteria) > 0):
+        miss = abs(goal.margins(criteria)[index])
+        yield f"The best design misses {constraints[index]} by {miss:.2%}."
+    names = [bounds.variables[i].name for i in np.flatnonzero(abs(point - 0.5) > 0.499)]
+    if names:
+        listed = ", ".join(names[:_MAX_NAMES_IN_WARNING])
+        if len(names) > _MAX_NAMES_IN_WARNING:
+            listed += f", and {len(names) - _MAX_NAMES_IN_WARNING} more"
+        yield f"At a bound: {listed}."

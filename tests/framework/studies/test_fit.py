@@ -49,9 +49,9 @@ def noisy_curves(folder, seed):
 def test_noisy_curves_give_the_truth_within_intervals_that_are_no_wider_than_need_be(tmp_path):
     misses, covered = [], 0
     for seed in range(5):
-        found = heliant.fit(cell(), vary=VARY, measurements=noisy_curves(tmp_path, seed))
+        results = heliant.fit(cell(), vary=VARY, measurements=noisy_curves(tmp_path, seed))
         for name, truth in TRUTH.items():
-            low, best, high = (found[f"{part}.{KEY}{name}"] for part in ("low", "best", "high"))
+            low, best, high = (results[f"{part}.{KEY}{name}"] for part in ("low", "best", "high"))
             covered += low < truth < high
             misses.append(np.log(best / truth) / (np.log(high / low) / 4))
             assert best == pytest.approx(truth, rel=0.03, abs=0)
@@ -86,21 +86,21 @@ def test_a_data_sheet_at_several_lights_and_temperatures(tmp_path):
             "flux.mean_photocurrent_a_cm2.a": suns * ONE_SUN,
             "conditions.cell_temperature_c": celsius,
         }
-        own = heliant.run(cell(), truth | light)
-        rows.append([suns, celsius, 1e3 * own["cell.voc_v"], 100 * own["cell.fill_factor"]])
+        simulated = heliant.run(cell(), truth | light)
+        rows.append([suns, celsius, 1e3 * simulated["cell.voc_v"], 100 * simulated["cell.fill_factor"]])
     file = saved(tmp_path / "sheet.csv", "Suns,T (C),Voc (mV),FF (%)", *np.transpose(rows))
-    found = heliant.fit(cell(), vary=VARY, measurements=[{"type": "sheet", "file": file}])
-    assert found.under("best") == pytest.approx(truth, rel=1e-3, abs=0)
+    results = heliant.fit(cell(), vary=VARY, measurements=[{"type": "sheet", "file": file}])
+    assert results.under("best") == pytest.approx(truth, rel=1e-3, abs=0)
 
 
 def test_a_module_s_curve_gives_its_leads(tmp_path):
     key = "module.lead_resistance_ohm"
-    own = heliant.run(STRING, {key: 0.12}).curve
-    file = saved(tmp_path / "iv.csv", "V,I", own.voltage[::7], own.current[::7])
-    found = heliant.fit(
+    simulated = heliant.run(STRING, {key: 0.12}).curve
+    file = saved(tmp_path / "iv.csv", "V,I", simulated.voltage[::7], simulated.current[::7])
+    results = heliant.fit(
         STRING, {key: 0.05}, vary=key, measurements=[{"type": "light", "file": file}]
     )
-    assert found[f"best.{key}"] == pytest.approx(0.12, rel=1e-3)
+    assert results[f"best.{key}"] == pytest.approx(0.12, rel=1e-3)
 
 
 def test_an_angular_response_gives_the_height_of_a_window(tmp_path):
@@ -111,8 +111,8 @@ def test_an_angular_response_gives_the_height_of_a_window(tmp_path):
     overlap = 1 - 40 * np.tan(np.radians(angles)) / 10
     file = saved(tmp_path / "angles.csv", "angle (deg),Isc", angles, 3.2 * overlap)
     key = "optics.elements.w.z_mm"
-    found = heliant.fit(case, vary=key, measurements=[{"type": "angular", "file": file}])
-    assert found[f"best.{key}"] == pytest.approx(40, rel=0.005)
+    results = heliant.fit(case, vary=key, measurements=[{"type": "angular", "file": file}])
+    assert results[f"best.{key}"] == pytest.approx(40, rel=0.005)
 
 
 def test_too_little_data_and_a_fit_that_does_not_converge_say_so(tmp_path):
@@ -146,6 +146,6 @@ def test_a_fit_that_cannot_be_is_refused(tmp_path, vary, keys, message):
 
 
 def test_mm927_fitted_in_the_dark_predicts_its_light_curve(documented):
-    found = heliant.fit(documented("mm927.toml", public_data("cells")))
-    assert found["cell.voc_v"] == pytest.approx(3.449, rel=0.01)
-    assert found["cell.fill_factor"] == pytest.approx(0.846, abs=0.02)
+    results = heliant.fit(documented("mm927.toml", public_data("cells")))
+    assert results["cell.voc_v"] == pytest.approx(3.449, rel=0.01)
+    assert results["cell.fill_factor"] == pytest.approx(0.846, abs=0.02)

@@ -14,16 +14,16 @@ H = "thermal.sink.h_w_m2_k"
 
 def test_the_command_prints_the_value_and_the_gradient_by_path(command, tmp_path):
     status, out, _ = command("grad", STACK, "--wrt", H, "thermal.load.heat_w", "--json")
-    found, model = json.loads(out), heliant.check(STACK)
+    printed, model = json.loads(out), heliant.check(STACK)
     numbers = model.case.numbers()
     area = numbers["thermal.layers.cell.width_mm"] ** 2 * 1e-6
     assert status == 0
-    assert found["value"] == pytest.approx(48.031, abs=1e-3)
-    assert found["gradient"][H] == pytest.approx(
+    assert printed["value"] == pytest.approx(48.031, abs=1e-3)
+    assert printed["gradient"][H] == pytest.approx(
         -numbers["thermal.load.heat_w"] / area / numbers[H] ** 2, rel=1e-5
     )
-    assert found["gradient_error"] == {H: 0, "thermal.load.heat_w": 0}
-    assert heliant.load(tmp_path / "results" / "stack-grad")["value"] == found["value"]
+    assert printed["gradient_error"] == {H: 0, "thermal.load.heat_w": 0}
+    assert heliant.load(tmp_path / "results" / "stack-grad")["value"] == printed["value"]
 
 
 def test_with_no_keys_it_ranks_them_all(command):
@@ -57,17 +57,17 @@ def test_a_zero_is_never_silent(monkeypatch):
         return {"convection": jax.numpy.floor(self.h_w_m2_k) * (wall.temperature - 300)}
 
     monkeypatch.setattr(FixedCoefficient, "heat_fluxes", stepped)
-    own_structure = {"thermal.refinement": 0.3}
+    new_structure = {"thermal.refinement": 0.3}
     with pytest.raises(heliant.CaseError, match="cannot be differentiated, though"):
-        heliant.grad(STACK, own_structure, wrt=[H, "conditions.tilt_deg"])
+        heliant.grad(STACK, new_structure, wrt=[H, "conditions.tilt_deg"])
     jax.clear_caches()
 
 
 def test_the_function_takes_grad_jit_and_vmap():
     passed = heliant.function(WINDOW, of="optics.efficiency")
     n = np.array([1.4, 1.7])
-    slopes = jax.jit(jax.vmap(jax.grad(lambda n: passed({"materials.clear.n": n}))))(n)
-    np.testing.assert_allclose(slopes, 2 * (1 - n**2) / (1 + n**2) ** 2, rtol=0.01)
+    derivatives = jax.jit(jax.vmap(jax.grad(lambda n: passed({"materials.clear.n": n}))))(n)
+    np.testing.assert_allclose(derivatives, 2 * (1 - n**2) / (1 + n**2) ** 2, rtol=0.01)
 
 
 def test_the_error_bars_cover_the_spread_of_the_seeds():
@@ -76,8 +76,8 @@ def test_the_error_bars_cover_the_spread_of_the_seeds():
         heliant.grad(BARE, {key: 203.0, "optics.rays": 2**15, "optics.seed": seed}, wrt=key)
         for seed in range(10)
     ]
-    slopes, errors = np.array([(r[f"gradient.{key}"], r[f"gradient_error.{key}"]) for r in runs]).T
-    assert 0.5 < slopes.std(ddof=1) / errors.mean() < 2
+    derivatives, errors = np.array([(r[f"gradient.{key}"], r[f"gradient_error.{key}"]) for r in runs]).T
+    assert 0.5 < derivatives.std(ddof=1) / errors.mean() < 2
 
 
 def test_the_acceptance_of_an_ideal_trough_follows_its_design_angle():

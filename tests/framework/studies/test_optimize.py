@@ -5,7 +5,7 @@ import pytest
 
 import heliant
 from heliant.studies import design_variables
-from heliant.studies.optimize.problem import Problem
+from heliant.studies.optimize.problem import DesignProblem
 from receivers import on_sink
 from scenes import BARE, STACK
 
@@ -20,24 +20,24 @@ def test_it_finds_a_bare_lens_focus_and_writes_a_case_that_gives_it(command, tmp
     settings = "--set", f"{Z}=207.0", "--set", "optics.rays=262144"
     goal = "--maximize", "optics.subcells.top.efficiency", "--vary", f"{Z}=185:215"
     status, out, progress = command("optimize", BARE, *settings, *goal, "--out", "out", "--json")
-    found, model = json.loads(out), heliant.check(BARE, FEW)
+    results, model = json.loads(out), heliant.check(BARE, FEW)
     scan = {
         z: design_variables.moved(model, {Z: z}).run()[goal[1]] for z in np.arange(194, 202, 0.25)
     }
     assert status == 0
     assert "Step 2" in progress
-    assert found["best"][Z] == pytest.approx(max(scan, key=scan.get), abs=0.5)
-    assert found["gain"] == pytest.approx(found["value"] - found["start"])
-    assert 0 < found["gain_error"] < 1e-3
+    assert results["best"][Z] == pytest.approx(max(scan, key=scan.get), abs=0.5)
+    assert results["gain"] == pytest.approx(results["value"] - results["start"])
+    assert 0 < results["gain_error"] < 1e-3
     again = heliant.run(tmp_path / "out" / "best.toml")
     assert again[goal[1]] == pytest.approx(max(scan.values()), abs=5e-4)
-    assert again[goal[1]] == found["optics"]["subcells"]["top"]["efficiency"] != found["value"]
+    assert again[goal[1]] == results["optics"]["subcells"]["top"]["efficiency"] != results["value"]
     assert "Before and after" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 def test_an_average_over_conditions_lies_between_their_optima():
-    def best(*colours):
-        over = [{"sun.spectrum": {"type": "monochromatic", "wavelength_nm": nm}} for nm in colours]
+    def best(*wavelengths_nm):
+        over = [{"sun.spectrum": {"type": "monochromatic", "wavelength_nm": nm}} for nm in wavelengths_nm]
         small = FEW | {"cell.width_mm": 2.0, "cell.length_mm": 2.0}
         goal = {"maximize": "optics.efficiency", "vary": {Z: (190, 210)}}
         return heliant.optimize(BARE, small, over=over, **goal)[f"best.{Z}"]
@@ -50,8 +50,8 @@ def test_a_least_acceptance_holds_at_the_optimum():
     """The smallest target that keeps it."""
     width = "cell.width_mm"
     goal = {"maximize": "optics.geometric_concentration", "vary": {width: (2, 12)}}
-    found = heliant.optimize(BARE, FEW, subject_to="acceptance.half_angle_deg>=0.6", **goal)
-    angle = heliant.acceptance(found.case, points=11)["acceptance.optical.half_angle_deg"]
+    results = heliant.optimize(BARE, FEW, subject_to="acceptance.half_angle_deg>=0.6", **goal)
+    angle = heliant.acceptance(results.case, points=11)["acceptance.optical.half_angle_deg"]
     assert angle == pytest.approx(0.6, abs=0.01)
 
 
@@ -59,36 +59,36 @@ def test_fins_are_rounded_and_the_mass_is_kept_and_a_search_resumes(tmp_path, mo
     case = on_sink("plate_fins", fins=4, fin_thickness_mm=4)
     goal = {"minimize": "thermal.cell_mean_c", "subject_to": "thermal.sink.mass_kg=start"}
     goal["vary"] = {FINS: (3, 150), THICKNESS: (0.8, 5), HEIGHT: (10, 60)}
-    found = heliant.optimize(case, out=tmp_path, report=False, **goal)
-    assert found[f"best.{FINS}"].is_integer()
-    assert found["thermal.sink.mass_kg"] == pytest.approx(
-        found["before.thermal.sink.mass_kg"], 2e-3
+    results = heliant.optimize(case, out=tmp_path, report=False, **goal)
+    assert results[f"best.{FINS}"].is_integer()
+    assert results["thermal.sink.mass_kg"] == pytest.approx(
+        results["before.thermal.sink.mass_kg"], 2e-3
     )
-    assert found["value"] == pytest.approx(heliant.run(found.case)["thermal.cell_mean_c"])
-    assert found["gain"] < -20
+    assert results["value"] == pytest.approx(heliant.run(results.case)["thermal.cell_mean_c"])
+    assert results["gain"] < -20
 
     (journal,) = tmp_path.glob("search-*.jsonl")
     journal.write_bytes(journal.read_bytes()[:-9])  # as if it was killed in its last write
-    solved, solve = [], Problem.__call__
-    monkeypatch.setattr(Problem, "__call__", lambda *given: solved.append(1) or solve(*given))
+    solved, solve = [], DesignProblem.__call__
+    monkeypatch.setattr(DesignProblem, "__call__", lambda *given: solved.append(1) or solve(*given))
     resumed = heliant.optimize(case, out=tmp_path, report=False, **goal)
-    assert len(solved) <= 2 < found["designs"]
-    assert resumed.under("best") == pytest.approx(found.under("best"), rel=1e-3)
+    assert len(solved) <= 2 < results["designs"]
+    assert resumed.under("best") == pytest.approx(results.under("best"), rel=1e-3)
 
 
 def test_impossible_designs_do_not_end_the_search():
-    found = heliant.optimize(
+    results = heliant.optimize(
         STACK, maximize="thermal.heat_w", vary={"thermal.load.heat_w": (1, 2e3)}
     )
-    assert np.isnan(found.records["optimization"].tried[1:4]).any()
-    assert 450 < found["thermal.cell_peak_c"] < 500  # above which a solve fails
+    assert np.isnan(results.records["optimization"].tried[1:4]).any()
+    assert 450 < results["thermal.cell_peak_c"] < 500  # above which a solve fails
 
 
 def test_a_limit_that_cannot_be_met_is_reported():
     goal = {"minimize": "thermal.sink_mean_c", "vary": {"thermal.sink.h_w_m2_k": (5e3, 2e4)}}
-    found = heliant.optimize(STACK, subject_to="thermal.cell_peak_c<=25", **goal)
-    assert found["best.thermal.sink.h_w_m2_k"] == pytest.approx(2e4)
-    assert "misses thermal.cell_peak_c<=25" in found.warnings[0]
+    results = heliant.optimize(STACK, subject_to="thermal.cell_peak_c<=25", **goal)
+    assert results["best.thermal.sink.h_w_m2_k"] == pytest.approx(2e4)
+    assert "misses thermal.cell_peak_c<=25" in results.warnings[0]
 
 
 @pytest.mark.parametrize(
