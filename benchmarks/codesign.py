@@ -55,7 +55,9 @@ def derivative_free(model: Model, folder: Path) -> np.ndarray:
         constraints=NonlinearConstraint(lambda point: values_at(point)[1], 0, goal.limits[0]),
         options={"maxfev": BUDGET, "initial_tr_radius": 0.08, "final_tr_radius": 1e-3},
     )
-    is_light_enough = [values is not None and values[1] <= 1.001 * goal.limits[0] for values in tried.values()]
+    is_light_enough = [
+        values is not None and values[1] <= 1.001 * goal.limits[0] for values in tried.values()
+    ]
     return np.maximum.accumulate(
         [values[0] if ok else 0 for values, ok in zip(tried.values(), is_light_enough, strict=True)]
     )

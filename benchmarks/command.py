@@ -9,7 +9,7 @@ from scoreboard import score, timed
 
 
 def run(folder: str, *settings: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in GB."""
+    """The wall time in seconds and the peak memory in GB of one run, in a new process."""
     command = [sys.executable, "-m", "heliant", "run", "hcpv-module", *settings]
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}
 
@@ -26,12 +26,12 @@ def run(folder: str, *settings: str) -> tuple[float, float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        first, most_memory = run(folder)
+        first, first_memory = run(folder)
         later, memory = min(run(folder) for _ in range(3))
         _, memory_with_more = run(folder, "--set", "optics.rays=100_000_000")
     score("seconds, the first time", first, at_most=45)
     score("seconds, once compiled", later, at_most=10)
-    score("GB", most_memory, at_most=2)
+    score("GB", first_memory, at_most=2)
     score(
         "memory with 50 times the rays, over that without", memory_with_more / memory, at_most=1.05
     )

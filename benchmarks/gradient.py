@@ -34,7 +34,10 @@ def cost() -> None:
     model, many = design_variables.resolve(
         heliant.check("hcpv-module", WIRED), [*FEW, f"{LENS}.facet_tilts_deg"]
     )
-    everything = {variable.name: variable.value for variable in [*many, *design_variables.all_nonzero(model.case)]}
+    everything = {
+        variable.name: variable.value
+        for variable in [*many, *design_variables.all_nonzero(model.case)]
+    }
     forward = timed(lambda: float(model.evaluate(only=[POWER])[POWER]), 3)[0]
     print(f"One solve: {forward:.2f} s")
     for numbers in {key: everything[key] for key in FEW}, everything:
@@ -50,8 +53,13 @@ def accuracy() -> None:
     )
     with_more_rays = model.with_keys({"optics.rays": 2**24})
     for key, step in STEPS.items():
-        x, differenced = model.case.numbers()[key], with_more_rays if key.startswith(("optics", "sun")) else model
-        low, high = (differenced.evaluate({key: x + sign * step}, [POWER])[POWER] for sign in (-1, 1))
+        x, differenced = (
+            model.case.numbers()[key],
+            with_more_rays if key.startswith(("optics", "sun")) else model,
+        )
+        low, high = (
+            differenced.evaluate({key: x + sign * step}, [POWER])[POWER] for sign in (-1, 1)
+        )
         derivative, error = results[f"gradient.{key}"], results[f"gradient_error.{key}"]
         print(f"{key}: {derivative:.5g} ± {error:.1g} against {(high - low) / (2 * step):.5g}")
 

@@ -37,6 +37,7 @@ HEIGHT = "optics.elements.lens.z_mm"
 
 
 def row(name: str, secondary: dict[str, Any] | None) -> str:
+    """Finds the best lens height for one secondary, and gives its row of the Markdown table."""
     lens = heliant.check("hcpv-module").case.as_tables()["optics"]["elements"][0]
     elements = [lens, secondary | {"name": "secondary"}] if secondary else [lens]
     settings = {"optics.elements": elements, "chain": ["optics", "cell"], "cell.iv_points": 3}
@@ -46,8 +47,8 @@ def row(name: str, secondary: dict[str, Any] | None) -> str:
 
     @cache
     def power(z_mm: int) -> float:
-        aims = ({HEIGHT: float(z_mm), "sun.off_axis_deg.0": angle} for angle in (0.0, 0.4))
-        return sum(model.with_numbers(aim).run()["cell.pmp_w"] for aim in aims)
+        conditions = ({HEIGHT: float(z_mm), "sun.off_axis_deg.0": angle} for angle in (0.0, 0.4))
+        return sum(model.with_numbers(condition).run()["cell.pmp_w"] for condition in conditions)
 
     best = max(range(392, 465, 8), key=power)
     best = max(range(best - 6, best + 7, 2), key=power)

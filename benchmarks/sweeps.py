@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 import heliant
-from heliant.studies.sweep.store import Store
+from heliant.studies.sweep.store import SweepStore
 from heliant.system.processors import thread_limits
 from scoreboard import CASES, score, timed
 
@@ -19,13 +19,17 @@ THICKNESS, POINTS, SAMPLED = "thermal.sink.thickness_mm", 50, 7
 
 
 def command(*arguments: object, threads: int | None = None) -> float:
+    """The wall time of one `heliant` command, in seconds."""
     environment = os.environ | (thread_limits(threads) if threads else {})
     line = [sys.executable, "-m", "heliant", *map(str, arguments)]
     return timed(lambda: subprocess.run(line, env=environment, check=True, capture_output=True))[0]
 
 
 def scaling(folder: Path) -> None:
-    """Each point traces for about half a second on one thread. Starting up is counted."""
+    """Times two workers against one, including their start-up.
+
+    Each point traces for about half a second on one thread.
+    """
     case = CASES / "fresnel-pyramid.toml", "--set", "optics.rays=4_000_000", "--no-report"
     vary = "--vary", "optics.elements.lens.z_mm=195:205:120"
     command("run", *case, "--out", folder / "warm")
@@ -36,7 +40,10 @@ def scaling(folder: Path) -> None:
 
 
 def thermal(folder: Path) -> None:
-    """The first sweep compiles five meshes. The second, like the separate runs, finds them."""
+    """Times a sweep of the sink's thickness against separate runs.
+
+    The first sweep compiles five meshes. The second, like the separate runs, finds them cached.
+    """
     command("run", "hcpv-module", "--out", folder / "warm")
     vary = "--vary", f"{THICKNESS}=2:6:{POINTS}"
     first, again = (command("sweep", "hcpv-module", *vary, "--out", folder / n) for n in "ab")
@@ -50,19 +57,19 @@ def thermal(folder: Path) -> None:
 
 
 def overhead(folder: Path, points: int = 10_000) -> None:
-    """All of the workers' time that is not in a point, with starting up and merging."""
+    """Measures the workers' time that is not in a point, including start-up and merging."""
     case = {"chain": ["flux"], "cell": {"width_mm": 5, "length_mm": 5, "subcells": [{"name": "a"}]}}
     case["flux"] = {"mean_photocurrent_a_cm2": {"a": 1.0}}
     vary = {"flux.mean_photocurrent_a_cm2.a": {"low": 1, "high": 2, "points": points}}
-    me, seen = psutil.Process(), []
+    process, samples = psutil.Process(), []
 
     def watch(done: int, *_: int) -> None:
-        seen.append((done, me.memory_info().rss / 1e6, time.process_time()))
+        samples.append((done, process.memory_info().rss / 1e6, time.process_time()))
 
     out = folder / "cheap"
     seconds = timed(lambda: heliant.sweep(case, vary=vary, out=out, workers=2, progress=watch))[0]
-    solving = sum(record["seconds"] for record in Store.open(out).index().records())
-    done, megabytes, busy = np.array([own for own in seen if own[0] >= points / 10]).T
+    solving = sum(record["seconds"] for record in SweepStore.open(out).index().records())
+    done, megabytes, busy = np.array([sample for sample in samples if sample[0] >= points / 10]).T
     print(f"{seconds:.1f} s, with {1e3 * solving / points:.2f} ms in each point")
     print(f"The driver is busy {1e3 * np.ptp(busy) / np.ptp(done):.2f} ms a point")
     print(f"and {1e3 * np.ptp(busy) / np.unique(done).size:.1f} ms a batch")

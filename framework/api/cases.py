@@ -1,4 +1,4 @@
-"""Finding, copying and checking cases."""
+"""The functions that find, copy, check and explain cases."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -35,7 +35,7 @@ def check(
 def tables_of(
     case: CaseSource, set: Mapping[str, Any] | None, unset: Iterable[str]
 ) -> tuple[str, dict[str, Any]]:
-    """Its name, and its tables before they are validated."""
+    """The name of a case, and its tables after `unset` and `set`. They are not yet validated."""
     if isinstance(case, Mapping):
         name, tables = "case", case_file.with_presets(case_file.plain(case))
     else:

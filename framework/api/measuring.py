@@ -1,12 +1,12 @@
-"""Working from measurements: fits, bench methods and outdoor logs."""
+"""The functions that analyse measurements: fits, bench methods and outdoor logs."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, check
-from heliant.api.solving import saving
-from heliant.api.studies import given, prepared
+from heliant.api.solving import solve_and_save
+from heliant.api.studies import prepare_study, without_none
 from heliant.casefile import case_file
 from heliant.compatibility.aliases import accepts_old_arguments
 from heliant.system import plugins
@@ -30,15 +30,17 @@ def fit(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """Adjusts the keys in `vary` to the measurements, and returns the fitted case's results.
+    """Fits the keys in `vary` to measurements by least squares, and returns the case's results.
 
-    Each measurement is a table like `{"type": "light", "file": "iv.csv", "suns": 500}`. The
-    results also hold `best`, and the 95 % interval's `low` and `high`, by path.
+    Each measurement is a table like `{"type": "light", "file": "iv.csv", "suns": 500}`. The results
+    also hold `best`, and the 95 % confidence interval's `low` and `high`, by path.
     """
-    options = given(vary=[vary] if isinstance(vary, str) else vary, max_iterations=max_iterations)
-    options |= given(measurements=measurements)
-    model, study = prepared(check(case, set, unset), "fit", case_file.plain(options))
-    return saving(lambda: study.run(model, progress), out, report, progress)
+    options = without_none(
+        vary=[vary] if isinstance(vary, str) else vary, max_iterations=max_iterations
+    )
+    options |= without_none(measurements=measurements)
+    model, study = prepare_study(check(case, set, unset), "fit", case_file.plain(options))
+    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
 
 
 def field(
@@ -54,25 +56,26 @@ def field(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """Fits and scores the empirical models on an outdoor log, and rates the module.
+    """Fits and scores the empirical power models on an outdoor log, and rates the module.
 
-    `columns` gives the header or the number of each quantity that is not headed by our name for
-    it. `layout` is a TOML file that holds those, or any other key that `set` can.
+    `latitude` and `longitude` are in degrees north and east. `columns` gives the header or the
+    number of each column that does not have Heliant's name for its quantity. `times` is a file with
+    the time of each row. `layout` is a TOML file that holds those, or any key that `set` can.
     """
     from heliant.casefile.validation import checked
 
-    table = case_file.log_layout(layout) | given(file=file, latitude_deg=latitude)
-    table |= given(longitude_deg=longitude, times=times and {"file": times})
+    table = case_file.log_layout(layout) | without_none(file=file, latitude_deg=latitude)
+    table |= without_none(longitude_deg=longitude, times=times and {"file": times})
     table["columns"] = table.get("columns", {}) | dict(columns or {})
     table = case_file.assigned(case_file.plain(table), set or {})
     analysis = checked(plugins.load("analyses", "field", key="field"), table, "field")
-    return saving(lambda: analysis.run(progress), out, report, progress)
+    return solve_and_save(lambda: analysis.run(progress), out, report, progress)
 
 
 def bench(method: str, *, out: _Path | None = None, report: bool = True, **keys: Any) -> "Results":
-    """Works up a bench measurement. The keys are those of the method."""
+    """Analyses a bench measurement by the named method. The other keywords are its inputs."""
     from heliant.casefile.validation import checked
 
     method = method.replace("-", "_")
-    own = checked(plugins.load("bench", method, key="method"), case_file.plain(keys), method)
-    return saving(lambda: own.run(method), out, report, lambda stage: None)
+    analysis = checked(plugins.load("bench", method, key="method"), case_file.plain(keys), method)
+    return solve_and_save(lambda: analysis.run(method), out, report, lambda stage: None)

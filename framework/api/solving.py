@@ -1,4 +1,4 @@
-"""Solving one case, and handing it over to other tools."""
+"""The functions that solve one case, export it to other tools, and load its results."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -29,7 +29,7 @@ def run(
     A solve that does not converge raises `SolveError`.
     """
     model = check(case, set, unset)
-    return saving(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(lambda: model.run(progress), out, report, progress)
 
 
 def export(
@@ -53,11 +53,14 @@ def export(
     if stl is None and spice is None and vtk is None:
         raise CaseError("export", "needs something to write. Give --stl, --spice or --vtk.")
     model = check(case, set, unset)
-    return [
-        *([] if stl is None else exports.stl(model, Path(stl), detail)),
-        *([] if spice is None else [exports.spice(model, Path(spice))]),
-        *([] if vtk is None else exports.vtk(model, Path(vtk), detail)),
-    ]
+    files: list[Path] = []
+    if stl is not None:
+        files += exports.stl(model, Path(stl), detail)
+    if spice is not None:
+        files.append(exports.spice(model, Path(spice)))
+    if vtk is not None:
+        files += exports.vtk(model, Path(vtk), detail)
+    return files
 
 
 def view(
@@ -88,13 +91,14 @@ def transient(
     """Runs a case, and then follows its receiver through the event in `transient.event`."""
     from heliant.engine.model import Model
 
-    tables = (model := check(case, set, unset)).case.as_tables()
+    model = check(case, set, unset)
+    tables = model.case.as_tables()
     if "thermal" not in tables["chain"]:
         raise CaseError("chain", "has no thermal stage to follow through time. Add it.")
     model = Model.of(
         tables | {"chain": list(dict.fromkeys([*tables["chain"], "transient"]))}, model.case.name
     )
-    return saving(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(lambda: model.run(progress), out, report, progress)
 
 
 def characterize(
@@ -109,12 +113,13 @@ def characterize(
     """Runs a case as far as its cell, and then measures that cell as a laboratory would."""
     from heliant.engine.model import Model
 
-    tables = (model := check(case, set, unset)).case.as_tables()
+    model = check(case, set, unset)
+    tables = model.case.as_tables()
     if "cell" not in tables["chain"]:
         raise CaseError("chain", "has no cell stage to characterize. Add it.")
     stages = [stage for stage in tables["chain"] if stage not in ("module", "characterization")]
     model = Model.of(tables | {"chain": [*stages, "characterization"]}, model.case.name)
-    return saving(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(lambda: model.run(progress), out, report, progress)
 
 
 def year(
@@ -159,25 +164,36 @@ def year(
     if not isinstance(tables.setdefault("year", {}), dict):
         raise CaseError("year", "must be a table.")
     if isinstance(chain := tables.get("chain"), list):
-        later = ["reduced_model", "year", *(key for key in ("plant", "finance") if key in tables)]
-        chain = [stage for stage in chain if stage not in later]
-        tables["chain"] = [*chain, *later["power_model" in tables["year"] :]]
+        yearly_stages = [
+            "reduced_model",
+            "year",
+            *(key for key in ("plant", "finance") if key in tables),
+        ]
+        chain = [stage for stage in chain if stage not in yearly_stages]
+        if "power_model" in tables["year"]:
+            yearly_stages.remove("reduced_model")
+        tables["chain"] = [*chain, *yearly_stages]
     tables["year"].setdefault("weather", {})
     model = Model(validate(tables, name), _sites_cache())
-    return saving(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(lambda: model.run(progress), out, report, progress)
 
 
 @cache
 def _sites_cache() -> StageCache:
+    """The cache that lets `year` reuse a module's reduced model at another site."""
     return StageCache()
 
 
-def saving(
+def solve_and_save(
     solve: Callable[[], "Results"],
     out: str | os.PathLike[str] | None,
     report: bool,
     progress: Callable[[str], object],
 ) -> "Results":
+    """Calls `solve`, and saves its results in `out` if that is given.
+
+    The folder is checked first, so that a long solve is not lost.
+    """
     from heliant.report import result_folder
 
     if out is not None:

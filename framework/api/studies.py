@@ -1,4 +1,7 @@
-"""Studies of a case. An option that is not given comes from the case's table of the same name."""
+"""The functions that study a case: its acceptance angle, its gradient and its optimisation.
+
+An option that is not given comes from the case's table of the same name as the study.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -6,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, check
-from heliant.api.solving import saving
+from heliant.api.solving import solve_and_save
 from heliant.compatibility.aliases import accepts_old_arguments
 
 if TYPE_CHECKING:
@@ -28,13 +31,14 @@ def acceptance(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """The response as the sun moves off the axis, in the plane `azimuth_deg` from x towards y.
+    """Finds the angular response and the acceptance angle, by moving the sun off the axis.
 
-    Unless `power` is false, a case that has a cell is also solved for its maximum power.
+    The scan has so many `points`, in the plane at `azimuth_deg` from x towards y. Unless `power` is
+    false, a case that has a cell is also solved for its maximum power.
     """
-    options = given(azimuth_deg=azimuth_deg, points=points, power=power)
-    model, study = prepared(check(case, set, unset), "acceptance", options)
-    return saving(lambda: study.run(model, progress), out, report, progress)
+    options = without_none(azimuth_deg=azimuth_deg, points=points, power=power)
+    model, study = prepare_study(check(case, set, unset), "acceptance", options)
+    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
 
 
 def grad(
@@ -48,12 +52,15 @@ def grad(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """The derivatives of the result `of`. With no `wrt`, by every key, ranked by relative effect.
+    """Finds the derivatives of the result `of` by the case keys in `wrt`.
 
-    The results hold `value`, and `gradient`, `gradient_error` and `relative` by path.
+    With no `wrt`, every key is taken and ranked by its relative effect. The results hold `value`,
+    and `gradient`, `gradient_error` and `relative` by path.
     """
-    model, study = prepared(check(case, set, unset), "grad", given(of=of, wrt=_listed(wrt)))
-    return saving(lambda: study.run(model, progress), out, report, progress)
+    model, study = prepare_study(
+        check(case, set, unset), "grad", without_none(of=of, wrt=_as_list(wrt))
+    )
+    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
 
 
 def function(
@@ -85,17 +92,19 @@ def optimize(
     The objective is averaged `over` conditions, each of which sets keys by their paths. The results
     also hold `value`, `start`, `gain`, and `best` by path. With `out`, the same call resumes.
     """
-    options = given(vary=vary, subject_to=_listed(subject_to), max_iterations=max_iterations)
+    options = without_none(
+        vary=vary, subject_to=_as_list(subject_to), max_iterations=max_iterations
+    )
     if maximize or minimize:
         options |= {"maximize": maximize, "minimize": minimize}
     if over:
         options["over"] = [{"set": dict(settings)} for settings in over]
-    model, study = prepared(check(case, set, unset), "optimize", options)
+    model, study = prepare_study(check(case, set, unset), "optimize", options)
     folder = None if out is None else Path(out)
-    return saving(lambda: study.run(model, progress, folder), out, report, progress)
+    return solve_and_save(lambda: study.run(model, progress, folder), out, report, progress)
 
 
-def prepared(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Model", Any]:
+def prepare_study(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Model", Any]:
     """The model with those options in that study's table, and the study."""
     from heliant.studies.study import study_of, with_options
 
@@ -103,9 +112,10 @@ def prepared(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Mo
     return model, study_of(model, name)
 
 
-def given(**options: Any) -> dict[str, Any]:
+def without_none(**options: Any) -> dict[str, Any]:
+    """The options that were given, which are those that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _listed(names: str | Sequence[str] | None) -> list[str] | None:
+def _as_list(names: str | Sequence[str] | None) -> list[str] | None:
     return [names] if isinstance(names, str) else list(names or ()) or None

@@ -1,4 +1,4 @@
-"""Sweeps of a case."""
+"""The functions that run a sweep of a case, merge its points and load its results."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, tables_of
-from heliant.api.studies import given
+from heliant.api.studies import without_none
 from heliant.studies.sweep.clusters import Cluster
 
 if TYPE_CHECKING:
@@ -39,13 +39,13 @@ def sweep(
 
     The options up to `show` are the keys of a case's `[sweep]`, and replace those that it has. The
     same call resumes. A point that fails is a row with an `error`, and raises nothing.
-    `dry_run` returns a `Plan`. A shard returns only its counts, unless it is the last to finish.
+    `dry_run` returns a `SweepPlan`. A shard returns only its counts, unless it finishes last.
     """
-    from heliant.studies.sweep.driver import Driver, Place
+    from heliant.studies.sweep.driver import SweepDriver, WorkerOptions
 
     name, tables = tables_of(case, set, unset)
-    options = given(
-        vary=vary and {path: _plain(values) for path, values in vary.items()},
+    options = without_none(
+        vary=vary and {path: _plain_values(values) for path, values in vary.items()},
         file=file and os.fspath(file),
         tolerances=tolerances,
         samples=samples,
@@ -54,18 +54,18 @@ def sweep(
         good=[good] if isinstance(good, str) else good,
         show=[show] if isinstance(show, str) else show,
     )
-    if isinstance(own := tables.get("sweep", {}), dict):
-        tables["sweep"] = own | options
-    driver = Driver(name, tables, Path(out), Place(workers, scheduler, cluster, shard))
+    if isinstance(table := tables.get("sweep", {}), dict):
+        tables["sweep"] = table | options
+    driver = SweepDriver(name, tables, Path(out), WorkerOptions(workers, scheduler, cluster, shard))
     return driver.plan() if dry_run else driver.run(report, progress)
 
 
 def merge(folder: str | os.PathLike[str], *, report: bool = True) -> "SweepResults":
     """Writes the table and the report of the points that a sweep has finished so far."""
     from heliant.studies.sweep import merging
-    from heliant.studies.sweep.store import Store
+    from heliant.studies.sweep.store import SweepStore
 
-    return merging.merge(Store.open(Path(folder)), report)
+    return merging.merge(SweepStore.open(Path(folder)), report)
 
 
 def load_sweep(path: str | os.PathLike[str]) -> "SweepResults":
@@ -75,7 +75,8 @@ def load_sweep(path: str | os.PathLike[str]) -> "SweepResults":
     return SweepResults.read(Path(path, "results.h5") if Path(path).is_dir() else Path(path))
 
 
-def _plain(values: Any) -> Any:
+def _plain_values(values: Any) -> Any:
+    """A sequence or a NumPy array as a plain list. A range's table is left as it is."""
     if isinstance(values, Iterable) and not isinstance(values, Mapping | str):
-        return [own.tolist() if hasattr(own, "tolist") else own for own in values]
+        return [value.tolist() if hasattr(value, "tolist") else value for value in values]
     return values

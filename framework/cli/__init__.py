@@ -10,10 +10,10 @@ import typer
 
 import heliant
 from heliant.cli import cases, measuring, solving, studies, sweeping
-from heliant.cli.shared import stderr
+from heliant.cli.output import stderr
 from heliant.system import compile_cache, processors
 
-_INTERRUPTED = 130
+_INTERRUPTED = 130  # the exit status after Ctrl-C
 
 app = typer.Typer(
     help="Simulate concentrator photovoltaics, from sunlight to a module's I-V curve.",
@@ -55,6 +55,7 @@ def _options(
 
 
 def main() -> None:
+    """Sets up the compile cache and the threads, runs the command, and reports any error."""
     compile_cache.turn_on()
     for name, value in processors.thread_limits(processors.cores()).items():
         os.environ.setdefault(name, value)

@@ -10,15 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 import heliant
-from heliant.cli.shared import (
+from heliant.cli.options import (
     CaseArgument,
     JsonOption,
     SetOption,
     UnsetOption,
-    parsed,
-    show_warnings,
-    stdout,
+    parse_assignments,
 )
+from heliant.cli.output import show_warnings, stdout
 
 
 def check(
@@ -31,7 +30,7 @@ def check(
 
     With --json, print the resolved case.
     """
-    model = heliant.check(case, parsed(assignments), unset or ())
+    model = heliant.check(case, parse_assignments(assignments), unset or ())
     checked = model.case
     from heliant.report import terminal
     from heliant.results.readings import notes_of, readings_under
@@ -60,10 +59,12 @@ def cases(as_json: JsonOption = False) -> None:
 
 
 def new(
-    case: Annotated[str, typer.Argument(help="The ready case to copy.")] = "hcpv-module",
-    file: Annotated[Path | None, typer.Argument(help="The copy.", show_default="CASE.toml")] = None,
+    case: Annotated[str, typer.Argument(help="Copy the ready case of this name.")] = "hcpv-module",
+    file: Annotated[
+        Path | None, typer.Argument(help="Write the copy to this file.", show_default="CASE.toml")
+    ] = None,
 ) -> None:
-    """Copy a ready case to a file, to edit."""
+    """Copy a ready case to a file that you can edit."""
     written = heliant.new(case, file)
     print(f"Wrote {written}. Edit it, then: heliant run {written}")
 
@@ -75,7 +76,10 @@ def schema() -> None:
 
 def keys(
     text: Annotated[
-        str, typer.Argument(help="Part of a key's path, or a word of its meaning.")
+        str,
+        typer.Argument(
+            help="Search for this part of a key's path, or this word of its description."
+        ),
     ] = "",
 ) -> None:
     """Explain the case keys and the result keys that match some text."""

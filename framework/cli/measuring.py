@@ -1,4 +1,4 @@
-"""The commands that work from measurements."""
+"""The commands that analyse measurements."""
 
 import re
 from pathlib import Path
@@ -8,42 +8,70 @@ import typer
 
 import heliant
 from heliant.casefile import case_file, overrides
-from heliant.cli.shared import (
+from heliant.cli.options import (
     CaseArgument,
+    FurtherPaths,
     JsonOption,
     ReportOption,
     SetOption,
     UnsetOption,
-    bounds,
     out_option,
-    parsed,
-    show,
-    showing_progress,
+    parse_assignments,
+    parse_bounds,
 )
+from heliant.cli.output import show_results, showing_progress
 from heliant.compatibility.old_names import OLD_FLAGS
 
 
-def _measurement(what: str) -> Any:
-    return typer.Option(metavar="FILE", help=what, rich_help_panel="Measurements, repeatable")
+def _measurement_option(help: str) -> Any:
+    return typer.Option(
+        metavar="FILE", help=help, rich_help_panel="Measurements (each option may be repeated)"
+    )
 
 
-_Latitude = Annotated[float | None, typer.Option(help="Of a log, in degrees north.")]
-_Longitude = Annotated[float | None, typer.Option(help="Of a log, in degrees east.")]
-_Layout = Annotated[Path | None, typer.Option(help="A TOML file of a log's columns and keys.")]
+_Latitude = Annotated[
+    float | None,
+    typer.Option(help="Give the latitude of the outdoor log's site, in degrees north."),
+]
+_Longitude = Annotated[
+    float | None,
+    typer.Option(help="Give the longitude of the outdoor log's site, in degrees east."),
+]
+_Layout = Annotated[
+    Path | None, typer.Option(help="Read the outdoor log's columns and keys from this TOML file.")
+]
 
 
 def fit(
     case: CaseArgument,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    further_paths: FurtherPaths = None,
     vary: Annotated[
-        list[str] | None, typer.Option(metavar="PATH...", help="Keys, each perhaps with =LOW:HIGH.")
+        list[str] | None,
+        typer.Option(
+            metavar="PATH...", help="Fit these keys. Write PATH=LOW:HIGH to give one its bounds."
+        ),
     ] = None,
-    light: Annotated[list[str] | None, _measurement("An I-V curve, as in iv.csv,suns=500.")] = None,
-    dark: Annotated[list[str] | None, _measurement("A dark I-V curve.")] = None,
-    luminescence: Annotated[list[str] | None, _measurement("Each subcell's voltage.")] = None,
-    sheet: Annotated[list[str] | None, _measurement("A data sheet's table.")] = None,
-    angular: Annotated[list[str] | None, _measurement("An angular response.")] = None,
-    outdoor: Annotated[list[str] | None, _measurement("A log of a module's power.")] = None,
+    light: Annotated[
+        list[str] | None,
+        _measurement_option(
+            "Fit an I-V curve under light. Its conditions may follow, as in iv.csv,suns=500."
+        ),
+    ] = None,
+    dark: Annotated[list[str] | None, _measurement_option("Fit a dark I-V curve.")] = None,
+    luminescence: Annotated[
+        list[str] | None,
+        _measurement_option("Fit each subcell's voltage, as measured by electroluminescence."),
+    ] = None,
+    sheet: Annotated[
+        list[str] | None,
+        _measurement_option("Fit a data sheet's table of values, such as Voc and the fill factor."),
+    ] = None,
+    angular: Annotated[
+        list[str] | None, _measurement_option("Fit a measured angular response.")
+    ] = None,
+    outdoor: Annotated[
+        list[str] | None, _measurement_option("Fit an outdoor log of a module's power.")
+    ] = None,
     latitude: _Latitude = None,
     longitude: _Longitude = None,
     layout: _Layout = None,
@@ -52,7 +80,7 @@ def fit(
         typer.Option(
             "--max-iterations",
             OLD_FLAGS["--max-iterations"],
-            help="The most steps that the fit may take.",
+            help="Allow at most this many steps in each round of the fit.",
             show_default="100",
         ),
     ] = None,
@@ -69,15 +97,16 @@ def fit(
     site = {"latitude_deg": latitude, "longitude_deg": longitude}
     site = case_file.log_layout(layout) | {key: x for key, x in site.items() if x is not None}
     measurements = [
-        _table(text, {"type": kind} | (site if kind == "outdoor" else {}))
+        _measurement_table(text, {"type": kind} | (site if kind == "outdoor" else {}))
         for kind, texts in files.items()
         for text in texts or ()
     ]
-    keys = [bounds(own) if "=" in own else (own, ()) for own in [*(vary or ()), *(more or ())]]
+    paths = [*(vary or ()), *(further_paths or ())]
+    keys = [parse_bounds(path) if "=" in path else (path, ()) for path in paths]
     with showing_progress() as progress:
         results = heliant.fit(
             case,
-            parsed(assignments),
+            parse_assignments(assignments),
             unset or (),
             vary=dict(keys) or None,
             measurements=measurements or None,
@@ -86,18 +115,29 @@ def fit(
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def field(
-    file: Annotated[Path, typer.Argument(help="With time, dni, temp_air, wind_speed and p_mp.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="Read this outdoor log, which holds time, dni, temp_air, wind_speed and p_mp."
+        ),
+    ],
     latitude: _Latitude = None,
     longitude: _Longitude = None,
     column: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=HEADER", help="Or NAME=NUMBER, from 1. Repeatable."),
+        typer.Option(
+            metavar="NAME=HEADER",
+            help="Name the column of a quantity by its header, or by its number from 1. You may "
+            "repeat this option.",
+        ),
     ] = None,
-    times: Annotated[Path | None, typer.Option(help="A file with the time of each row.")] = None,
+    times: Annotated[
+        Path | None, typer.Option(help="Read the time of each row from this file.")
+    ] = None,
     layout: _Layout = None,
     assignments: SetOption = None,
     out: Annotated[Path | None, out_option("results/FILE-field")] = None,
@@ -106,48 +146,60 @@ def field(
 ) -> None:
     """Screen an outdoor log, compare the published power models on it, and rate the module."""
     folder = out or Path("results", f"{file.stem}-field")
-    pairs = (own.partition("=") for own in column or ())
+    columns: dict[str, int | str] = {}
+    for text in column or ():
+        name, _, header = text.partition("=")
+        columns[name] = int(header) if header.isdecimal() else header
     with showing_progress() as progress:
         results = heliant.field(
             file,
-            {key.removeprefix("field."): x for key, x in parsed(assignments).items()},
+            {key.removeprefix("field."): x for key, x in parse_assignments(assignments).items()},
             latitude=latitude,
             longitude=longitude,
-            columns={name: int(own) if own.isdecimal() else own for name, _, own in pairs},
+            columns=columns,
             times=times,
             layout=layout,
             out=folder,
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def bench(
     method: Annotated[
         str,
         typer.Argument(
-            help="series_resistance, ideality, transmission_line, mismatch, eqe_artefact or "
-            "degradation."
+            help="Use this method: series_resistance, ideality, transmission_line, mismatch, "
+            "eqe_artefact or degradation."
         ),
     ],
     keys: Annotated[
-        list[str] | None, typer.Argument(metavar="[FILE] KEY=VALUE...", help="Its inputs.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE] KEY=VALUE...", help="Give the method its file and its other inputs."
+        ),
     ] = None,
     out: Annotated[Path | None, out_option("results/METHOD")] = None,
     report: ReportOption = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Work up a bench measurement: resistances, ideality, spectral corrections, degradation."""
+    """Analyse a bench measurement of resistance, ideality, spectral response or degradation."""
     folder = out or Path("results", Path(method).name)
     table: dict[str, Any] = {}
-    for own in keys or ():
-        table |= {"file": own} if "=" not in own else case_file.assigned(table, parsed([own]))
-    show(heliant.bench(method, out=folder, report=report, **table), folder, as_json)
+    for text in keys or ():
+        if "=" in text:
+            table |= case_file.assigned(table, parse_assignments([text]))
+        else:
+            table["file"] = text
+    show_results(heliant.bench(method, out=folder, report=report, **table), folder, as_json)
 
 
-def _table(text: str, table: dict[str, Any]) -> dict[str, Any]:
-    """`FILE,KEY=VALUE,...`. A key with a dot that is not the measurement's own is the case's."""
+def _measurement_table(text: str, table: dict[str, Any]) -> dict[str, Any]:
+    """Adds the file and the keys in `FILE,KEY=VALUE,...` to a measurement's table.
+
+    A dotted key is one of the case's, and goes into `set`, unless it is under `columns` or `times`.
+    """
     file, *options = re.split(r",\s*(?=[\w.-]+=)", text)
     for key, value in map(overrides.parse, options):
         if "." in key and not key.startswith(("columns.", "times.")):

@@ -6,17 +6,16 @@ from typing import Annotated
 import typer
 
 import heliant
-from heliant.cli.shared import (
+from heliant.cli.options import (
     CaseArgument,
     JsonOption,
     ReportOption,
     SetOption,
     UnsetOption,
     out_option,
-    parsed,
-    show,
-    showing_progress,
+    parse_assignments,
 )
+from heliant.cli.output import show_results, showing_progress
 
 
 def run(
@@ -31,9 +30,14 @@ def run(
     folder = out or Path("results", Path(case).stem)
     with showing_progress() as progress:
         results = heliant.run(
-            case, parsed(assignments), unset or (), out=folder, report=report, progress=progress
+            case,
+            parse_assignments(assignments),
+            unset or (),
+            out=folder,
+            report=report,
+            progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def characterize(
@@ -41,7 +45,7 @@ def characterize(
     assignments: SetOption = None,
     unset: UnsetOption = None,
     bias: Annotated[
-        float | None, typer.Option(help="The volts for the maps.", show_default="Vmp")
+        float | None, typer.Option(help="Map the cell at this voltage, in V.", show_default="Vmp")
     ] = None,
     dark: Annotated[bool, typer.Option("--dark", help="Map the cell with no light.")] = False,
     out: Annotated[Path | None, out_option("results/CASE-cell")] = None,
@@ -49,34 +53,54 @@ def characterize(
     as_json: JsonOption = False,
 ) -> None:
     """Measure a case's cell: dark I-V, maps, losses, and sweeps of light and temperature."""
-    folder, settings = out or Path("results", f"{Path(case).stem}-cell"), parsed(assignments)
-    settings |= {} if bias is None else {"characterization.bias_v": bias}
-    settings |= {"characterization.dark": True} if dark else {}
+    folder, settings = (
+        out or Path("results", f"{Path(case).stem}-cell"),
+        parse_assignments(assignments),
+    )
+    if bias is not None:
+        settings["characterization.bias_v"] = bias
+    if dark:
+        settings["characterization.dark"] = True
     with showing_progress() as progress:
         results = heliant.characterize(
             case, settings, unset or (), out=folder, report=report, progress=progress
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def export(
     case: CaseArgument,
     stl: Annotated[
         Path | None,
-        typer.Option(help="A .stl file for all the optics, or a folder for one file a body."),
+        typer.Option(
+            help="Write all the optics to this .stl file, or a file for each body to this folder."
+        ),
     ] = None,
-    spice: Annotated[Path | None, typer.Option(help="A netlist of the cell, for ngspice.")] = None,
+    spice: Annotated[
+        Path | None,
+        typer.Option(help="Write the cell's network to this file, as a netlist for ngspice."),
+    ] = None,
     vtk: Annotated[
         Path | None,
-        typer.Option(help="A .vtu file for the temperatures, or a folder for rays and optics too."),
+        typer.Option(
+            help="Write the temperatures to this .vtu file. A folder also gets the rays and optics."
+        ),
     ] = None,
-    detail: Annotated[int, typer.Option(help="Points around the axis.")] = 256,
+    detail: Annotated[
+        int, typer.Option(help="Draw round surfaces with this many points around the axis.")
+    ] = 256,
     assignments: SetOption = None,
     unset: UnsetOption = None,
 ) -> None:
-    """Hand a case over to other tools."""
+    """Export a case's optics as STL, its cell as a SPICE netlist, or its solution as VTK."""
     for file in heliant.export(
-        case, parsed(assignments), unset or (), stl=stl, spice=spice, vtk=vtk, detail=detail
+        case,
+        parse_assignments(assignments),
+        unset or (),
+        stl=stl,
+        spice=spice,
+        vtk=vtk,
+        detail=detail,
     ):
         print(f"Wrote {file}")
 
@@ -86,11 +110,11 @@ def view(
     assignments: SetOption = None,
     unset: UnsetOption = None,
     screenshot: Annotated[
-        Path | None, typer.Option(help="A PNG file, in place of a window.")
+        Path | None, typer.Option(help="Save the view to this PNG file, and open no window.")
     ] = None,
 ) -> None:
     """Look at a case's rays, solids and temperatures in 3-D."""
-    heliant.view(case, parsed(assignments), unset or (), screenshot=screenshot)
+    heliant.view(case, parse_assignments(assignments), unset or (), screenshot=screenshot)
     if screenshot is not None:
         print(f"Wrote {screenshot}")
 
@@ -102,7 +126,8 @@ def transient(
     event: Annotated[
         str | None,
         typer.Option(
-            help="cloud, trip, coolant_loss, or the file of a series.", show_default="cloud"
+            help="Follow this event: cloud, trip, coolant_loss, or a time series in a file.",
+            show_default="cloud",
         ),
     ] = None,
     out: Annotated[Path | None, out_option("results/CASE-transient")] = None,
@@ -119,30 +144,46 @@ def transient(
     with showing_progress() as progress:
         results = heliant.transient(
             case,
-            settings | parsed(assignments),
+            settings | parse_assignments(assignments),
             unset or (),
             out=folder,
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def year(
     case: CaseArgument,
     weather: Annotated[
         Path | None,
-        typer.Option(help="TMY3, EPW, PVGIS, NSRDB or a plain table.", show_default="a clear sky"),
+        typer.Option(
+            help="Read the weather from this file: TMY3, EPW, PVGIS, NSRDB or a plain table.",
+            show_default="a clear sky",
+        ),
     ] = None,
-    latitude: Annotated[float | None, typer.Option(help="Degrees north.")] = None,
-    longitude: Annotated[float | None, typer.Option(help="Degrees east.")] = None,
-    aeronet: Annotated[Path | None, typer.Option(help="A file of aerosols and water.")] = None,
+    latitude: Annotated[
+        float | None, typer.Option(help="Give the site's latitude, in degrees north.")
+    ] = None,
+    longitude: Annotated[
+        float | None, typer.Option(help="Give the site's longitude, in degrees east.")
+    ] = None,
+    aeronet: Annotated[
+        Path | None,
+        typer.Option(help="Read the aerosols and the precipitable water from this AERONET file."),
+    ] = None,
     power_model: Annotated[
-        Path | None, typer.Option(help="A model from heliant field, in place of the physics.")
+        Path | None,
+        typer.Option(
+            help="Use this empirical model from heliant field, in place of the physical model."
+        ),
     ] = None,
     check: Annotated[
         int | None,
-        typer.Option(help="Random hours to solve with the full chain too.", show_default="a few"),
+        typer.Option(
+            help="Check the reduced model by solving this many random hours with the full chain.",
+            show_default="a few",
+        ),
     ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,
@@ -151,9 +192,14 @@ def year(
     as_json: JsonOption = False,
 ) -> None:
     """Carry a module through a year of weather, and on to its plant and its cost."""
-    folder, settings = out or Path("results", f"{Path(case).stem}-year"), parsed(assignments)
-    settings |= {} if aeronet is None else {"year.aeronet.file": str(aeronet)}
-    settings |= {} if check is None else {"year.checks": check}
+    folder, settings = (
+        out or Path("results", f"{Path(case).stem}-year"),
+        parse_assignments(assignments),
+    )
+    if aeronet is not None:
+        settings["year.aeronet.file"] = str(aeronet)
+    if check is not None:
+        settings["year.checks"] = check
     with showing_progress() as progress:
         results = heliant.year(
             case,
@@ -167,4 +213,4 @@ def year(
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)

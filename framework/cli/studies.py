@@ -6,18 +6,18 @@ from typing import Annotated
 import typer
 
 import heliant
-from heliant.cli.shared import (
+from heliant.cli.options import (
     CaseArgument,
+    FurtherPaths,
     JsonOption,
     ReportOption,
     SetOption,
     UnsetOption,
-    bounds,
     out_option,
-    parsed,
-    show,
-    showing_progress,
+    parse_assignments,
+    parse_bounds,
 )
+from heliant.cli.output import show_results, showing_progress
 from heliant.compatibility.old_names import OLD_FLAGS
 
 
@@ -27,10 +27,12 @@ def acceptance(
     unset: UnsetOption = None,
     azimuth_deg: Annotated[
         float | None,
-        typer.Option(help="The plane of the scan, from x towards y.", show_default="0"),
+        typer.Option(
+            help="Scan in the plane at this angle from x towards y, in degrees.", show_default="0"
+        ),
     ] = None,
     points: Annotated[
-        int | None, typer.Option(help="Evenly spaced angles to trace.", show_default="41")
+        int | None, typer.Option(help="Trace this many evenly spaced angles.", show_default="41")
     ] = None,
     power: Annotated[
         bool | None,
@@ -45,7 +47,7 @@ def acceptance(
     with showing_progress() as progress:
         results = heliant.acceptance(
             case,
-            parsed(assignments),
+            parse_assignments(assignments),
             unset or (),
             azimuth_deg=azimuth_deg,
             points=points,
@@ -54,18 +56,23 @@ def acceptance(
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def grad(
     case: CaseArgument,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    further_paths: FurtherPaths = None,
     of: Annotated[
-        str | None, typer.Option(metavar="KEY", help="The result.", show_default="the power")
+        str | None,
+        typer.Option(metavar="KEY", help="Differentiate this result.", show_default="the power"),
     ] = None,
     wrt: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATH...", help="Keys of the case.", show_default="all, ranked"),
+        typer.Option(
+            metavar="PATH...",
+            help="Differentiate by these keys of the case.",
+            show_default="all, ranked",
+        ),
     ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,
@@ -78,42 +85,55 @@ def grad(
     with showing_progress() as progress:
         results = heliant.grad(
             case,
-            parsed(assignments),
+            parse_assignments(assignments),
             unset or (),
             of=of,
-            wrt=[*(wrt or ()), *(more or ())],
+            wrt=[*(wrt or ()), *(further_paths or ())],
             out=folder,
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)
 
 
 def optimize(
     case: CaseArgument,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
-    maximize: Annotated[str | None, typer.Option(metavar="KEY", help="The objective.")] = None,
-    minimize: Annotated[str | None, typer.Option(metavar="KEY", help="The objective.")] = None,
+    further_paths: FurtherPaths = None,
+    maximize: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Maximise this result.")
+    ] = None,
+    minimize: Annotated[
+        str | None, typer.Option(metavar="KEY", help="Minimise this result.")
+    ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATH=LOW:HIGH...", help="A key, a list, or keys tied by +."),
+        typer.Option(
+            metavar="PATH=LOW:HIGH...",
+            help="Vary these keys within their bounds. A path may name a list, or tie keys as A+B.",
+        ),
     ] = None,
     subject_to: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY<=LIMIT", help="Or >=, or =. The limit may be 'start'. Repeatable."
+            metavar="KEY<=LIMIT",
+            help="Limit a result by <=, >= or =. The limit 'start' is its value in the starting "
+            "design. You may repeat this option.",
         ),
     ] = None,
     over: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATH=VALUE", help="A condition to average over. Repeatable."),
+        typer.Option(
+            metavar="PATH=VALUE",
+            help="Add a condition over which the objective is averaged. You may repeat this "
+            "option.",
+        ),
     ] = None,
     max_iterations: Annotated[
         int | None,
         typer.Option(
             "--max-iterations",
             OLD_FLAGS["--max-iterations"],
-            help="The most steps that the optimiser may take.",
+            help="Allow the optimiser at most this many steps.",
             show_default="40",
         ),
     ] = None,
@@ -128,16 +148,16 @@ def optimize(
     with showing_progress() as progress:
         results = heliant.optimize(
             case,
-            parsed(assignments),
+            parse_assignments(assignments),
             unset or (),
             maximize=maximize,
             minimize=minimize,
-            vary=dict(map(bounds, [*(vary or ()), *(more or ())])) or None,
+            vary=dict(map(parse_bounds, [*(vary or ()), *(further_paths or ())])) or None,
             subject_to=subject_to,
-            over=[parsed([text]) for text in over or ()],
+            over=[parse_assignments([text]) for text in over or ()],
             max_iterations=max_iterations,
             out=folder,
             report=report,
             progress=progress,
         )
-    show(results, folder, as_json)
+    show_results(results, folder, as_json)

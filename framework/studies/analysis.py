@@ -67,7 +67,9 @@ class Method(Config):
 
 def comparison_records(comparisons: tuple[Comparison, ...]) -> dict[str, StoredRecord]:
     """The comparisons as records to store, named `comparison_0`, `comparison_1` and so on."""
-    return {f"comparison_{i}": StoredRecord.of(comparison) for i, comparison in enumerate(comparisons)}
+    return {
+        f"comparison_{i}": StoredRecord.of(comparison) for i, comparison in enumerate(comparisons)
+    }
 
 
 def scores(predicted: np.ndarray, measured: np.ndarray) -> dict[str, float]:

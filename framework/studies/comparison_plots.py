@@ -37,9 +37,7 @@ def _comparison(record: StoredRecord) -> Picture:
         measured, modelled = np.abs(measured), np.abs(modelled)
     canvas.dots(plot, record.x, measured, canvas.INK, "measured")
     style = "+" if record.style == "points" else "-"
-    plot.plot(
-        record.x, modelled, style, color=canvas.ACCENT, linewidth=1, label="model"
-    )
+    plot.plot(record.x, modelled, style, color=canvas.ACCENT, linewidth=1, label="model")
     if record.style == "log":
         plot.set_position(_WIDE_MARGIN)
         plot.set_yscale("log")

@@ -19,9 +19,21 @@ class GradientPresenter(StudyPresenter):
 
     keys = (
         VALUE,
-        ResultKey("gradient.*", "The derivative of the result by a case key, in the result's unit per unit of that key."),
-        ResultKey("gradient_error.*", "The standard error of that derivative, from the sampling of the rays, in the same unit."),
-        ResultKey("relative.*", "The relative sensitivity: the change of the result, in %, for a rise of 1 % in a case key."),
+        ResultKey(
+            "gradient.*",
+            "The derivative of the result by a case key, in the result's unit per unit of that "
+            "key.",
+        ),
+        ResultKey(
+            "gradient_error.*",
+            "The standard error of that derivative, from the sampling of the rays, in the same "
+            "unit.",
+        ),
+        ResultKey(
+            "relative.*",
+            "The relative sensitivity: the change of the result, in %, for a rise of 1 % in a "
+            "case key.",
+        ),
     )
 
     def applies(self) -> bool:

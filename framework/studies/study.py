@@ -96,4 +96,8 @@ def design_study_behind(key: str) -> type[DesignStudy] | None:
     if name not in plugins.names("studies"):
         return None
     study_class = plugins.load("studies", name, key=key)
-    return study_class if issubclass(study_class, DesignStudy) and study_class.result_key == key else None
+    return (
+        study_class
+        if issubclass(study_class, DesignStudy) and study_class.result_key == key
+        else None
+    )

@@ -80,7 +80,9 @@ def test_through_every_stage_of_hcpv_module():
             "rel": 0.05 if key in optical else 0.01,
             "abs": 3 * results[f"gradient_error.{key}"],
         }
-        assert results[f"gradient.{key}"] == pytest.approx((high - low) / (2 * step), **allowed), key
+        assert results[f"gradient.{key}"] == pytest.approx((high - low) / (2 * step), **allowed), (
+            key
+        )
 
 
 def test_the_whole_chain_compiles_to_the_same_result():

@@ -73,6 +73,7 @@ class Series:
 
 class Measurement(Plugin):
     """A file of measurements for the fit, with the conditions in which they were taken."""
+
     kind = "measurements"
     type: str
     """The kind of measurement: `light`, `dark`, `luminescence`, `sheet`, `angular`, `outdoor`, or
@@ -98,6 +99,7 @@ class Measurement(Plugin):
 
 class Indoors(Measurement):
     """A measurement in a laboratory, at a known concentration and cell temperature."""
+
     suns: Positive | None = None
     """The concentration of uniform light on the bare cell, in suns. Without it, the case's own
     light is used.
@@ -147,6 +149,7 @@ def records_of(chain: Chain, case: Case) -> tuple[Records, Array]:
 
 def results_of(keys: Sequence[str]) -> Callable[[Chain, Case], Array]:
     """A `Trial.predict` function whose outputs are those result keys."""
+
     def predict(chain: Chain, case: Case) -> Array:
         results = chain.results(case, keys)
         return jnp.stack([results[key] for key in keys])

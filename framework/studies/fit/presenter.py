@@ -23,14 +23,39 @@ class FitPresenter(StudyPresenter):
     keys = (
         BEST,
         INITIAL,
-        ResultKey("low.*", "The lower end of a fitted key's 95 % confidence interval, in that key's unit."),
-        ResultKey("high.*", "The upper end of a fitted key's 95 % confidence interval, in that key's unit."),
+        ResultKey(
+            "low.*", "The lower end of a fitted key's 95 % confidence interval, in that key's unit."
+        ),
+        ResultKey(
+            "high.*",
+            "The upper end of a fitted key's 95 % confidence interval, in that key's unit.",
+        ),
         ResultKey("fit.*.points", "The number of points of a measurement that were fitted."),
-        ResultKey("fit.*.rmse_percent", "The root mean square of a measurement's relative residuals at the fitted points, in %."),
-        ResultKey("fit.*.held_out.rmse_percent", "The root-mean-square error at the points held out of the fit, in % of their mean measured value."),
-        ResultKey("fit.*.held_out.bias_percent", "The mean of model minus measurement at the points held out of the fit, in % of their mean measured value."),
-        ResultKey("fit.*.held_out.r2", "The coefficient of determination, R², at the points held out of the fit. It is 1 for a perfect model."),
-        ResultKey("fit.*.yearly_drift_percent", "The linear drift of an outdoor log's power relative to the model, in % per year. It is negative for a loss."),
+        ResultKey(
+            "fit.*.rmse_percent",
+            "The root mean square of a measurement's relative residuals at the fitted points, "
+            "in %.",
+        ),
+        ResultKey(
+            "fit.*.held_out.rmse_percent",
+            "The root-mean-square error at the points held out of the fit, in % of their mean "
+            "measured value.",
+        ),
+        ResultKey(
+            "fit.*.held_out.bias_percent",
+            "The mean of model minus measurement at the points held out of the fit, in % of "
+            "their mean measured value.",
+        ),
+        ResultKey(
+            "fit.*.held_out.r2",
+            "The coefficient of determination, R², at the points held out of the fit. It is 1 "
+            "for a perfect model.",
+        ),
+        ResultKey(
+            "fit.*.yearly_drift_percent",
+            "The linear drift of an outdoor log's power relative to the model, in % per year. "
+            "It is negative for a loss.",
+        ),
     )
     file_names = ("residuals.csv", "fitted.toml")
 
@@ -43,7 +68,8 @@ class FitPresenter(StudyPresenter):
             rows: list[tuple[str, ...]] = []
             for key, is_settled in zip(record.keys, record.settled, strict=True):
                 start, best, low, high = (
-                    f"{results[f'{prefix}.{key}']:.5g}" for prefix in ("initial", "best", "low", "high")
+                    f"{results[f'{prefix}.{key}']:.5g}"
+                    for prefix in ("initial", "best", "low", "high")
                 )
                 rows.append((key, start, best, f"{low} to {high}" if is_settled else "not settled"))
             yield ResultTable("The fit", ("Key", "Start", "Fitted", "95 % interval"), rows)

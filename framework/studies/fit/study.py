@@ -19,12 +19,12 @@ from heliant.errors import CaseError, SolveError, under
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies import design_variables
-from heliant.studies.analysis import Comparison, scores, comparison_records
+from heliant.studies.analysis import Comparison, comparison_records, scores
 from heliant.studies.fit.confidence import ConfidenceIntervals
 from heliant.studies.fit.least_squares import TrustRegionFit
 from heliant.studies.fit.measurement import Measurement, Series
-from heliant.studies.fit.residuals import Residuals
 from heliant.studies.fit.parameters import FitParameters
+from heliant.studies.fit.residuals import Residuals
 from heliant.studies.study import Progress, Study, study_of
 
 _MIN_NOISE = 1e-4  # caps a series's weight, so that one exact series cannot swamp the others
@@ -52,6 +52,7 @@ class Correlations(Tree):
 
 class Fit(Study):
     """A least-squares fit of keys of the case to measurements, as `heliant fit` does it."""
+
     vary: Annotated[
         dict[str, Annotated[tuple[Real, ...], Field(max_length=2)]],
         BeforeValidator(_list_as_table, json_schema_input_type=list[str] | dict[str, list[float]]),
@@ -82,7 +83,9 @@ class Fit(Study):
         for _ in range(_MAX_WEIGHTING_ROUNDS):
             fit = TrustRegionFit(residuals, weights, self.tolerance, progress)
             point, jacobians = fit.solve(point, parameters.bounds(), self.max_iterations)
-            intervals = ConfidenceIntervals.of(residuals.at(point), jacobians, weights, stated_noise)
+            intervals = ConfidenceIntervals.of(
+                residuals.at(point), jacobians, weights, stated_noise
+            )
             effective_noise = intervals.noise * intervals.autocorrelation_time**0.5
             new_weights = 1 / effective_noise.clip(_MIN_NOISE)
             if np.ptp(np.log(new_weights / weights)) < _WEIGHT_TOLERANCE:
@@ -156,7 +159,9 @@ def _results(
         figures = _goodness_of_fit(series, predicted, errors) | series.figures(outputs[index])
         summary |= {f"fit.{name}.{key}": x for key, x in figures.items()}
         comparisons.append(
-            Comparison(name, series.labels, series.x, series.measured, predicted, series.style, errors)
+            Comparison(
+                name, series.labels, series.x, series.measured, predicted, series.style, errors
+            )
         )
         if figures["rmse_percent"] > _POOR_RMSE_PERCENT:
             notes.append(f"{name} is fitted poorly. Check its units, or vary other keys.")

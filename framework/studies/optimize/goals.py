@@ -39,6 +39,7 @@ class Constraint(NamedTuple):
 
 class Condition(Config):
     """One of the operating conditions over which the objective is averaged."""
+
     set: dict[str, Any] = Field(default_factory=dict)
     """Keys of the case, by path, with the values that they have in this condition."""
     weight: Positive = 1.0

@@ -19,14 +19,24 @@ class OptimizePresenter(StudyPresenter):
 
     keys = (
         VALUE,
-        ResultKey("start", "The objective of the starting design, in its own unit, on the same fresh ray traces as `value`."),
-        ResultKey("gain", "The objective of the best design minus that of the starting design, in its own unit."),
+        ResultKey(
+            "start",
+            "The objective of the starting design, in its own unit, on the same fresh ray "
+            "traces as `value`.",
+        ),
+        ResultKey(
+            "gain",
+            "The objective of the best design minus that of the starting design, in its own unit.",
+        ),
         ResultKey("steps", "The number of steps that the optimiser took."),
         ResultKey("designs", "The number of different designs that the optimiser tried."),
         ResultKey("gradients", "The number of designs at which the optimiser needed the gradient."),
         BEST,
         INITIAL,
-        ResultKey("before.*", "A result of the starting design, in the case's own conditions, in that result's unit."),
+        ResultKey(
+            "before.*",
+            "A result of the starting design, in the case's own conditions, in that result's unit.",
+        ),
     )
     file_names = ("best.toml",)
 
@@ -53,7 +63,9 @@ class OptimizePresenter(StudyPresenter):
             ]
             yield ResultTable("The design", ("Key", "Before", "After", "Bounds"), rows)
             yield ResultTable(
-                "In the case's own conditions", ("", "Before", "After", ""), _headlines_before_and_after(results)
+                "In the case's own conditions",
+                ("", "Before", "After", ""),
+                _headlines_before_and_after(results),
             )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:

@@ -38,7 +38,8 @@ class DesignBounds(NamedTuple):
         cls, variables: list[DesignVariable], bounds: Mapping[str, tuple[float, float]]
     ) -> "DesignBounds":
         """The bounds that the user gave, with those of a count moved inwards to whole numbers."""
-        low, high = np.array([bounds[variable.requested_as] for variable in variables]).T
+        ends = np.array([bounds[variable.requested_as] for variable in variables])
+        low, high = ends[:, 0], ends[:, 1]
         is_count = np.array([variable.is_count for variable in variables])
         low = np.where(is_count, np.ceil(low), low)
         high = np.where(is_count, np.floor(high), high)

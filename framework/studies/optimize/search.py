@@ -145,7 +145,9 @@ class _SlsqpRun:
         self._start_objective = self._start_criteria[0]
         # SLSQP's first step is the gradient itself, so the scale of the cost sets its length.
         steepest = np.abs(search.journal.jacobian(self._start)[0, is_free]).max()
-        self._scale = -search.goal.sense * first_step / (steepest or abs(self._start_objective) or 1)
+        self._scale = (
+            -search.goal.sense * first_step / (steepest or abs(self._start_objective) or 1)
+        )
         self._visited = {self._start.tobytes()}
         self._line_search_designs = 0
         self._gains: list[float] = []  # f − f₀ at each step

@@ -44,6 +44,7 @@ class Optimization(Tree):
 
 class Optimize(Study):
     """A search by gradient (SLSQP) for the best design, as `heliant optimize` does it."""
+
     maximize: str | None = None
     """The result to maximise, such as `module.pmp_w`. Give this or `minimize`."""
     minimize: str | None = None
@@ -103,7 +104,9 @@ class Optimize(Study):
         problem = DesignProblem(model, bounds, criteria)
         journal_file = folder and folder / f"search-{self._fingerprint(model)}.jsonl"
         journal = SearchJournal(problem, journal_file)
-        search = DesignSearch(journal, goal, self.tolerance, lambda now: progress(self._status(now)))
+        search = DesignSearch(
+            journal, goal, self.tolerance, lambda now: progress(self._status(now))
+        )
 
         start = np.clip(bounds.scaled([variable.value for variable in bounds.variables]), 0, 1)
         progress("Compiling the gradient")
@@ -115,7 +118,10 @@ class Optimize(Study):
         best_case = model.case.with_numbers(bounds.numbers(point))
         best = Model.of(best_case.as_tables(), model.case.name)
         progress("Measuring the gain")
-        of_start, of_best = self._on_fresh_rays(model, criteria), self._on_fresh_rays(best, criteria)
+        of_start, of_best = (
+            self._on_fresh_rays(model, criteria),
+            self._on_fresh_rays(best, criteria),
+        )
         notes += _limit_warnings(self.subject_to, goal, of_best.mean(axis=0), bounds, point)
         after = best.run()
         summary = _gain(of_start[:, 0], of_best[:, 0]) | _search_summary(search, bounds, point)

@@ -1,4 +1,4 @@
-"""Where a sweep runs: Dask's local processes, a scheduler that exists, or a batch system."""
+"""Starts a sweep's Dask workers, as local processes or batch jobs, or joins a running scheduler."""
 
 import logging
 import os
@@ -16,16 +16,17 @@ from heliant.system import processors
 
 if TYPE_CHECKING:
     from heliant.studies.sweep.batch.running import RunningCluster
-    from heliant.studies.sweep.worker import Record
+    from heliant.studies.sweep.worker import PointRecord
 
 _LOOPBACK = "127.0.0.1"
 _SYSTEMS = "slurm", "pbs", "sge", "lsf"
-_WORKER_BYTES = 2 * 10**9  # that a local worker is allowed for
-_DASK = {
+_WORKER_BYTES = 2 * 10**9  # the memory set aside for each local worker
+_DASK_SETTINGS = {
     # Compiling holds the interpreter for long spells, and is no sign of a dead worker.
     "distributed.scheduler.worker-ttl": "1800s",
     "distributed.deploy.lost-worker-timeout": "120s",
     "distributed.comm.timeouts.connect": "120s",
+    # Diagnostics that no one reads cost time and memory in a long sweep.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.low-level-log-length": 10,
@@ -61,16 +62,16 @@ class Cluster:
                 raise CaseError(f"--{name}", f"must be one plain word, not {text!r}.")
 
     def job_script(self, folder: Path) -> str:
-        """What each job of a sweep into that folder would run. Nothing is written."""
+        """The script that each job of a sweep into that folder would run. Nothing is written."""
         from heliant.studies.sweep.batch.script import JobScript
 
-        with _explained("make the job script"):
+        with _as_heliant_error("make the job script"):
             script = JobScript(self, folder)
             # dask-jobqueue would make the folder that it is given for logs.
-            with tempfile.TemporaryDirectory() as stand_in:
-                options = script.options() | {"log_directory": stand_in, "protocol": "tls://"}
+            with tempfile.TemporaryDirectory() as temporary:
+                options = script.options() | {"log_directory": temporary, "protocol": "tls://"}
                 text = script.job("tls://SCHEDULER", "NAME", options).job_script()
-            return text.replace(stand_in, str(script.log_folder))
+            return text.replace(temporary, str(script.log_folder))
 
     def start(self, workers: int, folder: Path) -> "RunningCluster":
         """Starts a scheduler, and submits so many jobs."""
@@ -81,9 +82,9 @@ class Cluster:
 
     def named_interface(self) -> str | None:
         """The network or the address at which the nodes reach this machine, if any is named."""
-        from heliant.studies.sweep.batch.site import Site
+        from heliant.studies.sweep.batch.site import JobqueueConfig
 
-        site = Site(self.system)
+        site = JobqueueConfig(self.system)
         options = site.scheduler_options()
         scheduler = options.get("interface") or options.get("host")
         return (
@@ -92,15 +93,15 @@ class Cluster:
 
 
 class Connection(NamedTuple):
-    """The way to a sweep's workers."""
+    """A Dask client for a sweep's workers, and the function that keeps any batch jobs going."""
 
     client: Any
     # Call it at least every few seconds, with the points that have finished since the last call.
-    tend: Callable[[Sequence["Record"]], None]
+    tend: Callable[[Sequence["PointRecord"]], None]
 
 
 def usual_workers(points: int) -> int:
-    """As many local workers as the cores and the memory allow, and at least one."""
+    """The default number of local workers: as many as the cores and the memory allow, or one."""
     return max(min(processors.cores(), _workers_that_fit(), points), 1)
 
 
@@ -117,24 +118,25 @@ def connect(
     from distributed import Client
 
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(_DASK))
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
         options: dict[str, Any] = {"set_as_default": False}
         jobs = None
-        with _explained("reach the scheduler" if scheduler else "start the workers"):
+        with _as_heliant_error("reach the scheduler" if scheduler else "start the workers"):
             if scheduler is not None:
-                place = "scheduler_file" if Path(scheduler).is_file() else "address"
-                options |= {place: scheduler, "timeout": 20}
+                argument = "scheduler_file" if Path(scheduler).is_file() else "address"
+                options |= {argument: scheduler, "timeout": 20}
             elif cluster is not None:
                 jobs = stack.enter_context(cluster.start(workers, folder))
                 options["address"] = jobs.dask_cluster
             else:
-                options["address"] = stack.enter_context(_local(workers))
+                options["address"] = stack.enter_context(_local_cluster(workers))
             client = stack.enter_context(Client(**options))
         yield Connection(client, jobs.tend if jobs else lambda records: None)
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[Any]:
+def _local_cluster(workers: int) -> Iterator[Any]:
+    """A cluster of local processes, which share the cores and use TLS on the loopback address."""
     from distributed import LocalCluster
 
     if workers > max(_workers_that_fit(), 1):
@@ -142,7 +144,7 @@ def _local(workers: int) -> Iterator[Any]:
         logging.getLogger("heliant").warning(note, workers, processors.available_memory() / 1e9)
     limits = processors.thread_limits(max(processors.cores() // workers, 1))
     with (
-        _as_parent(limits),
+        _inherited_environment(limits),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -159,8 +161,8 @@ def _local(workers: int) -> Iterator[Any]:
 
 
 @contextmanager
-def _as_parent(limits: dict[str, str]) -> Iterator[None]:
-    """Workers inherit those limits, and do not run the user's script again."""
+def _inherited_environment(limits: dict[str, str]) -> Iterator[None]:
+    """Makes workers started within it inherit those variables, and not rerun the user's script."""
     main, environment = vars(sys.modules["__main__"]), dict(os.environ)
     hidden: dict[str, Any] = {
         name: main.pop(name) for name in ("__file__", "__spec__") if name in main
@@ -176,10 +178,11 @@ def _as_parent(limits: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _explained(doing: str) -> Iterator[None]:
+def _as_heliant_error(action: str) -> Iterator[None]:
+    """Turns a failure in Dask into the message "Cannot ACTION: ..."."""
     try:
         yield
     except HeliantError:
         raise
     except (OSError, RuntimeError, TypeError, ValueError) as error:
-        raise HeliantError(f"Cannot {doing}: {error}") from error
+        raise HeliantError(f"Cannot {action}: {error}") from error

@@ -1,5 +1,6 @@
 """Runs a sweep: finds the points that are left, has them solved, and stores each."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from importlib.metadata import version
@@ -14,71 +15,92 @@ from heliant.errors import CaseError
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies.sweep import clusters, dispatch, merging, worker
 from heliant.studies.sweep.clusters import Cluster
-from heliant.studies.sweep.points import Points
+from heliant.studies.sweep.points import SweepPoints
 from heliant.studies.sweep.settings import Sweep
-from heliant.studies.sweep.store import MISSING, SOLVED, Store
+from heliant.studies.sweep.store import MISSING, SOLVED, SweepStore
 from heliant.studies.sweep.table import SweepResults
-from heliant.studies.sweep.worker import Job, Record
+from heliant.studies.sweep.worker import PointRecord, SweepCase
 
-# Hears how many points are finished, how many there are, and how many have failed.
-Progress = Callable[[int, int, int], object]
+# A callback that is given the number of points finished, their total, and the number that failed.
+SweepProgress = Callable[[int, int, int], object]
+
+_MAX_WORKERS = 10_000  # more is taken for a typing error
+_TIMED_POINTS = 3  # in a dry run: the first compiles, and the others show the later speed
 
 
-class Place(NamedTuple):
-    """Where the points are solved. With no `workers` at all, it is in this process."""
+class WorkerOptions(NamedTuple):
+    """The choice of where the points are solved. With 0 `workers`, it is in this process."""
 
     workers: int | None = None
-    scheduler: str | None = None
+    scheduler: str | None = None  # the address or the file of a running Dask scheduler
     cluster: Cluster | None = None
-    shard: tuple[int, int] | None = None
+    shard: tuple[int, int] | None = None  # I and N, to solve only part I of N
 
     def check(self) -> None:
-        given = [f"--{name}" for name in self._fields[1:] if getattr(self, name) is not None]
+        """Refuses options that conflict or are out of range."""
+        given = [
+            f"--{name}"
+            for name in ("scheduler", "cluster", "shard")
+            if getattr(self, name) is not None
+        ]
         if len(given) > 1:
             raise CaseError(given[1], f"conflicts with {given[0]}. Give one of them.")
-        if self.workers is not None and not bool(self.cluster) <= self.workers <= 10_000:
-            raise CaseError("--workers", f"must be from 1 to 10,000, not {self.workers}.")
+        min_workers = 1 if self.cluster else 0
+        if self.workers is not None and not min_workers <= self.workers <= _MAX_WORKERS:
+            raise CaseError("--workers", f"must be from 1 to {_MAX_WORKERS:,}, not {self.workers}.")
         if self.workers is not None and self.scheduler:
             raise CaseError("--workers", "conflicts with --scheduler, which has its own. Drop it.")
         if self.shard and not (0 <= self.shard[0] <= self.shard[1] and self.shard[1] > 0):
             raise CaseError("--shard", "must be I/N, with I from 1 to N or from 0 to N - 1.")
 
-    def count(self, points: int) -> int:
+    def worker_count(self, points: int) -> int:
+        """The number of workers for so many points, or 0 to solve them in this process."""
         if self.workers is not None:
             return min(self.workers, points)
-        return 0 if self.shard else 1 if self.cluster else clusters.usual_workers(points)
+        if self.shard:
+            return 0
+        return 1 if self.cluster else clusters.usual_workers(points)
 
 
-class Plan(NamedTuple):
-    """What a sweep would do."""
+class SweepPlan(NamedTuple):
+    """The outcome of a dry run: a sweep's points, its job script and its estimated time."""
 
-    points: Points
-    left: int
+    points: SweepPoints
+    left: int  # the number of points that are not yet solved
     workers: int
     job_script: str | None
-    first_seconds: float  # with compiling
-    later_seconds: float
+    first_seconds: float  # for a worker's first point, which includes compiling
+    later_seconds: float  # for each of its later points
     errors: list[str]  # of the points that were timed
 
     @property
     def seconds(self) -> float:
-        later = max(-(-self.left // max(self.workers, 1)) - 1, 0)
-        return bool(self.left) * self.first_seconds + later * self.later_seconds
+        """The estimated wall time of the points that are left. It is NaN if none could be timed."""
+        points_per_worker = math.ceil(self.left / max(self.workers, 1))
+        first = self.first_seconds if self.left else 0.0
+        return first + max(points_per_worker - 1, 0) * self.later_seconds
 
 
-class Driver:
-    def __init__(self, name: str, tables: Mapping[str, Any], folder: Path, place: Place) -> None:
-        place.check()
+class SweepDriver:
+    """Runs or plans the `[sweep]` of a case's tables, with its results in `folder`."""
+
+    def __init__(
+        self, name: str, tables: Mapping[str, Any], folder: Path, options: WorkerOptions
+    ) -> None:
+        options.check()
         sweep: Sweep = checked(Sweep, tables.get("sweep", {}), "sweep")
-        own = {key: table for key, table in tables.items() if key != "sweep"}
-        case = validate(own, name)
-        self._points, self._place = Points(sweep, case, own), place
-        self._job = Job(name, own, sweep.study, case_file.fingerprint(own), version("heliant"))
-        sameness = {"case": own | {"description": ""}, "study": sweep.study}
+        case_tables = {key: table for key, table in tables.items() if key != "sweep"}
+        case = validate(case_tables, name)
+        self._points, self._options = SweepPoints(sweep, case, case_tables), options
+        self._sweep_case = SweepCase(
+            name, case_tables, sweep.study, case_file.fingerprint(case_tables), version("heliant")
+        )
+        # A folder can be resumed only by a sweep with the same case, study and points.
+        identity = {"case": case_tables | {"description": ""}, "study": sweep.study}
         manifest = {
             "name": name,
-            "heliant_version": self._job.version,
-            "fingerprint": case_file.fingerprint(sameness | {"points": self._points.digest()}),
+            "heliant_version": self._sweep_case.version,
+            "fingerprint": case_file.fingerprint(identity | {"points": self._points.digest()}),
             "points": len(self._points),
             "names": self._points.names,
             "grid": [axis.names[0] for axis in self._points.axes if axis.kind == "grid"],
@@ -88,55 +110,66 @@ class Driver:
             "notes": notes_of(readings_under(sweep)),
             "case": case.as_tables() | {"sweep": tables.get("sweep", {})},
         }
-        self._store = Store.for_sweep(folder, manifest)
+        self._store = SweepStore.for_sweep(folder, manifest)
 
-    def run(self, report: bool, progress: Progress) -> SweepResults | dict[str, int]:
-        """A shard that is not the last to finish returns only its counts."""
+    def run(self, report: bool, progress: SweepProgress) -> SweepResults | dict[str, int]:
+        """Solves and stores the points that are left, and returns the merged results.
+
+        A shard that is not the last to finish returns only its counts.
+        """
         self._store.begin()
-        own, left = self._left()
-        done, failed = own - left.size, 0
-        progress(done, own, failed)
-        with ExitStack() as stack:
-            for records in self._solving(left, stack) if left.size else ():
-                if records:
-                    self._store.add(records)
-                done, failed = done + len(records), failed + sum("error" in r for r in records)
-                progress(done, own, failed)
-        if self._place.shard and (self._store.index().states == MISSING).any():
-            return {"points": own, "solved": own - failed, "failed": failed}
+        total, left = self._points_left()
+        done, failed = total - left.size, 0
+        progress(done, total, failed)
+        if left.size:
+            with ExitStack() as stack:
+                for records in self._solve(left, stack):
+                    if records:
+                        self._store.add(records)
+                    done += len(records)
+                    failed += sum("error" in record for record in records)
+                    progress(done, total, failed)
+        if self._options.shard and (self._store.index().states == MISSING).any():
+            return {"points": total, "solved": total - failed, "failed": failed}
         return merging.merge(self._store, report)
 
-    def plan(self) -> Plan:
+    def plan(self) -> SweepPlan:
         """Solves up to three points here to time them, and stores nothing."""
-        left, place = self._left()[1], self._place
-        script = place.cluster.job_script(self._store.folder) if place.cluster else None
-        tried = worker.solve(self._job, [(n, self._points[n]) for n in left[:3].tolist()])
-        first, *later = [own["seconds"] for own in tried if "error" not in own] or [np.nan]
-        errors = [own["error"] for own in tried if "error" in own]
-        workers = place.count(left.size)
-        return Plan(
+        left, options = self._points_left()[1], self._options
+        script = options.cluster.job_script(self._store.folder) if options.cluster else None
+        tried = worker.solve(
+            self._sweep_case, [(n, self._points[n]) for n in left[:_TIMED_POINTS].tolist()]
+        )
+        first, *later = [record["seconds"] for record in tried if "error" not in record] or [np.nan]
+        errors = [record["error"] for record in tried if "error" in record]
+        workers = options.worker_count(left.size)
+        return SweepPlan(
             self._points, left.size, workers, script, first, min(later, default=first), errors
         )
 
-    def _left(self) -> tuple[int, np.ndarray]:
-        """How many points are this process's, and those to solve. Failures are tried again."""
+    def _points_left(self) -> tuple[int, np.ndarray]:
+        """The number of points in this sweep or shard, and the numbers of those still to solve.
+
+        Points that failed are tried again.
+        """
         order = self._points.order()
-        if shard := self._place.shard:
-            order = np.array_split(order, shard[1])[(shard[0] - 1) % shard[1]]
+        if shard := self._options.shard:
+            part, parts = shard
+            order = np.array_split(order, parts)[(part - 1) % parts]  # part 0 is also part N
         states = self._store.index().states[order]
         return order.size, order[states != SOLVED]
 
-    def _solving(self, numbers: np.ndarray, stack: ExitStack) -> Iterator[list[Record]]:
+    def _solve(self, numbers: np.ndarray, stack: ExitStack) -> Iterator[list[PointRecord]]:
         """The records of those points as they come. `stack` stops the workers."""
-        points, place = ((int(n), self._points[n]) for n in numbers), self._place
-        if not (workers := place.count(numbers.size)):
-            yield from (worker.solve(self._job, [point]) for point in points)
+        points, options = ((int(n), self._points[n]) for n in numbers), self._options
+        if not (workers := options.worker_count(numbers.size)):
+            yield from (worker.solve(self._sweep_case, [point]) for point in points)
             return
         client, tend = stack.enter_context(
-            clusters.connect(workers, place.scheduler, place.cluster, self._store.folder)
+            clusters.connect(workers, options.scheduler, options.cluster, self._store.folder)
         )
         left = numbers.size
-        for records in dispatch.solved(client, self._job, points, numbers.size):
+        for records in dispatch.solve_points(client, self._sweep_case, points, numbers.size):
             yield records  # first, so that they are stored even if the jobs then stop the sweep
             left -= len(records)
             if left:

@@ -21,6 +21,8 @@ _UNIT_AFTER_PATH = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
 class Designs(NamedTuple):
+    """The designs that a file lists, and how it was read."""
+
     headers: list[str]  # key paths, and the names of any columns of labels
     rows: list[list[Any]]  # None for a blank cell
     reading: FileReading

@@ -1,4 +1,4 @@
-"""Joins a sweep's journals into its table, its figures and its report."""
+"""Merges a sweep's journals into its table, its summary statistics and its report."""
 
 from pathlib import Path
 
@@ -7,15 +7,17 @@ import numpy as np
 from heliant.errors import CaseError, HeliantError
 from heliant.studies.sweep import table
 from heliant.studies.sweep.selection import limits, shown
-from heliant.studies.sweep.store import FAILED, MISSING, SOLVED, Store
+from heliant.studies.sweep.store import FAILED, MISSING, SOLVED, SweepStore
 from heliant.studies.sweep.table import SweepResults
 from heliant.system import writing
 from heliant.system.plugins import suggest
 
 FILES = "results.csv", "results.h5", "report.html"
+_QUANTILES = {"least": 0, "p05": 0.05, "median": 0.5, "p95": 0.95, "most": 1}
 
 
-def merge(store: Store, report: bool) -> SweepResults:
+def merge(store: SweepStore, report: bool) -> SweepResults:
+    """Writes `results.csv`, `results.h5` and perhaps the report, from the points stored so far."""
     index = store.index()
     counts = {"points": index.states.size} | {
         name: int((index.states == state).sum())
@@ -24,15 +26,18 @@ def merge(store: Store, report: bool) -> SweepResults:
     with writing.replacing(store.folder, FILES) as draft:
         table.write(index, store.manifest, draft)
         table.add_summary(file := Path(draft, "results.h5"), counts)
-        table.add_summary(file, counts | _figures(SweepResults.read(file)))
-    found = SweepResults.read(store.folder / "results.h5")
+        table.add_summary(file, counts | _statistics(SweepResults.read(file)))
+    results = SweepResults.read(store.folder / "results.h5")
     if report:
-        _write_report(found, store.folder)
-    for key in (*store.manifest["show"], *(own.key for own in limits(found))) if index.keys else ():
-        if key not in found.columns:
-            advice = f"{suggest(key, index.keys)} The points are kept, so running again is quick."
-            raise CaseError(key, f"is not a result of this sweep. {advice}")
-    return found
+        _write_report(results, store.folder)
+    if index.keys:
+        for key in *store.manifest["show"], *(limit.key for limit in limits(results)):
+            if key not in results.columns:
+                advice = (
+                    f"{suggest(key, index.keys)} The points are kept, so running again is quick."
+                )
+                raise CaseError(key, f"is not a result of this sweep. {advice}")
+    return results
 
 
 def _write_report(results: SweepResults, folder: Path) -> None:
@@ -50,22 +55,28 @@ def _write_report(results: SweepResults, folder: Path) -> None:
         ) from error
 
 
-def _figures(results: SweepResults) -> dict[str, float]:
-    found, solved = {}, results["error"] == ""
-    if (
-        (tests := limits(results))
-        and solved.size
-        and {own.key for own in tests} <= {*results.columns}
-    ):
-        # A point that failed is no good module.
-        good = np.all([solved, *(own.holds(results[own.key]) for own in tests)], axis=0)
-        found["good_share"] = good.mean()
-        found["good_share_error"] = good.std() / max(good.size - 1, 1) ** 0.5
+def _statistics(results: SweepResults) -> dict[str, float]:
+    """The share of points that meet the limits, and the distribution of each main result.
+
+    The standard error of the share p of N points is the binomial one, √(p (1 − p) / (N − 1)).
+    """
+    summary = {}
+    is_solved, good_limits = results["error"] == "", limits(results)
+    has_columns = all(limit.key in results.columns for limit in good_limits)
+    if good_limits and has_columns and is_solved.size:
+        is_good = is_solved  # a point that failed is not good
+        for limit in good_limits:
+            is_good = is_good & limit.holds(results[limit.key])
+        summary["good_share"] = is_good.mean()
+        summary["good_share_error"] = is_good.std() / max(is_good.size - 1, 1) ** 0.5
     for key in shown(results):
         values = results[key]
-        if (values := values[np.isfinite(values)]).size:
-            names = "least", "p05", "median", "p95", "most"
-            spread = dict(zip(names, np.quantile(values, [0, 0.05, 0.5, 0.95, 1]), strict=True))
-            spread |= {"mean": values.mean(), "deviation": values.std(ddof=int(values.size > 1))}
-            found |= {f"{name}.{key}": x for name, x in spread.items()}
-    return {key: float(value) for key, value in found.items()}
+        values = values[np.isfinite(values)]
+        if not values.size:
+            continue
+        quantiles = np.quantile(values, list(_QUANTILES.values()))
+        for name, quantile in zip(_QUANTILES, quantiles, strict=True):
+            summary[f"{name}.{key}"] = quantile
+        summary[f"mean.{key}"] = values.mean()
+        summary[f"deviation.{key}"] = values.std(ddof=1) if values.size > 1 else 0.0
+    return {key: float(value) for key, value in summary.items()}

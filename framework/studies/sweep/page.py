@@ -1,5 +1,6 @@
-"""A sweep's page: curves, heat maps, scatter or histograms, as its points suit."""
+"""A sweep's HTML report, with curves, heat maps, scatter plots or histograms of its results."""
 
+import math
 from collections.abc import Iterator
 
 import matplotlib as mpl
@@ -12,10 +13,15 @@ from heliant.results.presenter import Picture
 from heliant.studies.sweep import result_tables, selection
 from heliant.studies.sweep.table import SweepResults
 
-_MOST_CURVES, _MOST_DOTS, _MOST_KEYS = 5, 5000, 12
+# These limits keep the plots legible, and the page small.
+_MAX_CURVES = 5  # in one plot
+_MAX_MARKERS = 60  # a curve with so many points is drawn as a line alone
+_MAX_DOTS = 5000  # in a scatter plot
+_MAX_KEYS = 12  # that each get a scatter plot
 
 
 def render(results: SweepResults) -> str:
+    """The whole report as HTML, with a section of plots for each main result."""
     manifest = results.manifest
     with mpl.rc_context(canvas.STYLE):
         sections = {key: list(_pictures(results, key)) for key in selection.shown(results)}
@@ -25,6 +31,11 @@ def render(results: SweepResults) -> str:
 
 
 def _pictures(results: SweepResults, key: str) -> Iterator[Picture]:
+    """The plots of one result that suit the kind of sweep.
+
+    A plain grid of one or two keys gets curves or a heat map. Otherwise each grid key gets a band,
+    and each sampled or listed key a scatter plot. Tolerances with no grid also get a histogram.
+    """
     manifest, values = results.manifest, results[key]
     if not np.isfinite(values).any():
         return
@@ -36,84 +47,101 @@ def _pictures(results: SweepResults, key: str) -> Iterator[Picture]:
         grid.sort(key=lambda name: -np.unique(results[name]).size)
         if len(grid) == 2 and np.unique(results[grid[1]]).size > 2:
             yield _heat_map(results, grid, key)
-        if len(grid) == 1 or np.unique(results[grid[1]]).size <= _MOST_CURVES:
+        if len(grid) == 1 or np.unique(results[grid[1]]).size <= _MAX_CURVES:
             yield _curves(results, grid, key)
         return
     for name in grid:
         yield _band(results[name], values, name, key)
-    for name in others[:_MOST_KEYS]:
+    for name in others[:_MAX_KEYS]:
         yield _scatter(results[name], values, name, key)
 
 
 def _short(path: str) -> str:
-    """Its last parts, which hold the unit."""
+    """The last parts of a key's path, which hold its unit, to label an axis."""
     parts = path.split(".")
     return ".".join(parts[-3:] if parts[-1].isdigit() else parts[-2:])
 
 
 def _axes(x: np.ndarray, name: str, key: str) -> Axes:
+    """Axes for the result `key` against the varied key `name`, whose values are `x`."""
     plot = canvas.axes(_short(name), _short(key))
     plot.ticklabel_format(scilimits=(-3, 4))
-    if x.dtype == object:
+    if x.dtype == object:  # text, such as the names of materials
         plot.tick_params("x", labelsize=7, labelrotation=10)
-    elif np.nanmin(x) > 0 and np.nanmedian(x) - np.nanmin(x) < 0.15 * (np.nanmax(x) - np.nanmin(x)):
-        plot.set_xscale("log" if np.nanmax(x) > 30 * np.nanmin(x) else "linear")
+    elif _suits_log_scale(x):
+        plot.set_xscale("log")
     return plot
 
 
+def _suits_log_scale(x: np.ndarray) -> bool:
+    """Whether the values span a factor of over 30, with half in the lowest 15 % of their range."""
+    low, median, high = np.nanmin(x), np.nanmedian(x), np.nanmax(x)
+    return bool(low > 0 and high > 30 * low and median - low < 0.15 * (high - low))
+
+
 def _curves(results: SweepResults, grid: list[str], key: str) -> Picture:
+    """The result against the first grid key, with a curve for each value of any second one."""
     x, values = results[grid[0]], results[key]
-    plot, groups = _axes(x, grid[0], key), results[grid[1]] if grid[1:] else np.zeros(x.size)
+    has_second_key = len(grid) > 1
+    groups = results[grid[1]] if has_second_key else np.zeros(x.size)
+    colour = None if has_second_key else canvas.ACCENT
+    plot = _axes(x, grid[0], key)
     for group in np.unique(groups):
-        own = np.flatnonzero(groups == group)
-        own = own if x.dtype == object else own[np.argsort(x[own])]
-        style = "o" if x.dtype == object else "o-" if own.size < 60 else "-"
-        colour = None if grid[1:] else canvas.ACCENT
-        plot.plot(
-            x[own], values[own], style, markersize=3, color=colour, label=result_tables.text(group)
-        )
-    if grid[1:]:
+        rows = np.flatnonzero(groups == group)
+        if x.dtype == object:
+            style = "o"
+        else:
+            rows = rows[np.argsort(x[rows])]
+            style = "o-" if rows.size < _MAX_MARKERS else "-"
+        label = result_tables.cell_text(group)
+        plot.plot(x[rows], values[rows], style, markersize=3, color=colour, label=label)
+    if has_second_key:
         plot.legend(title=_short(grid[1]), fontsize=8)
     return canvas.picture(plot, f"Against {grid[0]}.")
 
 
 def _heat_map(results: SweepResults, grid: list[str], key: str) -> Picture:
-    (x, i), (y, j) = (np.unique(results[name], return_inverse=True) for name in grid)
+    """The result over a grid of two keys, with one cell for each point."""
+    (x, column), (y, row) = (np.unique(results[name], return_inverse=True) for name in grid)
     field, plot = np.full((y.size, x.size), np.nan), canvas.axes(*map(_short, grid))
-    field[j, i] = results[key]
-    colours = plot.imshow(field, origin="lower", aspect="auto", interpolation="nearest")
+    field[row, column] = results[key]
+    image = plot.imshow(field, origin="lower", aspect="auto", interpolation="nearest")
     for axis, steps in (plot.xaxis, x), (plot.yaxis, y):
         ticks = np.unique(np.linspace(0, steps.size - 1, 6).round().astype(int))
         axis.set_ticks(ticks, [f"{s:.5g}" if isinstance(s, float) else s for s in steps[ticks]])
     plot.tick_params("y", labelrotation=90)
     plot.tick_params(labelsize=8)
-    canvas.colour_bar(plot, colours, _short(key))
-    gaps = " A blank has no result." * bool(np.isnan(field).any())
+    canvas.colour_bar(plot, image, _short(key))
+    gaps = " A blank has no result." if np.isnan(field).any() else ""
     return canvas.picture(plot, f"Against {grid[0]} and {grid[1]}.{gaps}")
 
 
 def _band(x: np.ndarray, values: np.ndarray, name: str, key: str) -> Picture:
-    plot, known = _axes(x, name, key), np.isfinite(values)
-    steps, group, counts = np.unique(x[known], return_inverse=True, return_counts=True)
-    parts = np.split(values[known][np.argsort(group)], np.cumsum(counts)[:-1])
-    low, mean, high = np.array([(own.min(), own.mean(), own.max()) for own in parts]).T
+    """The mean and the range of the result at each value of one grid key."""
+    plot, is_finite = _axes(x, name, key), np.isfinite(values)
+    steps, group, counts = np.unique(x[is_finite], return_inverse=True, return_counts=True)
+    parts = np.split(values[is_finite][np.argsort(group)], np.cumsum(counts)[:-1])
+    low, mean, high = np.array([(part.min(), part.mean(), part.max()) for part in parts]).T
     plot.fill_between(steps, low, high, color=canvas.MUTED, alpha=0.3, linewidth=0)
     plot.plot(steps, mean, "o-", color=canvas.ACCENT, markersize=3)
     return canvas.picture(plot, f"The mean and the range at each {name}.")
 
 
 def _scatter(x: np.ndarray, values: np.ndarray, name: str, key: str) -> Picture:
-    plot, every = _axes(x, name, key), -(-x.size // _MOST_DOTS)
+    """The result against one sampled or listed key, thinned if there are many points."""
+    plot, stride = _axes(x, name, key), math.ceil(x.size / _MAX_DOTS)
     size = 4 if x.size < 200 else 1.5
-    plot.plot(x[::every], values[::every], "o", color=canvas.ACCENT, markersize=size, alpha=0.6)
-    return canvas.picture(plot, f"Against {name}." + f" One point in {every}." * (every > 1))
+    plot.plot(x[::stride], values[::stride], "o", color=canvas.ACCENT, markersize=size, alpha=0.6)
+    thinning = f" One point in {stride}." if stride > 1 else ""
+    return canvas.picture(plot, f"Against {name}.{thinning}")
 
 
 def _histogram(results: SweepResults, key: str) -> Picture:
+    """The distribution of the result in about √N bins, with a line at each of its limits."""
     values, plot = results[key], canvas.axes(_short(key), "Points")
     values = values[np.isfinite(values)]
     plot.hist(values, min(max(int(values.size**0.5), 5), 60), color=canvas.ACCENT)
-    limits = [own.limit or 0 for own in selection.limits(results) if own.key == key]
+    limits = [good.limit or 0 for good in selection.limits(results) if good.key == key]
     for limit in limits:
         plot.axvline(limit, color=canvas.INK, linewidth=1)
-    return canvas.picture(plot, "The spread." + " The line is its limit." * bool(limits))
+    return canvas.picture(plot, "The spread. The line is its limit." if limits else "The spread.")

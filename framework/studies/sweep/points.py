@@ -1,4 +1,9 @@
-"""The points of a sweep, each found from its number."""
+"""The points of a sweep: every combination of its grid, its list of designs and its samples.
+
+The points form an array with one axis for each grid key, one for the list and one for the samples.
+A point's number is its flat index, so its settings are worked out only when they are needed. Values
+are in the units of their keys.
+"""
 
 import copy
 import hashlib
@@ -15,88 +20,101 @@ from heliant.casefile.validation import checked, validate
 from heliant.core.case import Case
 from heliant.errors import CaseError
 from heliant.studies.sweep import lists
-from heliant.studies.sweep.settings import MOST_POINTS, Span, Sweep
+from heliant.studies.sweep.settings import MAX_POINTS, Span, Sweep
 from heliant.system import plugins
 
 Settings = dict[str, Any]  # by key path, or by the name of a column of labels
 
+_OFFSET = "±"  # starts the name of a column of sampled offsets, from a key's tolerance
+_QUANTILE_MARGIN = 1e-12  # keeps samples from 0 and 1, where the normal distribution is infinite
+_BETWEEN_FIRST_STAGES = 0.5  # the place in the chain that is assumed for a table no stage reads
 
-class Axis(NamedTuple):
+
+class SweepAxis(NamedTuple):
+    """One axis of the array of points. Each of its rows gives a value to each of its names."""
+
     kind: str  # grid, list or samples
     names: list[str]
-    rows: Sequence[Sequence[Any]] | np.ndarray
+    rows: Sequence[Sequence[Any]] | np.ndarray  # [row, name]
 
 
-class Points:
+class SweepPoints:
+    """The points of a sweep. `points[number]` gives the settings of one.
+
+    `tables` are those of the case as the user wrote them, and `case` is the validated case.
+    """
+
     def __init__(self, sweep: Sweep, case: Case, tables: Mapping[str, Any]) -> None:
-        self._sweep, self._own = sweep, case.numbers()
+        self._sweep, self._case_numbers = sweep, case.numbers()
         self._tables, self._name = tables, case.name
-        spans = {
-            path: checked(Span, own, f"sweep.vary.{path}")
-            for path, own in sweep.vary.items()
-            if isinstance(own, dict)
-        }
-        ranges = {path: span for path, span in spans.items() if span.points is None}
-        grid = {
-            path: spans.get(path, own) for path, own in sweep.vary.items() if path not in ranges
-        }
-        self.axes = [Axis("grid", [path], _steps(own)) for path, own in grid.items()]
-        self.axes += [] if sweep.file is None else [self._listed(sweep.file)]
+        self.axes: list[SweepAxis] = []
+        ranges = {}  # to sample
+        for path, values in sweep.vary.items():
+            if isinstance(values, dict):
+                values = checked(Span, values, f"sweep.vary.{path}")
+            if isinstance(values, Span) and values.points is None:
+                ranges[path] = values
+            else:
+                self.axes.append(SweepAxis("grid", [path], _grid_rows(values)))
+        varied = list(sweep.vary)
+        if sweep.file is not None:
+            self.axes.append(self._list_axis(sweep.file))
+            varied += self.axes[-1].names
         self._check_size(sweep.samples or 1)
-        self.axes += self._sampled(ranges)
+        self.axes += self._sample_axes(ranges)
         self.shape = [len(axis.rows) for axis in self.axes]
-        varied = [*sweep.vary, *(n for a in self.axes if a.kind == "list" for n in a.names)]
         self.names = list(dict.fromkeys([*varied, *sweep.tolerances]))
-        if not self.names:
-            raise CaseError("sweep", "has nothing to vary. Give --vary, --list or --tolerance.")
-        for name in varied:
-            if varied.count(name) > 1:
-                raise CaseError(name, "is both varied and in the list. Drop one.")
-        for path in sweep.tolerances.keys() - self._own.keys() - set(varied):
-            advice = plugins.suggest(path, self._own)
-            raise CaseError(path, f"has no number for a tolerance to be about. Set one. {advice}")
+        self._check_names(varied)
         self._check_paths(tables, case.name)
-        self._stages = _first_readers(case)
+        self._first_stage = _first_stage_by_table(case)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
 
     def __getitem__(self, number: int) -> Settings:
-        found: Settings = {}
+        settings: Settings = {}
         for axis, index in zip(self.axes, np.unravel_index(number, self.shape), strict=True):
             row = axis.rows[int(index)]
             values = row.tolist() if isinstance(row, np.ndarray) else row
             for name, value in zip(axis.names, values, strict=True):
-                if name.startswith("±"):
-                    value = self._departed(name := name[1:], found, value)
-                found[name] = value
-        return {name: found[name] for name in self.names if found[name] is not None}
+                if name.startswith(_OFFSET):
+                    path = name.removeprefix(_OFFSET)
+                    settings[path] = self._with_offset(path, settings, value)
+                else:
+                    settings[name] = value
+        return {name: settings[name] for name in self.names if settings[name] is not None}
 
     def order(self) -> np.ndarray:
-        """The numbers, with the keys of early stages changing least often, so those are reused."""
+        """The numbers of the points, in the order in which to solve them.
 
-        def earliest(index: int) -> float:
-            sections = (name.lstrip("±").partition(".")[0] for name in self.axes[index].names)
-            return min(self._stages.get(section, 0.5) for section in sections)
+        The keys of early stages change least often, so that a worker can reuse those stages.
+        """
+
+        def earliest_stage(index: int) -> float:
+            sections = (name.lstrip(_OFFSET).partition(".")[0] for name in self.axes[index].names)
+            return min(
+                self._first_stage.get(section, _BETWEEN_FIRST_STAGES) for section in sections
+            )
 
         numbers = np.arange(len(self)).reshape(self.shape)
-        slowest_first = sorted(range(numbers.ndim), key=earliest)
+        slowest_first = sorted(range(numbers.ndim), key=earliest_stage)
         return numbers.transpose(slowest_first).ravel()
 
     def digest(self) -> list[Any]:
-        """Differs if any point does."""
+        """A short description of all the points, to fingerprint. It changes if any point does."""
 
-        def short(rows: Any) -> Any:
+        def hashed(rows: Any) -> Any:
             return hashlib.sha256(rows.tobytes()).hexdigest() if hasattr(rows, "tobytes") else rows
 
-        relative = [path for path, own in self._sweep.tolerances.items() if own.percent]
-        return [relative, *([axis.names, short(axis.rows)] for axis in self.axes)]
+        relative = [path for path, tolerance in self._sweep.tolerances.items() if tolerance.percent]
+        return [relative, *([axis.names, hashed(axis.rows)] for axis in self.axes)]
 
-    def _departed(self, path: str, settings: Settings, departure: float) -> float:
+    def _with_offset(self, path: str, settings: Settings, offset: float) -> float:
+        """A key's nominal value plus a sampled offset, which may be in per cent of that value."""
         value = self._nominal(path, settings)
         if not isinstance(value, int | float):
             raise CaseError(path, f"has a tolerance, so must be a number, not {value!r}.")
-        return value + departure * (value / 100 if self._sweep.tolerances[path].percent else 1)
+        return value + offset * (value / 100 if self._sweep.tolerances[path].percent else 1)
 
     def _nominal(self, path: str, settings: Settings) -> Any:
         """The value that a tolerance is about, in the design that has those settings."""
@@ -106,79 +124,107 @@ class Points:
         if any(path.startswith(f"{key}.") for key in keys):  # its whole list or table is varied
             with suppress(CaseError):  # the point itself will say what is wrong with it
                 tables = case_file.assigned(copy.deepcopy(dict(self._tables)), keys)
-                return validate(tables, self._name).numbers().get(path, self._own.get(path))
-        return self._own.get(path)
+                return (
+                    validate(tables, self._name).numbers().get(path, self._case_numbers.get(path))
+                )
+        return self._case_numbers.get(path)
 
-    def _listed(self, file: str) -> Axis:
+    def _list_axis(self, file: str) -> SweepAxis:
+        """The designs in a file. Headers are matched to the case's keys whatever their case."""
         try:
             names, rows = lists.read(file, lists.tables())
         except CaseError as error:
             raise CaseError("sweep.file", error.problem) from error
-        known = {path.lower(): path for path in self._own}
-        return Axis(
-            "list", [known.get(n.lower(), n.lower() if n.isupper() else n) for n in names], rows
-        )
+        paths = {path.lower(): path for path in self._case_numbers}
+        names = [name.lower() if name.isupper() else name for name in names]
+        return SweepAxis("list", [paths.get(name.lower(), name) for name in names], rows)
 
-    def _sampled(self, ranges: dict[str, Span]) -> list[Axis]:
+    def _sample_axes(self, ranges: dict[str, Span]) -> list[SweepAxis]:
+        """The one axis that samples all the ranges and tolerances together, or none.
+
+        Points in the unit cube are mapped through each key's inverse distribution function.
+        """
         from scipy.stats import qmc
 
-        sweep, spreads = (
-            self._sweep,
-            ranges | {f"±{k}": t for k, t in self._sweep.tolerances.items()},
-        )
-        if spreads and sweep.samples is None:
+        sweep = self._sweep
+        offsets = {_OFFSET + path: tolerance for path, tolerance in sweep.tolerances.items()}
+        distributions = ranges | offsets
+        if distributions and sweep.samples is None:
             problem = "is missing. Give --sobol, --latin or --samples, or steps: PATH=LOW:HIGH:N."
             raise CaseError("sweep.samples", problem)
         if sweep.samples is None:
             return []
-        if not spreads:
-            raise CaseError("sweep.samples", "has nothing to sample. Give PATH=LOW:HIGH a --vary.")
+        if not distributions:
+            problem = "has nothing to sample. Give --vary PATH=LOW:HIGH, or a --tolerance."
+            raise CaseError("sweep.samples", problem)
         if sweep.sampling == "random":
-            shares = np.random.default_rng(sweep.seed).random((sweep.samples, len(spreads)))
+            cube = np.random.default_rng(sweep.seed).random((sweep.samples, len(distributions)))
         else:
             engine = qmc.Sobol if sweep.sampling == "sobol" else qmc.LatinHypercube
             with warnings.catch_warnings(action="ignore"):  # that a power of two is more even
-                shares = engine(len(spreads), seed=sweep.seed).random(sweep.samples)
-        columns = zip(spreads.values(), shares.clip(1e-12, 1 - 1e-12).T, strict=True)
-        return [Axis("samples", list(spreads), _rounded(np.array([s.at(u) for s, u in columns]).T))]
+                cube = engine(len(distributions), seed=sweep.seed).random(sweep.samples)
+        cube = cube.clip(_QUANTILE_MARGIN, 1 - _QUANTILE_MARGIN)
+        columns = [
+            distribution.at(quantiles)
+            for distribution, quantiles in zip(distributions.values(), cube.T, strict=True)
+        ]
+        return [SweepAxis("samples", list(distributions), _rounded(np.array(columns).T))]
+
+    def _check_names(self, varied: list[str]) -> None:
+        """Refuses an empty sweep, a key that is varied twice, and a tolerance on no number."""
+        if not self.names:
+            raise CaseError("sweep", "has nothing to vary. Give --vary, --list or --tolerance.")
+        for name in varied:
+            if varied.count(name) > 1:
+                raise CaseError(name, "is both varied and in the list. Drop one.")
+        for path in self._sweep.tolerances.keys() - self._case_numbers.keys() - set(varied):
+            advice = plugins.suggest(path, self._case_numbers)
+            raise CaseError(path, f"has no number for a tolerance to be about. Set one. {advice}")
 
     def _check_size(self, samples: int) -> None:
-        if (count := samples * math.prod(len(axis.rows) for axis in self.axes)) > MOST_POINTS:
-            raise CaseError("sweep", f"has {count:,} points, over {MOST_POINTS:,}. Split it.")
+        if (count := samples * math.prod(len(axis.rows) for axis in self.axes)) > MAX_POINTS:
+            raise CaseError("sweep", f"has {count:,} points, over {MAX_POINTS:,}. Split it.")
 
     def _check_paths(self, tables: Mapping[str, Any], name: str) -> None:
-        """A misspelt key would fail every point. A bad value fails only its own."""
-        first = {
+        """Refuses a misspelt key, which would fail every point. A bad value fails only its own."""
+        first_values = {
             path: next((row[i] for row in axis.rows if row[i] is not None), None)
             for axis in self.axes
             for i, path in enumerate(axis.names)
-            if path[0] != "±" and (axis.kind != "list" or "." in path)
+            if path[0] != _OFFSET and (axis.kind != "list" or "." in path)
         }
-        for path, value in first.items():
+        for path, value in first_values.items():
             if "." not in path or path.startswith("sweep."):
                 raise CaseError(path, "cannot be varied. Name a key such as conditions.dni_w_m2.")
             if value is None:
                 raise CaseError("sweep.file", f"has no values under {path}. Remove that column.")
-        moved = case_file.assigned(copy.deepcopy(dict(tables)), first)
+        trial_tables = case_file.assigned(copy.deepcopy(dict(tables)), first_values)
         try:
-            validate(moved, name)
+            validate(trial_tables, name)
         except CaseError as error:
-            is_own = any(f"{path}.".startswith(f"{error.key}.") for path in first)
-            if is_own and error.problem.startswith("unknown key"):
+            is_about_varied_key = any(
+                f"{path}.".startswith(f"{error.key}.") for path in first_values
+            )
+            if is_about_varied_key and error.problem.startswith("unknown key"):
                 raise
 
 
-def _steps(values: Span | Sequence[Any]) -> Sequence[Sequence[Any]] | np.ndarray:
+def _grid_rows(values: Span | Sequence[Any]) -> Sequence[Sequence[Any]] | np.ndarray:
+    """The rows of one grid axis, each of which holds a single value."""
     if isinstance(values, Span):
         return _rounded(values.at(np.linspace(0, 1, values.points or 1)))[:, None]
     return [[value] for value in values]
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """To 12 digits, so that every machine finds the same."""
+    """The values to 12 significant digits, so that every machine finds the same points."""
     return np.array([float(f"{x:.12g}") for x in values.ravel().tolist()]).reshape(values.shape)
 
 
-def _first_readers(case: Case) -> dict[str, int]:
-    stages = [plugins.load("stages", name, key="chain") for name in case.chain]
-    return {key: i for i, stage in reversed(list(enumerate(stages))) for key in stage.reads}
+def _first_stage_by_table(case: Case) -> dict[str, int]:
+    """The place in the chain of the first stage that reads each of the case's tables."""
+    places: dict[str, int] = {}
+    for place, name in enumerate(case.chain):
+        for table in plugins.load("stages", name, key="chain").reads:
+            places.setdefault(table, place)
+    return places

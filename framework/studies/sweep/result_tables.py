@@ -1,4 +1,4 @@
-"""What a sweep found, as tables for people to read."""
+"""A sweep's results as tables of text, for the terminal, the report and notebooks."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from heliant.studies.sweep.selection import shown
 if TYPE_CHECKING:
     from heliant.studies.sweep.table import SweepResults
 
-_MOST_ROWS = 200
+_MAX_ROWS = 200
 
 
 def outcome(results: SweepResults) -> list[str]:
@@ -31,7 +31,8 @@ def outcome(results: SweepResults) -> list[str]:
     return lines
 
 
-def tables(results: SweepResults, most_points: int = _MOST_ROWS) -> Iterator[ResultTable]:
+def tables(results: SweepResults, max_points: int = _MAX_ROWS) -> Iterator[ResultTable]:
+    """The spread of the main results, any failures and warnings, and the points if they are few."""
     keys = [key for key in shown(results) if f"mean.{key}" in results.summary]
     names = "least", "p05", "mean", "p95", "most", "deviation"
     header = "", "Least", "5 %", "Mean", "95 %", "Most", "Deviation"
@@ -39,15 +40,18 @@ def tables(results: SweepResults, most_points: int = _MOST_ROWS) -> Iterator[Res
         rows = [(key, *(f"{results.summary[f'{n}.{key}']:.5g}" for n in names)) for key in keys]
         yield ResultTable("The spread", header, rows)
     for title, column in {"Failures": "error", "Warnings": "warnings"}.items():
-        if found := Counter(filter(None, results[column])).most_common(_MOST_ROWS):
-            yield ResultTable(title, ("", "Points"), [(text, f"{n:,}") for text, n in found])
-    if 0 < (numbers := results["point"]).size <= most_points:
+        if counts := Counter(filter(None, results[column])).most_common(_MAX_ROWS):
+            yield ResultTable(title, ("", "Points"), [(text, f"{n:,}") for text, n in counts])
+    if 0 < (numbers := results["point"]).size <= max_points:
         columns = [*results.manifest["names"], *keys]
         cells = zip(numbers, *(results[name] for name in columns), strict=True)
-        yield ResultTable("The points", ("", *columns), [tuple(map(text, row)) for row in cells])
+        yield ResultTable(
+            "The points", ("", *columns), [tuple(map(cell_text, row)) for row in cells]
+        )
 
 
-def text(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """A value as a table shows it: a float has six digits, and NaN is blank."""
     if isinstance(value, float):
         return "" if np.isnan(value) else f"{value:.6g}"
     return str(value)

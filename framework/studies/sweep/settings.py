@@ -1,4 +1,4 @@
-"""The `[sweep]` of a case."""
+"""The `[sweep]` table of a case: the keys to vary, and the distributions of their values."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -13,17 +13,21 @@ from heliant.studies.optimize.goals import Constraint
 from heliant.studies.sweep import lists
 from heliant.system import plugins
 
-MOST_POINTS = 1_000_000
-_Points = Annotated[Count, Field(le=MOST_POINTS)]
+MAX_POINTS = 1_000_000
+_PointCount = Annotated[Count, Field(le=MAX_POINTS)]
 
 
 class Span(Config):
-    """With `points`, an axis of the grid. Without, a range to sample."""
+    """A range of one key's values. It is an axis of the grid if it has `points`, or sampled."""
 
     low: Real
+    """The start of the range, in the key's own unit."""
     high: Real
-    points: _Points | None = None
+    """The end of the range, in the key's own unit."""
+    points: _PointCount | None = None
+    """The number of values on the grid, including both ends. Without it, the range is sampled."""
     log: Switch = False
+    """Whether the values are spaced by equal ratios, in place of equal differences."""
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
@@ -33,18 +37,26 @@ class Span(Config):
             raise CaseError("log", "needs both ends above zero.")
         return self
 
-    def at(self, shares: np.ndarray) -> np.ndarray:
+    def at(self, fractions: np.ndarray) -> np.ndarray:
+        """The values at those fractions of the way from `low` to `high`."""
         if self.log:
-            return self.low * (self.high / self.low) ** shares
-        return self.low + (self.high - self.low) * shares
+            return self.low * (self.high / self.low) ** fractions
+        return self.low + (self.high - self.low) * fractions
 
 
 class Tolerance(Config):
-    """About the design's own value: normal with `sigma`, or even `within` so much either way."""
+    """The random error of one key about each design's value: normal, or uniform within limits."""
 
     sigma: Positive | None = None
+    """The standard deviation of a normal error, in the key's own unit or in per cent. Give this or
+    `within`.
+    """
     within: Positive | None = None
-    percent: Switch = False  # of that value
+    """The half-width of a uniform error, in the key's own unit or in per cent. Give this or
+    `sigma`.
+    """
+    percent: Switch = False
+    """Whether `sigma` or `within` is in per cent of the design's value."""
 
     @model_validator(mode="after")
     def _has_one_width(self) -> Self:
@@ -52,43 +64,67 @@ class Tolerance(Config):
             raise CaseError("sigma", "or within must be given, and not both.")
         return self
 
-    def at(self, shares: np.ndarray) -> np.ndarray:
+    def at(self, quantiles: np.ndarray) -> np.ndarray:
+        """The errors at those quantiles, from 0 to 1: the inverse distribution function."""
         from scipy.special import ndtri
 
-        return self.sigma * ndtri(shares) if self.sigma else (self.within or 0) * (2 * shares - 1)
+        if self.sigma:
+            return self.sigma * ndtri(quantiles)
+        return (self.within or 0) * (2 * quantiles - 1)
 
 
 class Sweep(Config):
-    """The points are every combination of the grid's axes, the file's rows and the samples."""
+    """Many designs of the case, as `heliant sweep` solves them.
+
+    The points are every combination of the grid's axes, the file's rows and the samples.
+    """
 
     study: str = "run"
-    vary: dict[str, Any] = Field(default_factory=dict)  # a list of values, or a `Span`
+    """The study to run at each point: `run`, `acceptance`, `grad`, `optimize`, `fit`, or the name
+    of a plug-in. Its options are the case's table of that name.
+    """
+    vary: dict[str, Any] = Field(default_factory=dict)
+    """The keys to vary, by path. Each has a list of values, or a range `{ low, high, points, log }`
+    in the key's own unit. A range with no `points` is sampled.
+    """
     file: File | None = None
+    """A table of designs, with a row for each design and a column for each key path."""
     tolerances: dict[str, Tolerance] = Field(default_factory=dict)
-    samples: _Points | None = None
+    """The random errors to add to keys, by path, such as those of manufacture and assembly."""
+    samples: _PointCount | None = None
+    """The number of samples to take of the ranges and the tolerances, such as 256."""
     sampling: Literal["sobol", "latin", "random"] = "random"
+    """The way to take the samples: a scrambled Sobol sequence, a Latin hypercube, or at random."""
     seed: Annotated[Integer, Field(ge=0)] = 0
-    good: tuple[str, ...] = ()  # limits on results, which a good point meets
-    show: tuple[str, ...] = ()  # the results to plot; else the usual ones
+    """The seed of the samples. The same seed gives the same points."""
+    good: tuple[str, ...] = ()
+    """The limits on results that a good point meets, such as `module.pmp_w>=225`. The summary gives
+    the share of points that meet them all.
+    """
+    show: tuple[str, ...] = ()
+    """The results to summarise and plot. The default is a few main ones, such as the power."""
 
     def file_reading(self) -> FileReading | None:
         return None if self.file is None else lists.interpret(self.file, lists.tables()).reading
 
     @field_validator("vary", "tolerances", mode="before")
     @classmethod
-    def _has_whole_paths(cls, table: Any) -> Any:
-        """TOML nests a dotted key that has no quotes."""
-        ends = {*Span.model_fields, *Tolerance.model_fields}
-        found: dict[str, Any] = {}
-        for path, value in table.items() if isinstance(table, dict) else ():
-            if isinstance(value, dict) and value and not ends & set(value):
-                found |= cls._has_whole_paths({f"{path}.{k}": own for k, own in value.items()})
+    def _flatten_paths(cls, table: Any) -> Any:
+        """Joins nested tables back into dotted paths, as TOML nests a key that has no quotes."""
+        if not isinstance(table, dict):
+            return table
+        leaf_keys = {*Span.model_fields, *Tolerance.model_fields}
+        flat: dict[str, Any] = {}
+        for path, value in table.items():
+            if isinstance(value, dict) and value and leaf_keys.isdisjoint(value):
+                flat |= cls._flatten_paths({f"{path}.{key}": inner for key, inner in value.items()})
             else:
-                found[path] = value
-        return found if isinstance(table, dict) else table
+                flat[path] = value
+        return flat
 
     @model_validator(mode="after")
-    def _makes_sense(self) -> Self:
+    def _check_entries(self) -> Self:
+        """Refuses an unknown study, a key with no values, and a limit with no number."""
         studies = ["run", *(name for name in plugins.names("studies") if name != "sweep")]
         if self.study not in studies:
             raise CaseError("study", f"is unknown. {plugins.suggest(self.study, studies)}")

@@ -1,4 +1,4 @@
-"""A sweep's folder: what it is, and the points that are finished.
+"""A sweep's folder: the manifest that describes the sweep, and journals of its finished points.
 
 Each process appends to a journal of its own, so no two ever share a file. A point is one line with
 a checksum. So it is there whole or not at all, whenever its writer is killed or its disk fills.
@@ -17,25 +17,35 @@ import numpy as np
 
 from heliant.errors import CaseError
 from heliant.report import result_folder
-from heliant.studies.sweep.worker import Record
+from heliant.studies.sweep.worker import PointRecord
 from heliant.system import writing
 
 FORMAT = 1
 _MANIFEST = "sweep.json"
-MISSING, FAILED, SOLVED = 0, 1, 2
+MISSING, FAILED, SOLVED = 0, 1, 2  # the states of a point; a higher one replaces a lower
+
+# A line is the CRC-32 of its JSON in eight hexadecimal digits, a space, the JSON, and a newline.
+_CHECKSUM_DIGITS = 8
+_JSON_START = _CHECKSUM_DIGITS + 1
+_MAX_OPEN_JOURNALS = 64  # a sweep in shards may have more than a process can open
 
 
-class Store:
+class SweepStore:
+    """One process's access to a sweep's folder. It appends to a new journal of its own."""
+
     def __init__(self, folder: Path, manifest: Mapping[str, Any]) -> None:
         self.folder, self.manifest = folder, manifest
         self._journal = folder / "points" / f"{uuid.uuid4().hex}.jsonl"
 
     @classmethod
-    def open(cls, folder: Path) -> "Store":
+    def open(cls, folder: Path) -> "SweepStore":
+        """The store of a sweep that has already begun in that folder."""
         try:
             manifest = json.loads((folder / _MANIFEST).read_bytes())
-            if (found := manifest["format"]) != FORMAT:
-                problem = f"has format {found}, and this release reads {FORMAT}. Upgrade Heliant."
+            if (stored_format := manifest["format"]) != FORMAT:
+                problem = (
+                    f"has format {stored_format}, and this release reads {FORMAT}. Upgrade Heliant."
+                )
                 raise CaseError(str(folder), problem)
         except CaseError:
             raise
@@ -44,8 +54,11 @@ class Store:
         return cls(folder, manifest)
 
     @classmethod
-    def for_sweep(cls, folder: Path, manifest: Mapping[str, Any]) -> "Store":
-        """Refuses a folder that holds anything that this sweep would spoil. Writes nothing."""
+    def for_sweep(cls, folder: Path, manifest: Mapping[str, Any]) -> "SweepStore":
+        """The store for a new or resumed sweep. It refuses a folder that holds other results.
+
+        Nothing is written until `begin`.
+        """
         result_folder.check_writable(folder)
         # In this order, since another shard may begin at any moment.
         is_used = any((folder / name).exists() for name in ("results.h5", "results.csv", "points"))
@@ -58,10 +71,12 @@ class Store:
         return cls(folder, {"format": FORMAT, **manifest})
 
     def begin(self) -> None:
+        """Writes the manifest."""
         with writing.replacing(self.folder, [_MANIFEST]) as draft:
             (draft / _MANIFEST).write_text(json.dumps(self.manifest, indent=1, default=str))
 
-    def add(self, records: Iterable[Record]) -> None:
+    def add(self, records: Iterable[PointRecord]) -> None:
+        """Appends finished points to this process's journal, and waits until they are on disk."""
         texts = (json.dumps(record, default=str).encode() for record in records)
         lines = b"".join(b"%08x %s\n" % (zlib.crc32(text), text) for text in texts)
         with writing.writing_to(self._journal.parent), self._journal.open("ab") as stream:
@@ -69,42 +84,47 @@ class Store:
             stream.flush()
             os.fsync(stream.fileno())
 
-    def index(self) -> "Index":
-        return Index(sorted(self.folder.glob("points/*.jsonl")), self.manifest["points"])
+    def index(self) -> "JournalIndex":
+        """Scans the journals of every process."""
+        return JournalIndex(sorted(self.folder.glob("points/*.jsonl")), self.manifest["points"])
 
 
-class Index:
-    """Where each point's record is. A success stands over a failure, and repeats count once."""
+class JournalIndex:
+    """The state of each point, and the place of its record in the journals.
+
+    A success replaces a failure, and a point that was solved twice counts once.
+    """
 
     def __init__(self, journals: list[Path], count: int) -> None:
         self._journals, self.states = journals, np.full(count, MISSING, np.int8)
-        self._places = np.zeros((count, 2), np.int64)
+        self._locations = np.zeros((count, 2), np.int64)  # [point, journal number or offset]
         # The results' keys, in the order of the first point that has each.
         first: dict[str, tuple[int, int]] = {}
         for number, journal in enumerate(journals):
-            for offset, record in _records(journal):
+            for offset, record in _intact_records(journal):
                 point, state = record["point"], FAILED if "error" in record else SOLVED
                 if state > self.states[point]:
-                    self.states[point], self._places[point] = state, (number, offset)
+                    self.states[point], self._locations[point] = state, (number, offset)
                 for place, key in enumerate(record.get("results", ())):
                     if key not in first or point < first[key][0]:
                         first[key] = point, place
         self.keys = sorted(first, key=first.__getitem__)
 
-    def records(self) -> Iterator[Record]:
-        """Of the finished points, in order."""
+    def records(self) -> Iterator[PointRecord]:
+        """The record of each finished point, in the order of their numbers."""
 
-        @lru_cache(maxsize=64)
-        def opened(number: int) -> "_Open":
-            return _Open(self._journals[number].open("rb"))
+        @lru_cache(maxsize=_MAX_OPEN_JOURNALS)
+        def opened(number: int) -> "_OpenJournal":
+            return _OpenJournal(self._journals[number].open("rb"))
 
         for point in np.flatnonzero(self.states):
-            number, offset = self._places[point].tolist()
-            (stream := opened(number).stream).seek(offset)
-            yield json.loads(stream.readline()[9:])
+            number, offset = self._locations[point].tolist()
+            stream = opened(number).stream
+            stream.seek(offset)
+            yield json.loads(stream.readline()[_JSON_START:])
 
 
-class _Open:
+class _OpenJournal:
     """Closes its file when the cache lets go of it."""
 
     def __init__(self, stream: BinaryIO) -> None:
@@ -114,10 +134,11 @@ class _Open:
         self.stream.close()
 
 
-def _records(journal: Path) -> Iterator[tuple[int, Record]]:
+def _intact_records(journal: Path) -> Iterator[tuple[int, PointRecord]]:
+    """The byte offset and the record of each line whose checksum is right."""
     offset = 0
     with journal.open("rb") as stream:
         for line in stream:
-            if line[:8] == b"%08x" % zlib.crc32(line[9:-1]):
-                yield offset, json.loads(line[9:])
+            if line[:_CHECKSUM_DIGITS] == b"%08x" % zlib.crc32(line[_JSON_START:-1]):
+                yield offset, json.loads(line[_JSON_START:])
             offset += len(line)

@@ -1,4 +1,8 @@
-"""A sweep's points as one table: `results.csv`, and `results.h5`."""
+"""Writes a sweep's points as one table, in `results.csv` and `results.h5`, and reads it back.
+
+There is a row for each finished point. The columns are the varied keys, the results, and then
+`point`, `error` and `warnings`. Each key and result is in the unit that ends its name.
+"""
 
 import csv
 import json
@@ -17,39 +21,43 @@ import numpy as np
 from heliant.errors import CaseError
 from heliant.results.csv_export import inert
 from heliant.results.key_units import unit_of
-from heliant.studies.sweep.store import FORMAT, Index
-from heliant.studies.sweep.worker import Record
+from heliant.studies.sweep.store import FORMAT, JournalIndex
+from heliant.studies.sweep.worker import PointRecord
 from heliant.system import hdf5
 from heliant.system.plugins import suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_WARNINGS = 20
-_CHUNK = 2000  # rows in memory
+_MAX_WARNINGS = 20
+_CHUNK_ROWS = 2000  # that are held in memory at once
 
 
 @dataclass(frozen=True)
 class SweepResults:
-    """`results["module.pmp_w"]` reads one column, and `results.frame` all of them."""
+    """The table of a sweep, which is read from its HDF5 file as it is needed.
+
+    `results["module.pmp_w"]` reads one column, and `results.frame` reads all of them.
+    """
 
     file: Path
-    manifest: Mapping[str, Any]
+    manifest: Mapping[str, Any]  # the contents of `sweep.json`: the case and its varied keys
     columns: tuple[str, ...]
     summary: Mapping[str, float]  # the counts of points, the share that are good, and the spreads
 
     @classmethod
     def read(cls, file: Path) -> "SweepResults":
+        """Opens a sweep's `results.h5`."""
         if not file.is_file():
             problem = "does not exist. If that is a sweep's folder, make it with heliant merge."
             raise CaseError(str(file), problem)
         try:
             with hdf5.reading(file) as store:
-                if (found := store.attrs["sweep_format"]) != FORMAT:
-                    problem = f"has format {found}, and this release reads {FORMAT}. Upgrade it."
-                    raise CaseError(str(file), problem)
+                if (stored_format := store.attrs["sweep_format"]) != FORMAT:
+                    problem = f"has format {stored_format}, and this release reads {FORMAT}."
+                    raise CaseError(str(file), f"{problem} Upgrade Heliant.")
                 manifest, summary = (json.loads(store[k][()]) for k in ("manifest", "summary"))
-                columns = tuple(own.attrs["name"] for own in store["columns"].values())
+                columns = tuple(column.attrs["name"] for column in store["columns"].values())
         except CaseError:
             raise
         except (OSError, KeyError, TypeError, ValueError) as error:
@@ -61,13 +69,13 @@ class SweepResults:
         if name not in self.columns:
             raise KeyError(f"There is no column {name}. {suggest(name, self.columns)}")
         with hdf5.reading(self.file) as store:
-            column = store["columns"][_safe(name)]
+            column = store["columns"][_dataset_name(name)]
             return (column.asstr() if column.dtype == object else column)[()]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Any notes on the list of designs, and then the points' warnings, commonest first."""
-        counts = Counter(filter(None, self["warnings"])).most_common(_MOST_WARNINGS)
+        counts = Counter(filter(None, self["warnings"])).most_common(_MAX_WARNINGS)
         of_points = (f"At {count:,} of the points: {text}" for text, count in counts)
         return (*self.manifest.get("notes", ()), *of_points)
 
@@ -87,20 +95,24 @@ class SweepResults:
         return pd.DataFrame({name: self[name] for name in self.columns}).set_index("point")
 
 
-def write(index: Index, manifest: Mapping[str, Any], folder: Path) -> None:
-    """The HDF5 file still lacks its summary."""
+def write(index: JournalIndex, manifest: Mapping[str, Any], folder: Path) -> None:
+    """Writes both files. The HDF5 file cannot be read until `add_summary` has completed it."""
     varied, count = manifest["names"], np.count_nonzero(index.states)
     taken = {*varied, "point", "error", "warnings"}
-    results = {key: f"result.{key}" if key in taken else key for key in index.keys}
-    textual = {n for own in index.records() for n, x in own["set"].items() if not _is_number(x)}
-    textual |= {"error", "warnings"}
-    names = [*varied, *results.values(), "point", "error", "warnings"]
+    result_columns = {key: f"result.{key}" if key in taken else key for key in index.keys}
+    textual = {"error", "warnings"}
+    for record in index.records():
+        textual |= {name for name, value in record["set"].items() if not _is_number(value)}
+    names = [*varied, *result_columns.values(), "point", "error", "warnings"]
 
-    def row(record: Record) -> list[Any]:
-        given, found = record["set"], record.get("results", {})
+    def row(record: PointRecord) -> list[Any]:
+        settings, values = record["set"], record.get("results", {})
         return [
-            *(_text(given.get(n)) if n in textual else given.get(n, math.nan) for n in varied),
-            *(found.get(key, math.nan) for key in results),
+            *(
+                _as_text(settings.get(n)) if n in textual else settings.get(n, math.nan)
+                for n in varied
+            ),
+            *(values.get(key, math.nan) for key in result_columns),
             record["point"],
             " ".join(record.get("error", "").splitlines()),
             " ".join(record.get("warnings", ())),
@@ -111,44 +123,54 @@ def write(index: Index, manifest: Mapping[str, Any], folder: Path) -> None:
         hdf5.writing(folder / "results.h5") as store,
     ):
         store.attrs["sweep_format"], store["manifest"] = FORMAT, json.dumps(manifest, default=str)
-        group, sheet = store.create_group("columns", track_order=True), csv.writer(stream)
-        kinds = dict.fromkeys(textual, h5py.string_dtype()) | {"point": np.int64}
-        columns = [group.create_dataset(_safe(n), (count,), kinds.get(n, float)) for n in names]
+        group, writer = store.create_group("columns", track_order=True), csv.writer(stream)
+        dtypes = dict.fromkeys(textual, h5py.string_dtype()) | {"point": np.int64}
+        columns = [
+            group.create_dataset(_dataset_name(n), (count,), dtypes.get(n, float)) for n in names
+        ]
         for name, column in zip(names, columns, strict=True):
             column.attrs["name"] = name
             if name not in textual:
                 column.attrs["unit"] = unit_of(name)
-        sheet.writerow(map(_inert, names))
+        writer.writerow(map(_csv_cell, names))
         for start, rows in _chunks(map(row, index.records())):
-            sheet.writerows(map(_inert, own) for own in rows)
+            writer.writerows(map(_csv_cell, cells) for cells in rows)
             for column, values in zip(columns, zip(*rows, strict=True), strict=True):
                 column[start : start + len(rows)] = values
 
 
 def add_summary(file: Path, summary: Mapping[str, float]) -> None:
+    """Stores the summary in the HDF5 file, in place of any that it has."""
     with hdf5.writing(file, "r+") as store:
         store.pop("summary", None)
         store["summary"] = json.dumps(summary)
 
 
 def _chunks(rows: Iterator[list[Any]]) -> Iterator[tuple[int, list[list[Any]]]]:
-    for number, chunk in enumerate(iter(lambda: list(islice(rows, _CHUNK)), [])):
-        yield number * _CHUNK, chunk
+    """The rows in chunks, each with the index of its first row."""
+    start = 0
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
+        yield start, chunk
+        start += len(chunk)
 
 
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _text(value: object) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)
+def _as_text(value: object) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else json.dumps(value)
 
 
-def _inert(value: object) -> object:
+def _csv_cell(value: object) -> object:
+    """A value for the CSV file. NaN is blank, and text cannot be taken for a formula."""
     if isinstance(value, str):
         return inert(value)
-    return "" if value != value else value
+    return "" if isinstance(value, float) and math.isnan(value) else value
 
 
-def _safe(name: str) -> str:
+def _dataset_name(name: str) -> str:
+    """A column's name with no slash, which HDF5 would take for a group."""
     return name.replace("/", "|")

@@ -1,4 +1,4 @@
-"""Solves points. This is all that runs on a worker, and it is safe to repeat."""
+"""Solves a batch of a sweep's points. This is all that runs on a worker, and it can be repeated."""
 
 import copy
 import threading
@@ -14,44 +14,56 @@ from heliant.errors import HeliantError
 if TYPE_CHECKING:
     from heliant.engine.stage_cache import StageCache
 
-Record = dict[str, Any]  # point, set, seconds, and results and warnings or else an error
+# A finished point has its number in `point`, its keys in `set`, and `seconds`. It also has either
+# `results` and `warnings`, or an `error`.
+PointRecord = dict[str, Any]
 
 _ONE_AT_A_TIME = threading.Lock()  # someone else's worker may have several threads
 
 
-class Job(NamedTuple):
+class SweepCase(NamedTuple):
+    """The case that all the points of a sweep share, as it is sent to a worker."""
+
     name: str
     tables: dict[str, Any]  # as the user wrote them, so that a key set here acts as --set does
     study: str
     fingerprint: str  # of the tables and their files
-    version: str
+    version: str  # of Heliant, on the driver
 
 
-def solve(job: Job, points: Sequence[tuple[int, dict[str, Any]]]) -> list[Record]:
+def solve(sweep_case: SweepCase, points: Sequence[tuple[int, dict[str, Any]]]) -> list[PointRecord]:
+    """The record of each point, given as its number and its settings. A failure is recorded."""
     with _ONE_AT_A_TIME:
-        _check_machine(job)
-        return [_solve(job, *point) for point in points]
+        _check_machine(sweep_case)
+        return [_solve(sweep_case, *point) for point in points]
 
 
-def _solve(job: Job, number: int, settings: dict[str, Any]) -> Record:
+def _solve(sweep_case: SweepCase, number: int, settings: dict[str, Any]) -> PointRecord:
+    """Sets one point's keys on the case, and runs the sweep's study on it."""
     from heliant.casefile.validation import validate
     from heliant.engine.model import Model
     from heliant.numerics.compiled import make_room
     from heliant.studies.study import study_of
 
-    start, keys = time.perf_counter(), {k: v for k, v in settings.items() if "." in k}
-    record: Record = {"point": number, "set": settings}
+    start = time.perf_counter()
+    keys = {name: value for name, value in settings.items() if "." in name}  # the rest are labels
+    record: PointRecord = {"point": number, "set": settings}
     try:
-        tables = case_file.assigned(copy.deepcopy(job.tables), keys)
-        model = Model(validate(tables, job.name), _stage_cache())
-        found = model.run() if job.study == "run" else study_of(model, job.study).run(model, len)
-        record["results"] = {k: x for k, x in found.summary.items() if not k.startswith("seconds.")}
-        record["warnings"] = list(found.warnings)
+        tables = case_file.assigned(copy.deepcopy(sweep_case.tables), keys)
+        model = Model(validate(tables, sweep_case.name), _stage_cache())
+        if sweep_case.study == "run":
+            results = model.run()
+        else:
+            results = study_of(model, sweep_case.study).run(model, lambda message: None)
+        record["results"] = {
+            key: value for key, value in results.summary.items() if not key.startswith("seconds.")
+        }
+        record["warnings"] = list(results.warnings)
     except HeliantError as error:
         record["error"] = str(error)
     except Exception as error:  # one point's fault must not end the others
         record["error"] = f"{type(error).__name__}: {error}"
-    make_room()
+    make_room()  # so that compiled code does not pile up over a long sweep
     return record | {"seconds": time.perf_counter() - start}
 
 
@@ -62,16 +74,22 @@ def _stage_cache() -> "StageCache":
     return StageCache()
 
 
-_checked: set[str] = set()
+_checked_fingerprints: set[str] = set()
 
 
-def _check_machine(job: Job) -> None:
-    if job.fingerprint in _checked:
+def _check_machine(sweep_case: SweepCase) -> None:
+    """Checks, once for each sweep, that this worker has the driver's release and files.
+
+    A new sweep also empties the cache of solved stages.
+    """
+    if sweep_case.fingerprint in _checked_fingerprints:
         return
-    if (own := version("heliant")) != job.version:
-        raise HeliantError(f"A worker has Heliant {own}, not {job.version}. Match them.")
-    if case_file.fingerprint(job.tables) != job.fingerprint:
+    if (installed := version("heliant")) != sweep_case.version:
+        raise HeliantError(
+            f"A worker has Heliant {installed}, not {sweep_case.version}. Match them."
+        )
+    if case_file.fingerprint(sweep_case.tables) != sweep_case.fingerprint:
         raise HeliantError("A worker cannot see the files that the case names. Share their folder.")
     _stage_cache.cache_clear()
-    _checked.clear()
-    _checked.add(job.fingerprint)
+    _checked_fingerprints.clear()
+    _checked_fingerprints.add(sweep_case.fingerprint)

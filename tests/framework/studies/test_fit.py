@@ -87,7 +87,9 @@ def test_a_data_sheet_at_several_lights_and_temperatures(tmp_path):
             "conditions.cell_temperature_c": celsius,
         }
         simulated = heliant.run(cell(), truth | light)
-        rows.append([suns, celsius, 1e3 * simulated["cell.voc_v"], 100 * simulated["cell.fill_factor"]])
+        rows.append(
+            [suns, celsius, 1e3 * simulated["cell.voc_v"], 100 * simulated["cell.fill_factor"]]
+        )
     file = saved(tmp_path / "sheet.csv", "Suns,T (C),Voc (mV),FF (%)", *np.transpose(rows))
     results = heliant.fit(cell(), vary=VARY, measurements=[{"type": "sheet", "file": file}])
     assert results.under("best") == pytest.approx(truth, rel=1e-3, abs=0)

@@ -76,7 +76,9 @@ def test_the_error_bars_cover_the_spread_of_the_seeds():
         heliant.grad(BARE, {key: 203.0, "optics.rays": 2**15, "optics.seed": seed}, wrt=key)
         for seed in range(10)
     ]
-    derivatives, errors = np.array([(r[f"gradient.{key}"], r[f"gradient_error.{key}"]) for r in runs]).T
+    derivatives, errors = np.array(
+        [(r[f"gradient.{key}"], r[f"gradient_error.{key}"]) for r in runs]
+    ).T
     assert 0.5 < derivatives.std(ddof=1) / errors.mean() < 2
 
 

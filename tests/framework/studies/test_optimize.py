@@ -37,7 +37,10 @@ def test_it_finds_a_bare_lens_focus_and_writes_a_case_that_gives_it(command, tmp
 
 def test_an_average_over_conditions_lies_between_their_optima():
     def best(*wavelengths_nm):
-        over = [{"sun.spectrum": {"type": "monochromatic", "wavelength_nm": nm}} for nm in wavelengths_nm]
+        over = [
+            {"sun.spectrum": {"type": "monochromatic", "wavelength_nm": nm}}
+            for nm in wavelengths_nm
+        ]
         small = FEW | {"cell.width_mm": 2.0, "cell.length_mm": 2.0}
         goal = {"maximize": "optics.efficiency", "vary": {Z: (190, 210)}}
         return heliant.optimize(BARE, small, over=over, **goal)[f"best.{Z}"]

@@ -39,6 +39,8 @@ _ENDED = {
 
 
 class Phase(Enum):
+    """The state of a job, reduced to what every batch system has."""
+
     QUEUED = auto()
     RUNNING = auto()
     ENDED = auto()
@@ -136,6 +138,7 @@ class QueueQuery:
         return jobs
 
     def close(self) -> None:
+        """Stops the listing command if it is still running, and frees its files."""
         self._process.kill()
         self._process.wait()
         self._output.close()
@@ -163,7 +166,7 @@ def parse_listing(system: str, listing: str) -> dict[str, Listed]:
 
 
 def _run(command: list[str], text_in: str = "") -> str:
-    """What the command printed, on both its streams. A failure raises `CommandError`."""
+    """Runs a command, and returns the text of both its streams. A failure raises `CommandError`."""
     try:
         done = subprocess.run(
             command,

@@ -22,11 +22,11 @@ from heliant.studies.sweep.batch.queue import Queue
 from heliant.studies.sweep.batch.script import JobScript
 
 _LOG = logging.getLogger("heliant")
-_MOST_FAILED_STARTS = 3  # in a row, of one job and its replacements
+_MAX_FAILED_STARTS = 3  # in a row, of one job and its replacements
 # Dask gives a point up when it has killed four workers, so a fifth job gets past such a point.
-_MOST_FRUITLESS_JOBS = 5
-_MOST_SUBMISSIONS = 50  # at one look, so that finished points are stored in between
-_MOST_NOTES = 5  # about failed jobs; hundreds may fail alike
+_MAX_FRUITLESS_JOBS = 5
+_MAX_SUBMISSIONS = 50  # at one look, so that finished points are stored in between
+_MAX_NOTES = 5  # about failed jobs; hundreds may fail alike
 _PARALLEL_CANCELS = 8
 _RESUME = "The finished points are kept, and the same command resumes."
 
@@ -49,6 +49,8 @@ PATIENCE = Patience()
 
 @dataclass
 class _Job:
+    """One submitted job, and what has been seen of it. Times are in seconds."""
+
     name: str  # of its worker
     job_id: str
     dask_job: Any
@@ -113,11 +115,11 @@ class Jobs:
                 self._report_queued(now)
         empty = [slot for slot in self._slots if slot.job is None and self._may_fill(slot, now)]
         due = [slot for slot in empty if now >= slot.not_before]
-        for slot in due[:_MOST_SUBMISSIONS]:
+        for slot in due[:_MAX_SUBMISSIONS]:
             self._submit(slot)
         if not (empty or self._jobs()):
             raise HeliantError(self._why_none_is_left())
-        self._check_not_blind(now)
+        self._check_jobs_are_visible(now)
 
     def close(self) -> None:
         """Cancels every job."""
@@ -130,6 +132,7 @@ class Jobs:
         return [slot.job for slot in self._slots if slot.job is not None]
 
     def _mark_connected(self, workers: Iterable[str], has_progressed: bool) -> None:
+        """Notes which jobs have a worker connected, and which saw a point finished."""
         # A job with several workers names them NAME-0, NAME-1 and so on.
         names = {name.partition("-")[0] for name in workers}
         for job in self._jobs():
@@ -147,6 +150,7 @@ class Jobs:
         return slot.failures == 0 or self._any_connected or is_early
 
     def _submit(self, slot: _Slot) -> None:
+        """Submits a job for an empty slot. A refusal of the very first job stops the sweep."""
         name = f"job_{uuid.uuid4().hex[:8]}"
         dask_job = self._script.job(self._address, name, self._options)
         try:
@@ -155,7 +159,7 @@ class Jobs:
             if not self._any_submitted:
                 raise HeliantError(f"{self._commands.system} refused the jobs. {refusal}") from None
             slot.not_before = self._clock() + self._patience.refusal
-            self._fail(slot, f"A job was refused. {refusal}", _MOST_FAILED_STARTS)
+            self._fail(slot, f"A job was refused. {refusal}", _MAX_FAILED_STARTS)
             return
         self._any_submitted, self._last_submission = True, self._clock()
         slot.job = _Job(name, job_id, dask_job, self._last_submission)
@@ -165,19 +169,19 @@ class Jobs:
         for slot in self._slots:
             if (job := slot.job) is None or job.is_connected:
                 continue
-            if not (fate := self._fate(job, now)):
+            if not (ending := self._how_it_ended(job, now)):
                 continue
             slot.job = None
             if job.has_seen_progress:  # as when it reaches its walltime
                 slot.failures = 0
             else:
                 log = logs.excerpt(self._script.log(job.name), job.job_id)
-                limit = _MOST_FRUITLESS_JOBS if job.has_connected else _MOST_FAILED_STARTS
-                self._fail(slot, f"Job {job.job_id} {fate}\n{log}", limit)
+                limit = _MAX_FRUITLESS_JOBS if job.has_connected else _MAX_FAILED_STARTS
+                self._fail(slot, f"Job {job.job_id} {ending}\n{log}", limit)
             self._commands.cancel(job.dask_job, job.job_id)
 
-    def _fate(self, job: _Job, now: float) -> str | None:
-        """What became of a job that has no worker connected, or None if it may yet have one."""
+    def _how_it_ended(self, job: _Job, now: float) -> str | None:
+        """The end of a job with no worker connected, in words, or None if it may yet have one."""
         log, listed = self._script.log(job.name), self._queue.jobs.get(job.job_id)
         when = "before it finished a point" if job.has_connected else "before its worker connected"
         if listed and listed.phase is Phase.ENDED:
@@ -199,12 +203,13 @@ class Jobs:
         return None
 
     def _fail(self, slot: _Slot, failure: str, limit: int) -> None:
+        """Counts and reports a failure. The slot is given up after `limit` of them in a row."""
         slot.failures += 1
         slot.is_given_up = slot.failures >= limit
         self._failure_count, self._last_failure = self._failure_count + 1, failure
         if self._failure_count == 1:
             _LOG.warning("Note: %s", failure)
-        elif self._failure_count <= _MOST_NOTES:
+        elif self._failure_count <= _MAX_NOTES:
             _LOG.warning("Note: %s", failure.partition("\n")[0])
         left = sum(not other.is_given_up for other in self._slots)
         if slot.is_given_up and left and self._any_connected:
@@ -212,6 +217,7 @@ class Jobs:
             _LOG.warning(note, slot.failures, left, len(self._slots))
 
     def _report_queued(self, now: float) -> None:
+        """Tells the user, now and then, how many jobs are still queued and why."""
         waiting = [self._queue.jobs.get(job.job_id) for job in self._jobs() if not job.is_connected]
         states = [listed.state for listed in waiting if listed and listed.phase is Phase.QUEUED]
         if states and now - self._reminded_at >= self._patience.reminder:
@@ -220,8 +226,8 @@ class Jobs:
             note = "Waiting for %d of %d jobs, which are still queued (%s)."
             _LOG.warning(note, len(states), len(self._slots), reasons)
 
-    def _check_not_blind(self, now: float) -> None:
-        """With no listing and no log, a dead job looks just like a queued one."""
+    def _check_jobs_are_visible(self, now: float) -> None:
+        """Stops a sweep with no listing and no log, as a dead job then looks like a queued one."""
         if self._any_started or self._queue.has_answered:
             return
         if now - self._started_at > self._patience.blind:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dask.utils import parse_bytes
 
 from heliant.errors import CaseError
-from heliant.studies.sweep.batch.site import Site
+from heliant.studies.sweep.batch.site import JobqueueConfig
 
 if TYPE_CHECKING:
     from heliant.studies.sweep.clusters import Cluster
@@ -40,9 +40,9 @@ _PBS_MEMORY = re.compile(r"\b(mem)=")
 
 
 class Request:
-    """What each job asks for. `options` holds it as the arguments of a dask-jobqueue job."""
+    """The resources that each job asks for. `options` holds them as dask-jobqueue's arguments."""
 
-    def __init__(self, cluster: "Cluster", site: Site) -> None:
+    def __init__(self, cluster: "Cluster", site: JobqueueConfig) -> None:
         self._cluster, self._site = cluster, site
         self._site_directives = site.lines("job-extra-directives")
         for option, pattern in _SITE_DIRECTIVES[cluster.system].items():
@@ -72,6 +72,7 @@ class Request:
         return [*self._site_directives, *self._cluster.directives]
 
     def _site_cores(self) -> int | None:
+        """The cores of a job that the site's settings or directives name, if any."""
         for key in ("cores", "job-cpu", "ncpus"):
             if cores := self._site.get(key):
                 if not str(cores).isdigit():
@@ -163,6 +164,7 @@ def walltime(text: str, system: str) -> str:
 
 
 def _memory_bytes(memory: str | int, source: str) -> int:
+    """An amount such as 4GB in bytes. `source` is the option or the file to name in an error."""
     problem = f"the memory must be an amount with its unit, such as 4GB, not {memory!r}."
     try:
         count = parse_bytes(memory)

@@ -10,7 +10,7 @@ from typing import Self
 from heliant.studies.sweep.batch.commands import Commands
 from heliant.studies.sweep.batch.jobs import Jobs
 from heliant.studies.sweep.batch.script import JobScript
-from heliant.studies.sweep.worker import Record
+from heliant.studies.sweep.worker import PointRecord
 
 _TEND_SECONDS = 0.5  # cheap points come far more often than the jobs need a look
 
@@ -47,7 +47,7 @@ class RunningCluster:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def tend(self, records: Sequence[Record]) -> None:
+    def tend(self, records: Sequence[PointRecord]) -> None:
         """Hears of the points just finished, if any, and looks after the jobs."""
         # A point that killed its workers has no time. If all do so, the jobs are at fault.
         self._any_survived |= any("seconds" in record for record in records)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from heliant.errors import CaseError
 from heliant.studies.sweep.batch.resources import Request
-from heliant.studies.sweep.batch.site import Site
+from heliant.studies.sweep.batch.site import JobqueueConfig
 from heliant.system import compile_cache, processors
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class JobScript:
     """Makes the jobs of one sweep, whose results go to `folder`."""
 
     def __init__(self, cluster: "Cluster", folder: Path) -> None:
-        self._cluster, self.site = cluster, Site(cluster.system)
+        self._cluster, self.site = cluster, JobqueueConfig(cluster.system)
         self._request = Request(cluster, self.site)
         self.interface = cluster.interface or self.site.get("interface")
         self.log_folder = self._folder("log-directory", folder / "logs")
@@ -56,7 +56,7 @@ class JobScript:
         }
 
     def log(self, name: str) -> Path:
-        """Where the job of that name writes all its output."""
+        """The file to which the job of that name writes all its output."""
         return self.log_folder / f"{name}.log"
 
     def job(self, scheduler: str, name: str, options: dict[str, Any]) -> Any:
@@ -83,6 +83,7 @@ class JobScript:
         return ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0", *arguments]
 
     def _prologue(self, name: str) -> list[str]:
+        """The shell lines before the worker: the log, the environment, and the user's own lines."""
         lines = [*self.site.lines("job-script-prologue"), *self._cluster.prologue]
         # A batch system reads directives only above the first command.
         comments = list(takewhile(lambda line: line.startswith("#"), lines))

@@ -26,8 +26,8 @@ def cluster_class(system: str) -> Any:
     return getattr(dask_jobqueue, f"{system.upper()}Cluster")
 
 
-class Site:
-    """What Dask's configuration says about the jobs of one batch system."""
+class JobqueueConfig:
+    """The site's settings for the jobs of one batch system, from Dask's configuration."""
 
     def __init__(self, system: str) -> None:
         self._prefix = f"jobqueue.{system}"

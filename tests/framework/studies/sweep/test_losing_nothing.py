@@ -86,10 +86,10 @@ def test_a_killed_worker_and_then_a_killed_driver_lose_nothing(sweep, tmp_path, 
         try:
             until(lambda: stored(tmp_path) >= 6 or driver.poll() is not None)
             family = (parent := psutil.Process(driver.pid)).children(recursive=True)
-            sockets = [own for one in (parent, *family) for own in one.net_connections()]
+            sockets = [socket for one in (parent, *family) for socket in one.net_connections()]
         finally:
             driver.kill()
-    assert {own.laddr.ip for own in sockets} == {"127.0.0.1"}
+    assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
     until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family))
     assert not (tmp_path / "die-3").exists()
     assert {threads for _, threads in calls(tmp_path)} == {max(psutil.cpu_count() // 2, 1)}
@@ -131,10 +131,10 @@ def test_it_runs_on_a_scheduler_that_exists(tmp_path, assert_whole):
     quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=1, threads_per_worker=2, processes=False, protocol="tcp://", **quiet
-    ) as own:
+    ) as cluster:
         out = tmp_path / "out"
         heliant.sweep(
-            STACK, QUICK, vary=VARY, out=out, scheduler=own.scheduler_address, report=False
+            STACK, QUICK, vary=VARY, out=out, scheduler=cluster.scheduler_address, report=False
         )
     assert_whole()
 

@@ -68,25 +68,25 @@ def test_a_name_changes_all_that_it_stands_for(sweep):
         "material": "steel",
     }
     names = {"thermal.layers.slab.material": ["steel", "aluminium"]}
-    found = sweep(settings=QUICK | {"thermal.layers": [layer]}, vary=names)
-    steel, aluminium = found["thermal.layers.slab.resistance_k_w"]
+    results = sweep(settings=QUICK | {"thermal.layers": [layer]}, vary=names)
+    steel, aluminium = results["thermal.layers.slab.resistance_k_w"]
     assert steel / aluminium == pytest.approx(4)
 
 
 @pytest.mark.parametrize("sampling", ["sobol", "latin"])
 def test_samples_fill_every_stratum_of_each_range(sweep, sampling):
     ranges = {H: {"low": 1e3, "high": 1e5, "log": True}, HEAT: {"low": 1, "high": 9}}
-    found = sweep(vary=ranges, samples=8, sampling=sampling)
-    assert sorted((4 * np.log10(found[H] / 1e3)).astype(int)) == list(range(8))
-    assert sorted(found[HEAT].astype(int)) == list(range(1, 9))
+    results = sweep(vary=ranges, samples=8, sampling=sampling)
+    assert sorted((4 * np.log10(results[H] / 1e3)).astype(int)) == list(range(8))
+    assert sorted(results[HEAT].astype(int)) == list(range(1, 9))
 
 
 def test_tolerances_give_the_spread_and_the_share_that_are_good(command, tmp_path):
     rise = heliant.run(STACK, QUICK)[PEAK] - 20
     options = "--tolerance", f"{HEAT}=10%", "--latin", 100, "--good", f"{PEAK}<={20 + 1.1 * rise}"
-    found = json.loads(command("sweep", STACK, *options, "--json", *HERE)[1])
-    assert found[f"deviation.{PEAK}"] == pytest.approx(0.1 * rise, rel=0.05)
-    assert found["good_share"] == pytest.approx(norm.cdf(1), abs=0.011)
+    results = json.loads(command("sweep", STACK, *options, "--json", *HERE)[1])
+    assert results[f"deviation.{PEAK}"] == pytest.approx(0.1 * rise, rel=0.05)
+    assert results["good_share"] == pytest.approx(norm.cdf(1), abs=0.011)
     assert "The line is its limit" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
@@ -101,13 +101,13 @@ def test_a_list_is_read_however_it_was_saved(sweep, tmp_path, name):
         book.active.append(row)
     book.active["A2"].data_type = "s"
     book.save(tmp_path / "book.xlsx")
-    found = sweep(file=tmp_path / name)
-    assert found["name"].tolist() == ["=A1", "b"]
+    results = sweep(file=tmp_path / name)
+    assert results["name"].tolist() == ["=A1", "b"]
     assert rows(tmp_path / "out")[0]["name"] == "'=A1"
     expected = [
-        heliant.run(STACK, QUICK | own)[PEAK] for own in ({H: 5000, HEAT: 7.5}, {HEAT: 2.25})
+        heliant.run(STACK, QUICK | values)[PEAK] for values in ({H: 5000, HEAT: 7.5}, {HEAT: 2.25})
     ]
-    assert found[PEAK] == pytest.approx(expected, rel=1e-9)
+    assert results[PEAK] == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_case_can_hold_its_sweep_of_any_study(sweep, tmp_path):
@@ -115,8 +115,8 @@ def test_a_case_can_hold_its_sweep_of_any_study(sweep, tmp_path):
         f'extends = "{WINDOW.as_posix()}"\n[grad]\nwrt = ["materials.clear.n"]\n'
         '[sweep]\nstudy = "grad"\nvary.materials.clear.n = { low = 1.4, high = 1.7, points = 2 }\n'
     )
-    found, n = sweep(case, {}), np.array([1.4, 1.7])
-    assert found["gradient.materials.clear.n"] == pytest.approx(
+    results, n = sweep(case, {}), np.array([1.4, 1.7])
+    assert results["gradient.materials.clear.n"] == pytest.approx(
         2 * (1 - n**2) / (1 + n**2) ** 2, 0.01
     )
 
@@ -158,7 +158,9 @@ def test_stages_that_a_point_leaves_unchanged_are_reused(sweep, monkeypatch):
     }
     last = sweep("hcpv-module", COARSE, vary=vary).frame.iloc[-1]
     assert (calls.count("trace"), calls.count("cell")) == (2, 4)
-    single = heliant.run("hcpv-module", COARSE | {path: own[-1] for path, own in vary.items()})
+    single = heliant.run(
+        "hcpv-module", COARSE | {path: values[-1] for path, values in vary.items()}
+    )
     assert last["module.pmp_w"] == pytest.approx(single["module.pmp_w"], rel=1e-9)
 
 
