@@ -1,1 +1,1 @@
-"""A field of trackers, from its modules to the grid."""
+"""A field of trackers: their shadows on each other, their strings and inverters, and the yield."""

@@ -1,4 +1,9 @@
-"""The shadows of a tracker's eight nearest neighbours, on each of its lenses."""
+"""The shadows that a tracker's eight nearest neighbours cast on each of its lenses.
+
+All trackers are equal, parallel rectangles on level ground, and the sun is a point. So a
+neighbour's shadow is the same rectangle, shifted in the tracker's plane. Lengths are in metres,
+vectors are (east, north, up), and a tracker's x runs across it and its y up it.
+"""
 
 import itertools
 from typing import TypeVar
@@ -9,45 +14,65 @@ from jax import Array
 
 from heliant.core.tree import Number
 
-Lit = TypeVar("Lit", np.ndarray, Array)
+_Lit = TypeVar("_Lit", np.ndarray, Array)
 
-NEIGHBOURS = np.array([own for own in itertools.product((-1, 0, 1), repeat=2) if any(own)])
-
-
-def places(trackers: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-    """Corners, edges and the inside: which neighbours each has, and its share of the field."""
-
-    def along(count: int) -> list[tuple[set[int], int]]:
-        ends = [({0, 1}, 1), ({-1, 0}, 1), ({-1, 0, 1}, count - 2)]
-        return [({0}, 1)] if count == 1 else ends[: 2 + (count > 2)]
-
-    kinds = list(itertools.product(*map(along, trackers)))
-    has = [[i in x and j in y for i, j in NEIGHBOURS] for (x, _), (y, _) in kinds]
-    return np.array(has), np.array([m * n for (_, m), (_, n) in kinds]) / np.prod(trackers)
+# [neighbour, east or north], in pitches
+NEIGHBOURS = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
 
 
-def shifts(sun: Array, axes: Array, pitch: tuple[Number, Number]) -> tuple[Array, Array]:
-    """Where each neighbour's shadow is centred in the tracker's plane, and whether it casts one."""
+def field_positions(trackers: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The kinds of position in a field: its corners, its edges and its inside.
+
+    It returns whether each [position, neighbour] exists, and each position's share of the trackers.
+    """
+
+    def along_row(count: int) -> list[tuple[set[int], int]]:
+        """The steps that stay in a row from its ends and its inside, each with its trackers."""
+        if count == 1:
+            return [({0}, 1)]
+        ends = [({0, 1}, 1), ({-1, 0}, 1)]
+        return ends if count == 2 else [*ends, ({-1, 0, 1}, count - 2)]
+
+    has_neighbour, counts = [], []
+    for east_steps, columns in along_row(trackers[0]):
+        for north_steps, rows in along_row(trackers[1]):
+            has_neighbour.append([i in east_steps and j in north_steps for i, j in NEIGHBOURS])
+            counts.append(columns * rows)
+    return np.array(has_neighbour), np.array(counts) / np.prod(trackers)
+
+
+def shadow_centres(sun: Array, axes: Array, pitch: tuple[Number, Number]) -> tuple[Array, Array]:
+    """The centre of each neighbour's shadow in the tracker's plane, and whether it casts one.
+
+    In the tracker's frame, a neighbour at d has its shadow at d − (d_z / s_z) s, where s points to
+    the sun. It casts one only if it stands in front of the plane.
+    """
     offsets = (NEIGHBOURS * jnp.array(pitch)) @ axes[:, :2].T
-    towards = axes @ sun
-    reach = offsets[:, 2] / jnp.maximum(towards[2], 1e-6)
-    return offsets[:, :2] - reach[:, None] * towards[:2], reach > 1e-9
+    to_sun = axes @ sun
+    distance = offsets[:, 2] / jnp.maximum(to_sun[2], 1e-6)  # along the sun's rays
+    return offsets[:, :2] - distance[:, None] * to_sun[:2], distance > 1e-9
 
 
-def by_module(lit: Lit, modules: tuple[int, int], lenses: tuple[int, int]) -> Lit:
-    """A tracker's lenses, from [y, x] to [module, lens]. Both are counted row by row."""
+def by_module(lit: _Lit, modules: tuple[int, int], lenses: tuple[int, int]) -> _Lit:
+    """Rearranges a tracker's lenses from [y, x] to [module, lens], both counted row by row."""
     across, up = modules
     return lit.reshape(up, lenses[1], across, lenses[0]).swapaxes(1, 2).reshape(across * up, -1)
 
 
-def on_lenses(
+def lit_shares(
     centres: Array, casts: Array, size: tuple[Number, Number], counts: tuple[int, int]
 ) -> Array:
-    """The lit share of each, as [y, x]. Shadows that meet on one lens are taken as independent."""
+    """The lit share of each lens as [y, x], on a tracker of that size with that many lenses.
+
+    Shadows that meet on one lens are taken as independent, so their lit shares multiply.
+    """
 
     def covered(axis: int) -> Array:
-        start, count = centres[:, axis, None] / size[axis] * counts[axis], counts[axis]
+        """The share of each [neighbour, lens]'s width that the shadow spans along one axis."""
+        count = counts[axis]
+        start = centres[:, axis, None] / size[axis] * count  # the shadow's edge, in lenses
         lens = np.arange(count)
         return jnp.clip(start + count - lens, 0, 1) - jnp.clip(start - lens, 0, 1)
 
-    return (1 - casts[:, None, None] * covered(1)[:, :, None] * covered(0)[:, None]).prod(axis=0)
+    shaded = covered(1)[:, :, None] * covered(0)[:, None]
+    return (1 - jnp.where(casts[:, None, None], shaded, 0)).prod(axis=0)

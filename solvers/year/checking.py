@@ -1,4 +1,8 @@
-"""Solves some hours of a year with the whole chain, to see how far the reduced model is off."""
+"""Checks the reduced model by solving a few steps of the year with the full chain.
+
+The steps are typical or random ones, and those at which the model is most likely to fail. Each
+error is the reduced model's power less the full chain's, over the full chain's mean power.
+"""
 
 import numpy as np
 from jax import Array
@@ -10,109 +14,119 @@ from heliant.engine.chain import Chain, raised
 from heliant.errors import SolveError
 from heliant.materials.atmosphere import Sampled
 from heliant.materials.sun import Shadow
-from heliant.solvers.year.output import Output
+from heliant.solvers.year.output import ModuleOutput
 from heliant.solvers.year.reduced import ReducedModel
 from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.settings import Year
 from heliant.solvers.year.sky import Sky
-from heliant.solvers.year.solves import View, changed, viewed
+from heliant.solvers.year.subchain import OpticsState, with_keys, with_optics_state
 
-# Of the mean power: what a year is held to, and what a single weak hour may miss by.
+# The mean error, the rms error and the error of one hard step, above which there is a warning.
 _ENERGY_TOLERANCE, _RMS_TOLERANCE, _HOUR_TOLERANCE = 0.01, 0.02, 0.04
-_FAINTEST = 0.02  # of the year's highest power, below which an hour is not drawn
-_TYPICAL = np.array([1, 3, 5]) / 6  # the quantiles of the power that stand for the year
-_STEEPEST_DEG = 89.9
+_MIN_POWER = 0.02  # of the year's highest, below which a step is not drawn
+_TYPICAL_QUANTILES = np.array([1, 3, 5]) / 6  # of the power: the middle of each third of the steps
+_MAX_ANGLE_DEG = 89.9  # off the axis, at which a sun behind the module is traced
 _DISAGREES = (
     "The year's reduced model disagrees with the full chain, so its yield may be off by over 1 %. "
     "See year.check, and solve more hours with --check 30 to learn by how much."
 )
 
 
-def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Output) -> Outcome:
-    """The errors as shares of the mean power, the peak temperature, and the hours' own warnings.
+def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: ModuleOutput) -> Outcome:
+    """The reduced model's errors, the peak temperature, and the warnings of the solved steps.
 
-    The errors of the energy and of the rms are over typical or random hours. The worst one also
-    covers the hours at which the model is weakest.
+    The mean and rms errors are over the typical or random steps. The worst error also covers the
+    hardest steps.
     """
     power, count = np.asarray(output.states.power), case.section("year", Year).checks
-    if not (lit := np.flatnonzero(power > _FAINTEST * power.max())).size:
+    lit = np.flatnonzero(power > _MIN_POWER * power.max())
+    if not lit.size:
         return Outcome()
     if count is None:
-        drawn = lit[np.argsort(power[lit])][(_TYPICAL * lit.size).astype(int)]
+        drawn = lit[np.argsort(power[lit])][(_TYPICAL_QUANTILES * lit.size).astype(int)]
     else:
         drawn = np.random.default_rng(0).permutation(lit)[:count]
-    weakest = _weakest(output, lit)
+    hardest = _hardest_steps(output, lit)
     solved: dict[int, dict[str, Outcome]] = {}
-    for step in dict.fromkeys([*drawn.tolist(), *weakest]):
-        hour = _at_step(case, model, sky, output, step)
+    for step in dict.fromkeys([*drawn.tolist(), *hardest]):
+        step_case = _case_at_step(case, model, sky, output, step)
         try:
-            solved[step] = chain.solve(hour, given=(Draft(model.circuit.cells_differ),))
+            solved[step] = chain.solve(step_case, given=(Draft(model.circuit.cells_differ),))
         except SolveError as error:
-            message = f"The year is unchecked, for one of its hours fails: {error}"
+            message = f"The year is unchecked, because one of its hours fails: {error}"
             return Outcome(warnings={message: True})
 
     full = {step: float(outcomes["module"].summary["pmp_w"]) for step, outcomes in solved.items()}
-    mean = np.mean([full[step] for step in drawn]) + 1e-30
-    misses = {step: (power[step] - watts) / mean for step, watts in full.items()}
-    energy, rms = (
-        np.mean([misses[s] for s in drawn]),
-        np.sqrt(np.mean([misses[s] ** 2 for s in drawn])),
-    )
+    mean_power = np.mean([full[step] for step in drawn]) + 1e-30
+    errors = {step: (power[step] - watts) / mean_power for step, watts in full.items()}
+    energy_error = np.mean([errors[step] for step in drawn])
+    rms_error = np.sqrt(np.mean([errors[step] ** 2 for step in drawn]))
     summary = {
-        "check.energy_error": energy,
-        "check.rms_error": rms,
-        "check.worst_error": max(misses.values(), key=abs),
+        "check.energy_error": energy_error,
+        "check.rms_error": rms_error,
+        "check.worst_error": max(errors.values(), key=abs),
         "check.hours": len(solved),
     }
-    if peaks := [_peak_c(o["thermal"], model) for o in solved.values() if "thermal" in o]:
-        summary["cell_peak_c"] = max(peaks)
-    weak = max(abs(misses[step]) * weight for step, weight in weakest.items())
-    is_off = abs(energy) > _ENERGY_TOLERANCE or rms > _RMS_TOLERANCE or weak > _HOUR_TOLERANCE
-    of_hours = raised(
+    thermal = [outcomes["thermal"] for outcomes in solved.values() if "thermal" in outcomes]
+    if thermal:
+        summary["cell_peak_c"] = max(_peak_c(outcome, model) for outcome in thermal)
+    hardest_error = max(abs(errors[step]) * weight for step, weight in hardest.items())
+    disagrees = (
+        abs(energy_error) > _ENERGY_TOLERANCE
+        or rms_error > _RMS_TOLERANCE
+        or hardest_error > _HOUR_TOLERANCE
+    )
+    messages = raised(
         outcome.warnings for outcomes in solved.values() for outcome in outcomes.values()
     )
     warnings: dict[str, bool | Array] = {
-        f"In some hours of the year: {message}": True for message in of_hours
+        f"In some hours of the year: {message}": True for message in messages
     }
-    return Outcome(summary=summary, warnings=warnings | {_DISAGREES: bool(is_off)})
+    return Outcome(summary=summary, warnings=warnings | {_DISAGREES: bool(disagrees)})
 
 
-def _weakest(output: Output, lit: np.ndarray) -> dict[int, float]:
+def _hardest_steps(output: ModuleOutput, lit: np.ndarray) -> dict[int, float]:
     """The steps at which the model is most likely to fail, each with the weight of its error."""
     states, power = output.states, np.asarray(output.states.power)
-    table_error, ideal = np.asarray(states.table_error), np.asarray(output.after["low_light"])
-    # A large loss strains the model most, but counts only in an hour that still delivers power.
-    hottest, strained = int(np.argmax(states.cell_peak)), int(np.argmax((ideal - power) * power))
+    table_error, ideal = np.asarray(states.table_error), np.asarray(output.power_after["low_light"])
+    hottest = int(np.argmax(states.cell_peak))
+    # A large loss strains the model most, but counts only in a step that still delivers power.
+    largest_loss = int(np.argmax((ideal - power) * power))
     steps = {}
     if table_error.max() > _ENERGY_TOLERANCE * power[lit].mean():
-        # A sharp cut-off spoils only the few hours that lie on it, so it counts by their share.
-        spread = np.sqrt((table_error**2).sum() / lit.size) / table_error.max()
-        steps[int(table_error.argmax())] = min(spread * _HOUR_TOLERANCE / _RMS_TOLERANCE, 1.0)
-    return steps | {hottest: 1.0, strained: 1.0}
+        # A sharp cut-off spoils only the few steps that lie on it, so it counts by their share.
+        rms_over_peak = np.sqrt((table_error**2).sum() / lit.size) / table_error.max()
+        steps[int(table_error.argmax())] = min(
+            rms_over_peak * _HOUR_TOLERANCE / _RMS_TOLERANCE, 1.0
+        )
+    return steps | {hottest: 1.0, largest_loss: 1.0}
 
 
-def _at_step(case: Case, model: ReducedModel, sky: Sky, output: Output, step: int) -> Case:
-    now = WeatherSample(*(column[step] for column in sky.samples))
+def _case_at_step(
+    case: Case, model: ReducedModel, sky: Sky, output: ModuleOutput, step: int
+) -> Case:
+    """The case with the weather, spectrum, sun angles and lens temperature of one step."""
+    sample = WeatherSample(*(column[step] for column in sky.samples))
     weather = {
-        "dni_w_m2": now.dni + 1e-6,
-        "air_temperature_c": now.air_c,
-        "wind_speed_m_s": now.wind,
-        "tilt_deg": now.tilt_deg,
-        "altitude_m": now.altitude_m,
+        "dni_w_m2": sample.dni + 1e-6,
+        "air_temperature_c": sample.air_c,
+        "wind_speed_m_s": sample.wind,
+        "tilt_deg": sample.tilt_deg,
+        "altitude_m": sample.altitude_m,
     }
     if model.diffuse is not None:
-        weather["diffuse_w_m2"] = now.diffuse
+        weather["diffuse_w_m2"] = sample.diffuse
         if model.diffuse.ground is not None:
-            weather |= {"ground_share": now.ground_share, "uphill_deg": now.uphill_deg}
-    case = changed(case, "conditions", **{key: np.float64(x) for key, x in weather.items()})
-    case = changed(case, "sun", spectrum=Sampled(sky.spectra(np.array([step]))[0]), shadow=Shadow())
+            weather |= {"ground_share": sample.ground_share, "uphill_deg": sample.uphill_deg}
+    case = with_keys(case, "conditions", **{key: np.float64(x) for key, x in weather.items()})
+    spectrum = Sampled(sky.spectra(np.array([step]))[0])
+    case = with_keys(case, "sun", spectrum=spectrum, shadow=Shadow())
     # Rounding keeps the symmetry of a sun that is on the axis.
-    x, y = np.clip([now.off_x_deg, now.off_y_deg], -_STEEPEST_DEG, _STEEPEST_DEG).round(6)
+    x, y = np.clip([sample.off_x_deg, sample.off_y_deg], -_MAX_ANGLE_DEG, _MAX_ANGLE_DEG).round(6)
     has_aureole = case.section("year", Year).forward_scatter is not None
-    view = View(
-        (x, y), float(output.states.lens_c[step]), float(now.circumsolar) if has_aureole else None
-    )
-    return viewed(case, view, model.lenses)
+    circumsolar = float(sample.circumsolar) if has_aureole else None
+    state = OpticsState((x, y), float(output.states.lens_c[step]), circumsolar)
+    return with_optics_state(case, state, model.lenses)
 
 
 def _peak_c(thermal: Outcome, model: ReducedModel) -> float:

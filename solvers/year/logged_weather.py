@@ -1,4 +1,8 @@
-"""The reduced model's power in the weather of an outdoor log."""
+"""The reduced model's power in W at each row of an outdoor log, to compare with the measured one.
+
+Each row's spectrum is SPECTRL2's, adjusted to match the spectral matching ratios if the log has
+them. There is no diffuse or circumsolar light, and the log's wind is taken as the module's.
+"""
 
 from collections.abc import Callable
 from itertools import takewhile
@@ -16,11 +20,12 @@ from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import Atmosphere
 from heliant.solvers.year import mounts, reduced, sky
-from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses
+from heliant.solvers.year.reduced import EFFECTS, ReducedModel
 from heliant.solvers.year.samples import WeatherSample
 from heliant.solvers.year.settings import Year
 
-_USUAL = Atmosphere()
+_AM15D = Atmosphere()
+_SCALE_HEIGHT_M = 8434  # of the barometric formula, p = p₀ exp(−altitude / H), for air at 15 °C
 
 
 def power_in(case: Case, site: Site, rows: pd.DataFrame) -> Callable[[Case, Records], Array]:
@@ -28,45 +33,46 @@ def power_in(case: Case, site: Site, rows: pd.DataFrame) -> Callable[[Case, Reco
     samples, basis = _samples(rows, site, case.section("year", Year))
 
     def power(case: Case, records: Records) -> Array:
-        return _operated(records[ReducedModel], case.section("cell", Absorber), basis, samples)
+        return _power(records[ReducedModel], case.section("cell", Absorber), basis, samples)
 
     return power
 
 
 def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample, np.ndarray]:
-    own = {name: rows[name].to_numpy() for name in rows}
+    """The weather at the module in each row, and the basis in which its spectra are expanded."""
+    log = {name: rows[name].to_numpy() for name in rows}
     azimuth = site.sun(pd.DatetimeIndex(rows["time"]))["azimuth"].to_numpy()
-    towards = mounts.direction(own["zenith"], azimuth)
+    to_sun = mounts.direction(log["zenith"], azimuth)
+    aod_500 = _AM15D.aod_500
+    if "aod550" in log:
+        aod_500 = log["aod550"] * (550 / 500) ** _AM15D.angstrom_exponent  # by Ångström's law
     air = Atmosphere(
-        own["air_mass"],
-        own["aod550"] * 1.1**_USUAL.angstrom_exponent if "aod550" in own else _USUAL.aod_500,
-        water_cm=own.get("precipitable_water", _USUAL.water_cm),
-        pressure_pa=_USUAL.pressure_pa * np.exp(-site.altitude / 8434),
+        air_mass=log["air_mass"],
+        aod_500=aod_500,
+        water_cm=log.get("precipitable_water", _AM15D.water_cm),
+        pressure_pa=_AM15D.pressure_pa * np.exp(-site.altitude / _SCALE_HEIGHT_M),
     )
-    ratios = [own[name] for name in takewhile(own.__contains__, ("smr_top_mid", "smr_mid_bot"))]
-    spectra = atmosphere.shares_of(atmosphere.with_ratios(air, ratios))
-    basis = sky.basis_of(spectra[:: 1 + len(spectra) // 2000])
-    none, wind = np.zeros(len(rows)), own["wind_speed"]
-    axes = year.mount.axes(towards, site.latitude)
-    x, y, tilt, uphill = sky.orientation(year.mount, axes, towards, wind)
+    # The second ratio is of use only together with the first.
+    ratio_names = takewhile(lambda name: name in log, ("smr_top_mid", "smr_mid_bot"))
+    spectra = atmosphere.shares_of(atmosphere.with_ratios(air, [log[name] for name in ratio_names]))
+    basis = sky.spectral_basis(spectra[:: 1 + len(spectra) // sky.BASIS_SAMPLES])
+    zeros, wind = np.zeros(len(rows)), log["wind_speed"]
+    angles = sky.module_angles(year.mount, year.mount.axes(to_sun, site.latitude), to_sun, wind)
     samples = WeatherSample(
-        dni=own["dni"],
-        diffuse=none,
-        ground_share=none,
+        dni=log["dni"],
+        diffuse=zeros,
+        ground_share=zeros,
         spectrum=spectra @ np.linalg.pinv(basis),
-        off_x_deg=x,
-        off_y_deg=y,
-        circumsolar=none,
-        air_c=own["temp_air"],
+        circumsolar=zeros,
+        air_c=log["temp_air"],
         wind=wind,
-        altitude_m=none + site.altitude,
-        tilt_deg=tilt,
-        uphill_deg=uphill,
+        altitude_m=zeros + site.altitude,
+        **angles._asdict(),
     )
     return samples, basis
 
 
 @jax.jit
-def _operated(model: ReducedModel, cell: Absorber, basis: Array, samples: WeatherSample) -> Array:
-    responses = Responses.of(model, cell, basis)
-    return reduced.operate_each(model, responses, samples, jnp.ones(len(EFFECTS), bool)).power
+def _power(model: ReducedModel, cell: Absorber, basis: Array, samples: WeatherSample) -> Array:
+    all_effects = jnp.ones(len(EFFECTS), bool)
+    return reduced.operate_each(model, model.responses(cell, basis), samples, all_effects).power

@@ -1,5 +1,9 @@
-"""A module's power at each step, by the reduced model or by an empirical one in its place."""
+"""A module's DC power in W at each step, by the reduced model or by an empirical one in its place.
 
+Beside the final power, it gives the power as each loss is added in turn, for the loss waterfall.
+"""
+
+import math
 from typing import NamedTuple
 
 import jax
@@ -15,79 +19,110 @@ from heliant.errors import under
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.solvers.year import reduced
-from heliant.solvers.year.reduced import EFFECTS, ReducedModel, Responses, State
+from heliant.solvers.year.reduced import EFFECTS, ModuleState, ReducedModel
 from heliant.solvers.year.samples import WeatherSample, incidence_cosine
+from heliant.solvers.year.spectral_response import AT_25_C, BasisResponses
 
 _BATCH = 1024  # steps. Padding to it lets one compiled function serve every site.
 
 
-class Output(NamedTuple):
-    states: State
-    after: dict[str, Numbers]  # the power once each effect is added
-    rated: Number
-    # Each subcell's response to each term of the spectrum, behind the optics and bare.
-    responses: tuple[Numbers, Numbers]
+class ModuleOutput(NamedTuple):
+    """A module's state and power at every step of daylight."""
 
-    def colours(self, spectra: Numbers) -> tuple[Numbers, Numbers]:
-        """The spectral factor, and the spectral matching ratio."""
-        xp = jnp if is_traced(self.responses) else np
-        rated, bare = map(xp.asarray, self.responses)
-        relative = (spectra @ bare.T / bare[:, 0]).clip(1e-9)
+    states: ModuleState
+    power_after: dict[str, Numbers]  # W, once each named loss and those before it are taken
+    rated_power: Number  # W at CSTC
+    # Each [subcell, term of the spectrum]'s photocurrent at 25 °C, behind the optics and bare.
+    rated_responses: Numbers
+    bare_responses: Numbers
+
+    def spectral_indices(self, spectra: Numbers) -> tuple[Numbers, Numbers]:
+        """The spectral factor and the spectral matching ratio of `spectra[step, term]`.
+
+        With J a subcell's photocurrent and J* that under as much AM1.5D, the factor is
+        min J / min J*, behind the optics. The SMR is (J₁ / J₁*) / (J₂ / J₂*), for the top two
+        subcells with no optics. It is 1 for a single junction.
+        """
+        xp = jnp if is_traced((self.rated_responses, self.bare_responses)) else np
+        rated, bare = xp.asarray(self.rated_responses), xp.asarray(self.bare_responses)
         factor = (spectra @ rated.T).min(axis=1).clip(0) / rated[:, 0].min()
-        return factor, relative[:, 0] / relative[:, min(1, len(bare) - 1)]
+        relative = (spectra @ bare.T / bare[:, 0]).clip(1e-9)
+        second = min(1, len(bare) - 1)
+        return factor, relative[:, 0] / relative[:, second]
 
 
 def physical(
     model: ReducedModel, cell: Absorber, samples: WeatherSample, basis: np.ndarray
-) -> Output:
+) -> ModuleOutput:
+    """The output by the reduced model. The samples' spectra are in `basis[term, interval]`."""
     responses, count = _responses(model, cell, basis), len(samples.dni)
-    steps = np.arange(-(-count // _BATCH) * _BATCH).clip(max=count - 1).reshape(-1, _BATCH)
-    found = [_batch(model, responses, WeatherSample(*(a[own] for a in samples))) for own in steps]
-    join = jnp.concatenate if is_traced(found) else np.concatenate
-    states, stepwise = jax.tree.map(lambda *parts: join(parts)[:count], *found)
-    after = dict(zip(("low_light", *EFFECTS), stepwise.T, strict=True))
+    # The last step is repeated to fill the last batch.
+    padded_steps = np.arange(math.ceil(count / _BATCH) * _BATCH).clip(max=count - 1)
+    batches = [
+        _operate_batch(model, responses, WeatherSample(*(column[steps] for column in samples)))
+        for steps in padded_steps.reshape(-1, _BATCH)
+    ]
+    join = jnp.concatenate if is_traced(batches) else np.concatenate
+    states, powers = jax.tree.map(lambda *parts: join(parts)[:count], *batches)
+    power_after = dict(zip(("low_light", *EFFECTS), powers.T, strict=True))
     if model.circuit.cells_differ:
-        after["mismatch"] = states.power
-    after["pumps"] = states.power - jnp.minimum(model.pump, states.power)  # off if it cannot pay
-    return Output(states, after, model.rated_power, (responses.rated[1, :-1], responses.bare))
+        power_after["mismatch"] = states.power
+    # The pumps are off whenever they would draw more than the module gives.
+    power_after["pumps"] = states.power - jnp.minimum(model.pump_power, states.power)
+    rated_responses = responses.rated[AT_25_C, :-1]
+    return ModuleOutput(states, power_after, model.rated_power, rated_responses, responses.bare)
 
 
 def empirical(
-    model: PowerModel, now: Outdoors, samples: WeatherSample, basis: np.ndarray
-) -> Output:
-    """Its spectral indices are those of the usual component cells."""
+    model: PowerModel, outdoors: Outdoors, samples: WeatherSample, basis: np.ndarray
+) -> ModuleOutput:
+    """The output by an empirical power model, which is given the DNI times cos θ.
+
+    The spectral indices are those of ideal GaInP and GaInAs component cells.
+    """
     rated = required(model.rated_w, "year.power_model.rated_w", "a yield needs it")
-    cells = atmosphere.component_cells() @ basis.T
-    cells = cells[:2] / cells[:2, :1]
-    facing = np.abs(samples.off_x_deg) < 90
-    dni = now.dni * facing * np.asarray(incidence_cosine(samples.off_x_deg, samples.off_y_deg))
-    currents = samples.spectrum @ cells.T
-    now = now._replace(dni=dni, smr=np.asarray(currents[:, 0] / currents[:, 1].clip(1e-9)))
+    responses = atmosphere.component_cells() @ basis.T
+    responses = responses[:2] / responses[:2, :1]
+    faces_sun = np.abs(samples.off_x_deg) < 90
+    cosine = np.asarray(incidence_cosine(samples.off_x_deg, samples.off_y_deg))
+    dni = np.where(faces_sun, outdoors.dni * cosine, 0)
+    currents = samples.spectrum @ responses.T
+    smr = np.asarray(currents[:, 0] / currents[:, 1].clip(1e-9))
+    outdoors = outdoors._replace(dni=dni, smr=smr)
     with under("year.power_model"):
-        power = jnp.asarray(model.power_anywhere(now))
-    kelvins = jnp.asarray(model.heating.cell_c(now)) + ZERO_CELSIUS
-    states = State(power, jnp.nan * power, kelvins, kelvins, jnp.asarray(now.air_c), 0 * power)
-    return Output(
-        states, {"incidence": rated * dni / ONE_SUN, "module": power}, rated, (cells, cells)
+        power = jnp.asarray(model.power_anywhere(outdoors))
+    temperature = jnp.asarray(model.heating.cell_c(outdoors)) + ZERO_CELSIUS
+    states = ModuleState(
+        power=power,
+        voc=jnp.full_like(power, jnp.nan),
+        cell_mean=temperature,
+        cell_peak=temperature,
+        lens_c=jnp.asarray(outdoors.air_c),
+        table_error=jnp.zeros_like(power),
     )
+    power_after: dict[str, Numbers] = {"incidence": rated * dni / ONE_SUN, "module": power}
+    return ModuleOutput(states, power_after, rated, responses, responses)
 
 
-_responses = jax.jit(Responses.of)
+_responses = jax.jit(ReducedModel.responses)
 
 
 @jax.jit
-@jax.checkpoint  # or a gradient would keep every batch's workings
-def _batch(
-    model: ReducedModel, responses: Responses, samples: WeatherSample
-) -> tuple[State, Array]:
-    """The states, and the power as each effect is added. Mismatch comes after them all."""
-    cells_differ, switches = (
-        model.circuit.cells_differ,
-        jnp.tri(len(EFFECTS) + 1, len(EFFECTS), -1, bool),
-    )
-    states = lax.map(
-        lambda on: reduced.operate_each(model, responses, samples, on, not cells_differ), switches
-    )
+@jax.checkpoint  # or a gradient would keep every batch's intermediate values
+def _operate_batch(
+    model: ReducedModel, responses: BasisResponses, samples: WeatherSample
+) -> tuple[ModuleState, Array]:
+    """The final states, and the power as [step, number of `EFFECTS` that are switched on].
+
+    If the cells differ, those powers keep CSTC's mismatch, and only the final states follow it.
+    """
+    cells_differ = model.circuit.cells_differ
+    switches = jnp.tri(len(EFFECTS) + 1, len(EFFECTS), -1, bool)  # row n has the first n on
+
+    def operate(row: Array) -> ModuleState:
+        return reduced.operate_each(model, responses, samples, row, is_wired=not cells_differ)
+
+    states = lax.map(operate, switches)
     if cells_differ:
         return reduced.operate_each(model, responses, samples, switches[-1]), states.power.T
     return jax.tree.map(lambda values: values[-1], states), states.power.T

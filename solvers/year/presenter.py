@@ -1,4 +1,4 @@
-"""The labels, plots and tables of a year."""
+"""The descriptions, plots and CSV file of the results of a year and of its reduced model."""
 
 from collections.abc import Iterable, Iterator
 
@@ -6,29 +6,142 @@ import numpy as np
 
 from heliant.results import StoredRecord, csv_export
 from heliant.results.lines import ResultLine
-from heliant.results.presenter import (
-    Columns,
-    Picture,
-    Presenter,
-    ResultKey,
-)
+from heliant.results.presenter import Columns, Picture, Presenter, ResultKey
 
 
 class YearPresenter(Presenter):
     """Shows the yield and its losses, as far as the plant's meter if there is a plant."""
 
     keys = (
-        ResultKey("year.dni_kwh_m2", "", "Direct irradiation"),
-        ResultKey("year.rated_w", "", "Rating at CSTC"),
-        ResultKey("year.energy_kwh", "", "Energy"),
-        ResultKey("year.yield_kwh_per_kwp", "", "Yield"),
-        ResultKey("year.performance_ratio", "", "Performance ratio"),
-        ResultKey("year.spectral_factor", "", "Spectral factor"),
-        ResultKey("year.cell_mean_c", "", "Cell temperature, by light"),
-        ResultKey("year.cell_peak_c", "", "Cell temperature, peak"),
-        ResultKey("year.check.energy_error", "", "Off the full chain, in energy"),
-        ResultKey("year.check.rms_error", "", "Off the full chain, rms"),
-        ResultKey("year.check.worst_error", "", "Off the full chain, at worst"),
+        ResultKey(
+            "year.dni_kwh_m2",
+            "The direct normal irradiation in kWh/m², which is also the reference yield in "
+            "kWh/kWp.",
+            "Direct irradiation",
+        ),
+        ResultKey("year.rated_w", "The module's power at CSTC, in W.", "Rating at CSTC"),
+        ResultKey("year.energy_kwh", "One unshaded module's energy at the grid, in kWh.", "Energy"),
+        ResultKey(
+            "year.yield_kwh_per_kwp",
+            "The energy at the grid over the rating at CSTC, in kWh/kWp.",
+            "Yield",
+        ),
+        ResultKey(
+            "year.performance_ratio",
+            "The yield at the grid over the reference yield.",
+            "Performance ratio",
+        ),
+        ResultKey(
+            "year.spectral_factor",
+            "The limiting photocurrent over that under as much AM1.5D, as a mean weighted by the "
+            "DNI.",
+            "Spectral factor",
+        ),
+        ResultKey(
+            "year.cell_mean_c",
+            "The cells' mean temperature, weighted by the DNI, in °C.",
+            "Cell temperature, by light",
+        ),
+        ResultKey(
+            "year.cell_peak_c",
+            "The hottest point of the hottest cell in the year, in °C.",
+            "Cell temperature, peak",
+        ),
+        ResultKey(
+            "year.check.energy_error",
+            "The reduced model's mean excess over the full chain in the typical or random hours, "
+            "as a share of their mean power.",
+            "Off the full chain, in energy",
+        ),
+        ResultKey(
+            "year.check.rms_error",
+            "The reduced model's rms error in the typical or random hours, as a share of their "
+            "mean power.",
+            "Off the full chain, rms",
+        ),
+        ResultKey(
+            "year.check.worst_error",
+            "The reduced model's largest error in any checked hour, as a share of the mean power.",
+            "Off the full chain, at worst",
+        ),
+        ResultKey("year.check.hours", "The number of steps that were solved with the full chain."),
+        ResultKey(
+            "year.dc_yield_kwh_per_kwp", "The yield before the wiring and the inverter, in kWh/kWp."
+        ),
+        ResultKey(
+            "year.efficiency",
+            "The energy at the grid over the direct normal irradiation times the aperture.",
+        ),
+        ResultKey("year.days", "The length of the weather record, in days."),
+        ResultKey(
+            "year.cell_highest_c", "The year's highest mean temperature of the cells, in °C."
+        ),
+        ResultKey(
+            "year.smr",
+            "The spectral matching ratio of the top two subcells, as a mean weighted by the DNI.",
+        ),
+        ResultKey(
+            "year.average_photon_energy_ev",
+            "The beam's average photon energy from 350 to 1050 nm, weighted by the DNI, in eV.",
+        ),
+        ResultKey(
+            "year.flat_plate_spectral_factors.*",
+            "The year's spectral factor of a flat-plate module of that technology, by Caballero's"
+            " fits.",
+        ),
+        ResultKey(
+            "year.losses.low_light",
+            "The share of the reference yield lost because the DNI differs from 1000 W/m². A "
+            "negative loss is a gain.",
+        ),
+        ResultKey(
+            "year.losses.spectrum",
+            "The share of the reference yield lost because the spectrum differs from AM1.5D.",
+        ),
+        ResultKey(
+            "year.losses.cell_temperature",
+            "The share of the reference yield lost because the cells are not at 25 °C.",
+        ),
+        ResultKey(
+            "year.losses.lens_temperature",
+            "The share of the reference yield lost because the lenses are not at their rated "
+            "temperature.",
+        ),
+        ResultKey(
+            "year.losses.incidence",
+            "The share of the reference yield lost because the sun is off the module's axis.",
+        ),
+        ResultKey(
+            "year.losses.circumsolar", "The share of the reference yield lost to the sun's aureole."
+        ),
+        ResultKey(
+            "year.losses.sky_light",
+            "The gain from diffuse light, as a negative share of the reference yield.",
+        ),
+        ResultKey(
+            "year.losses.mismatch",
+            "The share of the reference yield lost to mismatch between the cells, beyond that at "
+            "CSTC.",
+        ),
+        ResultKey(
+            "year.losses.pumps",
+            "The share of the reference yield lost to the power that the cooling draws.",
+        ),
+        ResultKey(
+            "year.losses.module",
+            "The share of the reference yield lost in the module, by an empirical power model.",
+        ),
+        ResultKey(
+            "year.losses.dc_wiring", "The share of the reference yield lost in the DC wiring."
+        ),
+        ResultKey("year.losses.inverter", "The share of the reference yield lost in the inverter."),
+        ResultKey(
+            "year.losses.clipping",
+            "The share of the reference yield lost at the inverter's power limit.",
+        ),
+        ResultKey(
+            "year.losses.ac_wiring", "The share of the reference yield lost in the AC wiring."
+        ),
     )
     file_names = ("year.csv",)
 
@@ -44,17 +157,35 @@ class YearPresenter(Presenter):
 
     def csv_files(self) -> Iterator[tuple[str, Columns]]:
         if (steps := self.results.records.get("steps")) is not None:
-            yield "year.csv", _steps(steps, self.results.records.get("plant_steps"))
+            yield "year.csv", _step_columns(steps, self.results.records.get("plant_steps"))
 
 
 class ReducedModelPresenter(Presenter):
     """Describes the results of building the reduced model, none of which is a headline."""
 
+    keys = (
+        ResultKey("reduced_model.traces", "The number of ray traces in the table of the optics."),
+        ResultKey(
+            "reduced_model.cell_solves", "The number of solves to which the cell's fit was made."
+        ),
+        ResultKey(
+            "reduced_model.table_rms_error",
+            "The estimated rms error of interpolating in the table of traces, as a share of the "
+            "cells' rms current.",
+        ),
+        ResultKey(
+            "reduced_model.cell_fit_rms_error",
+            "The rms error of the cell's fitted power with each solve left out in turn, as a "
+            "share of the rms power.",
+        ),
+    )
+
     def headlines(self) -> list[ResultLine]:
         return []
 
 
-def _steps(steps: StoredRecord, plant: StoredRecord | None) -> Columns:
+def _step_columns(steps: StoredRecord, plant: StoredRecord | None) -> Columns:
+    """The columns of year.csv. A plant's columns are 0 at night."""
     columns = csv_export.dated(csv_export.columns_of(steps), steps.utc_offset_h)
     lit = columns.pop("daylight") > 0
     for name, values in csv_export.columns_of(plant).items() if plant else ():

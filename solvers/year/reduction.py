@@ -1,7 +1,9 @@
-"""The `reduced_model` stage: solves each link of the chain over all the weather there is.
+"""The `reduced_model` stage, which builds the tables and fits of `reduced.ReducedModel`.
 
-Its samples depend on the module and its mount, and on no site. So one model serves every site.
-Which traces and solves it needs is found once, from the case's concrete numbers.
+It solves the optics, the cell and the receiver's heat apart, each over the whole range of weather.
+The samples depend on the module and its mount, and on no site, so one model serves every site.
+They are chosen adaptively once, for the case as given. A gradient or an optimiser then solves the
+same samples with other numbers, so that the model changes smoothly.
 """
 
 from collections.abc import Callable, Mapping
@@ -42,13 +44,14 @@ from heliant.materials.absorber import Absorber
 from heliant.materials.spectra import SOLAR_BAND_EDGES
 from heliant.materials.sun import Shadow, Sun
 from heliant.numerics.loops import eagerly
-from heliant.solvers.year import diffuse, heating
-from heliant.solvers.year.cell_fit import Bench, Sampler, Sampling
-from heliant.solvers.year.grid import Grid
-from heliant.solvers.year.light_table import Light, Survey, Tracing
-from heliant.solvers.year.reduced import Diffuse, ReducedModel
-from heliant.solvers.year.settings import USUAL_LENSES, Year
-from heliant.solvers.year.solves import Solves, View
+from heliant.solvers.year import thermal_fit
+from heliant.solvers.year.cell_samples import CellSampler, SamplingInputs, SamplingPlan
+from heliant.solvers.year.diffuse import DiffuseLight, GroundLight, trace_sky
+from heliant.solvers.year.light_table import ReceiverLight, TablePlan, TableTracer
+from heliant.solvers.year.reduced import ReducedModel
+from heliant.solvers.year.settings import DEFAULT_LENSES, Year
+from heliant.solvers.year.subchain import OpticsState, Subchain
+from heliant.solvers.year.trace_grid import TraceGrid
 from heliant.system.plugins import suggest
 
 if TYPE_CHECKING:
@@ -56,32 +59,35 @@ if TYPE_CHECKING:
 
     from heliant.core.site import Site
 
-_OF_THE_SITE = "weather", "aeronet", "spectrum", "spectra", "system", "checks"
+# These keys of `[year]`, and these sections, have no effect on the tables and fits.
+_SITE_KEYS = "weather", "aeronet", "spectrum", "spectra", "system", "checks"
 _LATER_SECTIONS = "year", "plant", "finance"
-_NOTABLE_SKY = 0.02  # of the beam's efficiency, below which the cell's fit ignores diffuse light
-_ROUGH_TABLE, _ROUGH_FIT = 0.015, 0.02  # rms errors at which a year could be 2 % off
-_TABLE_OFF = (
+_MIN_SKY_EFFICIENCY = 0.02  # of the beam's, below which the cell's fit ignores diffuse light
+_MAX_TABLE_ERROR, _MAX_FIT_ERROR = 0.015, 0.02  # rms errors at which a year could be 2 % off
+_TABLE_WARNING = (
     "The optics change too sharply with the sun's angle for the year's table of traces, which has "
     "reached its largest size. See reduced_model.table_rms_error, and check year.mount."
 )
-_FIT_OFF = (
+_FIT_WARNING = (
     "The year's fit of the cell may be off by over 2 %. See reduced_model.cell_fit_rms_error."
 )
-_USUAL_DATA_C = 20.0  # of a material's optical constants
-_LEAST_RATING = 1e-3  # of the light on the aperture
+_MATERIAL_DATA_C = 20.0  # the usual temperature at which optical constants are measured
+_MIN_EFFICIENCY = 1e-3  # at CSTC, below which a module has no meaningful rating
 # The highest load of the thermal samples, over CSTC's. Mismatch and diffuse light add heat.
-_MOST_LOAD, _MOST_ADDED_LOAD = 1.1, 1.3
+_MAX_LOAD, _MAX_LOAD_WITH_ADDED_HEAT = 1.1, 1.3
 
 
-class _Plan(NamedTuple):
-    """The choices that need concrete numbers, which a model for other numbers keeps."""
+class _ReductionPlan(NamedTuple):
+    """The adaptive choices, which JAX cannot trace. A model for other numbers reuses them."""
 
-    survey: Survey
-    sampling: Sampling
+    table: TablePlan
+    sampling: SamplingPlan
     sky_matters: bool
 
 
 class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
+    """Builds the reduced model from solves of the stages before it."""
+
     reads = ("year",)
     needs = SpectralMaps, CellHeat, WorkingPoint, ModuleMakeup, ModuleCircuit
     gives = (ReducedModel,)
@@ -96,17 +102,17 @@ class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
             raise CaseError("chain", "has no optics for the year's sun to light. Add them.")
         if "enclosure" in case.chain and year.lens_rise_k is not None:
             raise CaseError("year.lens_rise_k", "conflicts with the enclosure. Remove one.")
-        self._case, self._lenses = as_float64(case), _lenses(case)
-        self._sky_shares = atmosphere.on_edges(case.section("sun", Sun).sky_spectrum)
-        self._first: tuple[Outcome, _Plan] | None = None
+        self._case, self._lenses = as_float64(case), _lenses_following_air(case)
+        self._sky_spectrum = atmosphere.on_edges(case.section("sun", Sun).sky_spectrum)
+        self._first: tuple[Outcome, _ReductionPlan] | None = None
 
     @classmethod
     def cache_key(cls, tables: dict[str, Any]) -> object:
-        year = {key: value for key, value in tables["year"].items() if key not in _OF_THE_SITE}
+        year = {key: value for key, value in tables["year"].items() if key not in _SITE_KEYS}
         return super().cache_key(tables | {"year": year})
 
     def set_earlier_stages(self, earlier: Mapping[str, Stage]) -> None:
-        self._giving = {kind: stage for stage in earlier.values() for kind in stage.gives}
+        self._stages = {kind: stage for stage in earlier.values() for kind in stage.gives}
 
     def outdoor_power(
         self, case: Case, site: "Site", weather: "pd.DataFrame"
@@ -116,97 +122,117 @@ class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
         return logged_weather.power_in(case, site, weather)
 
     def solve(self, case: Case, records: Records) -> Outcome:
-        is_own = _has_numbers_of(case, self._case)
+        """The model for the case as given, built once, or one with its plan and other numbers."""
+        is_unchanged = _has_same_numbers(case, self._case)
         if self._first is None:
             with eagerly(self._case):
-                is_solved = is_own and not is_traced(records)
-                given = records if is_solved else _solved_to_module(self._giving, self._case)
+                is_solved = is_unchanged and not is_traced(records)
+                given = records if is_solved else _solve_to_module(self._stages, self._case)
                 self._first = self._build(self._case, given, None)
-        outcome = self._first[0] if is_own else self._build(case, records, self._first[1])[0]
+        outcome, plan = self._first
+        if not is_unchanged:
+            outcome, _ = self._build(case, records, plan)
         (model,) = outcome.records
-        if Interior not in self._giving:
+        if Interior not in self._stages:
             rise = case.section("year", Year).lens_rise_k
             model = model.replace(lens_rise=0.0 if rise is None else rise)
         return outcome.replace(records=(model,))
 
-    def _build(self, case: Case, records: Records, plan: _Plan | None) -> tuple[Outcome, _Plan]:
-        """With no plan, it refines its tables and fits until they pass their own tests."""
-        solves, cell = Solves(self._giving, case, self._lenses), case.section("cell", Absorber)
+    def _build(
+        self, case: Case, records: Records, plan: _ReductionPlan | None
+    ) -> tuple[Outcome, _ReductionPlan]:
+        """Makes the tables and fits. If no plan is given, it refines them to their tolerances."""
+        subchain, cell = Subchain(self._stages, case, self._lenses), case.section("cell", Absorber)
         cells_differ, footprint = records[ModuleCircuit].cells_differ, _footprint(records)
-        cstc = solves.at_cstc(short_curves=cells_differ)
+        cstc = subchain.at_cstc(short_curves=cells_differ)
         circuit, module, flux = cstc[ModuleCircuit], cstc[ModuleMakeup], cstc[FluxMaps]
         assert flux.sunlight is not None
-        if plan is None and module.power < _LEAST_RATING * module.receivers * flux.sunlight:
+        if plan is None and module.power < _MIN_EFFICIENCY * module.receivers * flux.sunlight:
             raise SolveError(
                 "The module gives almost no power with the sun on its axis, so it has no rating "
                 "to divide a yield by. Check the optics with heliant run."
             )
 
-        tracing = Tracing(solves, footprint)
-        rated = tracing.light(cstc)
-        survey = plan.survey if plan else tracing.survey(self._first_grid(case, cstc), rated)
-        table = tracing.table(survey.grid, survey.rays, survey.dark)
+        tracer = TableTracer(subchain, footprint)
+        rated = tracer.light(cstc)
+        table_plan = plan.table if plan else tracer.refine(self._initial_grid(case, cstc), rated)
+        grid = table_plan.grid
+        table = tracer.table(grid, table_plan.rays, table_plan.dark_angles)
 
-        sky, sky_maps, sky_matters = None, None, False
+        diffuse, sky_maps = None, None
         if case.conditions.diffuse_w_m2 is not None:
-            traced = diffuse.trace_sky(solves)
-            light = tracing.light(traced, sky=True)
-            sky_matters = (
-                plan.sky_matters if plan else bool(light.on_target > _NOTABLE_SKY * rated.on_target)
-            )
-            sky_maps, mount = (
-                traced[SkyMaps] if sky_matters else None,
-                case.section("year", Year).mount,
-            )
-            ground = None if sky_maps is None else diffuse.GroundLight.of(solves, mount, sky_maps)
-            sky = Diffuse(light, self._sky_shares, ground)
+            diffuse, sky_maps = self._trace_diffuse(subchain, tracer, rated, plan)
+        sky_matters = sky_maps is not None
 
-        heat, face = None, None
-        if solves.has(CellTemperature):
-            most_load = _MOST_ADDED_LOAD if cells_differ or sky_matters else _MOST_LOAD
-            heat, face = heating.fit(solves, cstc, footprint, most_load)
+        thermal, rated_temperature = None, None
+        if subchain.gives(CellTemperature):
+            max_load = _MAX_LOAD_WITH_ADDED_HEAT if cells_differ or sky_matters else _MAX_LOAD
+            thermal, rated_temperature = thermal_fit.fit(subchain, cstc, footprint, max_load)
 
         currents = ONE_SUN * rated.currents.mean(axis=0)
-        sampler = Sampler(
-            Bench(solves, survey.grid, table, currents, flux, sky_maps, face, cells_differ)
+        sampler = CellSampler(
+            SamplingInputs(
+                subchain, grid, table, currents, flux, sky_maps, rated_temperature, cells_differ
+            )
         )
-        sampling = plan.sampling if plan else sampler.sampling()
+        sampling = plan.sampling if plan else sampler.plan()
 
-        cooling, idle = records.get(Parasitics), cstc[CellHeat]
+        cooling, heat = records.get(Parasitics), cstc[CellHeat]
+        absorbed_watts = (heat.idle_heat_flux * bin_areas(heat.edges)).sum()
+        mean_offset = np.mean(self._case.conditions.cell_temperature_offsets_k or 0)
         model = ReducedModel(
-            grid=survey.grid,
+            grid=grid,
             table=table,
-            table_error=survey.roughness.at_nodes,
+            table_error=table_plan.error.at_nodes,
             rated=rated,
-            diffuse=sky,
-            shadows=_shadows(solves, tracing, circuit, rated),
-            cell=sampler.fit(sampling.places),
+            diffuse=diffuse,
+            unshadowed=_unshadowed_shares(subchain, tracer, circuit, rated),
+            cell=sampler.fit(sampling.indices),
             cell_area=cell.width_mm * cell.length_mm * MM**2,
-            absorptance=(idle.idle_heat_flux * bin_areas(idle.edges)).sum()
-            / (ONE_SUN * rated.on_target),
-            heating=heat,
-            pinned_temperature=case.conditions.rating_temperature()
-            + np.mean(self._case.conditions.cell_temperature_offsets_k or 0),
+            absorptance=absorbed_watts / (ONE_SUN * rated.on_target),
+            thermal=thermal,
+            pinned_temperature=case.conditions.rating_temperature() + mean_offset,
             rated_lens_c=self._rated_lens_c or 0.0,
             lens_rise=None,
             circuit=circuit,
             rated_power=module.power,
             rated_receiver_power=cstc[CellResponse].cells.maximum_power.sum(),
-            pump=module.receivers * cooling.power if cooling else 0.0,
-            lenses=() if Interior in self._giving else self._lenses,
+            pump_power=module.receivers * cooling.power if cooling else 0.0,
+            lenses=() if Interior in self._stages else self._lenses,
         )
         summary: dict[str, Number] = {
-            "traces": tracing.traces,
-            "cell_solves": len(sampling.places),
-            "table_rms_error": survey.roughness.rms,
+            "traces": tracer.traces,
+            "cell_solves": len(sampling.indices),
+            "table_rms_error": table_plan.error.rms,
             "cell_fit_rms_error": sampling.error,
         }
         warnings: dict[str, bool | Array] = {
-            _TABLE_OFF: survey.roughness.rms > _ROUGH_TABLE,
-            _FIT_OFF: sampling.error > _ROUGH_FIT,
+            _TABLE_WARNING: table_plan.error.rms > _MAX_TABLE_ERROR,
+            _FIT_WARNING: sampling.error > _MAX_FIT_ERROR,
         }
-        outcome = Outcome((model,), summary, failures=solves.failures, warnings=warnings)
-        return outcome, _Plan(survey, sampling, sky_matters)
+        outcome = Outcome((model,), summary, failures=subchain.failures, warnings=warnings)
+        return outcome, _ReductionPlan(table_plan, sampling, sky_matters)
+
+    def _trace_diffuse(
+        self,
+        subchain: Subchain,
+        tracer: TableTracer,
+        rated: ReceiverLight,
+        plan: _ReductionPlan | None,
+    ) -> tuple[DiffuseLight, SkyMaps | None]:
+        """The response to diffuse light, and its flux maps if enough passes for them to matter."""
+        traced = trace_sky(subchain)
+        light = tracer.light(traced, sky=True)
+        if plan:
+            sky_matters = plan.sky_matters
+        else:
+            sky_matters = bool(light.on_target > _MIN_SKY_EFFICIENCY * rated.on_target)
+        if not sky_matters:
+            return DiffuseLight(light, self._sky_spectrum, None), None
+        ground = GroundLight.of(
+            subchain, subchain.case.section("year", Year).mount, traced[SkyMaps]
+        )
+        return DiffuseLight(light, self._sky_spectrum, ground), traced[SkyMaps]
 
     @cached_property
     def _rated_lens_c(self) -> float | None:
@@ -215,57 +241,61 @@ class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
         if not any(set(lens.materials()) - {"mirror"} for lens in lenses):
             return None  # an enclosure's roof may be a mirror, which has no index to change
         rated = lenses[0].working_temperature()
-        return _USUAL_DATA_C if rated is None else float(rated)
+        return _MATERIAL_DATA_C if rated is None else float(rated)
 
-    def _first_grid(self, case: Case, cstc: Records) -> Grid:
-        year = case.section("year", Year)
-        return Grid.first(
-            year.mount,
-            cstc[FluxMaps].symmetry,
-            np.asarray(case.section("cell", Absorber).centres()),
-            float(np.hypot(*np.asarray(cstc[ModuleCircuit].misalignment_deg).T).max()),
-            self._rated_lens_c,
-            year.forward_scatter is not None,
+    def _initial_grid(self, case: Case, cstc: Records) -> TraceGrid:
+        """The coarse grid of traces that spans this mount's angles and the misalignments."""
+        year, misalignments = case.section("year", Year), cstc[ModuleCircuit].misalignment_deg
+        return TraceGrid.initial(
+            mount=year.mount,
+            symmetry=cstc[FluxMaps].symmetry,
+            centres=np.asarray(case.section("cell", Absorber).centres()),
+            misalignment_deg=float(np.hypot(*np.asarray(misalignments).T).max()),
+            rated_lens_c=self._rated_lens_c,
+            has_aureole=year.forward_scatter is not None,
         )
 
 
-def _lenses(case: Case) -> tuple[str, ...]:
-    """The elements whose temperature changes through the year."""
-    year, elements = (
-        case.section("year", Year),
-        {e.name: e for e in case.sections["optics"].elements},
-    )
+def _lenses_following_air(case: Case) -> tuple[str, ...]:
+    """The names of the elements whose temperature changes through the year."""
+    year = case.section("year", Year)
+    elements = {element.name: element for element in case.sections["optics"].elements}
     if "enclosure" in case.chain and case.conditions.cell_temperature_c is None:
         return case.sections["enclosure"].lenses
     names = year.lenses
-    if names == USUAL_LENSES:
+    if names == DEFAULT_LENSES:
         names = tuple(
-            n for n, e in elements.items() if n in names or hasattr(e, "design_temperature_c")
+            name
+            for name, element in elements.items()
+            if name in DEFAULT_LENSES or hasattr(element, "design_temperature_c")  # a Fresnel lens
         )
-        if year.lens_rise_k is None:  # and a lens with a temperature of its own keeps it
+        if year.lens_rise_k is None:  # then a lens with a temperature of its own keeps it
             names = tuple(name for name in names if elements[name].temperature_c is None)
         elif not names:
             raise CaseError("year.lens_rise_k", "has no lens to warm. Name one in year.lenses.")
     for name in names:
         if name not in elements:
-            raise CaseError("year.lenses", f"{name!r} is no element. {suggest(name, elements)}")
+            problem = f"{name!r} is not an element of the optics."
+            raise CaseError("year.lenses", f"{problem} {suggest(name, elements)}")
         if elements[name].temperature_c is not None:
             key = f"optics.elements.{name}.temperature_c"
             raise CaseError(key, "conflicts with the year, in which it follows the air. Remove it.")
     return names
 
 
-def _has_numbers_of(case: Case, other: Case) -> bool:
-    """Whether all that the model is built from is concrete, and the same in both."""
-    ours, theirs = (
-        jax.tree.leaves({k: v for k, v in c.sections.items() if k not in _LATER_SECTIONS})
-        for c in (case, other)
-    )
-    return not is_traced(ours) and ours == theirs
+def _has_same_numbers(case: Case, other: Case) -> bool:
+    """Whether all the numbers that the model is built from are untraced, and the same in both."""
+
+    def numbers_of(sections: Mapping[str, Any]) -> list[Any]:
+        return jax.tree.leaves({k: v for k, v in sections.items() if k not in _LATER_SECTIONS})
+
+    numbers = numbers_of(case.sections)
+    return not is_traced(numbers) and numbers == numbers_of(other.sections)
 
 
-def _solved_to_module(giving: Mapping[type, Stage], case: Case) -> Records:
-    stages = {str(number): stage for number, stage in enumerate(dict.fromkeys(giving.values()))}
+def _solve_to_module(by_record: Mapping[type, Stage], case: Case) -> Records:
+    """The records from solving all the earlier stages, in their order."""
+    stages = {str(number): stage for number, stage in enumerate(dict.fromkeys(by_record.values()))}
     outcomes = Chain.of(stages).solve(case).values()
     return Records({}).adding(*(record for outcome in outcomes for record in outcome.records))
 
@@ -276,12 +306,14 @@ def _footprint(records: Records) -> Edges:
     return solids.x_edges[np.array([0, -1])], solids.y_edges[np.array([0, -1])]
 
 
-def _shadows(solves: Solves, tracing: Tracing, circuit: ModuleCircuit, rated: Light) -> Array:
-    """The share of each cell's light that its receiver's shadow leaves, on the axis."""
+def _unshadowed_shares(
+    subchain: Subchain, tracer: TableTracer, circuit: ModuleCircuit, rated: ReceiverLight
+) -> Array:
+    """The share of each [kind, cell]'s light that its receiver's shadow leaves, on the axis."""
     shares = jnp.ones((len(circuit.counts), len(rated.irradiance)))
     for kind in circuit.shadowed:
         depth, from_deg = circuit.shadows[kind]
         shadow = Shadow.model_construct(depth=depth, from_deg=from_deg)
-        light = tracing.light(solves.trace(View(), shadow=shadow))
+        light = tracer.light(subchain.trace(OpticsState(), shadow=shadow))
         shares = shares.at[kind].set(light.irradiance / (rated.irradiance + 1e-30))
     return shares

@@ -1,4 +1,4 @@
-"""The `[year]` of a case."""
+"""The keys of a case's `[year]`: the weather, the mount, and the losses on the way to the grid."""
 
 from typing import Annotated, Literal, Self
 
@@ -26,39 +26,58 @@ from heliant.materials.measured_spectrum import SpectrumAt
 from heliant.results.readings import FileReading
 from heliant.solvers.year.mounts import Mount, TwoAxis
 
-USUAL_LENSES = ("lens",)
+DEFAULT_LENSES = ("lens",)
 
 
 class Weather(Config):
-    """With no file, the sky is clear all year. Any key that is given overrides the file's."""
+    """The site and its weather. With no file, the sky is clear all year, by Ineichen's model.
+
+    The site's and the clock's keys override what the file says. Where the file has no air
+    temperature or wind, they come from `[conditions]`.
+    """
 
     file: File | None = None
+    """The weather file: TMY2, TMY3, EPW, PVGIS, NSRDB and others, or any table of times and DNI."""
     latitude_deg: Annotated[Fixed, Field(ge=-90, le=90)] | None = None
+    """The site's latitude, in degrees north."""
     longitude_deg: Annotated[Fixed, Field(ge=-180, le=180)] | None = None
+    """The site's longitude, in degrees east."""
     altitude_m: Annotated[Fixed, Field(ge=-500, le=6000)] | None = None
-    utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None  # of the file's clock
-    # Such as "Europe/Madrid", for a clock that follows that zone's summer time.
+    """The site's height above sea level, in m. By default it is the file's, or from pvlib's map."""
+    utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None
+    """The hours by which the file's clock is ahead of UTC."""
     time_zone: TimeZone | None = None
-    # Of the file's precipitable water; else its header tells, or its size beside the humidity.
+    """The time zone of a clock that follows summer time, such as "Europe/Madrid"."""
     water_unit: Literal["cm", "mm", "0.1 mm"] | None = None
-    stamps: Literal["start", "middle", "end"] | None = None  # of a plain table's intervals
-    day_first: Switch | None = None  # for dates that could be read either way
-    step_minutes: Annotated[Count, Field(le=60)] = 60  # of a clear sky
-    # At which the file's wind was measured; else its header's, 2 for NSRDB, or 10.
+    """The unit of the file's precipitable water. By default its header tells, or its size beside
+    what the humidity implies."""
+    stamps: Literal["start", "middle", "end"] | None = None
+    """The part of its step that each time in the file marks. By default the format tells, or else
+    the sun does."""
+    day_first: Switch | None = None
+    """Whether the day comes before the month, in dates that could be read either way."""
+    step_minutes: Annotated[Count, Field(le=60)] = 60
+    """The time step of a clear sky, in minutes. A file keeps its own step."""
     wind_height_m: Annotated[Fixed, Field(ge=1.1, le=300)] | None = None
-    roughness_m: Annotated[Structural, Field(le=1)] = 0.03  # of the ground, for the wind's profile
-    # For where the file has none. The air's temperature and the wind come from [conditions].
+    """The height at which the file's wind was measured, in m. By default it is that in the header,
+    or 2 for NSRDB, or else 10."""
+    roughness_m: Annotated[Structural, Field(le=1)] = 0.03
+    """The ground's roughness length in the wind's logarithmic profile, in m. Grass has 0.03."""
     aod_500: Annotated[Structural, Field(le=5)] = 0.084
+    """The aerosol optical depth at 500 nm, wherever the file has none. AM1.5D has 0.084."""
     water_cm: Annotated[Structural, Field(le=10)] = 1.42
+    """The precipitable water in cm, wherever the file has neither that nor the humidity. AM1.5D
+    has 1.42."""
 
     @model_validator(mode="after")
-    def _is_somewhere(self) -> Self:
+    def _has_a_site(self) -> Self:
         if self.file is None and None in (self.latitude_deg, self.longitude_deg):
             problem = "is missing. Give --weather FILE, or --latitude and --longitude."
             raise CaseError("file", problem)
         return self
 
     def file_reading(self) -> FileReading | None:
+        """How the weather file was read, if there is one."""
         if self.file is None:
             return None
         from heliant.solvers.year.weather import record  # pvlib and pandas are slow to import
@@ -67,29 +86,39 @@ class Weather(Config):
 
 
 class Aeronet(Config):
+    """An AERONET station's record of aerosols and precipitable water."""
+
     file: File
+    """The station's file of optical depths, as AERONET gives it."""
 
     def file_reading(self) -> FileReading:
+        """How the station's file was read."""
         from heliant.solvers.year.weather import aeronet
 
         return aeronet.read(self.file)[1]
 
 
 class System(Config):
-    """From one unshaded module to the grid. The defaults are those of a plant in Jaén."""
+    """The wiring and the inverter between one unshaded module and the grid.
+
+    The defaults are those of a plant in Jaén.
+    """
 
     dc_loss: Fraction = 0.0441
+    """The share of the module's power that is lost before the inverter."""
     inverter: Inverter = Inverter(losses=(0.010, 0.023, 0.023))
+    """The inverter's size and losses. A voltage window needs a `[plant]`."""
     ac_loss: Fraction = 0.0211
+    """The share of the inverter's output that is lost before the meter."""
 
     @model_validator(mode="after")
     def _has_no_window(self) -> Self:
         if self.inverter.window_v:
-            raise CaseError("inverter.window_v", "needs strings. Give it in a [plant].")
+            raise CaseError("inverter.window_v", "needs strings of modules. Give it in a [plant].")
         return self
 
     def powers(self, power: Array) -> dict[str, Array]:
-        """After each loss. All are over the rating."""
+        """The power that is left after each loss. Like `power`, all are over the rating."""
         wired, size = power * (1 - self.dc_loss), self.inverter.size
         ac = size * self.inverter.output(wired / size)
         clipped = jnp.minimum(ac, size)
@@ -98,23 +127,35 @@ class System(Config):
 
 
 class Year(Config):
+    """A year of operation: the weather, the spectrum, the mount and the way to the grid."""
+
     weather: Weather | None = None
-    power_model: PowerModel | None = None  # in place of the chain's physics
-    aeronet: Aeronet | None = None  # gives the aerosols and the water, in place of the weather's
-    # SPECTRL2's at each step; the case's own all year; or files, between which the air mass picks.
+    """The site and its weather, from a file or a clear sky."""
+    power_model: PowerModel | None = None
+    """An empirical model of the module's power, which takes the place of the chain's physics."""
+    aeronet: Aeronet | None = None
+    """An AERONET file, whose aerosols and water take the place of the weather's."""
     spectrum: Literal["spectrl2", "case", "files"] = "spectrl2"
+    """The direct spectrum at each step. `spectrl2` computes it from the atmosphere, `case` keeps
+    `sun.spectrum` all year, and `files` interpolates between `spectra` by the air mass."""
     spectra: tuple[SpectrumAt, ...] = ()
+    """The files of spectra, each with its air mass, for `spectrum = "files"`."""
     mount: Mount = TwoAxis(type="two_axis")
-    # Over the air at 900 W/m², where no enclosure finds it. Else the lens is as warm as the air.
+    """The tracker or the fixed mount that holds the module."""
     lens_rise_k: Annotated[NonNegative, Field(le=60)] | None = None
-    # The elements that follow the air. The default stands for every Fresnel lens too.
-    lenses: tuple[Name, ...] = USUAL_LENSES
-    # Of the light that aerosols take from the beam, the share that the pyrheliometer still sees. If
-    # given, the sun has Buie's shape, with that aureole or the one in the weather's csr column.
+    """How much warmer than the air the lenses are at 900 W/m², in K. The rise is in proportion to
+    the beam. By default there is none, unless an enclosure gives the lens temperature."""
+    lenses: tuple[Name, ...] = DEFAULT_LENSES
+    """The names of the optical elements whose temperature follows the air. The default also stands
+    for every Fresnel lens."""
     forward_scatter: Annotated[Fixed, Field(ge=0, le=1)] | None = None
+    """The share of the aerosols' optical depth whose scattered light the pyrheliometer still sees.
+    If it is given, the sun has Buie's shape, with that aureole or the weather's `csr` column."""
     system: System = System()
-    # Random hours to solve in full, beside the weakest; else three typical ones. 0 checks none.
+    """The wiring and the inverter between one unshaded module and the grid."""
     checks: Annotated[Integer, Field(ge=0, le=1000)] | None = None
+    """How many random hours are solved with the full chain to check the reduced model, beside the
+    hardest ones. By default three typical hours are solved, and 0 solves none."""
 
     @model_validator(mode="after")
     def _has_its_spectra(self) -> Self:

@@ -1,5 +1,11 @@
-"""What a module meets at each step of daylight: the sun's place, its spectrum, and the weather."""
+"""The sun's position, its spectrum and the weather at the module, at each step of daylight.
 
+The air mass is Kasten and Young's, from pvlib. Spectra are SPECTRL2's or from files, and each is
+expanded in a small basis of principal components. The sky and the ground are isotropic.
+Irradiances are in W/m², angles in degrees, and vectors are (east, north, up).
+"""
+
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +15,7 @@ import pvlib
 
 from heliant.core.power_model import Outdoors
 from heliant.core.tree import Numbers
+from heliant.core.units import SEA_LEVEL_PRESSURE
 from heliant.core.yearly import Daylight
 from heliant.errors import CaseError
 from heliant.materials import atmosphere
@@ -16,83 +23,133 @@ from heliant.materials.atmosphere import Atmosphere
 from heliant.materials.spectra import ReferenceDirect
 from heliant.materials.sun import Sun
 from heliant.solvers.year import mounts
-from heliant.solvers.year.samples import MOST_CIRCUMSOLAR, WeatherSample, turned
+from heliant.solvers.year.samples import MAX_CIRCUMSOLAR, WeatherSample, spun_angles
 from heliant.solvers.year.settings import Year
 from heliant.solvers.year.weather.record import Climate
 
-_TERMS = 16  # in which every spectrum of the year is expanded
-_CHUNK = 8192
-_LOWEST = 1.0  # degrees, to which the sun is lifted in a step that it rises or sets in
-_FLAT_PLATES = "monosi", "multisi", "cdte", "cigs", "asi"
+_BASIS_TERMS = 16  # in which every spectrum of the year is expanded
+BASIS_SAMPLES = 2000  # the most spectra from which that basis is found
+_REFERENCE_WEIGHT = 1e3  # of AM1.5D among them, which makes it the first principal component
+_SPECTRA_AT_ONCE = 8192  # which bounds the memory
+_MIN_ELEVATION_DEG = 1.0  # to which the sun is lifted in a step that it rises or sets in
+_MAX_CLIMB_DEG_PER_HOUR = 16  # a little more than the sun ever climbs
+_FLAT_PLATES = "monosi", "multisi", "cdte", "cigs", "asi"  # pvlib's names of the technologies
+
+_SpectraAt = Callable[[np.ndarray], np.ndarray]  # from step numbers to shares as [step, interval]
 
 
 class Sky(NamedTuple):
-    lit: np.ndarray  # which of the climate's steps these are
+    """Everything about a site's year that does not depend on the module's design."""
+
+    lit: np.ndarray  # the indices of the climate's steps that have light. The rest is at those.
     daylight: Daylight
-    samples: WeatherSample  # stacked
-    basis: np.ndarray  # [term, interval]. The first is AM1.5D.
-    spectra: Callable[[np.ndarray], np.ndarray]  # the exact shares, at those of these steps
-    outdoors: Outdoors
-    flat_plates: dict[str, float]  # the year's spectral factor for each kind
+    samples: WeatherSample
+    basis: np.ndarray  # [term, interval of wavelength]. The first term is AM1.5D.
+    spectra: _SpectraAt  # exact, and not expanded in the basis
+    outdoors: Outdoors  # as an empirical power model takes the weather
+    flat_plate_factors: dict[str, float]  # the year's spectral factor for each technology
+
+
+class ModuleAngles(NamedTuple):
+    """The four angles of a `WeatherSample`, at each step."""
+
+    off_x_deg: Numbers
+    off_y_deg: Numbers
+    tilt_deg: np.ndarray
+    uphill_deg: np.ndarray
 
 
 def of(climate: Climate, year: Year, sun: Sun) -> Sky:
-    table, site = climate.table, climate.site
-    lit = np.flatnonzero((table["dni"] > 0) | (table["dhi"] > 0))
-    table, place = table.iloc[lit], _places(climate, table.index[lit])
-    zenith = np.minimum(place["apparent_zenith"].to_numpy(), 90 - _LOWEST)
-    towards = mounts.direction(zenith, place["azimuth"].to_numpy())
-    axes, own = year.mount.axes(towards, site.latitude), {k: table[k].to_numpy() for k in table}
-    x, y, tilt, uphill = orientation(year.mount, axes, towards, own["wind"])
-    upright, mass = axes[:, 2, 2], pvlib.atmosphere.get_relative_airmass(zenith)
+    """The sky at each step of the climate that has any light, as the year's mount meets it."""
+    site = climate.site
+    lit = np.flatnonzero((climate.table["dni"] > 0) | (climate.table["dhi"] > 0))
+    table = climate.table.iloc[lit]
+    weather = {name: table[name].to_numpy() for name in table}
+    position = _sun_positions(climate, table.index)
+    zenith = np.minimum(position["apparent_zenith"].to_numpy(), 90 - _MIN_ELEVATION_DEG)
+    to_sun = mounts.direction(zenith, position["azimuth"].to_numpy())
+    axes = year.mount.axes(to_sun, site.latitude)
+    air_mass = pvlib.atmosphere.get_relative_airmass(zenith)
 
-    air = Atmosphere(mass, *(own[key] for key in ("aod", "alpha", "water", "ozone", "pressure")))
-    spectra = _source(year, sun, air)
-    basis = basis_of(spectra(np.linspace(0, lit.size - 1, min(lit.size, 2000)).astype(int)))
-    parts, projection = (
-        np.array_split(np.arange(lit.size), -(-lit.size // _CHUNK)),
-        np.linalg.pinv(basis),
+    air = Atmosphere(
+        air_mass=air_mass,
+        aod_500=weather["aod"],
+        angstrom_exponent=weather["alpha"],
+        water_cm=weather["water"],
+        ozone_cm=weather["ozone"],
+        pressure_pa=weather["pressure"],
     )
-    diffuse, level = np.nan_to_num(own["dhi"]), own["dni"] * towards[:, 2]
-    aureole = -np.expm1(-(year.forward_scatter or 0) * own["aod"] * mass)
-    # An even sky and an even ground, each by its view factor.
-    from_ground = own["albedo"] * (diffuse + level) * (1 - upright) / 2
-    on_aperture = diffuse * (1 + upright) / 2 + from_ground
+    spectra = _spectrum_source(year, sun, air)
+    basis, spectrum_terms = _expand_spectra(spectra, lit.size)
+    diffuse, from_ground = _diffuse_on_aperture(weather, to_sun[:, 2], axes[:, 2, 2])
     samples = WeatherSample(
-        dni=own["dni"],
-        diffuse=on_aperture,
-        ground_share=from_ground / (on_aperture + 1e-30),
-        spectrum=np.concatenate([spectra(part) @ projection for part in parts]),
-        off_x_deg=x,
-        off_y_deg=y,
-        circumsolar=np.where(np.isnan(own["csr"]), aureole, own["csr"]).clip(0, MOST_CIRCUMSOLAR),
-        air_c=own["air_c"],
-        wind=own["wind"] * _wind_ratio(climate, year),
+        dni=weather["dni"],
+        diffuse=diffuse,
+        ground_share=from_ground / (diffuse + 1e-30),
+        spectrum=spectrum_terms,
+        circumsolar=_circumsolar_ratio(weather, air_mass, year.forward_scatter or 0),
+        air_c=weather["air_c"],
+        wind=weather["wind"] * _wind_ratio(climate, year),
         altitude_m=np.full(lit.size, float(site.altitude)),
-        tilt_deg=tilt,
-        uphill_deg=uphill,
+        **module_angles(year.mount, axes, to_sun, weather["wind"])._asdict(),
     )
+
     clock, seconds = climate.local_times[lit], climate.weights[lit] * climate.step.total_seconds()
-    slot = np.asarray(24 * (clock.month - 1) + clock.hour)
-    daylight = Daylight(towards, axes, own["dni"], slot, seconds, climate.calendar_days)
-    on_plate = own["dni"] * (axes[:, 2] * towards).sum(axis=1).clip(0) + samples.diffuse
-    flat = _flat_plates(air, on_plate * seconds)
-    aod = own["aod"] * (500 / 550) ** own["alpha"]
-    outdoors = Outdoors(
-        own["dni"], own["air_c"], own["wind"], mass, None, aod, own["water"], None, own["pressure"]
+    month_and_hour = np.asarray(24 * (clock.month - 1) + clock.hour)
+    daylight = Daylight(
+        to_sun, axes, weather["dni"], month_and_hour, seconds, climate.calendar_days
     )
-    return Sky(lit, daylight, samples, basis, spectra, outdoors, flat)
+    outdoors = Outdoors(
+        dni=weather["dni"],
+        air_c=weather["air_c"],
+        wind=weather["wind"],
+        air_mass=air_mass,
+        aod_550=weather["aod"] * (500 / 550) ** weather["alpha"],  # by Ångström's law
+        water_cm=weather["water"],
+        pressure_pa=weather["pressure"],
+    )
+    global_tilted = weather["dni"] * (axes[:, 2] * to_sun).sum(axis=1).clip(0) + diffuse
+    flat_plate_factors = _flat_plate_factors(air, global_tilted * seconds)
+    return Sky(lit, daylight, samples, basis, spectra, outdoors, flat_plate_factors)
 
 
-def orientation(
-    mount: mounts.Mount, axes: np.ndarray, towards: np.ndarray, wind: np.ndarray
-) -> tuple[Numbers, Numbers, np.ndarray, np.ndarray]:
-    """In degrees: the sun off the module's axis along x and y, its tilt, and which way is up."""
-    x, y, z = np.einsum("sav,sv->as", axes, towards)
+def module_angles(
+    mount: mounts.Mount, axes: np.ndarray, to_sun: np.ndarray, wind: np.ndarray
+) -> ModuleAngles:
+    """The sun's angles off the module's axis and the module's slope, with pointing error and spin.
+
+    `axes` is from `Mount.axes`, and `wind` is in m/s.
+    """
+    x, y, z = np.einsum("sav,sv->as", axes, to_sun)
     off_x, off_y = np.degrees([np.arctan2(x, z), np.arctan2(y, z)])
     tilt = np.degrees(np.arccos(axes[:, 2, 2].clip(0, 1)))
     uphill = np.degrees(np.arctan2(axes[:, 1, 2], axes[:, 0, 2])) - mount.spin_deg
-    return *turned(off_x + mount.error(wind), off_y, mount.spin_deg), tilt, uphill.round(6) % 360
+    off_x_deg, off_y_deg = spun_angles(off_x + mount.error(wind), off_y, mount.spin_deg)
+    return ModuleAngles(off_x_deg, off_y_deg, tilt, uphill.round(6) % 360)
+
+
+def _diffuse_on_aperture(
+    weather: dict[str, np.ndarray], cos_zenith: np.ndarray, cos_tilt: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """All the diffuse light on the aperture, and the ground's part, by the isotropic model.
+
+    The sky gives DHI (1 + cos tilt) / 2, and the ground gives albedo × GHI (1 − cos tilt) / 2.
+    """
+    dhi = np.nan_to_num(weather["dhi"])
+    ghi = dhi + weather["dni"] * cos_zenith
+    from_ground = weather["albedo"] * ghi * (1 - cos_tilt) / 2
+    return dhi * (1 + cos_tilt) / 2 + from_ground, from_ground
+
+
+def _circumsolar_ratio(
+    weather: dict[str, np.ndarray], air_mass: np.ndarray, forward_scatter: float
+) -> np.ndarray:
+    """The weather's circumsolar ratio, or else our own estimate, 1 − exp(−f τ m).
+
+    Here τ is the aerosol optical depth at 500 nm, m the air mass, and f the `forward_scatter`.
+    """
+    estimate = -np.expm1(-forward_scatter * weather["aod"] * air_mass)
+    return np.where(np.isnan(weather["csr"]), estimate, weather["csr"]).clip(0, MAX_CIRCUMSOLAR)
 
 
 def _wind_ratio(climate: Climate, year: Year) -> float:
@@ -100,48 +157,81 @@ def _wind_ratio(climate: Climate, year: Year) -> float:
     if climate.wind_height is None or year.weather is None:
         return 1.0
     heights = np.array([year.mount.height_m, climate.wind_height])
-    return float(np.divide(*np.log1p(heights / year.weather.roughness_m)))
+    at_module, at_mast = np.log1p(heights / year.weather.roughness_m)
+    return float(at_module / at_mast)
 
 
-def _places(climate: Climate, middles: pd.DatetimeIndex) -> pd.DataFrame:
-    """A step that holds a sunrise or a sunset has its sun at the middle of its lit part."""
+def _sun_positions(climate: Climate, middles: pd.DatetimeIndex) -> pd.DataFrame:
+    """The sun at the middle of each step, or of its lit part if it holds a sunrise or a sunset."""
     if middles.empty:
-        raise CaseError("year.weather", "has no sunshine.")
-    place, half = climate.site.sun(middles), climate.step / 2
-    low = np.flatnonzero(place["apparent_elevation"] < 16 * (half / pd.Timedelta(hours=1)))
+        raise CaseError("year.weather", "has no sunshine. Check its DNI column and its site.")
+    site, half_step = climate.site, climate.step / 2
+    position = site.sun(middles)
+    max_climb_deg = _MAX_CLIMB_DEG_PER_HOUR * (half_step / pd.Timedelta(hours=1))
+    low = np.flatnonzero(position["apparent_elevation"] < max_climb_deg)
     if low.size:
-        start, end = (
-            climate.site.sun(middles[low] + way * half)["apparent_elevation"].to_numpy()
-            for way in (-1, 1)
-        )
-        crossing = np.clip((start + end) / (start - end + 1e-9), -1, 1)
-        shift = np.where(np.minimum(start, end) < 0, (crossing + np.sign(end - start)) / 2, 0)
-        place.iloc[low] = climate.site.sun(middles[low] + half * pd.Index(shift)).to_numpy()
-    return place
+        start = site.sun(middles[low] - half_step)["apparent_elevation"].to_numpy()
+        end = site.sun(middles[low] + half_step)["apparent_elevation"].to_numpy()
+        # These times run from −1 at the step's start to 1 at its end. The elevation is linear.
+        horizon_time = np.clip((start + end) / (start - end + 1e-9), -1, 1)
+        lit_end_time = np.sign(end - start)
+        shift = np.where(np.minimum(start, end) < 0, (horizon_time + lit_end_time) / 2, 0)
+        position.iloc[low] = site.sun(middles[low] + half_step * pd.Index(shift)).to_numpy()
+    return position
 
 
-def _source(year: Year, sun: Sun, air: Atmosphere) -> Callable[[np.ndarray], np.ndarray]:
+def _spectrum_source(year: Year, sun: Sun, air: Atmosphere) -> _SpectraAt:
+    """The function that gives the direct spectrum at some steps, by the choice `year.spectrum`."""
+
+    def by_spectrl2(steps: np.ndarray) -> np.ndarray:
+        at_steps = Atmosphere(*(np.asarray(column)[steps] for column in air))
+        return atmosphere.shares_of(at_steps.direct())
+
     if year.spectrum == "spectrl2":
-        columns = [np.asarray(own) for own in air]
-        return lambda steps: atmosphere.shares_of(Atmosphere(*(c[steps] for c in columns)).direct())
-    files = sorted(year.spectra, key=lambda own: own.air_mass)
-    known = np.array([*map(atmosphere.on_edges, files)] or [atmosphere.on_edges(sun.spectrum)])
-    masses, mass = [own.air_mass for own in files] or [1.5], np.asarray(air.air_mass)
-    units = np.eye(len(known))
-    return lambda steps: np.array([np.interp(mass[steps], masses, u) for u in units]).T @ known
+        return by_spectrl2
+    if files := sorted(year.spectra, key=lambda file: file.air_mass):
+        spectra = np.array([atmosphere.on_edges(file) for file in files])
+        air_masses = [file.air_mass for file in files]
+    else:
+        spectra, air_masses = np.array([atmosphere.on_edges(sun.spectrum)]), [1.5]
+
+    def by_air_mass(steps: np.ndarray) -> np.ndarray:
+        air_mass = np.asarray(air.air_mass)[steps]
+        weights = [np.interp(air_mass, air_masses, unit) for unit in np.eye(len(spectra))]
+        return np.array(weights).T @ spectra
+
+    return by_air_mass
 
 
-def basis_of(samples: np.ndarray) -> np.ndarray:
+def _expand_spectra(spectra: _SpectraAt, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A basis for the spectra of that many steps, and their least-squares [step, term] in it."""
+    basis = spectral_basis(
+        spectra(np.linspace(0, count - 1, min(count, BASIS_SAMPLES)).astype(int))
+    )
+    projection = np.linalg.pinv(basis)
+    chunks = np.array_split(np.arange(count), math.ceil(count / _SPECTRA_AT_ONCE))
+    return basis, np.concatenate([spectra(steps) @ projection for steps in chunks])
+
+
+def spectral_basis(spectra: np.ndarray) -> np.ndarray:
+    """AM1.5D, and then the further principal components of `spectra[sample, interval]`."""
     reference = atmosphere.on_edges(ReferenceDirect(type="am1.5d"))
-    padded = np.vstack([reference * 1e3, samples, np.zeros((_TERMS, reference.size))])
-    return np.vstack([reference, np.linalg.svd(padded, full_matrices=False)[2][1:_TERMS]])
+    padding = np.zeros((_BASIS_TERMS, reference.size))  # so that few spectra still give every term
+    stacked = np.vstack([reference * _REFERENCE_WEIGHT, spectra, padding])
+    components = np.linalg.svd(stacked, full_matrices=False).Vh
+    return np.vstack([reference, components[1:_BASIS_TERMS]])
 
 
-def _flat_plates(air: Atmosphere, light: np.ndarray) -> dict[str, float]:
-    """By the fits of Caballero and others, kept within the range that they were made over."""
-    mass = np.clip(air.air_mass * air.pressure_pa / 101_325, 1, 5)
-    water, aod = np.clip(air.water_cm, 0.25, 4), np.clip(air.aod_500, 0.05, 0.6)
-    factors = {
-        k: pvlib.spectrum.spectral_factor_caballero(water, mass, aod, k) for k in _FLAT_PLATES
-    }
-    return {kind: float(own @ light / (light.sum() + 1e-300)) for kind, own in factors.items()}
+def _flat_plate_factors(air: Atmosphere, irradiation: np.ndarray) -> dict[str, float]:
+    """The spectral factors of flat-plate modules, as means weighted by each step's irradiation.
+
+    They are by the fits of Caballero and others, from pvlib. The inputs are kept within the ranges
+    that those were made over.
+    """
+    air_mass = np.clip(air.air_mass * air.pressure_pa / SEA_LEVEL_PRESSURE, 1, 5)
+    water_cm, aod_500 = np.clip(air.water_cm, 0.25, 4), np.clip(air.aod_500, 0.05, 0.6)
+    means = {}
+    for technology in _FLAT_PLATES:
+        factors = pvlib.spectrum.spectral_factor_caballero(water_cm, air_mass, aod_500, technology)
+        means[technology] = float(factors @ irradiation / (irradiation.sum() + 1e-300))
+    return means

@@ -1,4 +1,9 @@
-"""The `year` stage: the module's power at every step, and where the rest went."""
+"""The `year` stage: a module's power at every step of the weather, its yield and its losses.
+
+Yields are in kWh for each kW of the rating at CSTC. The reference yield is the direct irradiation
+over 1 kW/m², and the performance ratio is the yield at the grid over that. Each loss is the fall in
+yield when one more effect is added, as a share of the reference yield.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise, takewhile
@@ -23,11 +28,14 @@ from heliant.materials.absorber import Absorber
 from heliant.materials.sun import Sun
 from heliant.numerics.loops import eagerly
 from heliant.solvers.year import output
-from heliant.solvers.year.output import Output
+from heliant.solvers.year.output import ModuleOutput
 from heliant.solvers.year.reduced import ReducedModel
 from heliant.solvers.year.settings import Year
 
-_FEWEST_STEPS, _SPARSE = 100, 0.1  # that carry the energy, and their share of the daylight
+# There is a warning if fewer steps than this carry the energy, and less than this share of all.
+_MIN_EFFECTIVE_STEPS, _MIN_EFFECTIVE_SHARE = 100, 0.1
+_MAX_UNFITTED_SHARE = 0.02  # of the DNI outside a power model's range, above which it warns
+_LEVEL_TILT_DEG = 15  # below which a module has no slope for its fins to cross
 _SPARSE_STEPS = (
     "The sun is within the optics' acceptance at so few steps that the yield depends on exactly "
     "when they fall. Check year.mount, or use weather with shorter steps."
@@ -35,7 +43,7 @@ _SPARSE_STEPS = (
 
 
 class Steps(Record):
-    """NaN where the sun is down."""
+    """The time series of a year. At night the powers are 0, and what needs the sun is NaN."""
 
     time: Numbers = measured_in("s")  # of each middle, since 1970 on the local standard clock
     dni: Numbers = measured_in("W/m^2")
@@ -43,18 +51,20 @@ class Steps(Record):
     wind: Numbers = measured_in("m/s")
     air_mass: Numbers = measured_in("1")
     spectral_factor: Numbers = measured_in("1")
-    smr: Numbers = measured_in("1")  # of the first two subcells
-    z: Numbers = measured_in("1")
-    average_photon_energy: Numbers = measured_in("eV")
-    cell: Numbers = measured_in("K")
-    power: Numbers = measured_in("W")
-    ac_power: Numbers = measured_in("W")
-    daylight: Numbers = measured_in("1")
+    smr: Numbers = measured_in("1")  # the spectral matching ratio of the top two subcells
+    z: Numbers = measured_in("1")  # the spectral parameter Z = (SMR − 1) / (SMR + 1)
+    average_photon_energy: Numbers = measured_in("eV")  # from 350 to 1050 nm
+    cell: Numbers = measured_in("K")  # the mean over the cells
+    power: Numbers = measured_in("W")  # DC, less any pumps
+    ac_power: Numbers = measured_in("W")  # at the meter
+    daylight: Numbers = measured_in("1")  # 1 at a step with light, and else 0
     utc_offset_h: float = static()
     weight: Numbers | None = measured_in("1", default=None)  # its share of a mean year
 
 
 class YearStage(StageWithSubchain):
+    """Runs the reduced model, or an empirical power model, through the weather."""
+
     reads = "year", "sun"
     needs: tuple[type[Record], ...] = ReducedModel, ModuleMakeup, OpticalLosses
     gives = ModuleYear, EnergyYield, Steps
@@ -74,49 +84,66 @@ class YearStage(StageWithSubchain):
 
     def solve(self, case: Case, records: Records) -> Outcome:
         year, sky, daylight = case.section("year", Year), self._sky, self._sky.daylight
-        found, area = self._output(case, records)
-        states, rated, dni, hours = found.states, found.rated, daylight.dni, daylight.seconds / HOUR
-        power = jnp.asarray([*found.after.values()][-1])
-        after = {name: own / rated for name, own in found.after.items()}
-        after |= year.system.powers(power / rated)
-        yields = [own @ hours for own in (dni / 1000, *after.values())]
-        losses = {name: a - b for name, (a, b) in zip(after, pairwise(yields), strict=True)}
-        factor, smr = found.colours(sky.samples.spectrum)
-        energy = np.divide(*(atmosphere.photon_sums() @ sky.basis.T @ sky.samples.spectrum.T))
-        weights = dni * hours / (dni @ hours + 1e-30)
+        module, area = self._output(case, records)
+        states, rated = module.states, module.rated_power
+        dni, hours = daylight.dni, daylight.seconds / HOUR
+        dc_power = jnp.asarray([*module.power_after.values()][-1])
+        # The power over the rating after each loss in turn, from the module to the meter.
+        waterfall = {name: power / rated for name, power in module.power_after.items()}
+        waterfall |= year.system.powers(dc_power / rated)
+        yields = [power @ hours for power in (dni / 1000, *waterfall.values())]
+        reference_yield, final_yield = yields[0], yields[-1]
         summary: dict[str, Any] = {
-            "dni_kwh_m2": yields[0],
-            "energy_kwh": yields[-1] * rated / 1000,
-            "dc_yield_kwh_per_kwp": power @ hours / rated,
+            "dni_kwh_m2": reference_yield,
+            "energy_kwh": final_yield * rated / 1000,
+            "dc_yield_kwh_per_kwp": dc_power @ hours / rated,
             "rated_w": rated,
-            "yield_kwh_per_kwp": yields[-1],
-            "performance_ratio": yields[-1] / yields[0],
-            **({} if area is None else {"efficiency": yields[-1] / yields[0] * rated / 1e3 / area}),
-            "days": self._climate.days,
-            "cell_mean_c": weights @ states.cell - ZERO_CELSIUS,
-            "cell_highest_c": states.cell.max() - ZERO_CELSIUS,
-            "spectral_factor": weights @ factor,
-            "smr": weights @ smr,
-            "average_photon_energy_ev": weights @ energy,
-            **{f"flat_plate_spectral_factors.{kind}": own for kind, own in sky.flat_plates.items()},
-            **{f"losses.{name}": own / yields[0] for name, own in losses.items()},
+            "yield_kwh_per_kwp": final_yield,
+            "performance_ratio": final_yield / reference_yield,
         }
+        if area is not None:
+            summary["efficiency"] = final_yield / reference_yield * rated / 1e3 / area
+
+        spectral_factor, smr = module.spectral_indices(sky.samples.spectrum)
+        irradiance, photon_flux = atmosphere.photon_sums() @ sky.basis.T @ sky.samples.spectrum.T
+        photon_energy = irradiance / photon_flux
+        dni_weights = dni * hours / (dni @ hours + 1e-30)
+        summary |= {
+            "days": self._climate.days,
+            "cell_mean_c": dni_weights @ states.cell_mean - ZERO_CELSIUS,
+            "cell_highest_c": states.cell_mean.max() - ZERO_CELSIUS,
+            "spectral_factor": dni_weights @ spectral_factor,
+            "smr": dni_weights @ smr,
+            "average_photon_energy_ev": dni_weights @ photon_energy,
+        }
+        for technology, factor in sky.flat_plate_factors.items():
+            summary[f"flat_plate_spectral_factors.{technology}"] = factor
+        for name, (before, after) in zip(waterfall, pairwise(yields), strict=True):
+            summary[f"losses.{name}"] = (before - after) / reference_yield
+
         warnings: dict[str, bool | Array] = dict.fromkeys(self._notes(year), True)
         if year.power_model is None:
             summary["cell_peak_c"] = states.cell_peak.max() - ZERO_CELSIUS
             if not is_traced(states):
-                checked = self._checked(case, records[ReducedModel], found)
+                checked = self._check(case, records[ReducedModel], module)
                 summary, warnings = summary | checked.summary, warnings | checked.warnings
-        metered, area = jnp.asarray(after["ac_wiring"]) * rated, 0.0 if area is None else area
+
+        ac_power = jnp.asarray(waterfall["ac_wiring"]) * rated
+        area = 0.0 if area is None else area
         given: list[Record] = [
-            ModuleYear(daylight, power, states.voc, rated, area),
-            EnergyYield(daylight.by_month_and_hour(metered), rated, area, daylight.days),
+            ModuleYear(daylight, dc_power, states.voc, rated, area),
+            EnergyYield(daylight.by_month_and_hour(ac_power), rated, area, daylight.days),
         ]
-        if not is_traced(states) and not is_traced(metered):
-            given.append(self._steps(factor, smr, energy, states.cell, power, metered))
+        if not is_traced(states) and not is_traced(ac_power):
+            given.append(
+                self._steps(
+                    spectral_factor, smr, photon_energy, states.cell_mean, dc_power, ac_power
+                )
+            )
         return Outcome(tuple(given), summary, warnings=warnings)
 
     def input_warnings(self, case: Case) -> Iterator[str]:
+        """Warns if a third of the DNI comes while plate fins lie within 30° of across the slope."""
         sink = case.sections["thermal"].sink if "thermal" in case.chain else None
         if (
             sink is None
@@ -124,20 +151,20 @@ class YearStage(StageWithSubchain):
             or case.conditions.cell_temperature_c is not None
         ):
             return
-        now = self._sky.samples
-        # The fins run along the module's y. A level module has no slope for them to cross.
-        is_across = (np.abs(np.sin(np.radians(now.uphill_deg))) < 0.5) & (now.tilt_deg > 15)
-        if now.dni @ is_across > now.dni.sum() / 3:
+        samples = self._sky.samples
+        uphill_along_fins = np.abs(np.sin(np.radians(samples.uphill_deg)))  # they run along y
+        is_across = (uphill_along_fins < 0.5) & (samples.tilt_deg > _LEVEL_TILT_DEG)
+        if samples.dni @ is_across > samples.dni.sum() / 3:
             yield (
                 "For much of the year the fins lie across the slope, but they are cooled as if "
                 "they ran up it. In calm air the cell would be hotter. See year.mount.spin_deg."
             )
 
     def set_earlier_stages(self, earlier: Mapping[str, Stage]) -> None:
-        self._physics = dict(takewhile(lambda pair: pair[0] != "reduced_model", earlier.items()))
+        self._full_chain = dict(takewhile(lambda pair: pair[0] != "reduced_model", earlier.items()))
 
-    def _checked(self, case: Case, model: ReducedModel, found: Output) -> Outcome:
-        """The comparison with the full chain, and whether the steps are short enough."""
+    def _check(self, case: Case, model: ReducedModel, module: ModuleOutput) -> Outcome:
+        """Compares the model with the full chain, and checks that the steps are short enough."""
         from heliant.solvers.year import checking
 
         if case.section("year", Year).checks == 0:
@@ -145,65 +172,68 @@ class YearStage(StageWithSubchain):
                 warnings={"year.checks is 0, so the reduced model is unchecked.": True}
             )
         else:
-            with eagerly(found.states):
-                outcome = checking.check(Chain.of(self._physics), case, model, self._sky, found)
-        power = np.asarray(found.states.power)
-        lit_steps = power.sum() ** 2 / ((power**2).sum() + 1e-300)
-        is_sparse = lit_steps < min(_FEWEST_STEPS, _SPARSE * power.size)
+            with eagerly(module.states):
+                outcome = checking.check(Chain.of(self._full_chain), case, model, self._sky, module)
+        power = np.asarray(module.states.power)
+        effective_steps = power.sum() ** 2 / ((power**2).sum() + 1e-300)  # Kish's effective size
+        is_sparse = effective_steps < min(_MIN_EFFECTIVE_STEPS, _MIN_EFFECTIVE_SHARE * power.size)
         return outcome.replace(warnings=outcome.warnings | {_SPARSE_STEPS: bool(is_sparse)})
 
-    def _output(self, case: Case, records: Records) -> tuple[Output, Number | None]:
-        """And the module's aperture, if that is known."""
-        sky, model = self._sky, case.section("year", Year).power_model
-        module, optics = records.get(ModuleMakeup), records.get(OpticalLosses)
-        area = module.receivers * optics.aperture_area if module and optics else None
-        if model is None:
+    def _output(self, case: Case, records: Records) -> tuple[ModuleOutput, Number | None]:
+        """The module's output at each step, and its aperture in m² if that is known."""
+        sky, power_model = self._sky, case.section("year", Year).power_model
+        makeup, optics = records.get(ModuleMakeup), records.get(OpticalLosses)
+        area = makeup.receivers * optics.aperture_area if makeup and optics else None
+        if power_model is None:
             cell = case.section("cell", Absorber)
             return output.physical(records[ReducedModel], cell, sky.samples, sky.basis), area
-        found = output.empirical(model, sky.outdoors, sky.samples, sky.basis)
-        if module:  # a plant takes the shape of its curve from the chain
-            found = found._replace(
-                states=found.states._replace(voc=jnp.full(len(sky.lit), module.voc))
-            )
-        return found, model.aperture_m2 or area
+        module = output.empirical(power_model, sky.outdoors, sky.samples, sky.basis)
+        if makeup:  # a plant takes the shape of its I-V curve from the chain
+            voc = jnp.full(len(sky.lit), makeup.voc)
+            module = module._replace(states=module.states._replace(voc=voc))
+        return module, power_model.aperture_m2 or area
 
     def _notes(self, year: Year) -> Iterator[str]:
+        """The warnings about the weather, and about a power model that is used beyond its data."""
         yield from self._climate.notes
-        if year.power_model and (span := year.power_model.dni_range_w_m2):
+        if year.power_model and year.power_model.dni_range_w_m2:
+            low, high = year.power_model.dni_range_w_m2
             dni = self._sky.daylight.dni
-            if (share := dni[(dni < span[0]) | (dni > span[1])].sum() / dni.sum()) > 0.02:
+            share = dni[(dni < low) | (dni > high)].sum() / dni.sum()
+            if share > _MAX_UNFITTED_SHARE:
                 yield f"{share:.0%} of the DNI is outside the range that the model was fitted over."
 
     def _steps(
         self,
-        factor: Numbers,
+        spectral_factor: Numbers,
         smr: Numbers,
-        energy: Numbers,
-        cell: Array,
-        power: Array,
-        metered: Array,
+        photon_energy: Numbers,
+        cell_temperature: Array,
+        dc_power: Array,
+        ac_power: Array,
     ) -> Steps:
+        """The time series over every step, from values at the steps of daylight."""
         climate, table = self._climate, self._climate.table
 
-        def spread(values: Numbers, otherwise: float = np.nan) -> np.ndarray:
-            found = np.full(len(table), otherwise)
-            found[self._sky.lit] = values
-            return found
+        def with_nights(values: Numbers, at_night: float = np.nan) -> np.ndarray:
+            series = np.full(len(table), at_night)
+            series[self._sky.lit] = values
+            return series
 
         return Steps(
-            np.asarray(climate.local_times.as_unit("s").astype(int), float),
-            table["dni"].to_numpy(),
-            table["air_c"].to_numpy() + ZERO_CELSIUS,
-            table["wind"].to_numpy(),
-            spread(self._sky.outdoors.air_mass),
-            spread(factor),
-            spread(smr),
-            spread((smr - 1) / (smr + 1)),
-            spread(energy),
-            spread(cell),
-            spread(power, 0.0),
-            spread(metered, 0.0),
-            spread(np.ones(1), 0.0),
-            float(climate.site.utc_offset),
-            climate.weights if climate.weights.min() < 1 else None,
+            time=np.asarray(climate.local_times.as_unit("s").astype(int), float),
+            dni=table["dni"].to_numpy(),
+            air=table["air_c"].to_numpy() + ZERO_CELSIUS,
+            wind=table["wind"].to_numpy(),
+            air_mass=with_nights(self._sky.outdoors.air_mass),
+            spectral_factor=with_nights(spectral_factor),
+            smr=with_nights(smr),
+            z=with_nights((smr - 1) / (smr + 1)),
+            average_photon_energy=with_nights(photon_energy),
+            cell=with_nights(cell_temperature),
+            power=with_nights(dc_power, 0.0),
+            ac_power=with_nights(ac_power, 0.0),
+            daylight=with_nights(np.ones(1), 0.0),
+            utc_offset_h=float(climate.site.utc_offset),
+            weight=climate.weights if climate.weights.min() < 1 else None,
         )

@@ -107,7 +107,7 @@ def _check_seasons(utc: pd.DatetimeIndex, dni: np.ndarray, site: Site, notes: li
 
 
 def calendar_weights(times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
-    """Each step's share of a mean year: one over the number of years that hold that time of year.
+    """The weight of each step in a mean year: one over the number of years that hold its date.
 
     So eighteen months count their two winters as one. A 29 February counts as its 28th does.
     """

@@ -79,6 +79,7 @@ class WeatherFile:
 
 
 def read(file: str, day_first: bool | None = None) -> WeatherFile:
+    """Reads a weather file of any known format, which is told from its content."""
     if not file.lower().endswith((".xlsx", ".xlsm", ".xls", ".ods")):
         text = text_of(file).lstrip()
         if re.match(r"\{|\[\s*\{", text):
@@ -160,6 +161,7 @@ def _pvgis(weather: WeatherFile, offset_h: float | None) -> WeatherFile:
 
 
 def _epw(file: str, sheet: Sheet, start: int) -> WeatherFile:
+    """Reads an EnergyPlus weather file, whose data begin at row `start`."""
     labels = [_EPW.get(place, f"field {place + 1}") for place in range(_EPW_FIELDS)]
     width = max((len(cells) for _, cells in sheet.rows[start : start + 50]), default=0)
     table = LongTable(file, sheet, labels[:width], start)
@@ -185,6 +187,7 @@ def _epw(file: str, sheet: Sheet, start: int) -> WeatherFile:
 
 
 def _tmy2(file: str, text: str) -> WeatherFile:
+    """Reads the fixed-width text of a TMY2 file, with pvlib."""
     first, *lines = [line.strip() for line in rows.lines_of(text) if line.strip()]
     # pvlib needs a file, and fails at a city whose name has a space.
     tidy = [_TMY2_SITE.sub(r" \1 CITY \2", first), *(f" {line}" for line in lines)]

@@ -1,4 +1,8 @@
-"""Finds what a weather file lacks, fills it, and says with what."""
+"""Fills the gaps in a table of weather, and adds a note for the user about each way of filling.
+
+Missing nights are dark. Short gaps are interpolated linearly, and long ones take their month's mean
+at that time of day. Whatever is still missing takes a default.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +12,7 @@ from heliant.core.site import Site
 from heliant.core.tables.meteorology import RANGES
 from heliant.errors import CaseError
 
+# The columns whose filling the user is told of, and their names in the notes.
 _LABELS = {
     "dni": "DNI",
     "dhi": "diffuse light",
@@ -16,8 +21,9 @@ _LABELS = {
     "water": "precipitable water",
     "aod": "aerosol depth",
 }
+# Nearer the equator than this latitude, so many days with no DNI are unlikely to be weather.
 _LONGEST_OVERCAST_DAYS, _POLAR_DEG = 15, 55
-_SHORT_GAP = pd.Timedelta(hours=2)
+_SHORT_GAP = pd.Timedelta(hours=2)  # the longest that is interpolated
 
 
 def with_dark_nights(table: pd.DataFrame, utc: pd.DatetimeIndex, site: Site) -> pd.DataFrame:
@@ -44,23 +50,27 @@ def check_dark_spells(table: pd.DataFrame, site: Site, notes: list[str]) -> None
 
 
 def filled(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.DataFrame:
-    """Short gaps are bridged, and long ones take their month's mean at that time of day."""
+    """The table with its gaps filled, less any steps that still have no DNI."""
     times = table.index
+    same_month_and_time = [times.month, times.hour, times.minute]
+    measured = table["dni"].count()
     bridged: list[str] = []
     averaged: list[str] = []
-    alike, measured = [times.month, times.hour, times.minute], table["dni"].count()
     for name in table:
         values = table[name]
-        if not (missing := values.isna()).any():
+        missing = values.isna()
+        if not missing.any():
             continue
-        lengths = missing.groupby((~missing).cumsum()).transform("sum")
-        short = values.interpolate(limit_area="inside").where(
-            ~missing | (lengths * step <= _SHORT_GAP)
-        )
-        table[name] = short.fillna(values.groupby(alike).transform("mean"))
-        for found, more, fewer in (bridged, values, short), (averaged, short, table[name]):
-            if (count := more.isna().sum() - fewer.isna().sum()) and name in _LABELS:
-                found.append(f"{_LABELS[name]} at {count:,} steps")
+        gap_steps = missing.groupby((~missing).cumsum()).transform("sum")
+        is_short = gap_steps * step <= _SHORT_GAP
+        interpolated = values.interpolate(limit_area="inside").where(~missing | is_short)
+        table[name] = interpolated.fillna(values.groupby(same_month_and_time).transform("mean"))
+        if name not in _LABELS:
+            continue
+        if count := interpolated.count() - values.count():
+            bridged.append(f"{_LABELS[name]} at {count:,} steps")
+        if count := table[name].count() - interpolated.count():
+            averaged.append(f"{_LABELS[name]} at {count:,} steps")
     if bridged:
         notes.append(f"Short gaps in the weather were bridged: {', '.join(bridged)}.")
     if averaged:
@@ -74,18 +84,25 @@ def filled(table: pd.DataFrame, step: pd.Timedelta, notes: list[str]) -> pd.Data
 def with_defaults(
     table: pd.DataFrame, defaults: dict[str, float], notes: list[str]
 ) -> pd.DataFrame:
-    table, said = table.reindex(columns=[name for name in RANGES if name != "ghi"]), []
-    damp = table["humidity"].fillna(pvlib.atmosphere.rh_from_tdew(table["air_c"], table["dew_c"]))
-    water = pvlib.atmosphere.gueymard94_pw(table["air_c"], damp.clip(1, 100))
+    """The table with every column, and with the defaults wherever it has no value.
+
+    Missing precipitable water comes first from the air's temperature and humidity, by Gueymard's
+    formula of 1994 in pvlib.
+    """
+    table = table.reindex(columns=[name for name in RANGES if name != "ghi"])
+    assumed = []
+    from_dew_point = pvlib.atmosphere.rh_from_tdew(table["air_c"], table["dew_c"])
+    humidity = table["humidity"].fillna(from_dew_point)
+    water = pvlib.atmosphere.gueymard94_pw(table["air_c"], humidity.clip(1, 100))
     if (table["water"].isna() & np.isfinite(water)).any():
-        said.append("precipitable water from the humidity")
+        assumed.append("precipitable water from the humidity")
         table["water"] = table["water"].fillna(water)
     for name, value in defaults.items():
-        if (share := table[name].isna().mean()) and name in _LABELS:
-            said.append(
-                f"{_LABELS[name]} of {value:g}" + f" at {share:.0%} of steps" * int(share < 1)
-            )
+        missing_share = table[name].isna().mean()
+        if missing_share and name in _LABELS:
+            where = f" at {missing_share:.0%} of steps" if missing_share < 1 else ""
+            assumed.append(f"{_LABELS[name]} of {value:g}{where}")
         table[name] = table[name].fillna(value)
-    if said:
-        notes.append(f"For what the weather lacks, it takes: {'; '.join(said)}.")
+    if assumed:
+        notes.append(f"For what the weather lacks, it takes: {'; '.join(assumed)}.")
     return table

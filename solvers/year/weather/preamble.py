@@ -1,4 +1,4 @@
-"""What the text above a weather table says of its site and its clock."""
+"""Reads the site and the clock from the text above a weather table."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -74,7 +74,7 @@ def _hours(label: str, text: str) -> float | None:
 
 
 def numbers_in(texts: Mapping[str, str]) -> dict[str, float]:
-    """Those of the texts that are numbers."""
+    """The texts that are numbers, converted. The others are left out."""
     numbers = {key: number_in(text) for key, text in texts.items()}
     return {key: value for key, value in numbers.items() if value is not None}
 
@@ -101,7 +101,7 @@ def clock_offset_h(text: str) -> float | None:
 
 
 def marks_in(text: str) -> str | None:
-    """Which part of its step a stamp marks, if a line says "centre of the interval" or the like."""
+    """The part of its step that a stamp marks, from words like "centre of the interval"."""
     parts = {"start": "start|beginning", "middle": "middle|cent(er|re)", "end": "end"}
     step = r"of (the |each )?(averaging |time )?(interval|period|step)"
     return next((k for k, p in parts.items() if re.search(rf"\b({p}) {step}", text, re.I)), None)

@@ -1,4 +1,4 @@
-"""A site's weather on an even clock, with nothing missing."""
+"""Loads a site's weather from a file or a clear-sky model, at even steps and with no gaps."""
 
 from __future__ import annotations
 
@@ -24,13 +24,15 @@ from heliant.solvers.year.weather.formats import WeatherFile
 if TYPE_CHECKING:
     from heliant.solvers.year.settings import Aeronet, Weather
 
-_USUAL = Atmosphere()
+_AM15D = Atmosphere()
 _MAST_M = 10.0  # the standard height at which wind is measured
 _DAY = pd.Timedelta(days=1)
 _MOST_ZONE_ERROR_H = 2.5  # between a country's clocks and its longitude
 
 
 class Climate(NamedTuple):
+    """A site and its weather at even steps, with notes on what was assumed."""
+
     site: Site
     table: pd.DataFrame  # by the UTC of each step's middle. Its `aod` is at 500 nm.
     step: pd.Timedelta
@@ -68,8 +70,8 @@ def load(weather: Weather, station: Aeronet | None, conditions: Conditions) -> C
         "aod": weather.aod_500,
         "water": weather.water_cm,
         "albedo": 0.2,
-        "alpha": float(_USUAL.angstrom_exponent),
-        "ozone": float(_USUAL.ozone_cm),
+        "alpha": float(_AM15D.angstrom_exponent),
+        "ozone": float(_AM15D.ozone_cm),
         "pressure": pvlib.atmosphere.alt2pres(climate.site.altitude),
     }
     if conditions.diffuse_w_m2 is not None:
@@ -216,6 +218,7 @@ def _clear(weather: Weather) -> Climate:
 
 
 def _site(facts: dict[str, float]) -> Site:
+    """The site from its keys. A missing altitude is from pvlib's map, and a zone by longitude."""
     latitude, longitude = (
         required(facts.get(key), key, "the weather does not say where it is")
         for key in ("latitude_deg", "longitude_deg")

@@ -57,20 +57,28 @@ def solve(daylight, **keys):
 )
 def test_one_trackers_shadow_has_its_closed_form(neighbour, elevation, azimuth, share):
     sun = mounts.direction(90 - elevation, azimuth)
-    centres, casts = shadows.shifts(sun, axes_at(sun)[0], (21, 18))
-    lit = shadows.on_lenses(
+    centres, casts = shadows.shadow_centres(sun, axes_at(sun)[0], (21, 18))
+    lit = shadows.lit_shares(
         centres, casts & (neighbour == shadows.NEIGHBOURS).all(axis=1), (11.5, 8.8), (40, 30)
     )
     assert 1 - lit.mean() == pytest.approx(share, abs=1e-5)
     assert lit[-1].min() == 1  # it lies on the bottom edge
 
 
-def test_one_axis_turns_as_pvlibs_does():
-    zenith, azimuth = np.array([20.0, 70, 60]), np.array([170.0, 100, 280])
-    sun = mounts.direction(zenith, azimuth)
-    normal = OneAxis(type="one_axis", tilt_deg=20).axes(sun, 30)[:, 2]
-    theirs = pvlib.tracking.singleaxis(zenith, azimuth, 20, 180, backtrack=False)["aoi"]
-    np.testing.assert_allclose(np.degrees(np.arccos((normal * sun).sum(axis=1))), theirs, atol=1e-4)
+@pytest.mark.parametrize(
+    ("tilt", "azimuth", "latitude", "low_end"),
+    [(0, None, 30, 180), (20, None, -30, 0), (45, 250, 30, 250), (90, 90, 30, 90)],
+)
+def test_one_axis_keeps_the_sun_in_the_plane_of_its_axis_and_normal(
+    tilt, azimuth, latitude, low_end
+):
+    sun = mounts.direction(np.array([20.0, 70, 60, 89]), np.array([170.0, 100, 280, 5]))
+    axes = OneAxis(type="one_axis", tilt_deg=tilt, azimuth_deg=azimuth).axes(sun, latitude)
+    x, y, normal = axes.swapaxes(0, 1)
+    np.testing.assert_allclose(y @ mounts.direction(90 + tilt, low_end), -1)
+    np.testing.assert_allclose((x * sun).sum(axis=1), 0, atol=1e-12)
+    np.testing.assert_allclose(np.cross(x, y), normal, atol=1e-12)
+    assert ((normal * sun).sum(axis=1) > 0).all()
 
 
 @pytest.fixture(scope="module")
@@ -79,14 +87,14 @@ def marrakech():
 
 
 def test_the_shading_at_marrakech(marrakech):
-    daylight, (found, steps) = clear_days(31.63), marrakech
+    daylight, (summary, steps) = clear_days(31.63), marrakech
     shaded, whole = (
-        np.bincount(daylight.slot // 24, daylight.dni * own) for own in (1 - steps.lit_share, 1)
+        np.bincount(daylight.slot // 24, daylight.dni * share) for share in (1 - steps.lit_share, 1)
     )
     recomputed = 5.27, 4.05, 5.39, 5.76, 3.70, 3.50, 3.54, 4.74, 6.18, 4.25, 4.59, 6.46
     np.testing.assert_allclose(100 * shaded / whole, recomputed, atol=0.2)
-    assert 100 * found["shaded_irradiation"] == pytest.approx(4.71, abs=0.08)
-    assert 1.15 < 1 + found["losses.mismatch"] / found["losses.shadows"] < 1.78
+    assert 100 * summary["shaded_irradiation"] == pytest.approx(4.71, abs=0.08)
+    assert 1.15 < 1 + summary["losses.mismatch"] / summary["losses.shadows"] < 1.78
 
 
 def test_finer_conversion_gives_more(marrakech):
@@ -101,7 +109,7 @@ def test_the_spacing_at_aguascalientes_is_near_the_published_one():
     daylight = daylight.replace(dni=daylight.dni * 5900 * 12 * 24 / daylight.dni.sum())
 
     def profit(pitch):
-        """The study's own: the shaded area is all that is lost."""
+        """The study's share: the shaded area is all that is lost."""
         light = 1 - solve(daylight, pitch_m=pitch, modules=(1, 1))[0]["shaded_irradiation"]
         return 0.14 * 0.8 * 30 * 5.9 * 365 * light - 1.4 * 0.81 * np.prod(pitch)
 
@@ -112,25 +120,25 @@ def test_the_spacing_at_aguascalientes_is_near_the_published_one():
 
 
 def test_a_local_method_stays_on_the_wrong_peak():
-    shape, anywhere = strings.Shape.of(CURVE, 10)[0], jnp.array([0, 9.0])
+    shape, anywhere = strings.NormalisedCurve.of(CURVE, 10)[0], jnp.array([0, 9.0])
     light = jnp.ones((10, 10)).at[:2].set(0.3)
-    (power,) = strings.curves(shape, light, 10).strings
+    (power,) = strings.string_powers(shape, light, 10).strings
     best, held, stepping = (
-        strings.tracked(power, m, anywhere)
+        strings.mppt_power(power, m, anywhere)
         for m in ("global", "incremental_conductance", "perturb_observe")
     )
     assert best == pytest.approx(
-        0.8 - 0.2 * float(shape.bypass), abs=0.01
+        0.8 - 0.2 * float(shape.bypass_drop), abs=0.01
     )  # the dim modules are bypassed
     assert 0.3 < stepping < held < 0.36
-    assert strings.tracked(power, "global", jnp.array([0.95, 9.0])) == held
+    assert strings.mppt_power(power, "global", jnp.array([0.95, 9.0])) == held
 
 
 def test_a_small_inverter_clips_and_a_narrow_window_loses():
     daylight, alone = clear_days(31.63, DAYS[5:6]), {"pitch_m": (21, 18), "trackers": (1, 1)}
     ideal = {"dc_loss": 0, "inverter": {"size": 0.7, "losses": (0, 0, 0)}}
-    found = solve(daylight, **alone, **ideal)[0]
-    assert found["losses.clipping"] == pytest.approx(
+    summary = solve(daylight, **alone, **ideal)[0]
+    assert summary["losses.clipping"] == pytest.approx(
         np.maximum(daylight.dni - 700, 0).sum() / daylight.dni.sum(), abs=1e-3
     )
     low = solve(daylight, **alone, inverter={"window_v": (100, 300)})[0]

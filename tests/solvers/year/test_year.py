@@ -53,12 +53,12 @@ def test_another_site_reuses_the_model_and_a_trough_gains_from_the_sky(monkeypat
 def test_the_yield_has_derivatives():
     keys = "thermal.sink.emissivity", "cell.subcells.silicon.series_resistance_ohm_cm2"
     case = {"chain": ["optics", "cell", "thermal", "module", "reduced_model", "year"]}
-    found = heliant.grad("doublesun", case, of="year.energy_kwh", wrt=keys)
+    gradients = heliant.grad("doublesun", case, of="year.energy_kwh", wrt=keys)
     model = heliant.check("doublesun", case)
     for key in keys:
         x = model.case.numbers()[key]
         low, high = (float(model.evaluate({key: x * f})["year.energy_kwh"]) for f in (0.99, 1.01))
-        assert found[f"gradient.{key}"] == pytest.approx((high - low) / (0.02 * x), rel=0.01)
+        assert gradients[f"gradient.{key}"] == pytest.approx((high - low) / (0.02 * x), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -105,14 +105,14 @@ def test_the_warnings_of_its_hottest_hour_reach_the_user():
 
 
 def test_a_higher_module_has_more_wind_and_a_higher_site_thinner_air():
-    def warmth(**keys):
+    def mean_cell_c(**keys):
         return heliant.year("doublesun", {"year.checks": 0} | keys, weather=TMY3)[
             "year.cell_mean_c"
         ]
 
-    low = warmth()
-    assert warmth(**{"year.weather.wind_height_m": 3}) < low - 0.5
-    assert warmth(**{"year.weather.altitude_m": 3000}) > low + 1
+    low = mean_cell_c()
+    assert mean_cell_c(**{"year.weather.wind_height_m": 3}) < low - 0.5
+    assert mean_cell_c(**{"year.weather.altitude_m": 3000}) > low + 1
 
 
 def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
