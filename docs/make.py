@@ -119,7 +119,7 @@ def gallery() -> None:
         parts.append(f"## {name}\n\n{description}.\n")
         if name not in _SAME_OPTICS_AS_HCPV_MODULE:
             results = heliant.run(name, {"chain": ["optics"]})
-            _save_strip(name, [*optics_plots.rays(results), next(maps.light(results))], 0.5)
+            _save_strip(name, [*optics_plots.rays(results), next(maps.flux_pictures(results))], 0.5)
             parts.append(f"![Rays, and the light on the target](pictures/{name}.jpg)\n")
     (DOCS / "gallery.md").write_text("\n".join(parts), encoding="utf-8")
 
@@ -129,7 +129,7 @@ def picture() -> None:
     results = heliant.run("hcpv-module")
     chosen = (
         next(optics_plots.rays(results)),
-        next(maps.light(results)),
+        next(maps.flux_pictures(results)),
         [*thermal_plots.temperatures(results)][-1],
     )
     _save_strip("run", [*chosen, next(curves.iv_curve(results, "module", ""))], 0.6)

@@ -27,7 +27,7 @@ _SIZE_SAMPLES = 501  # between two faces, for the integral of 1 / h
 
 # A factor that moves a face slightly. One that met an unrelated face by chance would share its
 # mesh line, and so its derivatives.
-OFF_THE_GRID = 1 - 1e-5
+FACE_NUDGE = 1 - 1e-5
 
 
 class Solid(NamedTuple):

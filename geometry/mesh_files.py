@@ -35,14 +35,14 @@ class _Surface(NamedTuple):
     sentences: tuple[str, ...]  # that say what was read and what was repaired
 
 
-def closed(file: File) -> np.ndarray:
+def solid_triangles(file: File) -> np.ndarray:
     """The [triangle, corner, xyz] of a solid, facing outwards, with its bodies united."""
     surface = _surface(file, solid=True)
     return surface.points[surface.faces]
 
 
 def envelope(file: File) -> np.ndarray:
-    """The triangles of `closed` that the outside air can reach: all but its cavities' walls."""
+    """A solid's triangles that the outside air can reach: all but its cavities' walls."""
     points, faces, _ = _surface(file, solid=True)
     edges, corners = topology.Edges.of(faces), points[faces]
     shell = topology.components(len(points), edges.start, edges.end)[faces[:, 0]]
@@ -53,7 +53,7 @@ def envelope(file: File) -> np.ndarray:
         cavities = corners[is_cavity_wall, ::-1]
         for number in np.flatnonzero(volumes > 0):
             point = corners[shell == number][0].mean(axis=0)
-            if voxels.filled(cavities, list(point[:, None])).item():
+            if voxels.cells_inside(cavities, list(point[:, None])).item():
                 is_kept &= shell != number
     return corners[is_kept]
 

@@ -21,7 +21,7 @@ def area_vectors(triangles: np.ndarray) -> np.ndarray:
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
-def planes(triangles: np.ndarray, axis: int) -> np.ndarray:
+def flat_face_positions(triangles: np.ndarray, axis: int) -> np.ndarray:
     """The ends of the solid along an axis, and the places of its flat faces between them."""
     positions, areas = triangles[..., axis], np.linalg.norm(area_vectors(triangles), axis=1)
     low, high = positions.min(), positions.max()
@@ -37,7 +37,7 @@ def planes(triangles: np.ndarray, axis: int) -> np.ndarray:
     return np.sort([low, *positions[flat, 0][kept], high])
 
 
-def filled(triangles: np.ndarray, centres: Sequence[np.ndarray]) -> np.ndarray:
+def cells_inside(triangles: np.ndarray, centres: Sequence[np.ndarray]) -> np.ndarray:
     """Whether each cell [x, y, z] is inside, given the cells' centres along each axis.
 
     Going up each column of cells, the winding number gains one at a triangle that faces down and
@@ -75,7 +75,9 @@ def _covered(centres: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.n
     return first, np.searchsorted(centres, corners.max(axis=1)) - first
 
 
-def hollows(occupied: np.ndarray, lines: Sequence[np.ndarray]) -> tuple[float, float]:
+def inner_area_and_view_factor(
+    occupied: np.ndarray, lines: Sequence[np.ndarray]
+) -> tuple[float, float]:
     """The area of the faces inside the bounding box, and their mean view factor out of it.
 
     `occupied` is [x, y, z], and `lines` are the cells' edges along each axis. The view factor is

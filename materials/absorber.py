@@ -126,7 +126,7 @@ class Absorber(Config):
         offsets = np.column_stack([i, serpentine_j]) - (counts - 1) / 2  # in pitches
         return jnp.array([self.width_mm + gap, self.length_mm + gap]) * MM * offsets
 
-    def windows(self, edges: Edges) -> tuple[Array, Array]:
+    def bin_shares(self, edges: Edges) -> tuple[Array, Array]:
         """The share of each of a map's bins that each cell spans, as [cell, x] and [cell, y]."""
         x, y = self.centres().T
         across = shares_within(edges[0], x, self.width_mm * MM)

@@ -64,7 +64,7 @@ class Atmosphere(NamedTuple):
         return spectra["dni"].T @ _binning(tuple(spectra["wavelength"] * NM)) / NM
 
 
-def shares_of(power: np.ndarray) -> np.ndarray:
+def normalised(power: np.ndarray) -> np.ndarray:
     """Normalise each spectrum to a sum of 1. A dark one stays zero."""
     return power / (power.sum(axis=-1, keepdims=True) + 1e-300)
 
@@ -79,7 +79,7 @@ def component_cells() -> np.ndarray:
     return eqe * _CENTRES / NM
 
 
-def with_ratios(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
+def matched_to_smr(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
     """Adjust the direct spectra of `air` until they have the measured spectral matching ratios.
 
     `ratios` holds none, SMR(top/middle), or that and SMR(middle/bottom), each as [sample]. The
@@ -96,7 +96,7 @@ def with_ratios(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
     water_depth = np.log((dry + 1e-9) / (wet + 1e-9))
     depths = np.array([aerosol_depth, water_depth])[:count]
     cells = component_cells()[: count + 1]
-    cells = cells / (cells @ on_edges(ReferenceDirect(type="am1.5d")))[:, None]
+    cells = cells / (cells @ rebinned(ReferenceDirect(type="am1.5d")))[:, None]
     for _ in range(_NEWTON_STEPS):
         currents = spectra @ cells.T
         # −d ln(current) / dx, as [sample, cell, unknown].
@@ -104,17 +104,17 @@ def with_ratios(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
         residuals = np.log(ratios).T + np.diff(np.log(currents))
         steps = np.linalg.solve(np.diff(attenuation, axis=1), residuals[..., None])[..., 0]
         steps = steps.clip(-_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
-        spectra = shares_of(spectra * np.exp(-steps @ depths))
+        spectra = normalised(spectra * np.exp(-steps @ depths))
     return spectra
 
 
-def on_edges(spectrum: Spectrum) -> np.ndarray:
+def rebinned(spectrum: Spectrum) -> np.ndarray:
     """Rebin a spectrum, as the share of its power between each two `EDGES`. It uses no JAX."""
     wavelengths, shares = map(np.asarray, spectrum.distribution())
     return np.diff(np.interp(EDGES, wavelengths, np.append(0, shares.cumsum())))
 
 
-def photon_sums() -> np.ndarray:
+def photon_energy_weights() -> np.ndarray:
     """The weights for the average photon energy over 350 to 1050 nm, as [2, interval].
 
     Summed over a spectrum, the first gives its power and the second its photon flux times q. Their
@@ -139,7 +139,7 @@ def integrated(wavelengths: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.diff(np.interp(EDGES, points, cumulative))
 
 
-class Sampled(Tree):
+class BinnedSpectrum(Tree):
     """A stand-in for a `Spectrum`, given as the share of the power between each two `EDGES`."""
 
     shares: Numbers
@@ -174,7 +174,7 @@ class Spectrl2(Spectrum):
         import pvlib  # noqa: F401  (loaded here, before the callback's thread needs it)
 
         def shares(*inputs: np.ndarray) -> np.ndarray:
-            return shares_of(Atmosphere(*inputs).direct()[0])
+            return normalised(Atmosphere(*inputs).direct()[0])
 
         inputs = jax.lax.stop_gradient([getattr(self, key) for key in Atmosphere._fields])
         return EDGES, on_host(shares, jax.ShapeDtypeStruct(_CENTRES.shape, float), *inputs)

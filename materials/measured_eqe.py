@@ -110,7 +110,7 @@ def _read(
     column = reader.check_column(number, "column") if number else _likeliest_column(reader)
     label = reader.labels[column]
     is_in_amperes = bool(headers.parsed(label, _RESPONSIVITY.units).unit)
-    is_known = any(headers.fit_of(label, quantity) for quantity in (_EQE, _RESPONSIVITY))
+    is_known = any(headers.match_of(label, quantity) for quantity in (_EQE, _RESPONSIVITY))
     may_be_relative = bool(
         _PERHAPS_RELATIVE.search(label) or (label and not is_known and number is None)
     )
@@ -120,7 +120,7 @@ def _read(
         )
     axis = wavelengths.column_for(reader, column, wavelength_unit)
 
-    if headers.fit_of(label, _RESPONSIVITY) > headers.Fit.BY_UNIT:
+    if headers.match_of(label, _RESPONSIVITY) > headers.HeaderMatch.BY_UNIT:
         likeliest = "aw"
     elif reader.filled(column).max() > 1.5:
         likeliest = "%"

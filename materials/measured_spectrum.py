@@ -97,7 +97,7 @@ def _read(
     power = _extended_by_am15d(
         reader, wavelength, atmosphere.integrated(wavelength, irradiance.clip(0))
     )
-    energy = float(np.divide(*atmosphere.photon_sums() @ power))
+    energy = float(np.divide(*atmosphere.photon_energy_weights() @ power))
     reader.remarks.append(f"Its average photon energy is {energy:.3f} eV; AM1.5D has 1.85.")
     infrared = power[EDGES[:-1] >= 1100 * NM].sum() / power.sum()
     is_sunlike = _SUNLIKE_INFRARED[0] < infrared < _SUNLIKE_INFRARED[1]
@@ -106,7 +106,7 @@ def _read(
             f"{reader.title(column)} is not like sunlight: its average photon energy is "
             f"{energy:.2f} eV, and {infrared:.0%} of it is beyond 1100 nm. Is it a photon flux?"
         )
-    return atmosphere.shares_of(power), reader.finished("spectrum")
+    return atmosphere.normalised(power), reader.finished("spectrum")
 
 
 def _likeliest_column(reader: TableReader) -> int:
@@ -162,7 +162,7 @@ def _extended_by_am15d(
     reader: TableReader, wavelength: np.ndarray, power: np.ndarray
 ) -> np.ndarray:
     """The power between `EDGES`, continued beyond the file by AM1.5D, scaled to meet it."""
-    reference = atmosphere.on_edges(ReferenceDirect(type="am1.5d"))
+    reference = atmosphere.rebinned(ReferenceDirect(type="am1.5d"))
     start, end = wavelength[0] * (1 - 1e-6), wavelength[-1] * (1 + 1e-6)
     first, last = np.flatnonzero((EDGES[:-1] >= start) & (EDGES[1:] <= end))[[0, -1]]
     # Each is the intervals to fill, and the file's nearest ones: 50 nm, and 100 nm or more.

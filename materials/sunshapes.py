@@ -20,7 +20,7 @@ from heliant.core.tables import Quantity, TableReader, units
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import MRAD
 from heliant.errors import CaseError
-from heliant.numerics.implicit import falling_roots
+from heliant.numerics.implicit import bisect_roots
 from heliant.results.readings import FileReading
 
 _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6  # the outer half-angles of the two parts of Buie's model
@@ -94,7 +94,7 @@ class Buie(Sunshape):
             return ratio - aureole.sum() / (aureole.sum() + disc.sum())
 
         bounds = jnp.log(1e-3), jnp.log(0.9)
-        chi = jnp.exp(falling_roots(shortfall, *bounds, jnp.maximum(self.circumsolar_ratio, 1e-7)))
+        chi = jnp.exp(bisect_roots(shortfall, *bounds, jnp.maximum(self.circumsolar_ratio, 1e-7)))
         return _sine_within(share, *_buie_profile(chi))
 
 

@@ -19,7 +19,7 @@ gc.set_threshold(200_000)
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 from heliant import cli  # noqa: E402
-from heliant.numerics.compiled import make_room  # noqa: E402
+from heliant.numerics.compiled import free_compiled_code  # noqa: E402
 
 
 def pytest_sessionfinish():
@@ -29,7 +29,7 @@ def pytest_sessionfinish():
 @pytest.fixture(autouse=True)
 def _room_for_compiled_code():
     yield
-    make_room()
+    free_compiled_code()
 
 
 @pytest.fixture

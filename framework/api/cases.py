@@ -76,7 +76,7 @@ def schema() -> dict[str, Any]:
     """The JSON Schema of case files, with the plug-ins that are installed."""
     from heliant.casefile import json_schema
 
-    return json_schema.of_cases()
+    return json_schema.case_schema()
 
 
 def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:

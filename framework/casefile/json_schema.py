@@ -48,7 +48,7 @@ class _SchemaGenerator(GenerateJsonSchema):
         return table
 
 
-def of_cases() -> Node:
+def case_schema() -> Node:
     """The schema of a whole case file."""
     sections = {
         name: plugins.load(group, name, key=name)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-MOST_BYTES = 500_000_000  # a larger file is taken for a wrong path, before it can fill the memory
+MAX_BYTES = 500_000_000  # a larger file is taken for a wrong path, before it can fill the memory
 
 
 class _StampedPath(str):
@@ -27,8 +27,8 @@ def _existing(name: str) -> str:
         raise ValueError(
             f"{path} does not exist. Check the path, which starts at the case's folder"
         )
-    if (status := path.stat()).st_size > MOST_BYTES:
-        raise ValueError(f"{path} is over {MOST_BYTES // 10**6} MB. Check the path")
+    if (status := path.stat()).st_size > MAX_BYTES:
+        raise ValueError(f"{path} is over {MAX_BYTES // 10**6} MB. Check the path")
     stamped = _StampedPath(path)
     stamped.stamp = status.st_mtime_ns, status.st_size
     return stamped

@@ -13,13 +13,13 @@ from heliant.core.records import CellHeat, CellResponse, Characteristic, MapReco
 from heliant.core.tree import Number, Numbers, measured_in, static
 
 
-class Draft(Record):
+class OperatingPointOnly(Record):
     """Asks a chain for its operating point alone, with no estimate of the error."""
 
     short_curves: bool = static()  # whether to solve few voltages: quicker, but compiles anew
 
 
-class DraftResponse(Record):
+class QuickCellResponse(Record):
     """Solves the cells' curves at few voltages, for a module that needs only its working point."""
 
     solve: Callable[[], CellResponse]  # a `jax.tree_util.Partial`

@@ -19,13 +19,11 @@ from heliant.core.records import Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.stage_roles import StageWithMesh, StageWithShapes, StageWithSubchain
 from heliant.engine import dependencies, energy_balance
-from heliant.engine.failures import Watcher, call_stage, raised, unless_failed
+from heliant.engine.failures import Watcher, call_stage, nan_if_failed
 from heliant.engine.loop import FeedbackLoop
 from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
 from heliant.system import plugins
-
-__all__ = ["Chain", "raised", "unless_failed"]
 
 
 class Chain:
@@ -133,7 +131,7 @@ class Chain:
                 advice = plugins.suggest(key, summary)
                 raise CaseError(key, f"is not a result of this case. {advice}")
         wanted: dict[str, Any] = {key: summary[key] for key in only or summary}
-        return unless_failed(wanted, outcomes.values())
+        return nan_if_failed(wanted, outcomes.values())
 
     def needed_for(self, stage: str) -> "Chain":
         """A copy of the chain that ends with that stage, or with the loop if the stage is in it."""

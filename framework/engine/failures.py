@@ -40,16 +40,18 @@ def call_stage(
 
 def raise_on_failure(outcome: Outcome) -> None:
     """Raises `SolveError` with the first failure that applies. Traced flags are left alone."""
-    if not is_traced(outcome.failures) and (failure := next(raised([outcome.failures]), None)):
+    if not is_traced(outcome.failures) and (
+        failure := next(flagged_messages([outcome.failures]), None)
+    ):
         raise SolveError(failure)
 
 
-def raised(flags: Iterable[dict[str, bool | Array]]) -> Iterator[str]:
+def flagged_messages(flags: Iterable[dict[str, bool | Array]]) -> Iterator[str]:
     """The messages whose flags are set."""
     return (message for table in flags for message, flag in table.items() if flag)
 
 
-def unless_failed(results: T, outcomes: Iterable[Outcome]) -> T:
+def nan_if_failed(results: T, outcomes: Iterable[Outcome]) -> T:
     """The results, or NaN in place of every one if any of the outcomes flags a failure."""
     flags = [flag for outcome in outcomes for flag in outcome.failures.values()]
     return _nan_if_any(results, flags)

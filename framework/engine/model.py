@@ -24,7 +24,7 @@ from heliant.core.stage import Outcome
 from heliant.core.tree import Number, is_traced
 from heliant.engine import energy_balance
 from heliant.engine.chain import Chain
-from heliant.engine.failures import raised
+from heliant.engine.failures import flagged_messages
 from heliant.engine.stage_cache import StageCache
 from heliant.engine.stopwatch import Stopwatch
 from heliant.errors import CaseError
@@ -95,7 +95,7 @@ class Model:
         warnings = [
             *(f"The {stage} stage is skipped: {why}" for stage, why in self.chain.skipped.items()),
             *self.warnings,
-            *raised(outcome.warnings for outcome in outcomes.values()),
+            *flagged_messages(outcome.warnings for outcome in outcomes.values()),
         ]
         return Results(
             name=self.case.name,

@@ -16,7 +16,7 @@ _CHECK_INTERVAL = 2.0  # s, so that quick solves do not each read the whole list
 _last_check = 0.0
 
 
-def make_room() -> None:
+def free_compiled_code() -> None:
     """Drops all of JAX's compiled code from memory, if the process has too many mappings."""
     global _last_check
     if time.monotonic() < _last_check + _CHECK_INTERVAL or not _MAPPINGS.exists():

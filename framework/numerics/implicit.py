@@ -60,7 +60,7 @@ def implicit_roots(function: Callable[[Array, P], Array], roots: Array, paramete
     return implicit(function, roots, parameters, divide_by_slope)
 
 
-def falling_roots(
+def bisect_roots(
     function: Callable[[Array, P], Array], low: Array, high: Array, parameters: P
 ) -> Array:
     """The roots of an elementwise function by bisection, to rounding, with their derivatives.

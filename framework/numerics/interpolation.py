@@ -20,7 +20,9 @@ _MIN_SMOOTHING = 1e-10  # only keeps the linear system from being singular
 
 
 @partial(jax.jit, static_argnames="count")
-def anchored(features: Array, count: int, spread: Array | None = None) -> tuple[Array, Array]:
+def farthest_point_weights(
+    features: Array, count: int, spread: Array | None = None
+) -> tuple[Array, Array]:
     """Chooses `count` points to solve by farthest-point sampling, and weights the rest on them.
 
     `features` is [point, feature]. It returns the chosen points' indices, and the weights of an

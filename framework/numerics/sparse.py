@@ -29,8 +29,8 @@ _PRECISE_TOLERANCE = 1e-11  # relative, for the solves that derivatives pass thr
 class SparseSolver:
     """Solves matrices of one pattern, given as values at (`rows`, `columns`). Repeats add up.
 
-    `precondition` factorises a matrix. `patience` is how many iterations GMRES gets with the lagged
-    factorisation, before the present matrix is factorised in its place.
+    `precondition` factorises a matrix. `max_lagged_iterations` is how many iterations GMRES gets
+    with the lagged factorisation, before the present matrix is factorised in its place.
     """
 
     def __init__(
@@ -38,10 +38,10 @@ class SparseSolver:
         rows: np.ndarray,
         columns: np.ndarray,
         precondition: Callable[[scipy.sparse.csr_array], Preconditioner],
-        patience: int,
+        max_lagged_iterations: int,
     ) -> None:
         self.rows, self.columns, self.size = rows, columns, int(rows.max()) + 1
-        self._precondition, self._patience = precondition, patience
+        self._precondition, self._max_lagged_iterations = precondition, max_lagged_iterations
         # The pattern in compressed sparse row (CSR) form, and the entry that each value adds to.
         entries, self._entry_of_value = np.unique(
             rows.astype(np.int64) * self.size + columns, return_inverse=True
@@ -65,7 +65,7 @@ class SparseSolver:
 
         return lax.custom_linear_solve(multiply, b, partial(solve, False), partial(solve, True))
 
-    def search(
+    def solve_inexactly(
         self, values: Array, b: Array, lagged: Array, tolerance: Number
     ) -> tuple[Array, Array]:
         """Solves for one Newton step to a relative `tolerance`, with no derivative.
@@ -100,7 +100,7 @@ class SparseSolver:
             return np.zeros_like(b), np.False_
         if np.isfinite(values).all() and np.isfinite(b).all():
             matrix = self._matrix(values).T if transposed else self._matrix(values)
-            attempts = (lagged, self._patience), (values, _MAX_ITERATIONS)
+            attempts = (lagged, self._max_lagged_iterations), (values, _MAX_ITERATIONS)
             for factorised, max_iterations in attempts:
                 if factorised.any() and (inverse := self._preconditioner_for(factorised)):
                     x = _gmres(matrix, b, inverse, transposed, float(tolerance), max_iterations)

@@ -47,7 +47,7 @@ class _Piece(Tree):
         return self.current + self.width * t * (self.secant + bend), slope
 
 
-class Spline(Tree):
+class IvSpline(Tree):
     """A current that falls with voltage: cubic between knots, and straight beyond the ends."""
 
     voltage: Array  # V, [knot], rising, perhaps with repeats
@@ -55,7 +55,7 @@ class Spline(Tree):
     slope: Array  # A/V, [knot], negative
 
     @classmethod
-    def of(cls, cell: Characteristic) -> "Spline":
+    def of(cls, cell: Characteristic) -> "IvSpline":
         """The spline through a cell's solved points.
 
         A dip in the current is bridged, since a circuit that sets the current jumps across it.
@@ -63,9 +63,9 @@ class Spline(Tree):
         current = lax.cummax(cell.current, reverse=True) - _TILT * cell.voltage
         return cls(cell.voltage, current, jnp.minimum(cell.slope, 0) - _TILT)
 
-    def pick(self, index: Array) -> "Spline":
+    def pick(self, index: Array) -> "IvSpline":
         """Selects from splines that are stacked along a first axis."""
-        return Spline(self.voltage[index], self.current[index], self.slope[index])
+        return IvSpline(self.voltage[index], self.current[index], self.slope[index])
 
     def __call__(self, voltage: Array) -> Array:
         return self.with_slope(voltage)[0]
@@ -96,7 +96,7 @@ class Spline(Tree):
             line = spline.voltage[end] + (target - spline.current[end]) / spline.slope[end]
             voltage = jnp.where(beyond, line, voltage)
 
-        def residual(voltage: Array, parameters: tuple[Spline, Array]) -> Array:
+        def residual(voltage: Array, parameters: tuple[IvSpline, Array]) -> Array:
             spline, target = parameters
             return spline(voltage) - target - _MIN_SLOPE * voltage
 
@@ -119,7 +119,7 @@ def peak_power(cell: Characteristic) -> Array:
     """The largest V × I on a cell's spline, in W, from evenly spaced samples of each piece."""
     fractions = np.linspace(0, 1, _POWER_SAMPLES, endpoint=False)[:, None]
     voltage = cell.voltage[:-1] + jnp.diff(cell.voltage) * fractions
-    return jnp.maximum((voltage * Spline.of(cell)(voltage)).max(), 0)
+    return jnp.maximum((voltage * IvSpline.of(cell)(voltage)).max(), 0)
 
 
 @jax.jit
@@ -134,7 +134,7 @@ def interpolation_errors(
     relative to the cell itself. A cell that is bypassed matters little, so one below a third of
     the `typical` power, in W, counts for less.
     """
-    short_circuit_current = jax.vmap(lambda cell: Spline.of(cell)(jnp.zeros(())))
+    short_circuit_current = jax.vmap(lambda cell: IvSpline.of(cell)(jnp.zeros(())))
     predicted_isc, isc = short_circuit_current(predicted), short_circuit_current(solved)
     power = solved.maximum_power
     weight = jnp.minimum(_MINOR_POWER_RATIO * power / (typical + _TINY), 1)
@@ -145,14 +145,14 @@ def interpolation_errors(
 
 
 @jax.jit
-def blended(solved: Characteristic, weights: Array) -> Characteristic:
+def weighted_curves(solved: Characteristic, weights: Array) -> Characteristic:
     """Estimates the curves of unsolved cells as weighted sums of the currents of solved ones.
 
     `weights` is [estimated cell, solved cell]. The sums are taken at the voltages of the solved
     cell with the most power, and each new curve's maximum power is then found on its own spline.
     """
     voltage = solved.voltage[solved.maximum_power.argmax()]
-    current, slope = jax.vmap(lambda cell: Spline.of(cell).with_slope(voltage))(solved)
+    current, slope = jax.vmap(lambda cell: IvSpline.of(cell).with_slope(voltage))(solved)
     cells = Characteristic(
         voltage=jnp.tile(voltage, (len(weights), 1)),
         current=weights @ current,

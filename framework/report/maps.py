@@ -14,7 +14,7 @@ _MIN_LIT_SHARE = 0.02  # of a subcell's mean photocurrent; in less light the SMR
 _MAX_ASPECT_RATIO = 4  # a longer map is stretched to fill its plot, and not drawn to scale
 
 
-def light(results: Results) -> Iterator[Picture]:
+def flux_pictures(results: Results) -> Iterator[Picture]:
     """Maps of the irradiance, each subcell's photocurrent, and the spectral matching ratios."""
     if (flux := results.records.get("flux_maps")) is None:
         return

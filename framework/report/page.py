@@ -16,10 +16,10 @@ def render(results: Results) -> str:
     """Draws the plots of a run, and returns its whole report as HTML."""
     with mpl.rc_context(canvas.STYLE):
         sections = presentation.pictures(results)
-    return laid_out(results, presentation.tables(results), sections)
+    return fill_template(results, presentation.tables(results), sections)
 
 
-def laid_out(
+def fill_template(
     results: Results, tables: list[ResultTable], sections: dict[str, list[Picture]]
 ) -> str:
     """Fills the template `page.html` with the results, and with those tables and plots."""

@@ -72,7 +72,7 @@ def comparison_records(comparisons: tuple[Comparison, ...]) -> dict[str, StoredR
     }
 
 
-def scores(predicted: np.ndarray, measured: np.ndarray) -> dict[str, float]:
+def error_statistics(predicted: np.ndarray, measured: np.ndarray) -> dict[str, float]:
     """The root-mean-square error, the mean bias and the coefficient of determination, R².
 
     With e = predicted − measured, RMSE = √mean(e²) and bias = mean(e), both in per cent of the mean

@@ -87,7 +87,7 @@ class Linearized:
         values, self._backward_pass = jax.vjp(solve, inputs, probes)
         self.values = {key: float(value) for key, value in values.items()}
 
-    def slopes(self, weights: Mapping[str, float]) -> Gradient:
+    def gradient(self, weights: Mapping[str, float]) -> Gradient:
         """The gradient of Σ weights[key] × result[key], for each replicate of the rays."""
         cotangents = {key: np.float64(weights.get(key, 0)) for key in self.values}
         mean, replicates = jax.device_get(self._backward_pass(cotangents))
@@ -101,7 +101,7 @@ def gradient_of(model: Model, key: str, numbers: Mapping[str, float]) -> Gradien
         raise SolveError(
             "The solve did not converge while it was differentiated. Name fewer keys with --wrt."
         )
-    return linearized.slopes({key: 1.0})
+    return linearized.gradient({key: 1.0})
 
 
 def _default_result(model: Model) -> str:

@@ -32,7 +32,7 @@ class Study(Config):
         """Solves the model as often as it needs, and returns the study's results."""
 
 
-class StandIn(NamedTuple):
+class SurrogateConstraint(NamedTuple):
     """A cheap surrogate for a constraint on a costly result: `figure` must be at least `least`.
 
     For example, the acceptance angle is at least A if the response at A is 90 % of that on the
@@ -63,14 +63,16 @@ class DesignStudy(Study):
 
     @classmethod
     @abstractmethod
-    def check_least(cls, least: float | None) -> None:
+    def check_lower_limit(cls, least: float | None) -> None:
         """Raises `CaseError` for a lower limit that is out of range.
 
         None stands for any other kind of limit.
         """
 
     @abstractmethod
-    def stand_in(self, model: Model, start: Results, least: float) -> StandIn:
+    def surrogate_constraint(
+        self, model: Model, start: Results, least: float
+    ) -> SurrogateConstraint:
         """A surrogate constraint that keeps the result at `least` or more.
 
         `start` holds the results of a plain run of the starting design.

@@ -17,7 +17,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength
-from heliant.geometry.elements.toothed import TOO_SHORT, ToothedLens
+from heliant.geometry.elements.fresnel_base import TOO_SHORT, ToothedLens
 from heliant.geometry.surfaces.conic import Conic
 from heliant.geometry.surfaces.plane import DOWN, UP
 from heliant.geometry.surfaces.profile import Profile

@@ -15,7 +15,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength
-from heliant.geometry.elements.toothed import ToothedLens, ring_layout
+from heliant.geometry.elements.fresnel_base import ToothedLens, ring_layout
 from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim

@@ -17,7 +17,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength, Zones, slab
-from heliant.geometry.elements.toothed import TOO_SHORT, ToothedLens, ring_layout
+from heliant.geometry.elements.fresnel_base import TOO_SHORT, ToothedLens, ring_layout
 from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim

@@ -97,7 +97,7 @@ def _poisson_errors(exposure: Exposure) -> Array:
     """The relative counting error of the weakest subcell's photocurrent, in each cell."""
     flux, areas = exposure.flux, bin_areas(exposure.flux.edges)
     assert flux.photocurrent_error is not None
-    across, along = exposure.cell.windows(flux.edges)
+    across, along = exposure.cell.bin_shares(flux.edges)
     # The indices are c for the cell, s for the subcell, and x and y for the map's bins.
     currents = jnp.einsum("cx,sxy,cy->cs", across, flux.photocurrent * areas, along)
     variances = jnp.einsum(

@@ -19,9 +19,9 @@ from heliant.core.maps import average_onto, bin_areas, even_edges
 from heliant.core.records import CellHeat, CellTemperature, Characteristic
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM
-from heliant.numerics.interpolation import anchored
+from heliant.numerics.interpolation import farthest_point_weights
 from heliant.numerics.loops import scan
-from heliant.numerics.spline import blended, interpolation_errors
+from heliant.numerics.spline import interpolation_errors, weighted_curves
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
 from heliant.solvers.cell.key_points import solve_key_points
 from heliant.solvers.cell.sweep import sweep
@@ -53,7 +53,7 @@ def characteristics(
     solved, weights = _solve_samples(exposure, solve)
     if weights is None:
         return solved, 0.0
-    cells, array = blended(solved, weights), exposure.cell.array
+    cells, array = weighted_curves(solved, weights), exposure.cell.array
     assert array is not None
     error = _held_out_error(solved, exposure, cells.maximum_power.mean())
     can_refine = exposure.cell.cells <= _MAX_REFINEMENT * array.most_solves and not is_traced(error)
@@ -86,7 +86,7 @@ def heat(exposure: Exposure, powers: Array, central: LitCell) -> CellHeat:
     Each cell's power is taken from its light, in proportion. The gaps keep all of theirs. The metal
     of every cell reflects the same share of its light as that of the `central` one.
     """
-    flux, (across, along) = exposure.flux, exposure.cell.windows(exposure.flux.edges)
+    flux, (across, along) = exposure.flux, exposure.cell.bin_shares(exposure.flux.edges)
     assert flux.irradiance is not None
     assert central.irradiance is not None
     light = jnp.einsum("cx,xy,cy->c", across, flux.irradiance * bin_areas(flux.edges), along)
@@ -127,7 +127,7 @@ def _held_out_error(solved: Characteristic, exposure: Exposure, typical: Array) 
     kept = len(solved.maximum_power) - _HELD_OUT
     held_out = _sample_cells(exposure, kept + _HELD_OUT)[0][kept:]
     weights = _sample_cells(exposure, kept)[1][held_out]
-    predicted = blended(jax.tree.map(lambda a: a[:kept], solved), weights)
+    predicted = weighted_curves(jax.tree.map(lambda a: a[:kept], solved), weights)
     errors = interpolation_errors(predicted, jax.tree.map(lambda a: a[kept:], solved), typical)
     return jnp.sqrt((errors**2).mean())
 
@@ -141,7 +141,7 @@ def _sample_cells(exposure: Exposure, count: int) -> tuple[Array, Array]:
     """
     features, centres = _features(exposure), exposure.cell.centres()
     places = _PLACE_SCALE * centres / jnp.abs(centres).max()
-    return anchored(features, count, jnp.hstack([features[:, :-1], places]))
+    return farthest_point_weights(features, count, jnp.hstack([features[:, :-1], places]))
 
 
 @jax.jit

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from heliant.core.maps import even_edges
-from heliant.numerics.implicit import falling_roots
+from heliant.numerics.implicit import bisect_roots
 from heliant.solvers.cell import dissipation
 from heliant.solvers.cell.diodes import Diodes
 from heliant.solvers.cell.illumination import LitCell
@@ -91,7 +91,7 @@ def _independent_power_density(subcells: Diodes) -> Array:
         return jax.jvp(lambda v: power(v, diodes), (v,), (jnp.ones_like(v),))[1]
 
     voc = subcells.voltage_for_dark_current(subcells.photocurrent)
-    return power(falling_roots(power_slope, 0 * voc, voc, subcells), subcells).sum()
+    return power(bisect_roots(power_slope, 0 * voc, voc, subcells), subcells).sum()
 
 
 @jax.jit

@@ -63,7 +63,9 @@ def newton_solve(
     def step(carry: tuple[_CellNewtonState, Array]) -> tuple[_CellNewtonState, Array]:
         iterate, lagged = carry
         matrix, right_side, accuracy = _linearise(network, iterate, load, tolerance)
-        potentials, lagged = network.topology.solver.search(matrix, right_side, lagged, accuracy)
+        potentials, lagged = network.topology.solver.solve_inexactly(
+            matrix, right_side, lagged, accuracy
+        )
         return _update(network, iterate, load, potentials, tolerance), lagged
 
     last, lagged = while_loop(lambda carry: carry[0].running, step, (_start(guess), lagged))

@@ -30,7 +30,7 @@ from heliant.core.records import (
 from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage, StageWithNetlist
 from heliant.core.tree import Number, is_traced
-from heliant.core.wired import Draft, DraftResponse
+from heliant.core.wired import OperatingPointOnly, QuickCellResponse
 from heliant.solvers.cell import accuracy, arrays, outcomes, spice, symmetry
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
 from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
@@ -99,14 +99,14 @@ class CellStage(IteratedStage, StageWithNetlist):
         return outcome.replace(
             records=(
                 *outcome.records,
-                DraftResponse(Partial(_draft_response, draft, lit, key_points)),
+                QuickCellResponse(Partial(_draft_response, draft, lit, key_points)),
             )
         )
 
     def solve(self, case: Case, records: Records) -> Outcome:
         """The operating point, the I-V curves, and the estimates of their errors."""
         exposure, lit, key_points, outcome = self._operating_point(case, records)
-        cell, draft = exposure.cell, records.get(Draft)
+        cell, draft = exposure.cell, records.get(OperatingPointOnly)
         if draft is not None and draft.short_curves:
             exposure = _with_short_curves(exposure)
         response, iv, array_error, converged = _curves(exposure, lit, key_points)

@@ -63,7 +63,9 @@ class Topology:
         diagonal = np.arange(self.nodes)
         rows = np.concatenate([self.start, self.end, diagonal, block[0].ravel()])
         matrix_columns = np.concatenate([self.end, self.start, diagonal, block[1].ravel()])
-        return SparseSolver(rows, matrix_columns, _factorise, patience=_MAX_LAGGED_ITERATIONS)
+        return SparseSolver(
+            rows, matrix_columns, _factorise, max_lagged_iterations=_MAX_LAGGED_ITERATIONS
+        )
 
 
 class Wiring(Tree):

@@ -20,7 +20,7 @@ from heliant.results import Results, StoredRecord
 from heliant.solvers.field import degradation, ratings, regression, temperatures, yields
 from heliant.solvers.field.logs import screening
 from heliant.solvers.field.logs.settings import Log
-from heliant.studies.analysis import scores
+from heliant.studies.analysis import error_statistics
 from heliant.studies.study import Progress
 from heliant.system import plugins
 
@@ -245,8 +245,8 @@ def _power_scores(
     """Score each power model on the held-out rows, and give its RMSE on the fitted ones."""
     groups = {}
     for name, modelled in predicted.items():
-        fitted_rmse = scores(modelled[is_fitted], power[is_fitted])["rmse_percent"]
-        held_out = scores(modelled[~is_fitted], power[~is_fitted])
+        fitted_rmse = error_statistics(modelled[is_fitted], power[is_fitted])["rmse_percent"]
+        held_out = error_statistics(modelled[~is_fitted], power[~is_fitted])
         groups[f"models.{name}"] = held_out | {"fitted_rmse_percent": fitted_rmse}
     return groups
 

@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 from heliant.core.config import Config, Count, Fraction, NonNegative, Plugin, Positive, Real
 from heliant.core.tree import Number, Tree
 from heliant.errors import CaseError
-from heliant.numerics.implicit import falling_roots
+from heliant.numerics.implicit import bisect_roots
 from heliant.solvers.finance.prices import DemandCharge, Learning, ModuleCosts, Outlay, Tariff
 
 Rate = Annotated[Real, Field(gt=-0.5, lt=1)]  # a year, as a fraction
@@ -254,7 +254,7 @@ def internal_rate(outlay: Number, returns: Array) -> Array:
     falling_rates = jnp.geomspace(1 + _HIGHEST_RATE, 1 + _LOWEST_RATE, _TRIAL_RATES) - 1
     pays = jnp.vectorize(lambda rate: npv(rate, (outlay, returns)))(falling_rates) > 0
     first = jnp.maximum(pays.argmax(), 1)
-    root = falling_roots(npv, falling_rates[first], falling_rates[first - 1], (outlay, returns))
+    root = bisect_roots(npv, falling_rates[first], falling_rates[first - 1], (outlay, returns))
     return jnp.where(pays.any() & ~pays[0], root, jnp.nan)
 
 

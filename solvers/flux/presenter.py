@@ -23,4 +23,4 @@ class FluxPresenter(Presenter):
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import maps
 
-        yield "Light on the target", maps.light(self.results)
+        yield "Light on the target", maps.flux_pictures(self.results)

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from heliant.core.tree import Number, Tree
-from heliant.numerics.implicit import falling_roots, implicit_roots
-from heliant.numerics.spline import Spline
+from heliant.numerics.implicit import bisect_roots, implicit_roots
+from heliant.numerics.spline import IvSpline
 from heliant.solvers.module.settings import BypassDiode, Module
 from heliant.solvers.module.topology import ModuleTopology, SeriesGroups
 
@@ -58,15 +58,15 @@ class Circuit(Tree):
 
     module: Module
     topology: ModuleTopology
-    cells: Spline
-    substrings: Spline  # without their bypass diodes
-    bypassed: Spline  # the substrings with their diodes
-    strings: Spline  # with the resistance of their wires
-    terminals: Spline  # the whole module, with the resistance of its leads
+    cells: IvSpline
+    substrings: IvSpline  # without their bypass diodes
+    bypassed: IvSpline  # the substrings with their diodes
+    strings: IvSpline  # with the resistance of their wires
+    terminals: IvSpline  # the whole module, with the resistance of its leads
 
     @classmethod
     def of(
-        cls, module: Module, topology: ModuleTopology, cells: Spline, temperature: Array
+        cls, module: Module, topology: ModuleTopology, cells: IvSpline, temperature: Array
     ) -> "Circuit":
         """Wire the curves of each kind of cell. The diodes take their cells' temperature in K."""
         diode, groups = module.bypass_diode, topology.substrings
@@ -76,7 +76,7 @@ class Circuit(Tree):
             diode_temperature = jnp.average(
                 temperature[groups.members], axis=1, weights=groups.counts
             )
-            largest_isc = jax.vmap(Spline.__call__, (0, None))(cells, jnp.zeros(())).max() + 1e-9
+            largest_isc = jax.vmap(IvSpline.__call__, (0, None))(cells, jnp.zeros(())).max() + 1e-9
             bypassed = jax.vmap(_with_diode, (0, 0, None, None))(
                 substrings, diode_temperature, diode, largest_isc
             )
@@ -92,13 +92,13 @@ class Circuit(Tree):
         """The voltage of the global maximum, from a search for dP/dV = 0 in every piece."""
         curve = lax.stop_gradient(self.terminals)
         knots = jnp.clip(curve.voltage, 0, jnp.maximum(curve.inverse(jnp.zeros(())), 0))
-        peaks = falling_roots(_power_slope, knots[:-1], knots[1:], curve)
+        peaks = bisect_roots(_power_slope, knots[:-1], knots[1:], curve)
         highest = peaks[jnp.argmax(peaks * curve(peaks))]
         return implicit_roots(_power_slope, highest, self.terminals)  # which adds its derivative
 
     def string_currents(self, voltage: Array) -> Array:
         """The current of each distinct string, with the terminals at that voltage."""
-        return jax.vmap(Spline.__call__, (0, None))(self.strings, self._string_voltage(voltage))
+        return jax.vmap(IvSpline.__call__, (0, None))(self.strings, self._string_voltage(voltage))
 
     def dissipation(self, voltage: Array) -> Dissipation:
         """Work out where the power goes, with the terminals at that voltage."""
@@ -155,11 +155,11 @@ class Circuit(Tree):
             extra_currents,
         )
         voltage = _thinned(strings.voltage.ravel(), _MODULE_KNOTS)
-        currents, slopes = jax.vmap(Spline.with_slope, (0, None))(strings, voltage)
+        currents, slopes = jax.vmap(IvSpline.with_slope, (0, None))(strings, voltage)
         current = jnp.matmul(self.topology.copies, currents)
         slope = jnp.matmul(self.topology.copies, slopes)
         lead = self.module.lead_resistance_ohm
-        terminals = Spline(voltage - lead * current, current, slope / (1 - lead * slope))
+        terminals = IvSpline(voltage - lead * current, current, slope / (1 - lead * slope))
         return self.replace(strings=strings, terminals=terminals)
 
     def _refined_currents(self, currents: Array, voltage: Array) -> Array:
@@ -173,7 +173,7 @@ class Circuit(Tree):
         substrings = self.bypassed.pick(groups.members)
 
         def bisect(step: Array, trial: Array) -> Array:
-            voltages = jax.vmap(jax.vmap(Spline.inverse, (0, None)))(substrings, trial)
+            voltages = jax.vmap(jax.vmap(IvSpline.inverse, (0, None)))(substrings, trial)
             excess = (groups.counts * voltages).sum(axis=1) - resistance * trial - string_voltage
             return trial + jnp.sign(excess) * _PEAK_WINDOW * jnp.abs(currents) * 0.5**step
 
@@ -185,8 +185,8 @@ class Circuit(Tree):
         voltage = self.bypassed.pick(index).inverse(string_current)
         cell_current = self.substrings.pick(index)(voltage)
         cells, counts = self.cells.pick(groups.members[index]), groups.counts[index]
-        cell_voltages = jax.vmap(Spline.inverse, (0, None))(cells, cell_current)
-        resistances = -1 / jax.vmap(Spline.with_slope)(cells, cell_voltages)[1]
+        cell_voltages = jax.vmap(IvSpline.inverse, (0, None))(cells, cell_current)
+        resistances = -1 / jax.vmap(IvSpline.with_slope)(cells, cell_voltages)[1]
         # Where a cell's curve is flat, its voltage is ill-defined. So whatever the sum lacks is
         # shared out in proportion to the cells' differential resistances.
         share = lax.stop_gradient(resistances / (counts @ resistances))
@@ -201,15 +201,15 @@ class Circuit(Tree):
 
 
 def _in_series(
-    curves: Spline,
+    curves: IvSpline,
     groups: SeriesGroups,
     resistance: Number,
     max_knots: int,
     extra_currents: Array | None = None,
-) -> Spline:
+) -> IvSpline:
     """The curve of each group in series with a resistance in Ω: V(I) = Σ Vᵢ(I) − R I."""
 
-    def join(members: Array, counts: Array, extra: Array | None) -> Spline:
+    def join(members: Array, counts: Array, extra: Array | None) -> IvSpline:
         parts = curves.pick(members)
         if len(members) == 1:
             current, voltages, slopes = parts.current[0], parts.voltage, parts.slope
@@ -218,17 +218,17 @@ def _in_series(
             if extra is not None:
                 current = jnp.append(current, extra)
             current = jnp.sort(current, descending=True)
-            voltages = jax.vmap(Spline.inverse, (0, None))(parts, current)
-            slopes = jax.vmap(Spline.with_slope)(parts, voltages)[1]
+            voltages = jax.vmap(IvSpline.inverse, (0, None))(parts, current)
+            slopes = jax.vmap(IvSpline.with_slope)(parts, voltages)[1]
         dv_di = counts @ (1 / jnp.minimum(slopes, -1e-15)) - resistance
-        return Spline(counts @ voltages - resistance * current, current, 1 / dv_di)
+        return IvSpline(counts @ voltages - resistance * current, current, 1 / dv_di)
 
     return jax.vmap(join)(groups.members, groups.counts, extra_currents)
 
 
 def _with_diode(
-    substring: Spline, temperature: Array, diode: BypassDiode, largest_isc: Array
-) -> Spline:
+    substring: IvSpline, temperature: Array, diode: BypassDiode, largest_isc: Array
+) -> IvSpline:
     """Add a bypass diode's current to a substring's, with new knots along the diode's knee."""
     diode_knots = diode.cell_voltage(largest_isc * _DIODE_CURRENTS, temperature)
     voltage = jnp.sort(jnp.append(diode_knots, jnp.maximum(substring.voltage, diode_knots[-1])))
@@ -236,7 +236,7 @@ def _with_diode(
     diode_current, diode_slope = jax.jvp(
         lambda v: diode.current(v, temperature), (voltage,), (jnp.ones_like(voltage),)
     )
-    return Spline(voltage, current + diode_current, slope + diode_slope)
+    return IvSpline(voltage, current + diode_current, slope + diode_slope)
 
 
 def _thinned(values: Array, max_count: int) -> Array:
@@ -245,7 +245,7 @@ def _thinned(values: Array, max_count: int) -> Array:
     return jnp.sort(values)[ranks]
 
 
-def _power_slope(voltage: Array, curve: Spline) -> Array:
+def _power_slope(voltage: Array, curve: IvSpline) -> Array:
     """dP/dV = I + V dI/dV."""
     current, slope = curve.with_slope(voltage)
     return current + voltage * slope

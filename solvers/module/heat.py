@@ -65,6 +65,6 @@ def _heat_map(cell: Absorber, heat: CellHeat, cell_powers: Array) -> Array:
     """Spread the watts of each cell over its area, in the pattern of its light."""
     light = jnp.maximum(heat.idle_heat_flux, 0)
     shape = light + _UNIFORM_SHARE * light.mean() + 1e-12
-    in_x, in_y = cell.windows(heat.edges)
+    in_x, in_y = cell.bin_shares(heat.edges)
     totals = jnp.einsum("cx,xy,cy->c", in_x, shape * bin_areas(heat.edges), in_y)
     return shape * jnp.einsum("c,cx,cy->xy", cell_powers / totals, in_x, in_y)

@@ -21,8 +21,8 @@ from jax import Array
 
 from heliant.core.maps import Symmetry
 from heliant.core.records import CellResponse, Characteristic, Records
-from heliant.numerics.interpolation import anchored
-from heliant.numerics.spline import Spline, blended, interpolation_errors, peak_power
+from heliant.numerics.interpolation import farthest_point_weights
+from heliant.numerics.spline import IvSpline, interpolation_errors, peak_power, weighted_curves
 from heliant.solvers.module import receivers
 from heliant.solvers.module.mismatch import (
     FIELDS,
@@ -70,7 +70,7 @@ def held_out_error(
     with_one_more = min(_sample_count(table, max_solves) + 1, len(table))
     electrical = np.abs(table[:, OPTICAL_COLUMNS:])
     weakest = int(inferred.cells.maximum_power.sum(axis=1).argmin())
-    next_sample = int(anchored(features, with_one_more)[0][-1])
+    next_sample = int(farthest_point_weights(features, with_one_more)[0][-1])
     most_mismatched = int((electrical / (electrical.max(axis=0) + 1e-30)).sum(axis=1).argmax())
     chosen = sorted({weakest, next_sample, most_mismatched})
 
@@ -89,7 +89,7 @@ def _with_optical_mismatch(
 ) -> tuple[Characteristic, Array]:
     """Interpolate each kind's curves, and its relative light, at the nominal temperature."""
     features = _optical_features(kinds, records[CellResponse].symmetry)
-    samples, weights = anchored(features, _sample_count(table, max_solves))
+    samples, weights = farthest_point_weights(features, _sample_count(table, max_solves))
     needs_trace = bool(table[:, :TRACED_COLUMNS].any())
     sample_cells, sample_lights = [], []
     for index in samples:
@@ -98,7 +98,7 @@ def _with_optical_mismatch(
         curves, light = receivers.solve_receiver(records, mismatch, needs_trace, rise_factor=1.0)
         sample_cells.append(curves)
         sample_lights.append(light)
-    cells = jax.vmap(blended, (1, None), 1)(receivers.stacked(sample_cells), weights)
+    cells = jax.vmap(weighted_curves, (1, None), 1)(receivers.stacked(sample_cells), weights)
     return cells, weights @ jnp.array(sample_lights)
 
 
@@ -178,7 +178,7 @@ def _optical_features(kinds: ReceiverMismatch, symmetry: Symmetry) -> Array:
 @jax.vmap
 def _curve_change(old: Characteristic, new: Characteristic) -> Array:
     """Reduce each cell's change to ln(new Isc / old Isc), the rise of Voc, and the fall of Rs."""
-    before, after = Spline.of(old), Spline.of(new)
+    before, after = IvSpline.of(old), IvSpline.of(new)
     ratio = (after(jnp.zeros(())) + 1e-30) / (before(jnp.zeros(())) + 1e-30)
     imp = before.current[(before.voltage * before.current).argmax()]
     currents = jnp.array([0.0, imp])

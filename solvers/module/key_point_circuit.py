@@ -18,7 +18,7 @@ from jax import Array
 from heliant.core.records import Characteristic
 from heliant.core.tree import Tree
 from heliant.core.wired import CellFigures, WiredPoint
-from heliant.numerics.spline import Spline
+from heliant.numerics.spline import IvSpline
 from heliant.solvers.module.settings import Module
 from heliant.solvers.module.topology import ModuleTopology
 
@@ -72,7 +72,7 @@ class _FourParameterCells(Tree):
 def reverse_branch(cells: Characteristic) -> Array:
     """The current beyond Isc that the first of these cells passes at each reverse voltage."""
     first_cell = jax.tree.map(lambda a: a[0], cells)
-    currents = Spline.of(first_cell)(jnp.asarray(_REVERSE_VOLTAGES))
+    currents = IvSpline.of(first_cell)(jnp.asarray(_REVERSE_VOLTAGES))
     return currents - currents[0]
 
 

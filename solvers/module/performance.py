@@ -14,7 +14,7 @@ from heliant.core.maps import bin_areas
 from heliant.core.records import Characteristic, FluxMaps, ModuleCurve, ModuleMakeup
 from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number
-from heliant.numerics.spline import Spline
+from heliant.numerics.spline import IvSpline
 from heliant.solvers.module.circuit import Circuit, Dissipation
 from heliant.solvers.module.receivers import flattened
 from heliant.solvers.module.settings import Module
@@ -108,7 +108,7 @@ def voltages(
 
 def _circuit(module: Module, topology: ModuleTopology, cells: Characteristic) -> Circuit:
     cells = flattened(cells)
-    return Circuit.of(module, topology, jax.vmap(Spline.of)(cells), cells.temperature)
+    return Circuit.of(module, topology, jax.vmap(IvSpline.of)(cells), cells.temperature)
 
 
 def _reverse_bias_warnings(

@@ -26,7 +26,7 @@ from heliant.core.records import (
 from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage
 from heliant.core.tree import is_traced
-from heliant.core.wired import CircuitHeat, Draft, DraftResponse, ModuleCircuit
+from heliant.core.wired import CircuitHeat, ModuleCircuit, OperatingPointOnly, QuickCellResponse
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.solvers.module import (
@@ -98,7 +98,7 @@ class ModuleStage(IteratedStage):
         """Return only the heat that the circuit adds, from coarse drafts of the cells' curves."""
         if not self.corrections:
             return Outcome()
-        if (draft := records.get(DraftResponse)) is not None:
+        if (draft := records.get(QuickCellResponse)) is not None:
             records = records.adding(draft.solve())
         curves = self._solve_receivers(case, records)
         outcome, dissipation = self._connect(case, records, curves)
@@ -111,7 +111,7 @@ class ModuleStage(IteratedStage):
         module, checks = case.section("module", Module), Outcome()
         curves = self._solve_receivers(case, records)
         is_interpolated = len(self._kind_table) > module.most_solves
-        if is_interpolated and not (is_traced(curves) or records.get(Draft)):
+        if is_interpolated and not (is_traced(curves) or records.get(OperatingPointOnly)):
             curves, checks = self._checked(module, records, curves)
         outcome, dissipation = self._connect(case, records, curves)
 

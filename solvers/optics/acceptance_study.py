@@ -17,7 +17,7 @@ from heliant.errors import CaseError
 from heliant.results import Results
 from heliant.solvers.optics import acceptance
 from heliant.studies.gradient import Linearized
-from heliant.studies.study import DesignStudy, Progress, StandIn
+from heliant.studies.study import DesignStudy, Progress, SurrogateConstraint
 
 _ANGLE_STEP = 1e-6  # degrees, for the derivative of the sun's two keys by the angle of the scan
 
@@ -42,11 +42,13 @@ class Acceptance(DesignStudy):
         return _half_angle_gradient(model, results, numbers)
 
     @classmethod
-    def check_least(cls, least: float | None) -> None:
+    def check_lower_limit(cls, least: float | None) -> None:
         if least is None or not 0 < least < 90:
             raise CaseError("subject_to", f"takes only a least angle, as in {cls.result_key}>=0.6.")
 
-    def stand_in(self, model: Model, start: Results, least: float) -> StandIn:
+    def surrogate_constraint(
+        self, model: Model, start: Results, least: float
+    ) -> SurrogateConstraint:
         """The lowest response at the edges of the wanted window, over that on the axis."""
         if "optics" not in model.case.chain:
             raise CaseError(
@@ -60,7 +62,7 @@ class Acceptance(DesignStudy):
             return jnp.array(off_axis).min() / on_axis
 
         trials = [(acceptance.sun_at(angle, self.azimuth_deg), keys) for angle in angles]
-        return StandIn(trials, lowest_response, acceptance.LEVEL)
+        return SurrogateConstraint(trials, lowest_response, acceptance.LEVEL)
 
 
 class _ResponseAtAngle(NamedTuple):
@@ -92,7 +94,7 @@ def _half_angle_gradient(
             model.with_numbers(sun), keys, varied | {k: sun[k] for k in sun if sun_by_angle[k]}
         )
         value, weights = jax.value_and_grad(lambda v: acceptance.response(v, keys))(solved.values)
-        gradient = solved.slopes(weights)
+        gradient = solved.gradient(weights)
         return _ResponseAtAngle(
             value,
             sum(sun_by_angle[k] * gradient[k].mean() for k in sun if sun_by_angle[k]),

@@ -18,8 +18,8 @@ from heliant.core.tree import Number
 from heliant.core.units import MM, NM
 from heliant.geometry.apertures import Ellipse
 from heliant.geometry.elements.element import Element
+from heliant.geometry.elements.fresnel_base import ToothedLens
 from heliant.geometry.elements.funnel import Funnel
-from heliant.geometry.elements.toothed import ToothedLens
 from heliant.geometry.elements.window import Window
 from heliant.geometry.vector import Vector
 from heliant.materials.sun import Sun

@@ -109,7 +109,7 @@ class OpticsPresenter(Presenter):
         from heliant.solvers.optics import plots
 
         yield "Rays", plots.rays(self.results)
-        yield "Light on the target", maps.light(self.results)
+        yield "Light on the target", maps.flux_pictures(self.results)
         yield "Light beside the target", plots.spill(self.results)
 
 

@@ -34,7 +34,7 @@ from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage, StageWithKinks, StageWithMesh
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import ZERO_CELSIUS
-from heliant.core.wired import CircuitHeat, Draft
+from heliant.core.wired import CircuitHeat, OperatingPointOnly
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.solvers.thermal import checks, outcomes, steady
@@ -114,7 +114,7 @@ class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks):
         heat = total_cell_heat(records)
         if heat is not None and "pump_w" in summary:
             summary["net_w"] = heat.drawn - summary["pump_w"]
-        wants_error = self._thermal.estimate_error and records.get(Draft) is None
+        wants_error = self._thermal.estimate_error and records.get(OperatingPointOnly) is None
         if wants_error and not is_traced((case, records)) and self._coarse_mesh:
             coarse = _solve_on(self._coarse_mesh, case, records, None)[0].summary
             change = np.max([np.abs(np.subtract(coarse[key], summary[key])) for key in coarse])

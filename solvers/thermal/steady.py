@@ -47,7 +47,7 @@ def steady_state(balance: HeatBalance, unheated: HeatBalance, guess: Array) -> t
     def newton_step(carry: tuple[_ThermalIterate, Array]) -> tuple[_ThermalIterate, Array]:
         iterate, lagged_jacobian = carry
         jacobian, right_side = _linearise(fixed, iterate.state)
-        change, lagged_jacobian = fixed.volumes.solver.search(
+        change, lagged_jacobian = fixed.volumes.solver.solve_inexactly(
             jacobian, right_side, lagged_jacobian, _LINEAR_TOLERANCE
         )
         return _next_iterate(iterate, change, fixed.ambient), lagged_jacobian

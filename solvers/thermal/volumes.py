@@ -204,4 +204,4 @@ def _sparse_solver(
         ]
     rows, columns = map(np.concatenate, zip(*blocks, strict=True))
     precondition = partial(multigrid.preconditioner, volume_count=volume_count)
-    return SparseSolver(rows, columns, precondition, patience=_MAX_LAGGED_ITERATIONS)
+    return SparseSolver(rows, columns, precondition, max_lagged_iterations=_MAX_LAGGED_ITERATIONS)

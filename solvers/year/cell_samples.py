@@ -26,11 +26,11 @@ from heliant.core.records import (
 )
 from heliant.core.tree import Number
 from heliant.core.units import ONE_SUN
-from heliant.core.wired import DraftResponse
+from heliant.core.wired import QuickCellResponse
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import EDGES, Atmosphere
 from heliant.numerics.interpolation import Interpolant
-from heliant.numerics.spline import Spline
+from heliant.numerics.spline import IvSpline
 from heliant.solvers.year.cell_fit import CellFit, light_coordinates, spline_coordinates
 from heliant.solvers.year.light_table import ReceiverLight, cell_edges, with_irradiance_row
 from heliant.solvers.year.subchain import Subchain, with_keys
@@ -140,7 +140,7 @@ class CellSampler:
         flux = isolated.flux.replace(symmetry=self._symmetry())
         given = Records({}).adding(*isolated.sources, flux, isolated.temperature)
         solved = inputs.subchain.iterate(CellHeat, self._case, given)
-        curve = solved[DraftResponse].solve().cells if inputs.needs_isc else None
+        curve = solved[QuickCellResponse].solve().cells if inputs.needs_isc else None
 
         # The coordinates are the table's, whose noise the fit must learn to allow for.
         table, entry = inputs.table, (*node, cell_index)
@@ -327,7 +327,7 @@ def _fit_point(
     current, coordinates = spline_coordinates(currents, rated, point.temperature, light, sky_share)
     current_drop: Number = _TYPICAL_CURRENT_DROP
     if curve is not None:
-        isc = Spline.of(jax.tree.map(lambda values: values[0], curve))(jnp.zeros(()))
+        isc = IvSpline.of(jax.tree.map(lambda values: values[0], curve))(jnp.zeros(()))
         current_drop = jnp.maximum(1 - point.power / point.vmp / isc, 1e-3)
     values = [point.power / current, point.voc, point.vmp / point.voc, jnp.log(current_drop)]
     return _FitPoint(current, coordinates, jnp.array(values))

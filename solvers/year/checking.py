@@ -9,10 +9,11 @@ from jax import Array
 
 from heliant.core.case import Case
 from heliant.core.stage import Outcome
-from heliant.core.wired import Draft
-from heliant.engine.chain import Chain, raised
+from heliant.core.wired import OperatingPointOnly
+from heliant.engine.chain import Chain
+from heliant.engine.failures import flagged_messages
 from heliant.errors import SolveError
-from heliant.materials.atmosphere import Sampled
+from heliant.materials.atmosphere import BinnedSpectrum
 from heliant.materials.sun import Shadow
 from heliant.solvers.year.output import ModuleOutput
 from heliant.solvers.year.reduced import ReducedModel
@@ -51,7 +52,9 @@ def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Modul
     for step in dict.fromkeys([*drawn.tolist(), *hardest]):
         step_case = _case_at_step(case, model, sky, output, step)
         try:
-            solved[step] = chain.solve(step_case, given=(Draft(model.circuit.cells_differ),))
+            solved[step] = chain.solve(
+                step_case, given=(OperatingPointOnly(model.circuit.cells_differ),)
+            )
         except SolveError as error:
             message = f"The year is unchecked, because one of its hours fails: {error}"
             return Outcome(warnings={message: True})
@@ -76,7 +79,7 @@ def check(chain: Chain, case: Case, model: ReducedModel, sky: Sky, output: Modul
         or rms_error > _RMS_TOLERANCE
         or hardest_error > _HOUR_TOLERANCE
     )
-    messages = raised(
+    messages = flagged_messages(
         outcome.warnings for outcomes in solved.values() for outcome in outcomes.values()
     )
     warnings: dict[str, bool | Array] = {
@@ -119,7 +122,7 @@ def _case_at_step(
         if model.diffuse.ground is not None:
             weather |= {"ground_share": sample.ground_share, "uphill_deg": sample.uphill_deg}
     case = with_keys(case, "conditions", **{key: np.float64(x) for key, x in weather.items()})
-    spectrum = Sampled(sky.spectra(np.array([step]))[0])
+    spectrum = BinnedSpectrum(sky.spectra(np.array([step]))[0])
     case = with_keys(case, "sun", spectrum=spectrum, shadow=Shadow())
     # Rounding keeps the symmetry of a sun that is on the axis.
     x, y = np.clip([sample.off_x_deg, sample.off_y_deg], -_MAX_ANGLE_DEG, _MAX_ANGLE_DEG).round(6)

@@ -81,7 +81,7 @@ def _reduce_maps(
 
     binned = jax.vmap(on_cell)(cell.centres())
     current_maps, means = binned[:, :-1], binned.mean(axis=(2, 3))
-    across, along = cell.windows(maps.edges)
+    across, along = cell.bin_shares(maps.edges)
     covered = across.T @ along  # the share of each bin that lies on a cell
     spilled = average_onto(spill.irradiance, spill.edges, footprint) * bin_areas(footprint)
     array_shape = cell.array.cells if cell.array else (1, 1)

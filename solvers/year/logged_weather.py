@@ -54,7 +54,9 @@ def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample,
     )
     # The second ratio is of use only together with the first.
     ratio_names = takewhile(lambda name: name in log, ("smr_top_mid", "smr_mid_bot"))
-    spectra = atmosphere.shares_of(atmosphere.with_ratios(air, [log[name] for name in ratio_names]))
+    spectra = atmosphere.normalised(
+        atmosphere.matched_to_smr(air, [log[name] for name in ratio_names])
+    )
     basis = sky.spectral_basis(spectra[:: 1 + len(spectra) // sky.BASIS_SAMPLES])
     zeros, wind = np.zeros(len(rows)), log["wind_speed"]
     angles = sky.module_angles(year.mount, year.mount.axes(to_sun, site.latitude), to_sun, wind)

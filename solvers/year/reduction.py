@@ -103,7 +103,7 @@ class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
         if "enclosure" in case.chain and year.lens_rise_k is not None:
             raise CaseError("year.lens_rise_k", "conflicts with the enclosure. Remove one.")
         self._case, self._lenses = as_float64(case), _lenses_following_air(case)
-        self._sky_spectrum = atmosphere.on_edges(case.section("sun", Sun).sky_spectrum)
+        self._sky_spectrum = atmosphere.rebinned(case.section("sun", Sun).sky_spectrum)
         self._first: tuple[Outcome, _ReductionPlan] | None = None
 
     @classmethod

@@ -185,15 +185,15 @@ def _spectrum_source(year: Year, sun: Sun, air: Atmosphere) -> _SpectraAt:
 
     def by_spectrl2(steps: np.ndarray) -> np.ndarray:
         at_steps = Atmosphere(*(np.asarray(column)[steps] for column in air))
-        return atmosphere.shares_of(at_steps.direct())
+        return atmosphere.normalised(at_steps.direct())
 
     if year.spectrum == "spectrl2":
         return by_spectrl2
     if files := sorted(year.spectra, key=lambda file: file.air_mass):
-        spectra = np.array([atmosphere.on_edges(file) for file in files])
+        spectra = np.array([atmosphere.rebinned(file) for file in files])
         air_masses = [file.air_mass for file in files]
     else:
-        spectra, air_masses = np.array([atmosphere.on_edges(sun.spectrum)]), [1.5]
+        spectra, air_masses = np.array([atmosphere.rebinned(sun.spectrum)]), [1.5]
 
     def by_air_mass(steps: np.ndarray) -> np.ndarray:
         air_mass = np.asarray(air.air_mass)[steps]
@@ -215,7 +215,7 @@ def _expand_spectra(spectra: _SpectraAt, count: int) -> tuple[np.ndarray, np.nda
 
 def spectral_basis(spectra: np.ndarray) -> np.ndarray:
     """AM1.5D, and then the further principal components of `spectra[sample, interval]`."""
-    reference = atmosphere.on_edges(ReferenceDirect(type="am1.5d"))
+    reference = atmosphere.rebinned(ReferenceDirect(type="am1.5d"))
     padding = np.zeros((_BASIS_TERMS, reference.size))  # so that few spectra still give every term
     stacked = np.vstack([reference * _REFERENCE_WEIGHT, spectra, padding])
     components = np.linalg.svd(stacked, full_matrices=False).Vh

@@ -105,7 +105,9 @@ class YearStage(StageWithSubchain):
             summary["efficiency"] = final_yield / reference_yield * rated / 1e3 / area
 
         spectral_factor, smr = module.spectral_indices(sky.samples.spectrum)
-        irradiance, photon_flux = atmosphere.photon_sums() @ sky.basis.T @ sky.samples.spectrum.T
+        irradiance, photon_flux = (
+            atmosphere.photon_energy_weights() @ sky.basis.T @ sky.samples.spectrum.T
+        )
         photon_energy = irradiance / photon_flux
         dni_weights = dni * hours / (dni @ hours + 1e-30)
         summary |= {

@@ -15,7 +15,7 @@ from heliant.core.records import CellHeat, ModuleMakeup, Records, SpectralMaps
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number
 from heliant.core.units import ONE_SUN
-from heliant.core.wired import Draft
+from heliant.core.wired import OperatingPointOnly
 from heliant.materials.spectra import ReferenceDirect
 from heliant.materials.sun import Shadow
 from heliant.materials.sunshapes import Buie
@@ -75,7 +75,7 @@ class Subchain:
         """Solves the optics, cell and module at 1000 W/m² on the axis, with the cells at 25 °C."""
         pinned = {"cell_temperature_c": np.float64(25), "cell_temperature_offsets_k": ()}
         case = with_keys(self.case, "conditions", **pinned)
-        records = self.trace(OpticsState()).adding(Draft(short_curves))
+        records = self.trace(OpticsState()).adding(OperatingPointOnly(short_curves))
         for record_type in CellHeat, ModuleMakeup:
             records = self._collect(self._stages[record_type].solve(case, records), records)
         return records

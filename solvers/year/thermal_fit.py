@@ -237,7 +237,7 @@ def _perturbations(
     watts = _PERTURBATION * (heat.heat_flux * bin_areas(heat.edges)).sum()
     is_heated = np.arange(cell.cells) < (cell.cells + 1) // 2
     extra_watts = jnp.where(is_heated, watts / is_heated.sum(), 0)
-    across, along = cell.windows(heat.edges)
+    across, along = cell.bin_shares(heat.edges)
     areas = jnp.einsum("cx,xy,cy->c", across, bin_areas(heat.edges), along)
     extra_flux = jnp.einsum("c,cx,cy->xy", extra_watts / areas, across, along)
     extra_spill = watts / _watts_within(jnp.ones_like(spill.irradiance), spill.edges, footprint)
@@ -263,7 +263,7 @@ def _linear_response(
 
     The local resistance is the least-squares slope of a cell's rise against its extra watts.
     """
-    across, along = cell.windows(base.edges)
+    across, along = cell.bin_shares(base.edges)
     areas = bin_areas(base.edges)
 
     def cell_rises(perturbed: CellTemperature) -> Array:

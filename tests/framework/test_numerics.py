@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from heliant.core.maps import average_onto, bin_areas, even_edges
 from heliant.geometry.apertures import Ellipse, Rectangle
-from heliant.numerics.implicit import falling_roots, implicit_fixed_point
+from heliant.numerics.implicit import bisect_roots, implicit_fixed_point
 from heliant.numerics.sparse import SparseSolver
 from heliant.system.processors import thread_limits
 
@@ -29,7 +29,7 @@ def test_regridding_keeps_the_integral_and_the_level():
 
 def test_a_root_has_its_closed_form_derivatives():
     def cube_root(a):
-        return falling_roots(lambda x, a: a - x**3, jnp.zeros(()), jnp.full((), 10.0), a)
+        return bisect_roots(lambda x, a: a - x**3, jnp.zeros(()), jnp.full((), 10.0), a)
 
     assert cube_root(8.0) == pytest.approx(2)
     assert jax.grad(cube_root)(8.0) == pytest.approx(1 / 12)
@@ -54,7 +54,7 @@ def system():
         factorised.append(factors := splu(sparse.tocsc()))
         return lambda b, transposed: factors.solve(b, "T" if transposed else "N")
 
-    return matrix, SparseSolver(rows, columns, factorise, patience=6), factorised
+    return matrix, SparseSolver(rows, columns, factorise, max_lagged_iterations=6), factorised
 
 
 def test_an_unsymmetric_solve_differentiates_as_a_dense_one_does(system):
@@ -74,7 +74,7 @@ def test_factors_are_reused_only_while_they_help(system):
     lagged = np.zeros_like(values)
     for scale, factorisations in (0, 1), (0.01, 1), (30, 2):
         changed = values * (1 + scale * (solver.rows == solver.columns) * solver.rows / 50)
-        x, lagged = solver.search(changed, b, lagged, 1e-9)
+        x, lagged = solver.solve_inexactly(changed, b, lagged, 1e-9)
         np.testing.assert_allclose(np.bincount(solver.rows, changed * x[solver.columns]), b, 1e-7)
         assert len(factorised) == factorisations
 

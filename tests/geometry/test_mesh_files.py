@@ -96,7 +96,7 @@ SOLIDS = {
 
 
 def volume_and_area(file):
-    triangles = mesh_files.closed(str(file))
+    triangles = mesh_files.solid_triangles(str(file))
     return np.linalg.det(triangles).sum() / 6, np.linalg.norm(area_vectors(triangles), axis=1).sum()
 
 
@@ -131,7 +131,7 @@ def test_a_gap_of_one_rounding_is_closed_and_the_outer_faces_stay(tmp_path):
     rounded_up = float(np.nextafter(np.float32(2), np.float32(3)))
     file = save_stl(tmp_path / "part.stl", LOWER, block(3, 3, (rounded_up, 4)))
     assert volume_and_area(file) == pytest.approx((272, 328), rel=1e-4)
-    heights = mesh_files.closed(str(file))[..., 2]
+    heights = mesh_files.solid_triangles(str(file))[..., 2]
     assert (heights.min(), heights.max()) == (0, 4)
     assert "were taken for rounding, and closed" in described(file)
 
@@ -151,7 +151,7 @@ def test_faces_that_were_rounded_apart_are_joined(tmp_path):
 
 def test_a_union_keeps_the_triangles_that_the_smooth_normals_depend_on(tmp_path):
     file = save_stl(tmp_path / "part.stl", finer(finer(LOWER)), block(1, 1, (1, 3)))
-    assert (mesh_files.closed(str(file))[..., 2] == 0).all(axis=1).sum() == 32
+    assert (mesh_files.solid_triangles(str(file))[..., 2] == 0).all(axis=1).sum() == 32
 
 
 def test_two_balls_that_overlap_lose_the_caps_between_them(tmp_path):
@@ -232,7 +232,9 @@ def test_a_warped_concave_quad_is_split_inside_its_outline(tmp_path):
     points[4] = (-4, 0, 3)  # the tip of one wing, whose area is 9
     file = save_polygons(tmp_path / "part", points, polygons, "obj")
     assert volume_and_area(file)[0] == pytest.approx(36 + 9 / 3)
-    assert np.abs(area_vectors(mesh_files.closed(str(file)))[:, 2]).sum() == pytest.approx(36)
+    assert np.abs(area_vectors(mesh_files.solid_triangles(str(file)))[:, 2]).sum() == pytest.approx(
+        36
+    )
 
 
 PLATE = prism(OUTLINES["U"][0], 0, 2)
@@ -315,4 +317,4 @@ def test_a_file_that_gives_no_one_solid_is_refused_with_the_cause(tmp_path, name
     content, message = FAULTS[name]
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     with pytest.raises(CaseError, match=f"file: {name} .*{message}"):
-        mesh_files.closed(str(tmp_path / name))
+        mesh_files.solid_triangles(str(tmp_path / name))

@@ -9,7 +9,7 @@ from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.spectra import ReferenceDirect
 from scenes import BARE
 
-REFERENCE = atmosphere.on_edges(ReferenceDirect(type="am1.5d"))
+REFERENCE = atmosphere.rebinned(ReferenceDirect(type="am1.5d"))
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def factor():
         heliant.check("hcpv-module", light).case.sections["cell"].responses(EDGES, 298.15)
     )
     return lambda power: (
-        (atmosphere.shares_of(power) @ (amps * passed).T).min(axis=-1)
+        (atmosphere.normalised(power) @ (amps * passed).T).min(axis=-1)
         / (amps * passed @ REFERENCE).min()
     )
 
@@ -65,5 +65,5 @@ def test_a_single_run_takes_a_modelled_spectrum():
 def test_a_file_gives_the_spectrum_that_it_tabulates(tmp_path, longest):
     table = pvlib.spectrum.get_reference_spectra().loc[:longest]
     table.set_axis(table.index / 1000).rename_axis("Wavelength (um)").to_csv(tmp_path / "s.csv")
-    shares = atmosphere.on_edges(MeasuredSpectrum(type="file", file=str(tmp_path / "s.csv")))
+    shares = atmosphere.rebinned(MeasuredSpectrum(type="file", file=str(tmp_path / "s.csv")))
     np.testing.assert_allclose(shares, REFERENCE, atol=1e-9)

@@ -6,8 +6,8 @@ import pytest
 from heliant.core import tables
 from heliant.core.conditions import Conditions
 from heliant.materials import atmosphere
-from heliant.materials.measured import FileMaterial
 from heliant.materials.measured_eqe import MeasuredEqe
+from heliant.materials.measured_index import FileMaterial
 from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.year.settings import Aeronet, Weather
@@ -37,10 +37,10 @@ def test_weather(pattern, kwh):
     "name", ["ASTMG173.csv", "smarts295.ext.txt", "spectrl2_example_spectra.csv"]
 )
 def test_spectra(name):
-    shares = atmosphere.on_edges(
+    shares = atmosphere.rebinned(
         MeasuredSpectrum(type="file", file=str(public_data("spectra") / name))
     )
-    assert np.divide(*atmosphere.photon_sums() @ shares) == pytest.approx(1.85, abs=0.06)
+    assert np.divide(*atmosphere.photon_energy_weights() @ shares) == pytest.approx(1.85, abs=0.06)
 
 
 def test_curves():
@@ -48,7 +48,7 @@ def test_curves():
     (light,), (dark,) = (
         curve_files.read(file, is_dark, None, "ma_cm2", 1.0) for is_dark in (False, True)
     )
-    assert light.at_zero() == pytest.approx(12.11e-3, abs=1e-5)
+    assert light.short_circuit_current() == pytest.approx(12.11e-3, abs=1e-5)
     assert (light.voltage * light.current).max() == pytest.approx(35.34e-3, abs=1e-5)
     assert dark.current.min() > -0.87
 

@@ -6,9 +6,11 @@ from heliant.materials.absorber import Absorber
 from heliant.materials.semiconductors import SEMICONDUCTORS, band_gap_from_dark_current
 
 
-@pytest.mark.parametrize(("name", "at_zero"), [("GaAs", 1.519), ("Si", 1.170), ("Ge", 0.744)])
-def test_gap_extrapolates_to_its_value_at_absolute_zero(name, at_zero):
-    assert SEMICONDUCTORS[name].band_gap_at(0.0) == pytest.approx(at_zero, abs=6e-3)
+@pytest.mark.parametrize(
+    ("name", "short_circuit_current"), [("GaAs", 1.519), ("Si", 1.170), ("Ge", 0.744)]
+)
+def test_gap_extrapolates_to_its_value_at_absolute_zero(name, short_circuit_current):
+    assert SEMICONDUCTORS[name].band_gap_at(0.0) == pytest.approx(short_circuit_current, abs=6e-3)
 
 
 def test_silicons_carrier_density_doubles_in_nine_kelvin():

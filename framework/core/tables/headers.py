@@ -41,7 +41,7 @@ class Quantity:
     any_scale: bool = False  # whether only the ratios of its values matter
 
 
-class Fit(IntEnum):
+class HeaderMatch(IntEnum):
     """How surely a header names a quantity."""
 
     NONE = 0
@@ -93,39 +93,39 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|%", spaced.lower())
 
 
-def fit_of(label: str, quantity: Quantity) -> Fit:
+def match_of(label: str, quantity: Quantity) -> HeaderMatch:
     """How surely that header names that quantity."""
     header = parsed(label, quantity.units)
     if is_named(words_of(label), quantity):
-        return Fit.WHOLE
+        return HeaderMatch.WHOLE
     if units.is_unit(header.aside):  # of some other quantity
-        return Fit.NONE
+        return HeaderMatch.NONE
     words = words_of(header.name)
     bare = words_of(_BRACKETS.sub(" ", header.name))
     if any(map(_ABOUT.fullmatch, words)):
-        return Fit.NONE
+        return HeaderMatch.NONE
     if is_named(words, quantity) or is_named(bare, quantity):
-        return Fit.WHOLE
+        return HeaderMatch.WHOLE
     if header.unit and quantity.with_unit and re.fullmatch(quantity.with_unit, "".join(words)):
-        return Fit.IN_PART
+        return HeaderMatch.IN_PART
     if quantity.unless and any(re.fullmatch(quantity.unless, word) for word in words):
-        return Fit.NONE
+        return HeaderMatch.NONE
     spans = (words[i:j] for i in range(len(words)) for j in range(i + 1, len(words) + 1))
     if quantity.in_longer_names and any(is_named(span, quantity) for span in spans):
-        return Fit.IN_PART
-    return Fit.BY_UNIT if quantity.known_by_unit and header.unit else Fit.NONE
+        return HeaderMatch.IN_PART
+    return HeaderMatch.BY_UNIT if quantity.known_by_unit and header.unit else HeaderMatch.NONE
 
 
 def columns_of(labels: Sequence[str], quantity: Quantity) -> list[int]:
     """Every column whose header names the quantity, or else every one that is in its unit."""
-    fits = [fit_of(label, quantity) for label in labels]
-    named = [column for column, fit in enumerate(fits) if fit > Fit.BY_UNIT]
+    fits = [match_of(label, quantity) for label in labels]
+    named = [column for column, fit in enumerate(fits) if fit > HeaderMatch.BY_UNIT]
     return named or [column for column, fit in enumerate(fits) if fit]
 
 
 def best_columns(labels: Sequence[str], quantity: Quantity) -> list[int]:
     """The columns whose headers name the quantity most surely."""
-    fits = [fit_of(label, quantity) for label in labels]
+    fits = [match_of(label, quantity) for label in labels]
     return [column for column, fit in enumerate(fits) if fit and fit == max(fits)]
 
 

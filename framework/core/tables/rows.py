@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from heliant.core.files import MOST_BYTES
+from heliant.core.files import MAX_BYTES
 from heliant.errors import CaseError
 from heliant.system.text import text_of
 
@@ -122,7 +122,7 @@ def _worksheet(file: str, fitness: Callable[[Rows], float]) -> Sheet:
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(part.file_size for part in archive.infolist())
-        book = None if size > MOST_BYTES else openpyxl.load_workbook(file, data_only=True)
+        book = None if size > MAX_BYTES else openpyxl.load_workbook(file, data_only=True)
     except Exception as error:  # each layer of a workbook fails in its own way
         raise CaseError("file", f"{name} is not a workbook. Save it again.") from error
     if book is None or any(s.max_row * s.max_column > _MOST_CELLS for s in book.worksheets):

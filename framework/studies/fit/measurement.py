@@ -21,7 +21,8 @@ from heliant.core.files import File
 from heliant.core.records import Records
 from heliant.core.tree import Number
 from heliant.core.units import CM2, ONE_SUN
-from heliant.engine.chain import Chain, unless_failed
+from heliant.engine.chain import Chain
+from heliant.engine.failures import nan_if_failed
 from heliant.engine.model import Model, as_float64
 from heliant.studies.analysis import Style
 
@@ -97,7 +98,7 @@ class Measurement(Plugin):
         """Reads the file, and gives its series. `model` already has the keys in `set`."""
 
 
-class Indoors(Measurement):
+class IndoorMeasurement(Measurement):
     """A measurement in a laboratory, at a known concentration and cell temperature."""
 
     suns: Positive | None = None
@@ -108,7 +109,7 @@ class Indoors(Measurement):
     """The temperature of the cell during the measurement, in °C, such as 25."""
 
 
-def exposed(model: Model, suns: float | None, celsius: float | None) -> tuple[Model, float]:
+def in_laboratory(model: Model, suns: float | None, celsius: float | None) -> tuple[Model, float]:
     """The model in a laboratory's conditions, and the factor for its `Trial.light`.
 
     `celsius` is the cell's temperature. If `suns` is given, the model is cut to the bare cell.
@@ -144,7 +145,7 @@ def records_of(chain: Chain, case: Case) -> tuple[Records, Array]:
     """Solves the chain. Returns all its records, and a factor that is 1, or NaN if it failed."""
     outcomes = chain.solve(case).values()
     records = Records({}).adding(*(record for outcome in outcomes for record in outcome.records))
-    return records, unless_failed(jnp.ones(()), outcomes)
+    return records, nan_if_failed(jnp.ones(()), outcomes)
 
 
 def results_of(keys: Sequence[str]) -> Callable[[Chain, Case], Array]:

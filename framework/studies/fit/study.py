@@ -19,7 +19,7 @@ from heliant.errors import CaseError, SolveError, under
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies import design_variables
-from heliant.studies.analysis import Comparison, comparison_records, scores
+from heliant.studies.analysis import Comparison, comparison_records, error_statistics
 from heliant.studies.fit.confidence import ConfidenceIntervals
 from heliant.studies.fit.least_squares import TrustRegionFit
 from heliant.studies.fit.measurement import Measurement, Series
@@ -200,5 +200,5 @@ def _goodness_of_fit(series: Series, predicted: np.ndarray, errors: np.ndarray) 
     }
     if is_fitted.all():
         return figures
-    held_out = scores(predicted[~is_fitted], series.measured[~is_fitted])
+    held_out = error_statistics(predicted[~is_fitted], series.measured[~is_fitted])
     return figures | {f"held_out.{key}": x for key, x in held_out.items()}

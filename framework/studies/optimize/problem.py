@@ -21,7 +21,7 @@ from heliant.studies import design_variables
 from heliant.studies.design_variables import DesignVariable
 from heliant.studies.gradient import Linearized
 from heliant.studies.optimize.goals import Condition, Constraint
-from heliant.studies.study import StandIn
+from heliant.studies.study import SurrogateConstraint
 
 TrialResults = Sequence[Mapping[str, Number]]  # for each trial, by result key
 
@@ -68,7 +68,7 @@ class DesignCriteria:
     """The solves that each design needs, and the criteria that follow from their results.
 
     Each of `trials` is the case keys to set for one solve, and the result keys to read. There is
-    one for each condition, and then come those of the surrogate constraints in `stand_ins`.
+    one for each condition, and then come those of the surrogate constraints in `surrogates`.
     """
 
     def __init__(
@@ -76,26 +76,30 @@ class DesignCriteria:
         objective: str,
         constraints: Sequence[Constraint],
         conditions: Sequence[Condition],
-        stand_ins: Mapping[Constraint, StandIn],
+        surrogates: Mapping[Constraint, SurrogateConstraint],
     ) -> None:
-        self._objective, self._constraints, self.stand_ins = objective, constraints, stand_ins
+        self._objective, self._constraints, self.surrogates = objective, constraints, surrogates
         self._weights = np.array([condition.weight for condition in conditions])
-        limited = [constraint.key for constraint in constraints if constraint not in stand_ins]
+        limited = [constraint.key for constraint in constraints if constraint not in surrogates]
         keys = list(dict.fromkeys([objective, *limited]))
         self.trials = [(condition.set, keys) for condition in conditions]
         for constraint in constraints:
-            if constraint in stand_ins:
-                self.trials += stand_ins[constraint].trials
+            if constraint in surrogates:
+                self.trials += surrogates[constraint].trials
 
     def __call__(self, solved: TrialResults) -> Array:
         """The objective's weighted mean over the conditions, and each constraint's worst case."""
         by_condition = solved[: self._weights.size]
-        of_stand_ins = iter(solved[self._weights.size :])
+        of_surrogates = iter(solved[self._weights.size :])
         weighted_sum = jnp.array([trial[self._objective] for trial in by_condition]) @ self._weights
         criteria = [weighted_sum / self._weights.sum()]
         for constraint in self._constraints:
-            if stand_in := self.stand_ins.get(constraint):
-                criteria.append(stand_in.figure([next(of_stand_ins) for _ in stand_in.trials]))
+            if surrogate_constraint := self.surrogates.get(constraint):
+                criteria.append(
+                    surrogate_constraint.figure(
+                        [next(of_surrogates) for _ in surrogate_constraint.trials]
+                    )
+                )
             else:
                 # Only the worst condition is differentiated. An equality takes the first.
                 values = jnp.array([trial[constraint.key] for trial in by_condition])
@@ -152,7 +156,7 @@ class DesignProblem:
         sensitivities = jax.jacobian(self._criteria)([trial.values for trial in solved])
         for trial, by_result in zip(solved, sensitivities, strict=True):
             for row in np.flatnonzero(np.any(list(by_result.values()), axis=0)):
-                by_path = trial.slopes({key: column[row] for key, column in by_result.items()})
+                by_path = trial.gradient({key: column[row] for key, column in by_result.items()})
                 jacobian[row] += [
                     sum(by_path[path].mean() for path in variable.values) for variable in variables
                 ]

@@ -83,7 +83,7 @@ class Optimize(Study):
         for text in self.subject_to:
             constraint = Constraint.parse(text)
             if study := design_study_behind(constraint.key):
-                study.check_least(constraint.limit if constraint.sign > 0 else None)
+                study.check_lower_limit(constraint.limit if constraint.sign > 0 else None)
         return self
 
     @property
@@ -139,20 +139,20 @@ class Optimize(Study):
 
     def criteria(self, model: Model, start: Results) -> DesignCriteria:
         """The objective and the constrained results. `start` is a plain run of the model."""
-        stand_ins = {}
+        surrogates = {}
         for constraint in self.constraints:
             if design_study_behind(constraint.key):
                 study = study_of(model, constraint.key.partition(".")[0])
-                stand_ins[constraint] = study.stand_in(model, start, constraint.limit)
+                surrogates[constraint] = study.surrogate_constraint(model, start, constraint.limit)
         conditions = self.over or [Condition()]
-        return DesignCriteria(self.objective, self.constraints, conditions, stand_ins)
+        return DesignCriteria(self.objective, self.constraints, conditions, surrogates)
 
     def goal(self, criteria: DesignCriteria, at_start: np.ndarray) -> SearchGoal:
         """The numerical limit of each constraint, given the criteria of the starting design."""
         limits = []
         for constraint, start in zip(self.constraints, at_start[1:], strict=True):
-            if constraint in criteria.stand_ins:
-                limits.append(criteria.stand_ins[constraint].least)
+            if constraint in criteria.surrogates:
+                limits.append(criteria.surrogates[constraint].least)
             else:
                 limits.append(start if constraint.limit is None else constraint.limit)
         signs = np.array([constraint.sign for constraint in self.constraints])

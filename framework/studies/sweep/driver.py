@@ -47,7 +47,9 @@ class WorkerOptions(NamedTuple):
             raise CaseError(given[1], f"conflicts with {given[0]}. Give one of them.")
         min_workers = 1 if self.cluster else 0
         if self.workers is not None and not min_workers <= self.workers <= _MAX_WORKERS:
-            raise CaseError("--workers", f"must be from 1 to {_MAX_WORKERS:,}, not {self.workers}.")
+            raise CaseError(
+                "--workers", f"must be from {min_workers} to {_MAX_WORKERS:,}, not {self.workers}."
+            )
         if self.workers is not None and self.scheduler:
             raise CaseError("--workers", "conflicts with --scheduler, which has its own. Drop it.")
         if self.shard and not (0 <= self.shard[0] <= self.shard[1] and self.shard[1] > 0):

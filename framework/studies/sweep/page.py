@@ -27,7 +27,7 @@ def render(results: SweepResults) -> str:
         sections = {key: list(_pictures(results, key)) for key in selection.shown(results)}
     notes = tuple(result_tables.outcome(results))
     head = Results(f"{manifest['name']}: sweep", manifest["case"], {}, {}, notes)
-    return page.laid_out(head, list(result_tables.tables(results, 0)), sections)
+    return page.fill_template(head, list(result_tables.tables(results, 0)), sections)
 
 
 def _pictures(results: SweepResults, key: str) -> Iterator[Picture]:

@@ -42,7 +42,7 @@ def _solve(sweep_case: SweepCase, number: int, settings: dict[str, Any]) -> Poin
     """Sets one point's keys on the case, and runs the sweep's study on it."""
     from heliant.casefile.validation import validate
     from heliant.engine.model import Model
-    from heliant.numerics.compiled import make_room
+    from heliant.numerics.compiled import free_compiled_code
     from heliant.studies.study import study_of
 
     start = time.perf_counter()
@@ -63,7 +63,7 @@ def _solve(sweep_case: SweepCase, number: int, settings: dict[str, Any]) -> Poin
         record["error"] = str(error)
     except Exception as error:  # one point's fault must not end the others
         record["error"] = f"{type(error).__name__}: {error}"
-    make_room()  # so that compiled code does not pile up over a long sweep
+    free_compiled_code()  # so that compiled code does not pile up over a long sweep
     return record | {"seconds": time.perf_counter() - start}
 
 

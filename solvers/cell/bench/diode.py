@@ -77,9 +77,9 @@ class SeriesResistance(_SingleDiodeMethod):
         )
         if len({curve.celsius for curve in curves}) > 1:
             raise CaseError("file", "has curves at several temperatures. Keep one, or use fit.")
-        curve = max(curves, key=MeasuredCurve.at_zero)
+        curve = max(curves, key=MeasuredCurve.short_circuit_current)
         is_dark = self._is_dark(curve)
-        isc = 0.0 if is_dark else curve.at_zero()
+        isc = 0.0 if is_dark else curve.short_circuit_current()
         diode_current = isc - curve.current
         least = diode_current.max() / 10**_DARK_DECADES if is_dark else _LEAST_FORWARD * isc
         used = diode_current > least
@@ -131,7 +131,7 @@ def _resistance_between_lights(curves: list[MeasuredCurve]) -> float:
     Where every curve is the same current below its Isc, the junctions are at one voltage. So the
     terminal voltages there fall with Isc by Rs. That current is half of the least Isc.
     """
-    iscs = np.array([curve.at_zero() for curve in curves])
+    iscs = np.array([curve.short_circuit_current() for curve in curves])
     diode_current = iscs.min() / 2
     voltages = [
         np.interp(diode_current - isc, np.maximum.accumulate(-curve.current), curve.voltage)

@@ -36,7 +36,7 @@ _Eqe = Annotated[MeasuredEqe, BeforeValidator(_as_table)]
 _Spectrum = Annotated[MeasuredSpectrum, BeforeValidator(_as_table)]
 
 
-class Mismatch(Method):
+class SpectralMismatch(Method):
     """The spectral mismatch factor of a subcell, against a reference cell, under a simulator."""
 
     device: _Eqe
@@ -55,7 +55,7 @@ class Mismatch(Method):
         """
         wavelength = (EDGES[1:] + EDGES[:-1]) / 2
         eqes = [np.interp(wavelength, *eqe.curve(), 0, 0) for eqe in (self.device, self.reference)]
-        spectra = np.array([atmosphere.on_edges(s) for s in (self.simulator, self.standard)])
+        spectra = np.array([atmosphere.rebinned(s) for s in (self.simulator, self.standard)])
         currents = (np.array(eqes) * wavelength) @ spectra.T  # [cell, spectrum]
         if not currents.all():
             raise CaseError("simulator", "gives one of the cells no current. Check the files.")

@@ -61,7 +61,7 @@ class MeasuredCurve(NamedTuple):
     celsius: float | None = None
     clipped: int = 0  # points that were dropped, as the source was at its limit
 
-    def at_zero(self) -> float:
+    def short_circuit_current(self) -> float:
         """The short-circuit current in A, from a line through the points nearest to 0 V."""
         near = np.abs(self.voltage) <= max(
             _ISC_SPAN * self.voltage[-1], np.sort(abs(self.voltage))[1]
@@ -131,7 +131,7 @@ def currents(reader: TableReader, column: int, unit: CurrentUnit | None) -> tupl
     given = units.CURRENT[units.key_of(unit)] if unit else None
     chosen, basis = reader.unit(column, CURRENT, given, _AMPERE)
     if basis == "assumed":
-        if headers.fit_of(reader.labels[column], _DENSITY):
+        if headers.match_of(reader.labels[column], _DENSITY):
             problem = f"is needed, as {reader.title(column)} in {reader.name} states no unit."
             raise CaseError("current_unit", f'{problem} Give "ma_cm2" or "a_cm2".')
         reader.warnings.append(
@@ -156,7 +156,7 @@ def _likeliest_columns(reader: TableReader, dark: bool) -> tuple[int, int]:
     voltage_columns, current_columns = reader.columns_of(VOLTAGE), reader.columns_of(CURRENT)
     # A header such as "Current at 1 V" goes to the quantity that it names more surely.
     for column in set(voltage_columns) & set(current_columns):
-        as_volts, as_amps = (headers.fit_of(reader.labels[column], q) for q in (VOLTAGE, CURRENT))
+        as_volts, as_amps = (headers.match_of(reader.labels[column], q) for q in (VOLTAGE, CURRENT))
         if as_volts > as_amps:
             current_columns.remove(column)
         else:

@@ -20,12 +20,18 @@ from heliant.core.records import ModuleCurve
 from heliant.engine.chain import Chain
 from heliant.engine.model import Model
 from heliant.errors import CaseError
-from heliant.numerics.spline import Spline
+from heliant.numerics.spline import IvSpline
 from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import Columns, CurrentUnit, MeasuredCurve
 from heliant.solvers.cell.measured.probing import POINTS, area_cm2, cell_of, probe
-from heliant.studies.fit.measurement import Indoors, Series, Trial, exposed, records_of
+from heliant.studies.fit.measurement import (
+    IndoorMeasurement,
+    Series,
+    Trial,
+    in_laboratory,
+    records_of,
+)
 
 # A dark curve cannot deliver current in forward bias, so any that it shows is noise. The floor is
 # this many times that, and at least a share of the largest current.
@@ -34,7 +40,7 @@ _LEAST_FLOOR_SHARE = 1e-7
 _LEAST_DELIVERED_SHARE = 0.02  # of the largest current, below which a curve seems to be dark
 
 
-class MeasuredLightCurve(Indoors):
+class MeasuredLightCurve(IndoorMeasurement):
     """A measured I-V curve of a cell or a module under light, or several in one file."""
 
     is_dark: ClassVar[bool] = False
@@ -70,7 +76,7 @@ class MeasuredLightCurve(Indoors):
             suns = 0.0
         is_dark = suns == 0
         celsius = self.temperature_c if curve.celsius is None else curve.celsius
-        model, light = exposed(model, suns, celsius)
+        model, light = in_laboratory(model, suns, celsius)
         has_module = "module" in model.case.chain
         if self.of == "module" and not has_module:
             raise CaseError("of", "needs a light curve with no suns, and a module in the chain.")
@@ -136,7 +142,7 @@ def _cell_current(
 @jax.jit
 def _interpolated_current(voltage: Array, knots: Array, current: Array, slope: Array) -> Array:
     """Interpolate by a Hermite spline in asinh(current), in which a diode is nearly straight."""
-    return jnp.sinh(Spline(knots, jnp.arcsinh(current), slope / jnp.hypot(1, current))(voltage))
+    return jnp.sinh(IvSpline(knots, jnp.arcsinh(current), slope / jnp.hypot(1, current))(voltage))
 
 
 def _module_current(voltage: np.ndarray, chain: Chain, case: Case) -> Array:

@@ -14,7 +14,13 @@ from heliant.core.units import CM2, MM
 from heliant.engine.model import Model
 from heliant.errors import CaseError
 from heliant.results.readings import FileReading
-from heliant.studies.fit.measurement import Indoors, Series, Trial, exposed, results_of
+from heliant.studies.fit.measurement import (
+    IndoorMeasurement,
+    Series,
+    Trial,
+    in_laboratory,
+    results_of,
+)
 from heliant.system import plugins
 
 _CONDITIONS = {
@@ -49,7 +55,7 @@ class _SheetColumns(NamedTuple):
     reading: FileReading
 
 
-class DataSheet(Indoors):
+class DataSheet(IndoorMeasurement):
     """A table of figures such as Isc and Voc. Columns may also be headed by keys and results."""
 
     def file_reading(self) -> FileReading:
@@ -72,7 +78,7 @@ class DataSheet(Indoors):
             given = {k: float(x[row]) for k, x in conditions.items() if not np.isnan(x[row])}
             suns = given.pop("suns", self.suns)
             celsius = given.get("conditions.cell_temperature_c", self.temperature_c)
-            exposed_model, light = exposed(model.with_keys(given), suns, celsius)
+            exposed_model, light = in_laboratory(model.with_keys(given), suns, celsius)
             values = {
                 key if "." in key else f"{stage}.{key}": float(column[row])
                 for key, column in figures.items()

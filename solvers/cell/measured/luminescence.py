@@ -21,7 +21,7 @@ from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import CURRENT, VOLTAGE, CurrentUnit
 from heliant.solvers.cell.measured.probing import POINTS, ProbedCurve, area_cm2, cell_of, probe
-from heliant.studies.fit.measurement import Measurement, Series, Trial, exposed
+from heliant.studies.fit.measurement import Measurement, Series, Trial, in_laboratory
 
 _MARGIN = 0.1  # V for each subcell, by which the probe goes beyond the measurement
 
@@ -29,7 +29,7 @@ _MARGIN = 0.1  # V for each subcell, by which the probe goes beyond the measurem
 _USUAL_NOISE = 3e-4  # relative, in voltage, which is 1 % in current
 
 
-class Luminescence(Measurement):
+class MeasuredLuminescence(Measurement):
     """Each subcell's voltage against the injected current, from electroluminescence."""
 
     temperature_c: Celsius | None = None
@@ -80,7 +80,7 @@ class Luminescence(Measurement):
         total = voltage.sum(axis=1)
         lowest, highest = total[0] - count * _MARGIN, total[-1] + count * _MARGIN * 2
         knots = np.linspace(max(lowest, highest / 10), highest, POINTS)
-        model, light = exposed(model, 0.0, self.temperature_c)
+        model, light = in_laboratory(model, 0.0, self.temperature_c)
         trial = Trial(model, partial(_subcell_voltages, current, knots), voltage.size, light)
         measured = voltage.T.ravel()
         return [

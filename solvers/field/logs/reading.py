@@ -147,7 +147,7 @@ def _table(log: Log) -> LongTable:
 
     def is_header(cells: list[str]) -> bool:
         if dni is None:
-            return any(headers.fit_of(cell, _QUANTITIES["dni"]) for cell in cells)
+            return any(headers.match_of(cell, _QUANTITIES["dni"]) for cell in cells)
         return dni.lower() in (cell.lower() for cell in cells)
 
     sheet = rows.sheet_of(log.file, long.fitness(is_header))

@@ -54,11 +54,11 @@ class SinkShape(NamedTuple):
 
     def is_metal(self, centres: Sequence[np.ndarray]) -> np.ndarray:
         """Whether each cell of a mesh is metal, given the cells' centres along x, y and z."""
-        return voxels.filled(self.triangles, centres)
+        return voxels.cells_inside(self.triangles, centres)
 
     def is_within_envelope(self, centres: Sequence[np.ndarray]) -> np.ndarray:
         """Whether each cell of a mesh is metal, or lies in a sealed cavity."""
-        return voxels.filled(self.envelope, centres)
+        return voxels.cells_inside(self.envelope, centres)
 
 
 @lru_cache(maxsize=8)
@@ -67,14 +67,14 @@ def read_shape(
 ) -> SinkShape:
     """Read a closed solid, turn it into place, and measure it."""
     metres = mesh_files.METRES[units]
-    triangles = _oriented(mesh_files.closed(file), mounting_face, quarter_turn) * metres
+    triangles = _oriented(mesh_files.solid_triangles(file), mounting_face, quarter_turn) * metres
     envelope = _oriented(mesh_files.envelope(file), mounting_face, quarter_turn) * metres
     corner = triangles.min(axis=(0, 1))
     triangles, envelope = triangles - corner, envelope - corner
     if not _MIN_SIZE < triangles.max() < _MAX_SIZE:
         problem = f"makes {Path(file).name} {triangles.max() / MM:.4g} mm across."
         raise CaseError("units", f"{problem} Give the unit that the file was drawn in.")
-    planes = [voxels.planes(triangles, axis) for axis in range(3)]
+    planes = [voxels.flat_face_positions(triangles, axis) for axis in range(3)]
     stepped_area = np.abs(voxels.area_vectors(envelope)).sum()
     shape = SinkShape(triangles, envelope, planes, _largest_cell(triangles), stepped_area)
     return _with_inner_surface(shape)
@@ -117,7 +117,7 @@ def _with_inner_surface(shape: SinkShape) -> SinkShape:
     x, y, z = shape.spans()
     lines = boxes.mesh([Solid(SINK, (x, y, z), None, shape.largest_cell)], _VIEW_REFINEMENT).lines
     occupied = shape.is_within_envelope([(line[1:] + line[:-1]) / 2 for line in lines])
-    stepped_area, stepped_view = voxels.hollows(occupied, lines)
+    stepped_area, stepped_view = voxels.inner_area_and_view_factor(occupied, lines)
     if not stepped_area:
         return shape
     triangles, size = shape.envelope, shape.size

@@ -14,7 +14,7 @@ from heliant.core.config import Positive, Relaxable
 from heliant.core.tree import Number
 from heliant.core.units import MM
 from heliant.errors import CaseError
-from heliant.geometry.boxes import OFF_THE_GRID, Solid, below, spans
+from heliant.geometry.boxes import FACE_NUDGE, Solid, below, spans
 from heliant.solvers.thermal import radiation
 from heliant.solvers.thermal.open_air import AirFilm
 from heliant.solvers.thermal.sinks.air_cooled import CELLS_ALONG_FIN, InnerSurface
@@ -47,7 +47,7 @@ class PlateFins(FlatPlate):
     def solids(self, top: Number, structure: Hashable) -> tuple[Solid, ...]:
         assert isinstance(structure, int)
         # An optimiser may try a fractional count. The meshed fins then hold that much metal.
-        thickness = self.fin_thickness_mm * MM * self.fins / structure * OFF_THE_GRID
+        thickness = self.fin_thickness_mm * MM * self.fins / structure * FACE_NUDGE
         centres = (self.width_mm * MM - thickness) * np.linspace(-0.5, 0.5, structure)
         (base,) = super().solids(top, None)
         height = self.fin_height_mm * MM

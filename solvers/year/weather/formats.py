@@ -101,7 +101,7 @@ def _is_header(cells: list[str]) -> bool:
     if _is_epw(cells):
         return True
     is_short = [len(cell) < 80 for cell in cells]
-    return all(is_short) and any(headers.fit_of(cell, QUANTITIES["dni"]) for cell in cells)
+    return all(is_short) and any(headers.match_of(cell, QUANTITIES["dni"]) for cell in cells)
 
 
 def _is_epw(cells: list[str]) -> bool:

@@ -12,8 +12,8 @@ import pytest
 from saved_forms import save
 
 from heliant.core.conditions import Conditions
-from heliant.materials.measured import FileMaterial
 from heliant.materials.measured_eqe import MeasuredEqe
+from heliant.materials.measured_index import FileMaterial
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.year.settings import Weather
 from heliant.solvers.year.weather import record

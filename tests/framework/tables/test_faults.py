@@ -7,8 +7,8 @@ import heliant
 from heliant.core import tables
 from heliant.core.tables import headers, units
 from heliant.materials import atmosphere
-from heliant.materials.measured import FileMaterial
 from heliant.materials.measured_eqe import MeasuredEqe
+from heliant.materials.measured_index import FileMaterial
 from heliant.materials.measured_spectrum import MeasuredSpectrum
 from heliant.materials.sunshapes import Tabulated
 from heliant.solvers.cell.measured import curve_files
@@ -51,7 +51,7 @@ def notes(reading):
     ],
 )
 def test_a_header_is_matched_by_whole_words(header, is_current):
-    assert bool(headers.fit_of(header, curve_files.CURRENT)) == is_current
+    assert bool(headers.match_of(header, curve_files.CURRENT)) == is_current
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_spectrum_is_the_same_in_any_variable(saved, header, of_planck):
     power = 1e15 / nm**5 / np.expm1(1.438777e7 / (5800 * nm))
 
     def shares(text):
-        return atmosphere.on_edges(MeasuredSpectrum(type="file", file=saved(text)))
+        return atmosphere.rebinned(MeasuredSpectrum(type="file", file=saved(text)))
 
     expected = shares(f"nm,irradiance\n{lines(nm, power)}")
     assert shares(f"{header}\n{lines(*of_planck(nm, power))}") == pytest.approx(expected, rel=1e-3)

@@ -184,12 +184,12 @@ def test_plain_least_squares_on_the_m300_log():
 
 
 def test_a_spectrum_takes_the_haze_and_the_water_that_its_ratios_imply():
-    true = atmosphere.shares_of(Atmosphere(np.array([1.2, 3]), 0.3, water_cm=2.0).direct())
+    true = atmosphere.normalised(Atmosphere(np.array([1.2, 3]), 0.3, water_cm=2.0).direct())
     cells = atmosphere.component_cells()
     currents = (
-        true @ cells.T / (cells @ atmosphere.on_edges(atmosphere.ReferenceDirect(type="am1.5d")))
+        true @ cells.T / (cells @ atmosphere.rebinned(atmosphere.ReferenceDirect(type="am1.5d")))
     )
-    adjusted = atmosphere.with_ratios(
+    adjusted = atmosphere.matched_to_smr(
         Atmosphere(np.array([1.2, 3])), list((currents[:, :-1] / currents[:, 1:]).T)
     )
     assert adjusted @ cells.T == pytest.approx(true @ cells.T, rel=0.005)

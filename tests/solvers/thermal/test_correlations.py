@@ -81,7 +81,7 @@ def test_the_view_out_of_a_channel_agrees_with_traced_rays():
     metal = np.ones((3, 1, 2), bool)
     metal[1, 0, 0] = False
     lines = [np.array(edges, float) for edges in ([0, 1, 9, 10], [0, 60], [0, 30, 34])]
-    area, view = voxels.hollows(metal, lines)
+    area, view = voxels.inner_area_and_view_factor(metal, lines)
     assert area == 68 * 60
     assert radiation.channel_view_factor(8, 30, 60) == pytest.approx(view, rel=0.02)
 

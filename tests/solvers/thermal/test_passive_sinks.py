@@ -70,7 +70,9 @@ def test_the_view_out_of_a_bank_of_pins_agrees_with_traced_rays():
     edges = [0, *(np.arange(5, 60, 10)[:, None] + [-np.pi / 2, np.pi / 2]).ravel(), 60]
     metal = np.ones((13, 13, 2), bool)
     metal[::2, :, 0] = metal[:, ::2, 0] = False
-    area, view = voxels.hollows(metal, [np.array(edges), np.array(edges), np.array([0, 30, 34.0])])
+    area, view = voxels.inner_area_and_view_factor(
+        metal, [np.array(edges), np.array(edges), np.array([0, 30, 34.0])]
+    )
     assert 1e6 * inside.area * inside.view_factor == pytest.approx(area * view, rel=0.1)
 
 

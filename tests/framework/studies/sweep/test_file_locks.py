@@ -19,10 +19,10 @@ NO_FLOCK = """
 int flock(int file, int operation) { errno = ENOLCK; return -1; }
 """
 WRITE_AND_READ = """
-import h5py, heliant, heliant.output, pathlib, pytest
+import h5py, heliant, heliant.report.result_folder, pathlib, pytest
 with pytest.raises(OSError, match="lock"):
     h5py.File("plain.h5", "w")
-heliant.output.save(heliant.load("stored"), pathlib.Path("copy"), report=False)
+heliant.report.result_folder.save(heliant.load("stored"), pathlib.Path("copy"), report=False)
 assert heliant.load("copy").summary == heliant.load("stored").summary
 assert list(heliant.merge("stored/sweep", report=False)["module.series"]) == [1, 2]
 """

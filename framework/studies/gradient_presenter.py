@@ -1,12 +1,9 @@
-"""The tables and plots of a gradient, and of the bench methods."""
+"""The table of a gradient, and the meanings of its results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from heliant.results.lines import with_error
 from heliant.results.presenter import (
-    Columns,
-    Picture,
-    Presenter,
     ResultKey,
     ResultTable,
     StudyPresenter,
@@ -51,22 +48,3 @@ class GradientPresenter(StudyPresenter):
         ]
         title = f"{study['of']} = {results['value']:.6g}"
         yield ResultTable(title, ("Key", "Derivative", "% per %"), rows)
-
-
-class BenchPresenter(Presenter):
-    """Shows a bench measurement beside the line or the model that was fitted to it."""
-
-    file_names = ("bench.csv",)
-
-    def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
-        from heliant.studies import comparison_plots
-
-        yield "Measured and modelled", comparison_plots.comparisons(self.results)
-
-    def csv_files(self) -> Iterator[tuple[str, Columns]]:
-        if (first := self.results.records.get("comparison_0")) is not None:
-            x_label, y_label = first.labels
-            yield (
-                "bench.csv",
-                {x_label: first.x, y_label: first.modelled, "measured": first.measured},
-            )
