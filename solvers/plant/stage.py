@@ -6,6 +6,7 @@ reference yield, which is the direct irradiation over 1 kW/m².
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import get_args
 
@@ -47,6 +48,11 @@ class PlantStage(StageWithKinks):
     reads = ("plant",)
     needs = ModuleYear, ModuleMakeup, ModuleCurve
     gives = Delivery, PlantSteps
+
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        plant = case.section("plant", Plant)
+        if plant.land_per_m2_year and min(plant.trackers) == 1:
+            yield "The rent is for the land between the trackers, so a single row of them pays none."
 
     def gradient_warning(self, path: str) -> str | None:
         if not path.startswith(("plant.pitch_m", "plant.tracker_m")):
@@ -137,5 +143,6 @@ def _summary(
         # The land is the rectangle between the four corner trackers, shared among them all.
         land_m2 = math.prod(n - 1 for n in plant.trackers) / trackers * math.prod(plant.pitch_m)
         sales = plant.price_per_kwh * final_yield * tracker_kw
-        summary["profit_per_tracker"] = sales - plant.land_per_m2_year * land_m2
+        years = jnp.minimum(daylight.days / 365, 1)  # the sales may be for part of one
+        summary["profit_per_tracker"] = sales - plant.land_per_m2_year * land_m2 * years
     return summary

@@ -14,7 +14,7 @@ from heliant.core.conditions import Conditions
 from heliant.core.maps import Edges, average_onto, bin_areas, shares_within
 from heliant.core.records import CellHeat, SpillMap
 from heliant.core.tree import Number, Tree
-from heliant.core.units import MM
+from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.geometry.boxes import Solid
 from heliant.materials.substances import SUBSTANCES, Substance
 from heliant.solvers.thermal.boundaries import CooledBoundary
@@ -22,6 +22,7 @@ from heliant.solvers.thermal.conduction import HeatBalance, VolumeProperties
 from heliant.solvers.thermal.coolant import CoolantStream
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.settings import Thermal, Void
+from heliant.solvers.thermal.sinks.cooling import FixedCoefficient
 from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
 
 # A round void is laid on the mesh as 16 strips, two to each cell across it. These are in radii.
@@ -108,6 +109,8 @@ class ThermalReceiver(Tree):
                 sink, self.conditions, volumes.sink, area, resistance, jnp.zeros(())
             )
             stream, ambient = None, self.conditions.air_temperature()
+            if isinstance(sink, FixedCoefficient) and sink.temperature_c is not None:
+                ambient = sink.temperature_c + ZERO_CELSIUS
         return HeatBalance.of(volumes, properties, source, boundaries, stream, ambient)
 
     def per_volume(self, per_solid: Sequence[Number | tuple[Number, ...]]) -> Array:

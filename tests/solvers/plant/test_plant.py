@@ -156,3 +156,9 @@ def test_the_inverter_has_its_published_efficiencies():
 def test_trackers_that_would_collide_are_refused():
     with pytest.raises(heliant.CaseError, match="collide"):
         heliant.check("tracker-field", {"plant.pitch_m": [10, 20]})
+
+
+def test_half_a_years_sales_pay_half_a_years_rent():
+    keys = {"price_per_kwh": 0, "land_per_m2_year": 2, "trackers": (3, 3), "pitch_m": (30, 30)}
+    summary, _ = solve(clear_days(30).replace(days=182.5), **keys)
+    assert summary["profit_per_tracker"] == pytest.approx(-60 * 60 * 2 / 2 / 9)

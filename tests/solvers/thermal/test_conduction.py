@@ -165,3 +165,10 @@ def test_the_textbook_plates_shed_21_watts_at_60_degrees(h, area):
         return receiver(plate, heat=21, sink=sink, refinement=0.25)["thermal.sink_mean_c"]
 
     assert brentq(lambda a: surface(a) - 60, 0.015, 0.2, xtol=1e-5) == pytest.approx(area, abs=6e-4)
+
+
+def test_a_resistance_is_to_the_sinks_own_fluid_and_not_to_the_air():
+    sink = {"type": "fixed_coefficient", "h_w_m2_k": 1e4, "temperature_c": 60}
+    results = receiver(layer("cell", 10, 0.2, 50), heat=10, sink=sink)
+    assert results["thermal.sink.surface_resistance_k_w"] == pytest.approx(1 / (1e4 * 1e-4))
+    assert results["thermal.resistance_k_w"] == pytest.approx(1 + 0.2e-3 / (50 * 1e-4))
