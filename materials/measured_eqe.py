@@ -97,6 +97,11 @@ class MeasuredEqe(Eqe):
         wavelength, eqe, _ = _read(self.file, self.column, self.unit, self.wavelength_unit)
         return wavelength, eqe
 
+    def scaled_curve(self) -> tuple[np.ndarray, np.ndarray]:
+        """The file's rising wavelengths in metres, and its EQE at them times `scale`."""
+        wavelength, eqe = self.curve()
+        return wavelength, self.scale * eqe
+
     def file_reading(self) -> FileReading:
         return _read(self.file, self.column, self.unit, self.wavelength_unit)[2]
 

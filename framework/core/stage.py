@@ -51,7 +51,7 @@ class Stage(ABC):
     more, such as taking part in a loop, also subclasses a role from `heliant.core.stage_roles`.
     """
 
-    reads: ClassVar[tuple[str, ...]] = ()  # sections that the case must have, or default
+    reads: ClassVar[tuple[str, ...]] = ()  # sections that it needs; a missing one gets its defaults
     ignores: ClassVar[tuple[str, ...]] = ()  # sections that it never reads
     needs: tuple[type[Record], ...] = ()  # from earlier stages
     gives: tuple[type[Record], ...] = ()  # to later stages
@@ -70,6 +70,6 @@ class Stage(ABC):
 
     @classmethod
     def cache_key(cls, tables: dict[str, Any]) -> object:
-        """The case's tables that the stage may read. A sweep reuses it while they stay the same."""
+        """The case's tables that the stage may read. It is reused while they stay the same."""
         unread = {*cls.ignores, *_DOWNSTREAM} - set(cls.reads)
         return {name: table for name, table in tables.items() if name not in unread}

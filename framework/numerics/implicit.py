@@ -4,8 +4,8 @@ If a solution x keeps a residual R(x, p) at zero as the parameters p change, the
 
     dx/dp = −(∂R/∂x)⁻¹ ∂R/∂p.
 
-That needs only the solution, and not the steps that led to it. So each function here returns its
-solution unchanged, with this rule attached. x and p may be any pytrees, in any units.
+That needs only the solution, and not the steps that led to it. So each `implicit` function returns
+its solution unchanged, with this rule attached. x and p may be any pytrees, in any units.
 """
 
 from collections.abc import Callable
@@ -87,8 +87,9 @@ def implicit_fixed_point(advance: Callable[[X, P], X], solution: X, parameters: 
 
         λ = g + Aᵀg + (Aᵀ)²g + …,  with  A = ∂G/∂x,
 
-    and the gradient by p is (∂G/∂p)ᵀ λ. The series converges if G is a contraction. The gradient
-    is NaN if it does not.
+    and the gradient by p is (∂G/∂p)ᵀ λ. The series converges if G is a contraction. It is summed
+    until a term is under 1e-4 of the sum. The gradient is NaN if that takes over 200 terms, as when
+    they shrink by less than about 3 % each.
     """
     # Only the traced parameters are differentiated. The others stay concrete.
     leaves, structure = jax.tree.flatten(parameters)

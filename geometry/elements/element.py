@@ -32,7 +32,7 @@ FRONT, BACK, BOTH = 1, -1, 2  # the sides of a face. Its normal points to the fr
 
 # For each (case key, message), whether the shape is impossible for that reason.
 Problems = Mapping[tuple[str, str], Array | bool]
-Wavelength = Annotated[Real, Field(ge=200, le=5000)]
+Wavelength = Annotated[Real, Field(ge=200, le=5000)]  # nm
 _Tilt = Annotated[Real, Field(ge=-180, le=180)]
 _AngularError = Annotated[NonNegative, Field(le=200), Plausible(0.02, None, "Is it in radians?")]
 
@@ -102,7 +102,8 @@ class Element(Plugin):
     """The kind of element, such as "fresnel_lens", "pyramid" or "parabolic_dish"."""
     z_mm: Real = 0.0
     """The element's height on the optical axis, which points to the sun, in mm. It is the underside
-    of a secondary, the vertex of a mirror, or the origin of a mesh.
+    of a secondary, or of its encapsulant if it has one, the vertex of a mirror, or the origin of a
+    mesh.
     """
     shift_mm: tuple[Real, Real, Real] | None = None
     """The displacement of the whole element along x, y and z, in mm."""

@@ -14,8 +14,8 @@ from heliant.geometry.forms import Form, Trough, Wall
 class VTrough(SweptFunnel):
     """A V-trough along y: two flat mirrors, or the solid wedge between them.
 
-    Each wall leans from the axis by ψ, where tan ψ = (entry width − exit width) / (2 height). Each
-    reflection turns a ray 2ψ farther from the axis.
+    Each wall leans from the axis by ψ, where tan ψ = (entry width − exit width) / (2 height). Seen
+    along y, each reflection turns a ray 2ψ farther from the axis.
     """
 
     entry_width_mm: Positive

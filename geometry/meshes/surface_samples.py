@@ -1,4 +1,7 @@
-"""Points spread over a surface, to test by sampling what lies in front of it."""
+"""Points spread over a surface, to test by sampling what lies in front of it.
+
+Lengths are in the mesh file's own units.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +23,11 @@ class SurfaceSamples(NamedTuple):
 
     @classmethod
     def on(cls, triangles: np.ndarray, count: int) -> "SurfaceSamples":
-        """About `count` points by area, with at least one on each triangle, however small."""
+        """At least `count` points, spread by area over `triangles` [triangle, corner, xyz].
+
+        Each triangle with any area gets one or more. Of over 100,000 triangles, a random 100,000
+        stand for all.
+        """
         random = np.random.default_rng(0)
         if len(triangles) > _MAX_TRIANGLES:
             triangles = triangles[random.choice(len(triangles), _MAX_TRIANGLES, replace=False)]

@@ -1,8 +1,9 @@
 """The `cell` stage: from maps of light and temperature to an I-V curve and a map of heat.
 
-It builds the network (`illumination`), solves Voc and the maximum power point (`key_points`), and
-sweeps the curve (`sweep`). Within the thermal loop it skips the sweep. Units are SI, with
-temperatures in K.
+It builds the cell's distributed network of two-diode elements (`illumination`), which Newton's
+method solves (`newton`). It finds Voc and the maximum power point (`key_points`), and sweeps the
+curve (`sweep`). Within the thermal loop it sweeps only a coarse draft, and only if the module asks
+for one. Units are SI, with temperatures in K, unless a name gives another unit.
 """
 
 import jax

@@ -3,10 +3,12 @@
 Differentiating each ray misses the light that crosses an edge, which is most of the answer. So the
 backward pass first gives the adjoint weight of each tally. The same rays are then traced with a key
 a little lower and a little higher, and only their weights are added up. This is a central finite
-difference with common random numbers. One budget of rays is shared among the keys.
+difference with common random numbers. One budget of rays is shared among the keys. At a limit of a
+key's range, the difference is one-sided.
 
 A step must move enough light to rise above the noise, and little enough to stay linear. Short pilot
-traces find the step that shifts the ends of the rays by a fixed chi-squared distance.
+traces find the step that shifts the ends of the rays by a fixed chi-squared distance. A ray ends in
+a loss channel, or in a coarse bin of the target.
 
 The scheme and its constants are our own. It is checked against differences of whole runs for every
 element, in tests/solvers/optics/test_every_element.py, and against an absorbing slab's closed form.

@@ -52,7 +52,7 @@ class PlantStage(StageWithKinks):
     def input_warnings(self, case: Case) -> Iterator[str]:
         plant = case.section("plant", Plant)
         if plant.land_per_m2_year and min(plant.trackers) == 1:
-            yield "The rent is for the land between the trackers, so a single row of them pays none."
+            yield "The rent is for the land between the trackers, so a single row pays none."
 
     def gradient_warning(self, path: str) -> str | None:
         if not path.startswith(("plant.pitch_m", "plant.tracker_m")):

@@ -8,6 +8,8 @@ from heliant.results import StoredRecord, csv_export
 from heliant.results.lines import ResultLine
 from heliant.results.presenter import Columns, Picture, Presenter, ResultKey
 
+_PERIOD = "Several years of weather give the mean year, and a shorter record its own total."
+
 
 class YearPresenter(Presenter):
     """Shows the yield and its losses, as far as the plant's meter if there is a plant."""
@@ -16,14 +18,23 @@ class YearPresenter(Presenter):
         ResultKey(
             "year.dni_kwh_m2",
             "The direct normal irradiation in kWh/m², which is also the reference yield in "
-            "kWh/kWp.",
+            f"kWh/kWp. {_PERIOD}",
             "Direct irradiation",
         ),
-        ResultKey("year.rated_w", "The module's power at CSTC, in W.", "Rating at CSTC"),
-        ResultKey("year.energy_kwh", "One unshaded module's energy at the grid, in kWh.", "Energy"),
+        ResultKey(
+            "year.rated_w",
+            "The module's power at concentrator standard test conditions (CSTC: 1000 W/m², AM1.5D, "
+            "cells at 25 °C), in W.",
+            "Rating at CSTC",
+        ),
+        ResultKey(
+            "year.energy_kwh",
+            f"One unshaded module's energy at the grid, in kWh. {_PERIOD}",
+            "Energy",
+        ),
         ResultKey(
             "year.yield_kwh_per_kwp",
-            "The energy at the grid over the rating at CSTC, in kWh/kWp.",
+            f"The energy at the grid over the rating at CSTC, in kWh/kWp. {_PERIOD}",
             "Yield",
         ),
         ResultKey(
@@ -61,12 +72,14 @@ class YearPresenter(Presenter):
         ),
         ResultKey(
             "year.check.worst_error",
-            "The reduced model's largest error in any checked hour, as a share of the mean power.",
+            "The reduced model's excess over the full chain, with its sign, in the checked hour "
+            "where they differ most, as a share of the mean power.",
             "Off the full chain, at worst",
         ),
         ResultKey("year.check.hours", "The number of steps that were solved with the full chain."),
         ResultKey(
-            "year.dc_yield_kwh_per_kwp", "The yield before the wiring and the inverter, in kWh/kWp."
+            "year.dc_yield_kwh_per_kwp",
+            f"The yield before the wiring and the inverter, in kWh/kWp. {_PERIOD}",
         ),
         ResultKey(
             "year.efficiency",
@@ -78,7 +91,8 @@ class YearPresenter(Presenter):
         ),
         ResultKey(
             "year.smr",
-            "The spectral matching ratio of the top two subcells, as a mean weighted by the DNI.",
+            "The spectral matching ratio: the top subcell's photocurrent over the second's, "
+            "relative to AM1.5D and with no optics, as a mean weighted by the DNI.",
         ),
         ResultKey(
             "year.average_photon_energy_ev",

@@ -1,7 +1,8 @@
 """Corrections to measurements of a cell's spectral response.
 
 They are the spectral mismatch factor of a solar simulator, and the removal of the artefact in a
-shunted subcell's EQE. Wavelengths are in m, and EQEs are fractions.
+shunted subcell's EQE. Files may be in any unit that `MeasuredEqe` reads. Once they are read,
+wavelengths are in m and EQEs are fractions.
 """
 
 from typing import Annotated, Any
@@ -44,7 +45,9 @@ class SpectralMismatch(Method):
     reference: _Eqe
     """The file of the reference cell's EQE, or a table with its column and units too."""
     simulator: _Spectrum
-    """The file of the simulator's spectral irradiance, on any scale."""
+    """The file of the simulator's spectral irradiance, on any scale. Beyond the file's ends,
+    AM1.5D continues it.
+    """
     standard: Spectrum = ReferenceDirect(type="am1.5d")
     """The standard spectrum that the measurement is corrected to. By default it is AM1.5D."""
 
@@ -52,6 +55,7 @@ class SpectralMismatch(Method):
         """The factor M is Jsimulator / Jstandard of the device, over that of the reference cell.
 
         Each J is ∫ EQE(λ) λ E(λ) dλ, for the spectral irradiance E. Constant factors cancel.
+        This is the factor of IEC 60904-7. Divide the device's measured current by M.
         """
         wavelength = (EDGES[1:] + EDGES[:-1]) / 2
         eqes = [np.interp(wavelength, *eqe.curve(), 0, 0) for eqe in (self.device, self.reference)]
@@ -72,10 +76,15 @@ class EqeArtefact(Method):
     """The file of the EQE of the subcell above it, or a table with its column and units too."""
 
     def find(self) -> Finding:
-        """Solve measured = (1 − a) true + a above, with a as the median ratio on the plateau."""
-        wavelength, measured = self.shunted.curve()
-        above = np.interp(wavelength, *self.above.curve(), 0, 0)
-        plateau = above > _PLATEAU * self.above.curve()[1].max()
+        """Solve measured = (1 − a) true + a above, for the true EQE. The method is our own.
+
+        The share a is the median of measured / above on the plateau, where the upper subcell's EQE
+        exceeds 85 % of its peak. Negative results are set to 0.
+        """
+        wavelength, measured = self.shunted.scaled_curve()
+        above_wavelength, above_eqe = self.above.scaled_curve()
+        above = np.interp(wavelength, above_wavelength, above_eqe, 0, 0)
+        plateau = above > _PLATEAU * above_eqe.max()
         if plateau.sum() < _LEAST_PLATEAU_POINTS:
             raise CaseError("shunted", "was not measured where the subcell above it responds.")
         share = float(np.median(measured[plateau] / above[plateau]))

@@ -87,6 +87,9 @@ def test_a_shunt_s_artefact_is_taken_out_of_an_eqe(tmp_path):
     assert np.loadtxt(tmp_path / "bench.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(
         true, abs=2e-3
     )
+    halved = saved(tmp_path / "half.csv", "nm,EQE", nm, (0.75 * true + 0.25 * middle) / 2)
+    doubled = heliant.bench("eqe_artefact", shunted={"file": halved, "scale": 2}, above=above)
+    assert doubled["bench.artefact_share"] == pytest.approx(0.25, abs=1e-3)
 
 
 @pytest.mark.parametrize(
