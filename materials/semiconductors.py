@@ -38,7 +38,7 @@ class Semiconductor(NamedTuple):
     def carrier_density_ratio(self, temperature: Number) -> Array:
         """The intrinsic carrier density relative to 25 °C, from nᵢ ∝ T^1.5 exp(−Eg(T) / 2kT).
 
-        The saturation current j01 is proportional to its square, and j02 to the ratio itself.
+        For idealities of 1 and 2, the saturation current j01 goes as its square, and j02 as itself.
         """
         gap_per_kelvin = self.band_gap_at(temperature) / temperature
         exponent = (self.band_gap / REFERENCE_TEMPERATURE - gap_per_kelvin) / (2 * VOLTS_PER_KELVIN)
@@ -62,9 +62,10 @@ SEMICONDUCTORS: dict[SemiconductorName, Semiconductor] = {
 def radiative_current(gap: Number) -> Array:
     """The radiative limit of j01 at 25 °C, by Shockley and Queisser's detailed balance.
 
-        j01 = (2π q / h³c²) kT (Eg² + 2 Eg kT + 2 (kT)²) exp(−Eg / kT)
+        j01 = (2π q⁴ / h³c²) kT (Eg² + 2 Eg kT + 2 (kT)²) exp(−Eg / kT)
 
-    This integrates Planck's law above the gap, for Eg ≫ kT and emission through the front alone.
+    Eg and kT are in eV, and j01 in A/m². This integrates Planck's law above the gap, for Eg ≫ kT
+    and emission through the front alone.
     """
     kt = VOLTS_PER_KELVIN * REFERENCE_TEMPERATURE
     scale = 2 * jnp.pi * CHARGE**2 / (PLANCK * PHOTON_VOLT_METRES**2) * kt

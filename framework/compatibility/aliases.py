@@ -79,6 +79,7 @@ class _MovedModule(Loader):
         members.warn(module.__name__, "heliant.core.tables" if is_kept else self._new_name)
         new = importlib.import_module(self._new_name)
         vars(module).update(__getattr__=functools.partial(getattr, new), __dir__=new.__dir__)
+        vars(module)["__all__"] = _public_names(new)
         if hasattr(new, "__path__"):
             module.__path__ = []
 
@@ -118,8 +119,15 @@ def _add_old_names(module: ModuleType) -> None:
 
 
 def _renamed(module: ModuleType, names: Mapping[str, str], old: str) -> Any:
+    if old == "__all__":  # which `from module import *` looks for
+        return _public_names(module)
     if old not in names:
         raise AttributeError(f"module {module.__name__!r} has no attribute {old!r}")
     home, _, new = names[old].rpartition(":")
     members.warn(f"{module.__name__}.{old}", "heliant.core.tables" if "retired" in home else new)
     return getattr(importlib.import_module(home) if home else module, new)
+
+
+def _public_names(module: ModuleType) -> list[str]:
+    names = [*vars(module), *old_names.NAMES.get(module.__name__, ())]
+    return [name for name in names if not name.startswith("_")]

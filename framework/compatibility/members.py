@@ -64,6 +64,8 @@ class _Alias:
         self._cls, self._old, self._new = cls, old, new
 
     def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if self._old in getattr(instance, "__dict__", ()):
+            return vars(instance)[self._old]
         if instance is not None or self._is_method():  # libraries look through a class's attributes
             warn(f"{self._cls.__name__}.{self._old}", self._new)
         if self._is_method():
@@ -71,6 +73,9 @@ class _Alias:
         return getattr(owner, self._new, self) if instance is None else getattr(instance, self._new)
 
     def __set__(self, instance: Any, value: Any) -> None:
+        if self._is_method() and not callable(value):  # data that only shares the method's name
+            vars(instance)[self._old] = value
+            return
         warn(f"{self._cls.__name__}.{self._old}", self._new)
         setattr(instance, self._new, value)
 
@@ -82,15 +87,20 @@ class _Alias:
 def add_renamed(base: type, names: Mapping[str, str]) -> None:
     """Gives a class and all its subclasses, now and later, the old `names` of its members."""
 
+    def take_over(cls: type, old: str, member: object) -> None:
+        setattr(cls, names[old], member)
+        if not hasattr(member, "__get__"):  # a plain value, which an instance may set anew
+            setattr(cls, old, _Alias(cls, old, names[old]))
+
     def adapt(cls: type) -> None:
         for old, new in names.items():
             if old in vars(cls):  # as a plug-in for an earlier release has it
                 warn(f"Defining {cls.__name__}.{old}", new)
-                setattr(cls, new, vars(cls)[old])
+                take_over(cls, old, vars(cls)[old])
             elif any(old in vars(mixin) and not issubclass(mixin, base) for mixin in cls.__mro__):
                 member = inspect.getattr_static(cls, old)
                 if not isinstance(member, _Alias):
-                    setattr(cls, new, member)
+                    take_over(cls, old, member)
             elif cls is base or new in vars(cls):
                 setattr(cls, old, _Alias(cls, old, new))
         if dataclasses.is_dataclass(cls):

@@ -22,6 +22,9 @@ MODULES = {
     "heliant.core.loops": "heliant.numerics.loops",
     "heliant.core.host": "heliant.numerics.host",
     "heliant.geometry.sweeps": "heliant.geometry.surfaces.sweeps",
+    "heliant.solvers.cell.bench.lines": "heliant.solvers.cell.bench.linear_fit",
+    "heliant.solvers.thermal.sinks.liquid": "heliant.solvers.thermal.sinks.liquid_cooled",
+    "heliant.solvers.thermal.sinks.passive": "heliant.solvers.thermal.sinks.air_cooled",
     "heliant.core.tables.columns": "heliant.compatibility.columns",
 }
 
@@ -37,6 +40,7 @@ NAMES = {
     },
     "heliant.core.tables.times": {"stamps": f"{_RETIRED}:stamps"},
     "heliant.core.yearly": {"Harvest": "EnergyYield"},
+    "heliant.engine.chain": {"unless_failed": "heliant.engine.failures:nan_if_failed"},
     "heliant.engine.stage_cache": {"Memory": "StageCache"},
     "heliant.geometry.surfaces.sweeps": {
         "Sweep": "ProfileSweep",
@@ -45,8 +49,25 @@ NAMES = {
         "Crossed": "CrossedSweep",
     },
     "heliant.materials.eqe": {"Box": "BoxEqe", "Layer": "LayerEqe", "Situation": "StackPosition"},
+    "heliant.numerics.implicit": {"falling_roots": "bisect_roots"},
+    "heliant.numerics.spline": {"Spline": "IvSpline"},
+    "heliant.solvers.cell.bench.linear_fit": {"Line": "LinearFit"},
+    "heliant.solvers.cell.grids.grid": {
+        "edges_of": "centred_edges",
+        "joined": "resistors_between",
+        "mirror": "mirror_images",
+    },
+    "heliant.solvers.thermal.open_air": {"Film": "AirFilm"},
+    "heliant.solvers.thermal.sinks.air_cooled": {"Hollows": "InnerSurface", "Passive": "AirCooled"},
     "heliant.solvers.thermal.sinks.cooling": {"Wall": "CooledFaces"},
+    "heliant.solvers.thermal.sinks.liquid_cooled": {
+        "ENDS": "ENTRY_AND_EXIT_LOSS",
+        "Flow": "CoolantFlow",
+        "TRANSITIONAL": "TRANSITIONAL_WARNING",
+    },
     "heliant.solvers.thermal.transient.events": {"Moment": "OperatingState"},
+    "heliant.studies.analysis": {"scores": "error_statistics", "stored": "comparison_records"},
+    "heliant.studies.fit.measurement": {"Indoors": "IndoorMeasurement", "exposed": "in_laboratory"},
 }
 
 # Methods, attributes and fields, by "module:class". A subclass may still define the old name.
@@ -67,6 +88,21 @@ MEMBERS = {
     "heliant.engine.stage_cache:StageCache": {"recall": "get_or_make"},
     "heliant.materials.eqe:StackPosition": {"above": "gap_shift_above", "own": "gap_shift"},
     "heliant.solvers.thermal.sinks.cooling:Cooling": {"doubts": "validity_warnings"},
+    "heliant.solvers.thermal.open_air:AirFilm": {
+        "channel": "fin_channel",
+        "doubts": "validity_warnings",
+        "level_plate": "horizontal_plate",
+        "pins": "pin_bank",
+        "upright": "tilt_sine",
+    },
+    "heliant.solvers.thermal.sinks.air_cooled:AirCooled": {"hollows": "inner_surface"},
+    "heliant.solvers.thermal.sinks.air_cooled:InnerSurface": {"view": "view_factor"},
+    "heliant.solvers.thermal.sinks.liquid_cooled:CoolantFlow": {
+        "held": "heat_capacity",
+        "inlet": "inlet_temperature",
+    },
+    "heliant.studies.fit.study:Fit": {"most_steps": "max_iterations"},
+    "heliant.studies.optimize.study:Optimize": {"most_steps": "max_iterations"},
 }
 
 # Methods that are now functions, each with what to use instead. `retired` keeps them.
@@ -98,6 +134,7 @@ ARGUMENTS = {
     "heliant.engine.chain:Chain.__init__": {"memory": "cache"},
     "heliant.engine.chain:Chain.solve": {"memory": "cache"},
     "heliant.engine.model:Model.__init__": {"memory": "cache"},
+    "heliant.studies.sweep.settings:Tolerance.at": {"shares": "quantiles"},
 }
 
 # Keys of a study's table.

@@ -6,6 +6,7 @@ unit of the optics with its cell or cells. See `wired` and `yearly` for the reco
 """
 
 from collections.abc import Callable
+from dataclasses import field
 from typing import TypeVar
 
 import jax.numpy as jnp
@@ -195,7 +196,7 @@ class WorkingPoint(Record):
     power: Number  # W, from all the cells together
     voc: Number  # V, the open-circuit voltage of one cell
     temperature: Number  # K, the mean over that cell
-    vmp: Number | None = None  # V, its voltage at maximum power
+    vmp: Number | None = field(default=None, kw_only=True)  # V, its voltage at maximum power
 
 
 class ModuleMakeup(Record):

@@ -119,7 +119,7 @@ def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) 
     records = (
         CellHeat(*network.wiring.edges, heat_flux, power, absorbed + idle),
         warm_start,
-        WorkingPoint(power, key_points.voc, lit.mean_temperature, key_points.vmp),
+        WorkingPoint(power, key_points.voc, lit.mean_temperature, vmp=key_points.vmp),
     )
     return Outcome(records, summary | {"heat_w": heat}, energy_balance, failures)
 

@@ -243,8 +243,8 @@ class AfterTax(Project):
 def internal_rate(outlay: Number, returns: Array) -> Array:
     """The internal rate of return: the r at which Σ returns_t / (1 + r)^t equals the outlay.
 
-    It is the highest if there are several, and NaN if there is none. The root is found in JAX,
-    and not by SciPy, so that it has a derivative.
+    It is the highest if there are several, and NaN if there is none between −90 % and 1,000 %. The
+    root is found in JAX, and not by SciPy, so that it has a derivative.
     """
 
     def npv(rate: Array, cash: tuple[Number, Array]) -> Array:

@@ -80,7 +80,8 @@ def bank_friction(pitch: Number) -> tuple[Number, Number]:
 
     a = 0.17 + 0.06 / (P − 1) and b = 27 / (P − 1)^1.25, where P is the pitch in diameters. Re and
     V are as in `zukauskas`. This is our own fit to Zukauskas's chart for banks in line. It is
-    within 30 % of the chart where it was checked: P from 1.25 to 2, and Re from 30 to 1e4.
+    within 30 % of the chart at (Re, P) = (30, 1.25), (100, 1.5), (3000, 2) and (1e4, 1.5). At
+    P = 1.5 it is about 40 % high for Re from 300 to 1,000. Wider pitches at low Re are unverified.
     """
     return 0.17 + 0.06 / (pitch - 1), 27 / (pitch - 1) ** 1.25
 

@@ -20,7 +20,7 @@ from heliant.solvers.thermal import convection, ducts
 
 # Nearer to level than this, little buoyancy acts along the fins, and calm air gets a warning.
 _MIN_FIN_TILT_DEG = 15
-_MAX_RAYLEIGH, _MAX_REYNOLDS = 1e12, 1e8  # the ends of the plate correlations' ranges
+_MAX_RAYLEIGH, _MAX_REYNOLDS = 1e12, 1e8  # where Churchill-Chu's and the forced flow's laws end
 
 # These keep the derivatives finite with no temperature rise, no tilt or no wind.
 _MIN_RISE = 0.01  # K

@@ -12,6 +12,12 @@ from pathlib import Path
 
 import pytest
 
+from heliant.compatibility import old_names
+from heliant.core.records import WorkingPoint
+from heliant.core.stage import Stage
+from heliant.engine.model import Model
+from heliant.studies.optimize.study import Optimize
+
 LINES = (Path(__file__).parent / "format_1" / "python_names.txt").read_text().splitlines()
 
 
@@ -54,3 +60,44 @@ def fields_of(cls):
 def test_no_name_has_gone():
     assert len(LINES) > 1000
     assert not [f"{line} {fault}" for line in LINES if (fault := fault_of(line))]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_every_alias_leads_somewhere():
+    for module, names in old_names.NAMES.items():
+        for old in names:
+            assert getattr(import_module(module), old) is not None
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_star_import_brings_the_old_names():
+    names = {}
+    exec("from heliant.core.stage import *; from heliant.model import *", names)
+    assert names["Ledger"] is names["EnergyBalance"]
+    assert names["Model"] is Model
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(("declared", "set_later"), [(None, "it sleeps"), ("it sleeps", None)])
+def test_an_old_attribute_may_be_declared_and_then_set(declared, set_later):
+    class Sleeper(Stage):
+        idle_because = declared
+
+        def __init__(self, case):
+            self.idle_because, self.inputs = set_later, [1]
+
+        def solve(self, case, records):
+            raise NotImplementedError
+
+    stage = Sleeper(None)
+    assert (stage.skip_reason, stage.idle_because, stage.inputs) == (set_later, set_later, [1])
+    assert stage.cache_key({"cell": {}}) == {"cell": {}}
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_record_may_still_be_extended_and_a_study_read_by_its_old_key():
+    class Extended(WorkingPoint):
+        current: float
+
+    assert Extended(1.0, 2.0, 3.0, 4.0).current == 4.0
+    assert Optimize.model_construct(max_iterations=7).most_steps == 7
