@@ -28,7 +28,8 @@ def mesh_error(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> float
     """The error of the maximum power in watts, by Richardson's rule. None if there is no mesh.
 
     The method is of second order, so the error is a third of the change on a mesh half as fine.
-    It is NaN if that mesh cannot be solved.
+    The part of the sheet's error that halving cannot show is added, if the grid gives it. The
+    result is NaN if the coarser mesh cannot be solved.
     """
     try:
         if (coarse := exposure.cell.coarsened()) is None:
@@ -51,7 +52,7 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
     """The relative standard error of each cell's power. None if the light was not traced.
 
     For one cell, each replicate's photocurrents are weighted by the power's response to them. The
-    cells of an array take Poisson's error of their weakest subcell, which is an upper bound.
+    cells of an array take Poisson's counting error of their weakest subcell, as a cautious guess.
     """
     if (replicates := exposure.flux.replicates) is None:
         return None

@@ -1,9 +1,9 @@
 """A dense array: many equal cells under one map of light, on one heat sink.
 
 If the cells are many, only some *sample* cells are solved. The rest are interpolated between those
-by a cubic spline in four features: two measures of the photocurrent, its unevenness and the
-temperature. This scheme is our own, and each run tests it on two cells that were held out. Results
-are stacked with the cell as their first axis, in SI units.
+by a cubic radial basis function in four features: two measures of the photocurrent, its unevenness
+and the temperature. This scheme is our own, and the curves are tested on two cells that were held
+out. Results are stacked with the cell as their first axis, in SI units.
 """
 
 from collections.abc import Callable
@@ -41,8 +41,9 @@ def characteristics(
 ) -> tuple[Characteristic, Number]:
     """Each cell's curve up to the voltage `highest`, and the relative error of interpolating.
 
-    The two cells that differ most from the others are first predicted from those, and then solved.
-    If that fails and it `refines`, every cell is solved, unless they are too many or are traced.
+    The error is that of the last two sample cells, when predicted from the other samples. If it is
+    over `TOLERANCE` and `refines` is set, every cell is solved, unless they are too many or JAX is
+    tracing the solve, as for a gradient.
     """
 
     def solve(single_cell: Exposure) -> Characteristic:

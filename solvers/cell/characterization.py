@@ -3,7 +3,9 @@
 It solves the cell again with its light scaled, its temperature shifted, or its spectrum changed,
 and keeps the shapes of both maps. A temperature coefficient is the central difference (X(T + 5 K) −
 X(T − 5 K)) / (10 K · X(T)). The spectral matching ratio (SMR) of two subcells is the ratio of their
-photocurrents, over that ratio under the reference spectrum. Units are SI.
+photocurrents, over that ratio under the reference spectrum. If a subcell has no external quantum
+efficiency (EQE), the case's own light is the reference. Of an array, only the central cell is
+measured. Units are SI.
 """
 
 from typing import Annotated, NamedTuple
@@ -46,12 +48,12 @@ class Characterization(Config):
     """The conditions under which `heliant characterize` measures the cell."""
 
     suns: _SweepValues | None = None
-    """The concentrations to sweep, in suns of 1000 W/m². By default they run from one sun to four
-    times the case's light.
+    """The concentrations to sweep, in suns of 1000 W/m². By default they run from one sun, or from
+    the case's light if that is less, to four times the case's light.
     """
     smr: _SweepValues = (0.7, 0.8, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2, 1.3)
     """The spectral matching ratios of the top subcell to the next, to sweep. 1 is the reference
-    spectrum.
+    spectrum, or the case's own light if a subcell has no EQE.
     """
     bias_v: Annotated[Real, Field(ge=-100, le=100)] | None = None
     """The terminal voltage for the maps of the cell, in V. By default it is Vmp."""

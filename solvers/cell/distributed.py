@@ -1,6 +1,7 @@
 """A cell as a mesh of junction stacks, joined by conducting sheets and by a grid of metal.
 
-The sheets are discretised by finite volumes. The grid lays out the mesh: see `grids`.
+The sheets are discretised by finite volumes. The grid lays out the mesh: see `grids`. The
+methods return SI units.
 """
 
 from collections.abc import Hashable
@@ -26,7 +27,9 @@ class DistributedCell(Cell):
     grid: Grid | None = None
     """The pattern of front metal, which a distributed cell needs."""
     mesh: tuple[_Nodes, _Nodes] = (72, 24)
-    """The number of nodes in each layer, across the fingers and along them."""
+    """The number of nodes in each layer, across a comb's fingers and along them. For a mask they
+    are along x and y. An inverted square has about the second number of patches along each side.
+    """
     grading: Annotated[Real, Field(ge=0.05, le=20)] = 1.0
     """The mesh spacing at the edges divided by that at the centre. Raise it for a sharp spot."""
 

@@ -2,8 +2,8 @@
 
 The maximum is the root of f(V) = ln(−(V / I) dI/dV). This is zero where dP/dV = 0, and nearly
 linear in V for a diode. It is found by the secant method, with bisection as a safeguard. If the
-power may have several peaks, a coarse scan first picks the highest. With a tunnel diode, only
-bisection is used. Voltages are in V and currents in A.
+power may have several peaks, a coarse scan first picks the highest. With a tunnel diode,
+bisection replaces the secant method. Voltages are in V and currents in A.
 """
 
 import jax

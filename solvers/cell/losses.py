@@ -1,9 +1,9 @@
 """Splits the power that a cell loses, by putting its imperfections back one at a time.
 
-The steps, each solved at its maximum power and the cell's mean temperature, are:
+The steps, each solved at its maximum power and all but the last at the mean temperature, are:
 
 - ideal: every subcell with terminals to itself, under even light, with no resistance or shunt;
-- spectral mismatch: the subcells in series;
+- spectral mismatch: the subcells in series, with any luminescent coupling;
 - grid shading: the light that the metal blocks is taken away;
 - the resistances and shunts, under even light, each charged by its share of their dissipation;
 - spatial mismatch: the real maps of light and temperature.

@@ -1,7 +1,7 @@
 """The `[cell]` table of a case, and the interface that every cell model provides.
 
-The keys are in the units that their names give, and the methods return SI. The equation that the
-subcells' keys enter is in `diodes`.
+The keys are in the units that their names give, and the methods return SI. The subcells' keys enter
+the two-diode equation, which is in `diodes`.
 """
 
 import math
@@ -79,7 +79,7 @@ class Subcell(AbsorbingLayer):
     distributed cell needs it.
     """
     luminescent_coupling: Fraction = 0.0
-    """The fraction of the first diode's current that becomes photocurrent in the next subcell."""
+    """The fraction of the first diode's current that becomes photocurrent in the subcell below."""
     breakdown: Breakdown | None = None
     """The reverse breakdown. Without it, only the shunt conducts much in reverse."""
     tunnel_junction: TunnelJunction | None = None

@@ -1,7 +1,7 @@
 """The heat, energy balance, summary and warnings of a solved cell.
 
 The heat flux is the absorbed light, less the power that the junctions deliver, plus the Joule heat.
-It is in W/m², as [x, y]. Powers are in W.
+It is in W/m², as [x, y]. Powers are in W, and temperatures in K unless a name ends in `_c`.
 """
 
 from functools import partial

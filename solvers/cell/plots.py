@@ -1,4 +1,7 @@
-"""The report's plots of a cell's characterization, drawn from its stored records."""
+"""The report's plots of a cell's characterization, drawn from its stored records.
+
+The records are in SI units. SMR is the spectral matching ratio of two subcells.
+"""
 
 from collections.abc import Iterator, Mapping
 

@@ -43,7 +43,8 @@ class CellPresenter(Presenter):
         ),
         ResultKey(
             "cell.array_error",
-            "The relative rms error of an array's interpolated cells, or 0 if all are solved.",
+            "The relative rms error of interpolating an array's cells, estimated from two solved "
+            "ones. It is 0 if all are solved.",
         ),
         ResultKey(
             "cell.subcells.*.photocurrent_a",
@@ -51,8 +52,8 @@ class CellPresenter(Presenter):
         ),
         ResultKey(
             "cell.ohmic_w.*",
-            "The power lost at the operating point in that kind of resistance, in W: series, "
-            "sheet, contact, fingers, busbars or tunnel_junctions.",
+            "The power that one cell loses at its operating point in that kind of resistance, in "
+            "W: series, sheet, contact, fingers, busbars or tunnel_junctions.",
         ),
     )
     file_names = ("iv.csv",)

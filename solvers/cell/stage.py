@@ -91,7 +91,10 @@ class CellStage(IteratedStage, StageWithNetlist):
         return (CellWarmStart(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
 
     def iterate(self, case: Case, records: Records) -> Outcome:
-        """One pass of the thermal loop: the heat at the operating point, with no I-V sweep."""
+        """One pass of the thermal loop: the heat at the operating point.
+
+        It also offers coarse I-V curves, which are swept only if the module asks for them.
+        """
         exposure, lit, key_points, outcome = self._operating_point(case, records)
         if exposure.cell.array is not None:
             solved = arrays.maximum_powers(exposure)

@@ -17,8 +17,8 @@ from heliant.numerics.sparse import Preconditioner, SparseSolver
 
 Stack = tuple[bool, ...]  # for each layer from the top: True if a subcell, False if a tunnel diode
 
-# GMRES iterations with a lagged factorisation, after which the matrix is factorised anew. It
-# trades the cost of iterating against that of factorising.
+# Iterations of GMRES (the generalised minimal residual method) with a lagged factorisation, after
+# which the matrix is factorised anew. It trades the cost of iterating against that of factorising.
 _MAX_LAGGED_ITERATIONS = 7
 
 

@@ -1,7 +1,8 @@
 """`heliant field`: fits the empirical models to one outdoor log, and works out ratings and yields.
 
 The log is screened, and each row gets a cell temperature. Every model is then fitted to the earlier
-rows and scored on the later ones. Tables of rows hold W, W/m², °C and m/s.
+rows and scored on the later ones. Tables of rows hold W, W/m², °C and m/s. DNI is the direct normal
+irradiance. CSTC, the concentrator standard test conditions, are 1000 W/m² and a cell at 25 °C.
 """
 
 from pathlib import Path
@@ -78,7 +79,8 @@ class FieldAnalysis(Log):
     """The analysis of an outdoor log of a module on a two-axis tracker.
 
     Where the log has no `temp_cell`, the cell temperature comes from the first of `voc`,
-    `sink_rise_k` and `heating` that is given.
+    `sink_rise_k` and `heating` that is given and has its column in the log. With none, it is
+    assumed.
     """
 
     rated_w: Positive | None = None

@@ -11,7 +11,7 @@ from heliant.core.config import Positive, Switch
 from heliant.studies.analysis import Finding, Method
 
 # The weather in which a row of a log counts.
-_MIN_DNI = 700  # W/m²
+_MIN_DNI = 700  # W/m², of direct normal irradiance
 _MAX_DNI_SWING = 0.02  # of the DNI, over the last five minutes
 _MAX_WIND, _MAX_GUST = 6, 10  # m/s: now, and over the last ten minutes
 _END_SHARE = 0.1  # of a log's span, which is averaged at each end
@@ -50,7 +50,10 @@ class Degradation(Method):
 
 
 def over_log(rows: pd.DataFrame, notes: list[str]) -> dict[str, float]:
-    """The loss between the two ends of a log, in a strong and steady sun and a light wind."""
+    """The loss in percent from the first tenth of the rows' span of time to the last tenth.
+
+    It is not a yearly rate. Only rows with a strong and steady sun and a light wind count.
+    """
     table = rows.set_index("time")
     dni, wind = table["dni"], table["wind_speed"]
     recent_dni = dni.rolling("5min")

@@ -1,7 +1,7 @@
 """An outdoor log as a measurement for `heliant fit`.
 
 The year's reduced model gives the module's power in W at each usable row. The residuals are
-relative to the mean measured power.
+relative to the mean measured power of the fitted rows.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,8 @@ _MAX_ROWS = 200_000
 class OutdoorPower(Measurement, Log):
     """A module's power in an outdoor log, to which a fit compares the simulated module.
 
-    The spectrum is SPECTRL2's, with the haze and the water that give any SMRs in the log.
+    The spectrum is that of the clear-sky model SPECTRL2, with the haze and the water that give any
+    spectral matching ratios (SMRs) in the log.
     """
 
     drifts: Switch = False

@@ -48,7 +48,10 @@ class Perceptron(Config):
 
     @classmethod
     def trained(cls, inputs: np.ndarray, values: np.ndarray, nodes: int) -> Self:
-        """Train on inputs [row, input] in order of time, so that later weather validates it."""
+        """Train on inputs [row, input] in order of time, so that later weather validates it.
+
+        At most `_MAX_ROWS` evenly spaced rows are used.
+        """
         ranges = np.quantile(inputs, [0, 1], axis=0).T
         mean, spread = values.mean(), values.std()
         sample = np.unique(np.linspace(0, len(values) - 1, _MAX_ROWS).astype(int))

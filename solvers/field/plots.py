@@ -1,4 +1,8 @@
-"""Plots of an outdoor log beside the models that were fitted to it."""
+"""Plots of an outdoor log beside the models that were fitted to it.
+
+The stored rows are in s, W, K and, for the direct normal irradiance (DNI), W/m². Errors are in
+percent of the mean power of the held-out rows.
+"""
 
 from collections.abc import Iterator
 

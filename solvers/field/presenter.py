@@ -1,4 +1,8 @@
-"""The labels, plots and tables of an outdoor log's analysis."""
+"""The labels, plots and tables of an outdoor log's analysis.
+
+Yields and losses are totals over the whole log, and not per year. DNI is the direct normal
+irradiance. CSTC and CSOC are the concentrator standard test and operating conditions.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -34,17 +38,17 @@ class FieldPresenter(Presenter):
         ),
         ResultKey(
             "field.yields.reference_kwh_per_kwp",
-            "The direct irradiation of the log over 1000 W/m², in kWh/kWp.",
+            "The direct irradiation of the whole log, divided by 1000 W/m², in kWh/kWp.",
             "Reference yield",
         ),
         ResultKey(
             "field.yields.array_kwh_per_kwp",
-            "The DC energy over the rated power, in kWh/kWp.",
+            "The DC energy of the whole log, divided by the rated power, in kWh/kWp.",
             "Array yield",
         ),
         ResultKey(
             "field.yields.final_kwh_per_kwp",
-            "The array's useful energy after the system's losses, in kWh/kWp.",
+            "The array's useful energy in the whole log, after the system's losses, in kWh/kWp.",
             "Final yield",
         ),
         ResultKey(

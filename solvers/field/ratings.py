@@ -1,8 +1,10 @@
 """A module's rated power in W at the two conditions of IEC 62670-1, from an outdoor log.
 
-CSTC is 1000 W/m² with the cell at 25 °C. CSOC is 900 W/m², with the air at 20 °C and a wind of 2
-m/s. The rows near those are translated to them by a linear regression. That procedure is our own,
-and not that of IEC 62670-3. It is tested on a synthetic log of a known module.
+The concentrator standard test conditions (CSTC) are a direct normal irradiance (DNI) of 1000 W/m²,
+with the cell at 25 °C. The standard operating conditions (CSOC) are 900 W/m², with the air at 20 °C
+and a wind of 2 m/s. Both have spectral matching ratios (SMRs) of 1. The rows near those are
+translated to them by a linear regression. That procedure is our own, and not that of IEC 62670-3.
+It is tested on a synthetic log of a known module.
 """
 
 from collections.abc import Callable, Mapping

@@ -27,6 +27,8 @@ def nonlinear(
 ) -> list[float]:
     """Find the parameters that minimise the squares of the relative `errors`.
 
+    The method is SciPy's trust-region reflective one.
+
     A weak prior ties each to its `start`: moving by its scale costs as much as one row that is 1 %
     off. That keeps what the data cannot settle at its start, and hardly touches the rest.
     """

@@ -1,8 +1,9 @@
 """The published empirical models of a cell's temperature: from the weather, the sink, or Voc.
 
-Each function is named for its author or its standard, and returns °C. The DNI is in W/m², and the
-wind in m/s. Their coefficients hold only for the module and the weather that they are fitted to.
-The names of the functions and of their coefficients are result keys.
+Each function is named for its author or its standard, and returns °C. The direct normal irradiance
+(DNI) is in W/m², and the wind in m/s. CSTC, the concentrator standard test conditions, are
+1000 W/m² and a cell at 25 °C. The coefficients hold only for the module and the weather that they
+are fitted to. The names of the functions and of their coefficients are result keys.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,9 @@
 """The yields of IEC 61724 with the DNI as the reference, and the split of the capture loss.
 
-Energies are in Wh, and yields in kWh/kWp, which are hours at the rated power. The yields follow a
-published summary of the standard. The split is our own regression.
+Energies are in Wh, and yields in kWh/kWp, which are hours at the rated power. Both are totals over
+the whole log. The yields follow a published summary of the standard. The split is our own
+regression. DNI is the direct normal irradiance in W/m², SMR is a spectral matching ratio, and
+temperatures are in °C.
 """
 
 from itertools import pairwise
@@ -18,7 +20,10 @@ _SMR_MID_BOT_RANGE = 0.7, 1.3  # beyond which the regression is not extrapolated
 
 
 def _row_hours(measured: pd.DataFrame) -> pd.Series:
-    """The hours that each row stands for. A gap in the log counts as one usual interval."""
+    """The hours that each row stands for. A gap in the log counts as one usual interval.
+
+    That interval is the median one, but at most an hour.
+    """
     intervals = -measured["time"].diff(-1) / _HOUR
     usual = min(intervals.median(), 1.0)
     return intervals.where(intervals < _GAP_FACTOR * usual, usual)

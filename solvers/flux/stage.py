@@ -112,7 +112,9 @@ def _is_symmetric(levels: tuple[float, ...]) -> bool:
 def _prescribed_light(
     flux: Flux, cell: Absorber, spectrum: Spectrum, temperature: Number, symmetry: Symmetry
 ) -> Outcome:
-    """The maps and the photocurrents. With `suns`, the EQE is that at `temperature`, in K."""
+    """The maps and the photocurrents. With `suns`, they follow from each subcell's external
+    quantum efficiency at `temperature`, in K.
+    """
     names = cell.subcell_names
     (x, y), shapes, area = _relative_maps(flux, cell)
     spectral: tuple[SpectralMaps, ...] = ()

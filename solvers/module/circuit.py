@@ -2,8 +2,8 @@
 
 Cells join into substrings, each with its bypass diode, then into strings, then into the module.
 Each level is a cubic Hermite spline of current in A against voltage in V. It has a knot wherever
-one of its members has one, so no knee is cut off. Current is positive when power is delivered.
-The tests compare it with a brute-force solution of a shaded module.
+one of its members has one, up to a limit beyond which the knots are thinned. Current is positive
+when power is delivered. The tests compare it with a brute-force solution of a shaded module.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """The heat of mismatch and of the bypass diodes, which the module sends back to the thermal stage.
 
 That stage solves one receiver, so it gets the mean over the module's receivers, as a map [x, y] in
-W/m². Other powers are in W.
+W/m². Other powers are in W. The way in which the heat is shared out is our own approximation.
 """
 
 import jax

@@ -61,7 +61,7 @@ def held_out_error(
     max_solves: int,
     inferred: ReceiverCurves,
 ) -> float:
-    """The rms relative error of the three inferred receivers that are likely to be worst.
+    """The rms relative error of up to three inferred receivers that are likely to be worst.
 
     They are the weakest one, the one whose light is least like any sample's, and the one whose
     electrical mismatches are largest together.

@@ -5,9 +5,9 @@ A year needs it at every step. Each cell is the four-parameter single-diode mode
     V(I) = Voc + a ln(1 − I / Isc) − R I,
 
 with a and R such that its maximum power lies at the cell's (Imp, Vmp). So a module of equal cells
-comes out exactly. Beyond Isc, every cell follows the reverse branch of one solved cell. The
-strings are evaluated at trial currents, and the best point is taken. That search is our own, and
-is tested against brute force to 0.3 %. Currents are in A, and voltages in V.
+with ideal wires comes out exactly. Beyond Isc, every cell follows the reverse branch of one solved
+cell. The strings are evaluated at trial currents, and the best point is taken. That search is our
+own, and is tested against brute force to 0.3 %. Currents are in A, voltages in V and powers in W.
 """
 
 import jax

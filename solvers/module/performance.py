@@ -26,7 +26,7 @@ _REVERSED = (
     "more heat than its light brings. See {}reverse_bias_v and hottest_cell_w. Give it a "
     "module.bypass_diode, or put fewer cells under each."
 )
-# Where a cell's light is unknown or is dimmed, it is taken as this many times its maximum power.
+# The light on a cell is taken as at least this many times the best cell's maximum power.
 _LIGHT_PER_POWER = 3
 
 

@@ -2,7 +2,7 @@
 
 A receiver that is misaligned or shadowed is ray traced again. Its cells are then solved with their
 photocurrent, saturation current, resistance and temperature rise scaled. `interpolation.py` is the
-cheaper way for many kinds.
+cheaper way for many kinds. Curves are in V and A, and temperatures in K.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ from heliant.core.wired import CircuitHeat
 from heliant.solvers.module.mismatch import TRACED_COLUMNS, ReceiverMismatch
 
 # A receiver's curve is solved at no more than this many times the mean temperature rise. A hotter
-# one gets a warning.
+# one gets a warning only if it passes the cell's temperature limit.
 MAX_RISE_FACTOR = 4.0
 
 

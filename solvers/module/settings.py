@@ -79,7 +79,7 @@ class ReceiverOverride(Config):
     saturation_current_scale: Positive = 1.0
     """A factor on its cells' saturation currents."""
     resistance_scale: Positive = 1.0
-    """A factor on its cells' series resistance."""
+    """A factor on its cells' series, sheet, contact and grid resistances."""
 
 
 class Scatter(Config):
@@ -96,7 +96,9 @@ class Scatter(Config):
     saturation_current: Annotated[NonNegative, Field(le=3)] = 0.0
     """The standard deviation of the logarithm of the saturation currents, such as 0.2."""
     resistance: Fraction = 0.0
-    """The standard deviation of the logarithm of the series resistance, such as 0.1."""
+    """The standard deviation of the logarithm of a factor on the cells' series, sheet, contact and
+    grid resistances, such as 0.1.
+    """
 
 
 class Module(Config):
@@ -113,8 +115,8 @@ class Module(Config):
     lead_resistance_ohm: NonNegative = 0.0
     """The resistance from the strings to the module's terminals, in Ω."""
     reverse_limit_v: Structural = 15.0
-    """The reverse bias that a cell is taken to survive, in V. The default is an assumption, so ask
-    the cell's maker.
+    """The reverse bias that a cell is taken to survive, in V. It only sets a warning. The default
+    is an assumption, so ask the cell's maker.
     """
     shaded_fractions: tuple[Fraction, ...] | None = None
     """The fraction of its light that each receiver loses evenly, listed string by string."""
@@ -123,8 +125,8 @@ class Module(Config):
     scatter: Scatter | None = None
     """Random differences between all the receivers."""
     most_solves: Annotated[Count, Field(ge=12)] = 40
-    """The most distinct receivers that are solved in full. With more, they are interpolated, if the
-    interpolation passes its test.
+    """The most distinct receivers that are solved in full. With more, they are interpolated. If
+    that errs by over 1 %, all are solved, provided that they are at most four times this many.
     """
     iv_points: Annotated[Count, Field(ge=3, le=100_001)] = 401
     """The number of points on the reported I-V curve, from short circuit to open circuit."""

@@ -2,6 +2,7 @@
 
 It sorts the receivers into kinds that are alike, solves or interpolates each kind, and wires them.
 Where the cells differ, the power that they lose to mismatch goes back to the thermal stage as heat.
+`circuit` joins the curves by Kirchhoff's laws. Values are in V, A, W and K, and angles in degrees.
 """
 
 import jax

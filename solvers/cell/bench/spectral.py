@@ -1,8 +1,8 @@
 """Corrections to measurements of a cell's spectral response.
 
 They are the spectral mismatch factor of a solar simulator, and the removal of the artefact in a
-shunted subcell's EQE. Files may be in any unit that `MeasuredEqe` reads. Once they are read,
-wavelengths are in m and EQEs are fractions.
+shunted subcell's external quantum efficiency (EQE). Files may be in any unit that `MeasuredEqe`
+reads. Once they are read, wavelengths are in m and EQEs are fractions.
 """
 
 from typing import Annotated, Any

@@ -53,7 +53,9 @@ class Grid(Plugin):
     """The specific contact resistance between the metal and the top sheet, in Ω cm², such as 1e-5.
     """
     reflectance: Fraction = 0.9
-    """The fraction of the light on the metal that is reflected away. The rest becomes heat."""
+    """The fraction of the light on the metal that is reflected away. The rest becomes heat. It
+    does not apply to prescribed photocurrents, whose irradiance is already the absorbed one.
+    """
 
     @abstractmethod
     def structure(self, wafer: Wafer, stack: Stack, mesh: tuple[int, int]) -> Hashable:

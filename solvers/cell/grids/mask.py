@@ -1,7 +1,8 @@
 """A grid of front metal that is drawn as an image.
 
 `mask_layout` reduces the image to nodes and to the geometry between them. This module reads the
-image, and turns that geometry into conductances in S and areas in m².
+image, and turns that geometry into conductances in S and areas in m². The metal's contact
+follows the transmission-line model in `grid`.
 """
 
 from collections.abc import Hashable

@@ -54,7 +54,7 @@ class MeasuredLightCurve(IndoorMeasurement):
     """The unit of the current. By default it is the header's, or else amperes."""
     floor_a: Positive | None = None
     """The current above which errors count as relative, and below which as absolute, in A. By
-    default it is Isc, or is set by a dark curve's noise.
+    default it is a light curve's largest current, or is set by a dark curve's noise.
     """
 
     def file_reading(self) -> FileReading:

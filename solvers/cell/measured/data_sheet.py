@@ -103,7 +103,10 @@ class DataSheet(IndoorMeasurement):
 
 
 def _read_columns(file: str, key_paths: Iterable[str]) -> _SheetColumns:
-    """The sheet's columns in SI. A header with a dot is a result, unless it is a key's path."""
+    """The sheet's columns in V, W, A or A/cm², °C, suns, W/m², m/s and fractions.
+
+    A column headed by the path of a key or of a result is taken to be in the unit of that.
+    """
     reader, paths = TableReader(file), {path.lower(): path for path in key_paths}
     conditions: dict[str, np.ndarray] = {}
     figures: dict[str, np.ndarray] = {}

@@ -33,7 +33,9 @@ class MeasuredLuminescence(Measurement):
     """Each subcell's voltage against the injected current, from electroluminescence."""
 
     temperature_c: Celsius | None = None
-    """The cell's temperature during the measurement, in °C. By default it is 25."""
+    """The cell's temperature during the measurement, in °C. By default it is
+    `conditions.cell_temperature_c`, or else 25.
+    """
     columns: tuple[Count, ...] = ()
     """The columns of the current and then of each subcell's voltage from the top, counted from 1.
     By default the headers tell.

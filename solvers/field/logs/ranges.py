@@ -1,7 +1,9 @@
 """The quantities of an outdoor log, and the values that each can take.
 
-The DNI is in W/m², temperatures in °C, the wind in m/s, precipitable water in cm, and humidity in
-percent. Powers, voltages and currents are in W, V and A.
+The direct normal irradiance (DNI) is in W/m², temperatures in °C, the wind in m/s, precipitable
+water in cm, and humidity in percent. Powers, voltages and currents are in W, V and A. `smr_` marks
+a spectral matching ratio of two subcells, and `aod550` is the aerosol optical depth at 550 nm.
+`p_ac` is the net power to the grid, and `p_storage` that into storage.
 """
 
 NEEDED = "dni", "temp_air", "wind_speed", "p_mp"

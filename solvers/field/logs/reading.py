@@ -1,4 +1,7 @@
-"""Reads an outdoor log into columns with the names and units of `ranges.py`, and times in UTC."""
+"""Reads an outdoor log into columns with the names and units of `ranges.py`, and times in UTC.
+
+DNI is the direct normal irradiance, in W/m², and SMR a spectral matching ratio of two subcells.
+"""
 
 from __future__ import annotations
 
@@ -209,7 +212,10 @@ def _times_from_file(file: str, count: int, day_first: bool | None) -> Stamps:
 def _in_utc(
     log: Log, stamps: Stamps, dni: np.ndarray, site: Site, notes: list[str]
 ) -> pd.DatetimeIndex:
-    """Convert the log's times to UTC, by the case's keys, the file's header, or else the sun."""
+    """Convert the log's times to UTC, by the case's keys, the file's header, or else the sun.
+
+    Times that are in UTC beyond doubt stay as they are.
+    """
     if stamps.is_utc:
         return stamps.times
     local, zone = stamps.times, log.time_zone

@@ -2,7 +2,7 @@
 
 It adds the sun's apparent zenith angle in degrees, the relative air mass and the pressure in Pa,
 all by pvlib. The thresholds are our own choices: a tighter one drops more faults, and more sound
-rows with them.
+rows with them. The columns have the units of `ranges.py`, and DNI is the direct normal irradiance.
 """
 
 from typing import NamedTuple
@@ -113,7 +113,8 @@ def _relative_yield(table: pd.DataFrame) -> pd.Series:
 def _with_gaps_filled(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Interpolate gaps in the optional columns, so that all models are scored on the same rows.
 
-    If the log has humidity and no precipitable water, Gueymard's formula in pvlib gives it.
+    A column that fills under 80 % of the rows is left out. If the log has humidity and no
+    precipitable water, Gueymard's formula in pvlib gives it.
     """
     if "precipitable_water" not in table and "relative_humidity" in table:
         water = pvlib.atmosphere.gueymard94_pw(table["temp_air"], table["relative_humidity"])

@@ -23,15 +23,17 @@ class Log(Config):
     """An outdoor log of a module on a two-axis tracker, and its site."""
 
     file: File
-    """A table with at least the time, the DNI, the air's temperature, the wind speed
-    and the power.
+    """A table with at least the time, the direct normal irradiance (DNI), the air's temperature,
+    the wind speed and the power.
     """
     latitude_deg: Annotated[Fixed, Field(ge=-90, le=90)]
     """The site's latitude, in degrees north."""
     longitude_deg: Annotated[Fixed, Field(ge=-180, le=180)]
     """The site's longitude, in degrees east."""
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None
-    """The hours by which the log's clock is ahead of UTC. By default, the sun's path decides."""
+    """The hours by which the log's clock is ahead of UTC. By default the file tells, or else the
+    sun's path decides.
+    """
     time_zone: TimeZone | None = None
     """A zone such as "Europe/Madrid", for a clock that follows its summer time."""
     day_first: Switch | None = None

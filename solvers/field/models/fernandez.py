@@ -18,7 +18,8 @@ class Fernandez(PowerModel):
 
         P = P₀ (DNI / DNI₀) (1 − δ (T − T₀)) (1 − ε (AM − AM₀)) (1 − φ (AOD − AOD₀))
 
-    T is the cell's temperature. The last two factors apply only above their thresholds. With no
+    DNI is the direct normal irradiance, T the cell's temperature, AM the relative air mass and AOD
+    the aerosol optical depth. The last two factors apply only above their thresholds. With no
     heating and a reference of 900 W/m² and 20 °C, it is their form for the air's temperature.
     """
 

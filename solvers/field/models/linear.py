@@ -1,6 +1,6 @@
 """The power models that are linear in their coefficients, fitted by ordinary least squares.
 
-Power is in W, the DNI in W/m², temperatures in °C, and the wind in m/s.
+Power is in W, the direct normal irradiance (DNI) in W/m², temperatures in °C, and the wind in m/s.
 """
 
 from abc import abstractmethod

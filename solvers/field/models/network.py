@@ -1,4 +1,7 @@
-"""A module's power in W by a small neural network of the weather, after Almonacid and others."""
+"""A module's power in W by a small neural network of the weather, after Almonacid and others.
+
+It is a perceptron with one hidden layer. DNI is the direct normal irradiance.
+"""
 
 from typing import Self
 

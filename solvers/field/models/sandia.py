@@ -62,8 +62,8 @@ class Sandia(PowerModel):
         Imp = (c0 E + c1 E²) (imp_a + imp_a_per_k (T − 25))
         Vmp = vmp_v + cells (c2 δ ln E + c3 (δ ln E)²) + β (T − 25)
 
-    T is the cell's temperature in °C, δ = n k (T + 273.15) / q, and β = vmp_v_per_k +
-    vmp_v_per_k_dim (1 − E).
+    DNI is the direct normal irradiance, T the cell's temperature in °C, δ = n k (T + 273.15) / q,
+    and β = vmp_v_per_k + vmp_v_per_k_dim (1 − E).
     """
 
     type: str = "sandia"
