@@ -1,7 +1,8 @@
 """Arithmetic that is safe for one ray in one SIMD lane of the ray kernel.
 
-The rays of a packet run together, so each also computes the branches that only its neighbours need.
-Those discarded values, and their derivatives, must stay finite.
+The rays of a packet run together (single instruction, multiple data: SIMD), so each also computes
+the branches that only its neighbours need. Those discarded values, and their derivatives, must stay
+finite.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Reads STL, OBJ and PLY files as surfaces that rays can meet, and says what it made of them."""
+"""Reads STL, OBJ and PLY files as surfaces that rays can meet, and says what it made of them.
+
+Lengths are in the file's own units, except in the `Mesh` that `read` gives, which is in metres.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache

@@ -14,7 +14,7 @@ _SEAM_TOLERANCE = 2e-4  # of the body's size: a point this near an open edge bel
 
 
 def stitched(corners: np.ndarray) -> np.ndarray:
-    """The triangles of a closed body, split until each edge has a partner."""
+    """The triangles of a closed body, split so that edges pair up. A wide seam stays open."""
     size = np.ptp(corners, axis=(0, 1)).max()
     corners = _welded(corners, _WELD_TOLERANCE * size)
     for _ in range(3):  # a triangle has one of its edges split at a time

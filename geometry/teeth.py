@@ -30,7 +30,8 @@ class Teeth(Tree):
     ) -> "Teeth":
         """The teeth with these sharp corners, rounded to the given radii.
 
-        There is one more root than tips. A radius of None leaves those corners sharp.
+        There is one more root than tips. A radius of None leaves those corners sharp. Each arc
+        becomes two straight chords.
         """
         both_rounded = tip_radius is not None and groove_radius is not None
         max_share = _MAX_ARC_SHARE / 2 if both_rounded else _MAX_ARC_SHARE

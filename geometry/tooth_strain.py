@@ -6,11 +6,12 @@ does not stay straight. At the fraction ξ of the way from the tip to the root, 
     s(ξ) = s₀ [1 + e g(ξ; s₀, t / w)],
 
 where e is the silicone's free volumetric strain relative to the glass, w is the tooth's width, and
-t is the thickness of silicone between the roots and the glass. If it expanded only in depth,
-g would be 1. Its real mean is between 0.2 and 0.5, and it is negative near the tip.
+t is the thickness of silicone between the roots and the glass. If it expanded only in depth, g
+would be 1. Its real mean is between 0.15 and 0.5, and it is negative near the tip.
 
 g is our own table, from finite elements of an incompressible tooth in plane strain; see
-`benchmarks/peers/elastic_tooth.py`. It is linear in the strain, and ignores draft and rounding.
+`benchmarks/peers/elastic_tooth.py`. It is linear in the strain, and ignores draft and rounding. It
+covers s₀ from 0.01 to 1.5 and t / w from 0.005 to 1.5, beyond which the edge's value holds.
 """
 
 from functools import cache

@@ -1,4 +1,4 @@
-"""Triangles of a surface, to draw it, export it and find overlaps. Rays meet the exact surface.
+"""Triangles of a surface, to draw it, export it and find overlaps. The light is not traced on them.
 
 A set of triangles is an array [triangle, corner, xyz], anticlockwise seen from the front.
 """

@@ -22,7 +22,7 @@ def area_vectors(triangles: np.ndarray) -> np.ndarray:
 
 
 def flat_face_positions(triangles: np.ndarray, axis: int) -> np.ndarray:
-    """The ends of the solid along an axis, and the places of its flat faces between them."""
+    """The ends of the solid along an axis, and the places of its larger flat faces between them."""
     positions, areas = triangles[..., axis], np.linalg.norm(area_vectors(triangles), axis=1)
     low, high = positions.min(), positions.max()
     tolerance = _FLATNESS * (high - low)

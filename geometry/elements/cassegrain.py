@@ -23,7 +23,8 @@ class Cassegrain(ParabolicDish):
         c = (1/p − 1/q) / 2,    k = −((q + p) / (q − p))²,    f_effective = f q / |p|.
 
     Below the dish's focus it is a hyperboloid. Beyond that, p < 0 and it is an ellipsoid, which
-    makes a Gregorian. The secondary's back is black.
+    makes a Gregorian. The secondary's back is black, and it takes no soiling. The dish has a hole
+    only if `hole_diameter_mm` is given.
     """
 
     secondary_z_mm: Real

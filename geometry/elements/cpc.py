@@ -51,6 +51,7 @@ class Cpc(SweptFunnel):
     """
     height_mm: Positive | None = None
     """The height at which the walls are truncated, in mm. Without it, they have their full height.
+    With `lean_deg`, both have that of the shorter wall.
     """
     design_wavelength_nm: Wavelength = 550.0
     """The wavelength at whose refractive index a solid is designed, in nm."""

@@ -116,18 +116,26 @@ class Element(Plugin):
     """
     temperature_c: Annotated[Celsius, Plausible(None, 200, "Is it in kelvin?")] | None = None
     """The element's temperature, in °C. It changes the refractive indices and a Fresnel lens's
-    teeth.
+    teeth. Without it, a Fresnel lens is at its design temperature, and other materials are at that
+    of their data.
     """
     slope_error_mrad: _AngularError | None = None
     """The standard deviation of the surface normal, per axis, in mrad. The ready cases have 1 to
-    3.5.
+    3.5. On a Fresnel lens, it acts only on the teeth that face the cell. A secondary's flat base
+    and its encapsulant have none.
     """
     scatter_mrad: _AngularError | None = None
-    """The standard deviation of the direction of a ray that leaves a face, per axis, in mrad."""
+    """The standard deviation of the direction of a ray that leaves a face, per axis, in mrad. It
+    acts on the same faces as `slope_error_mrad`.
+    """
     soiling: Fraction | None = None
-    """The share of the light, from 0 to 1, that dirt takes at the sunward face or on the mirror."""
+    """The share of the light, from 0 to 1, that dirt takes each time that light from the air meets
+    the sunward face or the mirror.
+    """
     coating: Annotated[tuple[Film, ...], Field(max_length=100)] = ()
-    """The thin films on the sunward face or on the mirror's metal, listed from the outside in."""
+    """The thin films on the sunward face or on the mirror's metal, listed from the outside in. On a
+    clear face, they absorb nothing, and act only where the face borders air.
+    """
 
     @abstractmethod
     def faces(self, setting: Setting) -> tuple[Face, ...]:

@@ -29,7 +29,8 @@ class EllipticalHyperboloid(Funnel):
         r² = r₀² + t² (r₁² − r₀²).
 
     Shanks, Senthilarasu and Mallick review the SEH in "High-Concentration Optics for Photovoltaic
-    Applications". The pairing of the points is our own.
+    Applications". The pairing of the points is our own. Each side is traced as a mesh of triangles,
+    with the true normals at their corners.
     """
 
     entry_width_mm: Positive

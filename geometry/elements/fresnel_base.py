@@ -62,7 +62,9 @@ class ToothedLens(Symmetric):
     draft_deg: Annotated[NonNegative, Field(le=20)] = 0.0
     """The lean of each riser, which lets the lens leave its mould, in degrees. About 2 is usual."""
     tip_radius_um: _CornerRadius = 0.0
-    """The radius to which the tip of each tooth is rounded, in µm. The ready cases have 5 to 30."""
+    """The radius to which the tip of each tooth is rounded, in µm. The ready cases have 5 to 30. A
+    tooth that is too shallow for it gets the largest that fits.
+    """
     groove_radius_um: _CornerRadius = 0.0
     """The radius to which the groove between two teeth is rounded, in µm."""
     spread_mm: Positive | None = None
@@ -138,7 +140,7 @@ class ToothedLens(Symmetric):
 
         The rule is our own: ring k takes u = 2 frac(k (√5 − 1) / 2 + ½) − 1, and aims at sign(u)
         √|u| times half of `spread_mm`, or at u times that if the lens is linear. A test checks the
-        RMS radius of the spot against that of an even disc.
+        root-mean-square radius of the spot against that of an even disc.
         """
         if self.spread_mm is None:
             return 0.0

@@ -47,7 +47,8 @@ class FresnelDoublet(ToothedLens):
 
         β = asin((n₁ / n₂) sin τ) − τ,    tan α = (sin δ − n₂ sin β) / (n₂ cos β − cos δ).
 
-    Each ring takes the τ at which both design wavelengths need the same α.
+    Each ring takes the τ at which both design wavelengths need the same α. Both layers take the
+    thermal expansion of `material`.
     """
 
     material: str = "pmma"

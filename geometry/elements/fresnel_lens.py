@@ -62,8 +62,8 @@ class FresnelLens(ToothedLens):
     narrowed.
     """
     facet_tilts_deg: Annotated[tuple[_FacetTilt, ...], Field(max_length=2000)] = ()
-    """The angle added to each facet, from the centre outwards, in degrees. Facets that are not
-    listed get none.
+    """The angle added to each facet, from the centre outwards, in degrees. A positive one steepens
+    it. Facets that are not listed get none.
     """
     zoned_key: ClassVar[str] = "facet_tilts_deg"
 

@@ -30,7 +30,8 @@ _SMALL_MAY_BE_METRES, _NARROWEST_LIKELY_PART = 0.5, 2 * MM
 class MeshElement(Reflector):
     """A solid or a mirror of any shape, read from an STL, OBJ or PLY file.
 
-    The file's origin goes to `z_mm` on the axis.
+    The file's origin goes to `z_mm` on the axis. Any `coating` or `soiling` covers the whole
+    surface, and not only its sunward part.
     """
 
     file: File
@@ -48,8 +49,8 @@ class MeshElement(Reflector):
     sharp.
     """
     aperture: Aperture | None = None
-    """The outline that the beam fills if the mesh comes first. Without it, that is the rectangle
-    around the mesh.
+    """The outline that the beam fills if the mesh comes first. Without it, that is the smallest
+    rectangle, centred on the axis, that holds the mesh.
     """
 
     def _finishes(self) -> tuple[str, ...]:

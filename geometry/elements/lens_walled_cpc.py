@@ -1,4 +1,4 @@
-"""A hollow CPC lined with a thin wedge of dielectric, which widens its acceptance.
+"""A hollow compound parabolic concentrator, whose thin dielectric lining widens its acceptance.
 
 Points are complex numbers r + iz, in metres, so −conj(p) is the mirror image of p at −x.
 """

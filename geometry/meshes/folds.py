@@ -1,7 +1,9 @@
 """Repairs flat faces whose triangles fold back over each other.
 
-An exporter leaves such folds when it splits a concave face as if it were convex. The outline of
-the face is still right, so the face is split again from that.
+An exporter leaves such folds when it splits a concave face as if it were convex. The outline of the
+face is still right, so the face is split again from that. The method is our own, with the Manifold
+library's triangulation. Lengths are in the file's units, and `rounding` is how far a point may lie
+from its true place.
 """
 
 from collections import defaultdict

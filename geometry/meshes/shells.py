@@ -3,6 +3,9 @@
 Where bodies touch, more than two triangles meet along an edge, and the file does not say which
 belong together. Going round such an edge, each pair of neighbouring triangles bounds one region.
 That holds whichever way the triangles face, so a body that is inside out does no harm.
+
+The rules that tell a body from a joint or a pocket of air are our own. Lengths are in the file's
+units.
 """
 
 from enum import Enum, auto

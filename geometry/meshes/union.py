@@ -1,6 +1,8 @@
 """Makes one solid of a file's shells: the union of its bodies, less their cavities.
 
-The Boolean operations are those of the Manifold library.
+The Boolean operations are those of the Manifold library. The tests for joints, films of air and
+crossings are our own. They sample the surface, so can miss a small one. Lengths are in the file's
+units, and `rounding` is how far a point may lie from its true place.
 """
 
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ from heliant.geometry.meshes.shells import Division, Facing, Shell
 from heliant.geometry.meshes.surface_samples import SurfaceSamples
 
 _SAME_VOLUME = 1e-4  # the share by which rounding may change a volume
-_SAMPLES = 20_000  # over the whole surface, besides one for each triangle
+_SAMPLES = 20_000  # over the whole surface, before each triangle's share is rounded up
 _WELL_OFF = 3  # roundings: farther than a face moves when the gaps are closed
 _JUST_OFF = 1e-3  # of the rounding: how far from a face a sample is taken to lie on it
 # These are shares of a body's area. Samples in the tip of a sharp groove stay below them.

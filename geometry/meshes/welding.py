@@ -1,4 +1,7 @@
-"""Joins the points that faces share. Formats differ on whether they say which those are."""
+"""Joins the points that faces share. Formats differ on whether they say which those are.
+
+Lengths are in the file's units. The tolerances are our own rules of thumb.
+"""
 
 import numpy as np
 

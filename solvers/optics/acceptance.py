@@ -2,7 +2,8 @@
 
 A coarse survey finds the range of angles that get light. That range is scanned evenly, and Brent's
 method then finds each 90 % crossing. There is a curve for all the light, one for each subcell, and
-one for the maximum power. Angles are in degrees, except in the stored record.
+one for the maximum power. Each is an efficiency, so leaves out the cosine loss. The scan replaces
+`sun.off_axis_deg`, and has no diffuse light. Angles are in degrees, except in the stored record.
 """
 
 import dataclasses
@@ -311,8 +312,9 @@ def _summary(
 def _linear_concentration(optics: Results, azimuth_deg: float) -> float:
     """The concentration C in the plane of the scan. For a round or square unit it is √Cg.
 
-    For a line focus it is Cx^(cos² φ) Cy^(sin² φ), at azimuth φ. That is exact along x and y, and a
-    test checks that an ideal trough has CAP = 1. The blend between them is our own choice.
+    Cg is the geometric concentration, and Cx and Cy are its factors along x and y. For a line focus
+    C is Cx^(cos² φ) Cy^(sin² φ), at azimuth φ. That is exact along x and y, and a test checks that
+    an ideal trough has C sin(half-angle) = 1. The blend between them is our own choice.
     """
     geometric, along_x = (
         optics["optics.geometric_concentration"],

@@ -23,7 +23,7 @@ _ANGLE_STEP = 1e-6  # degrees, for the derivative of the sun's two keys by the a
 
 
 class Acceptance(DesignStudy):
-    """A scan of the sun across the axis, for the angle that keeps 90 % of the output."""
+    """A scan of the sun across the axis, for the angle that keeps 90 % of the best efficiency."""
 
     result_key: ClassVar[str] = acceptance.HALF_ANGLE
     azimuth_deg: Real = 0.0
@@ -31,7 +31,9 @@ class Acceptance(DesignStudy):
     points: Annotated[Integer, Field(ge=5, le=2001)] = 41
     """The number of evenly spaced angles. More are added to find the 90 % crossings."""
     power: Switch = True
-    """Whether to scan the maximum power too, by solving the case's cell and module."""
+    """Whether to scan the maximum power too, by solving the case's cell and module. Like the other
+    curves, it is divided by the sunlight on the aperture.
+    """
 
     def run(self, model: Model, progress: Progress) -> Results:
         return acceptance.scan(model, self.azimuth_deg, self.points, self.power, progress)

@@ -1,7 +1,8 @@
 """A measured angular response, to which a case can be fitted.
 
 Only its shape counts. The modelled curve m is scaled onto the measured one y by least squares, with
-the factor (m · y) / (m · m). Angles are in degrees.
+the factor (m · y) / (m · m). At most 25 angles are traced, and the model is linear between them.
+Angles are in degrees.
 """
 
 from functools import partial
@@ -37,7 +38,9 @@ class MeasuredAngularResponse(Measurement):
 
     of: Literal["current", "power"] = "current"
     """The quantity measured: the module's short-circuit current, or its maximum power. If its cells
-    match, the current is taken as the least of the subcells' photocurrents, which is quick."""
+    match, the current is taken as the least of the subcells' photocurrents, which is quick. With no
+    cell to give it, the optical efficiency stands in, which has no cosine loss.
+    """
     azimuth_deg: Real = 0.0
     """The plane in which the sun was moved, in degrees from x towards y."""
 

@@ -1,6 +1,7 @@
 """Prepares the sun's beam and the sky's diffuse light for tracing, and traces them.
 
-The sky is traced as a second beam: a uniform source that fills the aperture's hemisphere.
+The sky is traced as a second beam: a uniform source that fills the aperture's hemisphere. A
+`Horizon` gives the ground its own brightness. `sun.shadow` does not shade this beam.
 """
 
 import math
@@ -37,7 +38,7 @@ _SPILL_MIN_SUN_COSINE = 0.2  # beyond which a lower sun widens it little more
 class Beam(Tree):
     """The quantities that turn a trace's counts of rays into watts."""
 
-    irradiance: Number  # W/m², normal to the beam
+    irradiance: Number  # W/m², normal to the sun's beam, or on the aperture for the sky
     area: Number  # m², of the aperture as seen along the beam
     spectrum: Spectrum
     slots: Array  # the number that each band has, out of `rays.SLOTS`
@@ -116,7 +117,7 @@ def _prepare(
 
 
 def _spill_reach(design: Design, towards_sun: Vector) -> Array:
-    """The half-width in metres of a map that holds the target and the sun's first image."""
+    """The half-width in metres of the spill map, by our own rule for the sun's drift."""
     entrance = design.entrance()
     centre = entrance.placement.point_out(Vector.of(0.0, 0.0, entrance.z))
     depth = jnp.maximum(jnp.abs(centre.z), entrance.outline.radius()) / jnp.maximum(

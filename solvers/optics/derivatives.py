@@ -3,8 +3,8 @@
 Differentiating each ray misses the light that crosses an edge, which is most of the answer. So the
 backward pass first gives the adjoint weight of each tally. The same rays are then traced with a key
 a little lower and a little higher, and only their weights are added up. This is a central finite
-difference with common random numbers. One budget of rays is shared among the keys. At a limit of a
-key's range, the difference is one-sided.
+difference with common random numbers. One budget of rays is shared among the keys, and each share
+is rounded to a power of two. At a limit of a key's range, the difference is one-sided.
 
 A step must move enough light to rise above the noise, and little enough to stay linear. Short pilot
 traces find the step that shifts the ends of the rays by a fixed chi-squared distance. A ray ends in

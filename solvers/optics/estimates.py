@@ -169,9 +169,9 @@ def _by_subcell(
 ) -> tuple[FluxMaps, dict[str, Number]]:
     """The flux maps with each subcell's photocurrent in A/m² added, and the subcells' results.
 
-    Each wavelength's irradiance is divided among the subcells in proportion to their EQEs. The
-    spectral matching ratio of subcells i and j is SMR = (J_i / J_i,ref) / (J_j / J_j,ref), where
-    the reference is bare AM1.5D.
+    Each wavelength's irradiance is divided among the subcells in proportion to their external
+    quantum efficiencies (EQEs). The spectral matching ratio of subcells i and j is
+    SMR = (J_i / J_i,ref) / (J_j / J_j,ref), where the reference is bare AM1.5D.
     """
     temperature, names = setup.cell_temperature, cell.subcell_names
     fluxes, irradiances, beam_currents, aperture_currents = [], [], [], []

@@ -295,7 +295,7 @@ def _diffraction_warnings(layout: OpticalLayout, number: int) -> Iterator[str]:
 
 
 def _temperature_warnings(case: Case, layout: OpticalLayout, number: int) -> Iterator[str]:
-    """Warns of a temperature that has no effect, or of a lens far from the air's temperature."""
+    """Warns of a temperature that changes no index, or of a lens far from the air's temperature."""
     element, setting = layout.design.pairs()[number]
     dn_dt = max((abs(material.dn_dt_per_k) for material in setting.materials.values()), default=0)
     key = _key_path(element, "temperature_c")

@@ -47,13 +47,14 @@ class OpticsPresenter(Presenter):
         ),
         ResultKey(
             "optics.subcells.*.photocurrent_a",
-            "The subcell's photocurrent before grid shading, in A, at 25 °C or at the pinned "
-            "cell temperature.",
+            "The subcell's photocurrent from the sun and the sky, before grid shading, in A, at "
+            "25 °C or at the pinned cell temperature.",
             "Photocurrent, {}",
         ),
         ResultKey(
             "optics.sunlight_w",
-            "The direct sunlight on the aperture, DNI × area × cos(incidence), in W.",
+            "The direct sunlight on the aperture, in W: direct normal irradiance × area × "
+            "cos(incidence).",
         ),
         ResultKey("optics.sky_light_w", "The diffuse light on the aperture, in W."),
         ResultKey(
@@ -125,13 +126,14 @@ class AcceptancePresenter(Presenter):
         ),
         ResultKey(
             "acceptance.cap",
-            "The concentration-acceptance product, √Cg × sin(half-angle). For a line focus, the "
-            "concentration along the scan replaces √Cg.",
+            "The concentration-acceptance product, √Cg × sin(half-angle), where Cg is the "
+            "geometric concentration. For a line focus, that along the scan replaces √Cg.",
             "CAP",
         ),
         ResultKey(
             "acceptance.power.half_angle_deg",
-            "The 90 % half-angle of the module's or the cell's maximum power, in degrees.",
+            "The 90 % half-angle of the module's or the cell's maximum power over the sunlight on "
+            "the aperture, in degrees. It leaves out the cosine loss.",
             "Half-angle, power",
         ),
         ResultKey(
@@ -141,7 +143,7 @@ class AcceptancePresenter(Presenter):
         ),
         ResultKey(
             "acceptance.subcells.*.half_angle_deg",
-            "The 90 % half-angle of the subcell's photocurrent, in degrees.",
+            "The 90 % half-angle of the subcell's optical efficiency, in degrees.",
             "Half-angle, {}",
         ),
         ResultKey(

@@ -48,7 +48,7 @@ def direction_numbers() -> np.ndarray:
 
 @cache
 def _by_cell() -> np.ndarray:
-    """StepDirection numbers for the same points, in which an index's low bits name the cell."""
+    """Direction numbers for the same points, in which an index's low bits name the cell."""
     numbers = direction_numbers().copy()
     for bit in range(2 * _CELL_DIGITS):  # Gauss-Jordan elimination, modulo 2
         dimension, digit = bit % 2, _CELL_DIGITS - 1 - bit // 2

@@ -21,18 +21,21 @@ class Optics(Config):
     `standard_error` it is an upper limit, which is 2²⁸ by default."""
     gradient_rays: Annotated[Count, Field(le=10**11)] | None = None
     """The number of rays that all the keys of a gradient share. The default is three times as many
-    as the trace has."""
+    as the trace has. It is not a limit: each trace of a key is rounded to a power of two, of at
+    least 32,768 rays, and pilot traces are extra.
+    """
     standard_error: Structural | None = None
     """The standard error of the optical efficiency at which the trace stops, such as 0.0002."""
     seed: Annotated[Integer, Field(ge=0, lt=2**32)] = 0
     """The seed of the random numbers. One seed gives the same result on any number of cores."""
     max_bounces: Annotated[Count, Field(le=10_000)] = 100
-    """The number of faces that a ray may meet before it is counted as lost."""
+    """The number of faces and periodic walls that a ray may meet before it is counted as lost."""
     map_bins: tuple[_Bins, _Bins] = (48, 48)
     """The number of bins in the target's flux maps, along x and y. Finer bins are noisier."""
     spill_width_mm: Structural | None = None
-    """The width of the map of the light that misses the target, in mm. By default, it is wide
-    enough to hold the beam."""
+    """The width of the map of the light that misses the target, in mm. By default, it is six times
+    the target's radius, and grows as the sun or the first element leaves the axis.
+    """
     boundary: Literal["open", "periodic", "periodic_x", "periodic_y"] = "open"
     """Whether the unit stands alone, or has identical neighbours along x, y or both. The unit that
     repeats is the first element's aperture."""

@@ -18,18 +18,20 @@ from heliant.materials.optical import OpticalMaterial
 class Reflectance(Config):
     """The reflectance of the target's front.
 
-    Give either `values` at `angles_deg`, or a `substrate` under any `coating`. The EQE must then be
-    per absorbed photon, or the reflection counts twice.
+    Give either `values` at `angles_deg`, or a `substrate` under any `coating`. The cell's external
+    quantum efficiency must then be per absorbed photon, or the reflection counts twice.
     """
 
     angles_deg: tuple[Annotated[Real, Field(ge=0, le=90)], ...] = ()
-    """The rising angles of incidence at which `values` are given, in degrees from the normal."""
+    """The rising angles of incidence at which `values` are given, in degrees from the normal, in
+    the medium that lies on the target. Beyond them, the first or the last value holds.
+    """
     values: tuple[Fraction, ...] = ()
     """The reflectance at each angle, from 0 to 1. It is the same at every wavelength."""
     substrate: str | None = None
     """The material under the coating, such as "main/GaAs/Papatryfonos"."""
     coating: Annotated[tuple[Film, ...], Field(max_length=100)] = ()
-    """The thin films on the substrate, such as an antireflection coating."""
+    """The thin films on the substrate, such as an antireflection coating, from the outside in."""
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:

@@ -1,4 +1,7 @@
-"""Compiles LLVM's IR for this processor, and keeps the machine code beside JAX's own cache."""
+"""Compiles LLVM's intermediate representation (IR) for this processor.
+
+The machine code is kept beside JAX's own cache.
+"""
 
 import contextlib
 import ctypes

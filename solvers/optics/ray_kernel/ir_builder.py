@@ -1,7 +1,8 @@
 """Writes LLVM's intermediate representation (IR) as text, for packets of rays.
 
-A packet is a SIMD vector with one lane for each ray. A mask is a packet that marks some lanes. An
-operand is the text that names a value, such as `%v12`, and a `kind` is the text of its type.
+A packet is a SIMD (single instruction, multiple data) vector with one lane for each ray. A mask is
+a packet that marks some lanes. An operand is the text that names a value, such as `%v12`, and a
+`kind` is the text of its type.
 """
 
 import re

@@ -1,7 +1,8 @@
 """Translates the jaxpr of one ray, which is JAX's list of its operations, into IR for a packet.
 
-Small arrays are unrolled, into NumPy arrays of operands. Branches and loops run while any lane
-needs them, and a mask keeps the other lanes' values. An `aval` is JAX's record of a shape and type.
+IR is LLVM's intermediate representation. Small arrays are unrolled, into NumPy arrays of operands.
+Branches and loops run while any lane needs them, and a mask keeps the other lanes' values. An
+`aval` is JAX's record of a shape and type.
 """
 
 from collections.abc import Mapping, Sequence

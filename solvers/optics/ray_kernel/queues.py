@@ -1,6 +1,7 @@
 """Emits IR for short queues of rays or deposits, to which a packet adds some of its lanes.
 
-This is stream compaction: the chosen lanes are stored with no gaps, so later packets are full.
+This is stream compaction: the chosen lanes are stored with no gaps, so later packets are full. IR
+is LLVM's intermediate representation, and a packet is a vector with one lane for each ray.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""Emits IR that reads the arrays that all rays share. They lie in one buffer of 32-bit words."""
+"""Emits IR that reads the arrays that all rays share. They lie in one buffer of 32-bit words.
+
+IR is LLVM's intermediate representation, and each lane of its vectors holds one ray.
+"""
 
 import math
 from collections.abc import Sequence

@@ -3,7 +3,7 @@
 A few hundred rays wait in a pool that fits the processor's first cache. Each pass steps them all
 and packs the survivors to the front, in order, so packets stay full and mostly take the same
 branches. Strays would spoil that, so they move to a second pool, which is stepped once enough have
-come.
+come. The loop is written in LLVM's intermediate representation (IR).
 """
 
 from collections.abc import Iterator, Sequence
