@@ -73,7 +73,7 @@ class ModuleCosts(Config):
     aperture_per_m2: NonNegative = 0.0
     """The cost of the optics and housing, in currency per m² of aperture."""
     cell_per_cm2: NonNegative = 0.0
-    """The cost of the cells, in currency per cm²."""
+    """The cost of the cells, in currency per cm². An array counts with its gaps."""
     sink_per_kg: NonNegative = 0.0
     """The cost of the heat sinks, in currency per kg."""
 

@@ -2,7 +2,9 @@
 
 Money is in any one currency, per kWp. Rates are fractions per year. The investment is paid in year
 0, and every other flow at the end of a year t = 1 … N, which is the axis of each array. The tests
-reproduce published worked examples, before and after tax.
+reproduce published worked examples, before and after tax. NPV is the net present value, IRR the
+internal rate of return, and LCOE the levelised cost of energy. A kWp is a kW of the modules'
+rating.
 """
 
 from abc import abstractmethod
@@ -76,8 +78,8 @@ class Project(Plugin):
     lifetime_years: _Years = 25
     """The project's life, in years."""
     sensitivity: Annotated[Real, Field(gt=0, lt=1)] | None = None
-    """The fraction by which each input is lowered and raised for a table of sensitivities, such as
-    0.2.
+    """The fraction by which the main inputs are lowered and raised for a table of sensitivities,
+    such as 0.2.
     """
 
     @model_validator(mode="after")
@@ -176,7 +178,8 @@ class AfterTax(Project):
     tax_rate: Annotated[Fraction, Field(lt=1)]
     """The tax on income, as a fraction, such as 0.25."""
     depreciation_years: _Years = 20
-    """The years over which the investment is written off in equal parts."""
+    """The years over which the investment is written off in equal parts. Parts that fall after
+    the project's life save no tax."""
     loan: Loan = Loan(share=0, rate=0, years=1)
     """The borrowed part of the investment. By default there is none."""
     equity_return: Rate
@@ -243,8 +246,8 @@ class AfterTax(Project):
 def internal_rate(outlay: Number, returns: Array) -> Array:
     """The internal rate of return: the r at which Σ returns_t / (1 + r)^t equals the outlay.
 
-    It is the highest if there are several, and NaN if there is none between −90 % and 1,000 %. The
-    root is found in JAX, and not by SciPy, so that it has a derivative.
+    It is sought from −90 % to 1000 % a year. It is the highest if there are several, and NaN if
+    there is none. The root is found by bisection in JAX, so that it has a derivative.
     """
 
     def npv(rate: Array, cash: tuple[Number, Array]) -> Array:

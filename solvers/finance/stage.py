@@ -1,6 +1,8 @@
 """The `finance` stage: from a year's energy yield to the cost of energy and the project's return.
 
 It prices the energy and the modules per kWp, and leaves the cash flow analysis to `projects.py`.
+Money is in any one currency, and a kWp is a kW of the modules' rating. IRR is the internal rate of
+return.
 """
 
 import math
@@ -137,7 +139,7 @@ def _module_cost_per_kwp(
 def _sensitivities(
     project: Project, share: Number, investment: Number, energy: Number, income: Number
 ) -> dict[str, Number]:
-    """Appraise again with each input in turn that `share` lower and higher, unless it is zero."""
+    """Appraise again with each main input in turn that `share` lower and higher."""
     summary: dict[str, Number] = {}
     for end, factor in ("low", 1 - share), ("high", 1 + share):
         variants = {

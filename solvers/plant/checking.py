@@ -2,7 +2,8 @@
 
 Steps with the sun in one bin share their shadows. That is checked against the steps' own suns.
 A shaded lens is dimmed evenly, and one I-V curve is scaled by that light. That is checked against
-ray-traced shadows and the module's own circuit, at two steps where the shadows cost most.
+ray-traced shadows and the module's own circuit, at two steps: one for the lighter half of the
+loss to shadows, and one for the heavier half. Both checks are our own.
 A positive error means that the plant's energy is overstated.
 """
 
@@ -49,7 +50,7 @@ class ShadingLosses(NamedTuple):
 
 
 def tested_steps(daylight: Daylight) -> np.ndarray:
-    """Steps that each stand for an equal share of the DNI, from the lowest sun to the highest."""
+    """Steps that each stand for an equal share of the direct light, from low sun to high."""
     order = np.argsort(daylight.sun[:, 2])
     cumulative = np.cumsum(daylight.dni[order])
     middles = cumulative[-1] * (np.arange(_TESTED_STEPS) + 0.5) / _TESTED_STEPS

@@ -2,7 +2,8 @@
 
 Every array runs over the steps of daylight, and every power is over the module's rating at CSTC.
 The DC wiring's loss is ohmic, so it takes a share in proportion to the power. The inverter's loss
-is a parabola in its load. Soiling, the AC wiring and outages each take a fixed share.
+is a parabola in its load. Soiling, the AC wiring and outages each take a fixed share. CSTC means
+concentrator standard test conditions, and MPPT maximum power point tracking.
 """
 
 from typing import NamedTuple

@@ -9,13 +9,20 @@ class PlantPresenter(Presenter):
     keys = (
         ResultKey(
             "plant.rated_kw",
-            "The power of all the plant's modules at CSTC, in kW.",
+            "The power of all the plant's modules at concentrator standard test conditions (CSTC), "
+            "in kW.",
             "Rating at CSTC",
         ),
-        ResultKey("plant.energy_kwh", "The whole plant's energy at the meter, in kWh.", "Energy"),
+        ResultKey(
+            "plant.energy_kwh",
+            "The whole plant's energy at the meter in a mean year, or in a shorter weather "
+            "record, in kWh.",
+            "Energy",
+        ),
         ResultKey(
             "plant.yield_kwh_per_kwp",
-            "The energy at the meter over the rating at CSTC, in kWh/kWp.",
+            "The energy at the meter over the rating at CSTC, in kWh/kWp. It is for a mean year, "
+            "or for a shorter weather record.",
             "Yield",
         ),
         ResultKey(
@@ -37,7 +44,8 @@ class PlantPresenter(Presenter):
         ),
         ResultKey(
             "plant.profit_per_tracker",
-            "One tracker's yearly sales less the rent of its land, in the currency of the prices.",
+            "One tracker's sales less the rent of its land, in the currency of the prices. It is "
+            "for a mean year, or for a shorter weather record.",
             "Profit of a tracker",
         ),
         ResultKey(
@@ -48,7 +56,7 @@ class PlantPresenter(Presenter):
         ResultKey(
             "plant.check.curve_error",
             "The share by which the energy is overstated because shaded modules take a scaled I-V"
-            " curve.",
+            " curve. It is left at 0 if shadows cost under 0.2 %, or no optics are traced.",
         ),
         ResultKey("plant.capacity_factor", "The mean power at the meter over the rating."),
         ResultKey(

@@ -29,20 +29,23 @@ class Plant(Config):
     """The number of lenses in a module along the mount's x and y, wired row by row. By default they
     are as near to a square as they can be."""
     module_scatter: Annotated[Fraction, Field(le=0.3)] = 0.0
-    """The standard deviation of the modules' currents, as a share of their mean."""
+    """The standard deviation of the modules' currents, as a share of their mean. Every tracker
+    has the same draw from a normal distribution."""
     scheme: Scheme = "central"
     """Where the maximum power point is tracked: nowhere (`fixed_voltage`), for each tracker
     (`central`), for each string by an inverter or a converter (`string`, `multistring`), or for
     each module by a converter or an inverter (`dc_module`, `microinverter`)."""
     mppt: Literal["global", "perturb_observe", "incremental_conductance"] = "global"
     """The method of maximum power point tracking. `global` finds the highest peak, and the others
-    stop at the first peak that they climb to."""
+    stop at the first peak that they climb to. It acts only in the `central`, `string` and
+    `multistring` schemes."""
     fixed_voltage: Fraction = 0.87
     """The voltage that the `fixed_voltage` scheme holds, over the Voc in the case's conditions."""
     converter_efficiency: Fraction = 0.985
     """The efficiency of the DC-DC converters in the `multistring` and `dc_module` schemes."""
     inverter: Inverter = Inverter()
-    """The size, the losses and the voltage window of each inverter."""
+    """The size, the losses and the voltage window of each inverter. The window acts only in the
+    `central`, `string` and `microinverter` schemes."""
     soiling: Fraction = 0.0
     """The share of the power that dirt on the modules takes, all year."""
     dc_loss: Fraction = 0.015
@@ -60,7 +63,8 @@ class Plant(Config):
     """The price of a kWh, in any currency. If it is given, each tracker's profit is reported, so
     that the spacing can be traded against the land."""
     land_per_m2_year: NonNegative = 0.0
-    """The yearly rent of a square metre of land, in the same currency."""
+    """The yearly rent of a square metre of land, in the same currency. It enters only the
+    profit, which needs `price_per_kwh`."""
 
     @model_validator(mode="after")
     def _has_a_possible_layout(self) -> Self:

@@ -2,7 +2,8 @@
 
 Time steps are grouped into bins of the sun's azimuth and elevation, and one step of each bin is
 solved. There, `shadows` gives the light on each lens, and `strings` the power of each scheme of
-wiring. Powers are over that of unshaded modules at their maximum power point.
+wiring. Powers are over that of unshaded modules at their maximum power point. The method is our
+own. MPPT means maximum power point tracking.
 """
 
 import math

@@ -1,8 +1,9 @@
 """The `plant` stage: from one unshaded module's year to a field's energy at the meter.
 
 `shading` gives the share of the power that the trackers' shadows leave, and `conversion` takes the
-electrical losses. Yields are in kWh for each kW of the rating at CSTC. Each loss is a share of the
-reference yield, which is the direct irradiation over 1 kW/m².
+electrical losses. Yields are in kWh for each kW of the rating at concentrator standard test
+conditions (CSTC). Each loss is a share of the reference yield, which is the direct irradiation over
+1 kW/m². Totals are for a mean year, or for a shorter weather record.
 """
 
 import math

@@ -22,7 +22,7 @@ VOLTAGES = np.arange(84) / _STEPS_TO_VMP  # up to 1.3 Vmp, to pass the open-circ
 _CURRENTS = np.r_[0:0.8:0.02, 0.8:1.09:0.0125, 1.1:1.5:0.04]  # closest around the curve's knee
 # An even table of voltage against current is far quicker to look up than the curve itself.
 _TABLE_CURRENTS = np.linspace(0, 1.25, 251)
-_BYPASS_V = 0.45  # the forward drop of one bypass diode, typical of a Schottky diode
+_BYPASS_V = 0.45  # volts: the forward drop of one bypass diode, typical of a Schottky diode
 OPEN_WINDOW = 0.0, 1e9  # a window that admits every voltage
 
 

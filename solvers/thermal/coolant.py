@@ -6,8 +6,9 @@ The mean temperature is T_mean = w T_out + (1 − w) T_in, with
 
     w = 1 / (1 − exp(−NTU)) − 1 / NTU,    NTU = Σ G / C.
 
-That weight reproduces the effectiveness-NTU result for an isothermal wall, so a slow coolant never
-overshoots the wall's temperature. It runs from 1/2 at a fast flow to 1 at a slow one.
+NTU is the number of transfer units. That weight reproduces the effectiveness-NTU result for an
+isothermal wall, so a slow coolant never overshoots the wall's temperature. It runs from 1/2 at a
+fast flow to 1 at a slow one.
 
 In the arguments, `temperature` (K) and `resistivity` (relative to 25 °C) are those of each volume.
 `outlets` holds the unknowns, which are each segment's T_out in K.

@@ -34,7 +34,7 @@ class ThermalMesh(Tree):
 
     @classmethod
     def of(cls, thermal: Thermal, refinement: float) -> "ThermalMesh":
-        """Mesh the layers and the sink. The cells along each axis grow with `refinement`."""
+        """Mesh the layers and the sink. `refinement` scales the number of cells on each axis."""
         sink, structure = thermal.sink, thermal.sink.structure()
         solids = thermal.solids(structure)
         axes, _, occupant = boxes.mesh(solids, refinement, thermal.refined_regions())

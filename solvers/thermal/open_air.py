@@ -133,7 +133,7 @@ class AirFilm(NamedTuple):
         """Allow for the air warming on its way, by the effectiveness-NTU method.
 
         h_ambient = c (1 − exp(−h / c)). Here c = ρ c_p q, where q is `flow_per_area`: the m³/s of
-        air for each m² of wall.
+        air for each m² of wall. The ratio h / c is the number of transfer units (NTU).
         """
         air = self.air
         capacity_rate = flow_per_area * air.conductivity * air.prandtl / air.kinematic_viscosity

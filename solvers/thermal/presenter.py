@@ -42,7 +42,8 @@ class ThermalPresenter(Presenter):
         ),
         ResultKey(
             "thermal.mesh_error_k",
-            "The mesh's error in the cell's temperature, from a mesh half as fine, in K.",
+            "Richardson's estimate of the mesh's error in the cell's temperature, from a mesh half "
+            "as fine, in K.",
             "Error of the mesh",
         ),
         ResultKey(
@@ -148,7 +149,8 @@ class TransientPresenter(Presenter):
         ),
         ResultKey(
             "transient.time_to_limit_s",
-            "The time until the cell first passes its limit_c, or else 100 °C, in s.",
+            "The time until the cell's peak first passes its limit_c, or else 100 °C, in s. It is "
+            "left out if that never happens.",
             "Time to its limit",
         ),
         ResultKey(

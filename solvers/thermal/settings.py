@@ -127,7 +127,8 @@ class Thermal(Config):
     sink: Cooling
     """The cooling under the last layer. It may add solids, such as a plate with fins."""
     front: Cooling = Adiabatic(type="adiabatic")
-    """The cooling of the exposed faces that the sink does not cool. By default there is none."""
+    """The cooling of the upward faces and the layers' edges. It does not reach the edges of the
+    lowest part, which is the sink or else the last layer. By default there is none."""
     load: HeatLoad | None = None
     """A given heat, for a chain that has no cell."""
     spill_absorptance: Fraction = 0.5

@@ -1,8 +1,9 @@
 """The steady temperatures, in K, by Newton's method on the heat balance.
 
-Each linear solve is GMRES with a lagged multigrid preconditioner. That is built from an earlier
-Jacobian, and is rebuilt only when it converges too slowly. Derivatives of the solution come from
-the implicit function theorem, and not from the iterations.
+Each linear solve is by the generalised minimal residual method (GMRES), with a lagged multigrid
+preconditioner. That is built from an earlier Jacobian, and is rebuilt only when it converges too
+slowly. Derivatives of the solution come from the implicit function theorem, and not from the
+iterations.
 """
 
 import jax

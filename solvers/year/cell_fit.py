@@ -1,11 +1,12 @@
 """One cell's Isc, Imp, Vmp and Voc in any light, from a fit to solves of the cell stage.
 
 The fit is our own. Nearly all of a cell's response is in proportion to its limiting photocurrent,
-which the reduced model knows exactly. A cubic radial-basis spline holds the rest: the power for
-each unit of that current, the voltages, and the knee of the curve. `cell_samples` makes the solves,
-and tests the fit by leaving each out in turn.
+which the reduced model takes from its ray traces. A cubic radial-basis spline holds the rest: the
+power for each unit of that current, the voltages, and the knee of the curve. `cell_samples` makes
+the solves, and tests the fit by leaving each out in turn.
 
-Photocurrents are in A/m², temperatures in K, and the key points in amperes and volts.
+Photocurrents are in A/m², temperatures in K, and the key points in amperes and volts. CSTC means
+concentrator standard test conditions.
 """
 
 import jax
@@ -28,7 +29,7 @@ _SHARE_EXPONENT = 6  # of each subcell's share in limiting the current, which ch
 _LOG_CURRENT_SCALE, _CURRENT_SCALE, _SKY_SCALE, _LATERAL_SCALE = 0.2, 0.7, 0.5, 3.0
 _CELL_RANGE_K, _LENS_RANGE_K = 150, 60.0
 # These limits keep the key points those of a diode's curve, even where the spline extrapolates.
-_MIN_VOC = 1e-3
+_MIN_VOC = 1e-3  # V
 _VMP_OVER_VOC = 0.51, 0.99
 _CURRENT_DROP = 0.002, 0.24  # 1 − Imp / Isc
 

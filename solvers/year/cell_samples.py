@@ -2,7 +2,9 @@
 
 Each sample is one cell, under the flux map of one node of the grid of traces, with a spectrum, a
 DNI and a temperature from a Sobol sequence. Samples are added until the leave-one-out error of the
-fitted power meets the tolerance. The scheme is our own. Units are SI, with temperatures in K.
+fitted power meets the tolerance, or there are 128. The scheme is our own. Units are SI, with
+temperatures in K. DNI is the direct normal irradiance, and CSTC means concentrator standard test
+conditions.
 """
 
 from functools import cache
@@ -211,7 +213,7 @@ class _SampleWeather(NamedTuple):
 
 @cache
 def _sample_weather(has_sky: bool) -> _SampleWeather:
-    """Quasi-random samples of the world's weather, with spectra by SPECTRL2.
+    """Quasi-random samples of the world's weather, with spectra by Bird and Riordan's SPECTRL2.
 
     The ranges are our own choice. The powers put most samples in clear, bright hours, where the
     energy is.

@@ -133,6 +133,7 @@ def _case_at_step(
 
 
 def _peak_c(thermal: Outcome, model: ReducedModel) -> float:
+    """The hottest point of the module's cells in one solved step, in °C."""
     if (hottest := thermal.summary.get("hottest_receiver_c")) is not None:
         return float(hottest)
     return float(thermal.summary["cell_peak_c"] + model.circuit.temperature_offset.max())

@@ -1,7 +1,8 @@
 """The light on each cell of a receiver, tabulated over the grid of ray traces.
 
 Each trace's flux maps are reduced to a few numbers for each cell: its mean photocurrents, and some
-measures of how uneven its light is. All are for 1 W/m² of AM1.5D on the aperture.
+measures of how uneven its light is. All are for 1 W/m² of AM1.5D on the aperture. CSTC means
+concentrator standard test conditions.
 """
 
 import itertools
@@ -49,7 +50,7 @@ class ReceiverLight(Tree):
     irradiance: Array  # [cell], in W/m²
     # [cell, measure], times the irradiance, so that a dark node has no weight in interpolating it
     unevenness: Array
-    # [cell, zone, subcell]: the photocurrents in equal parts of the cell, from bluest to reddest
+    # [cell, zone, subcell]: the A/m² in equal parts of the cell, from bluest to reddest
     zones: Array
     on_target: Array  # W, with the light between the cells
     spilled: Array  # W on the receiver's solids, beside the target

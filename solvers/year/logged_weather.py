@@ -1,7 +1,9 @@
 """The reduced model's power in W at each row of an outdoor log, to compare with the measured one.
 
-Each row's spectrum is SPECTRL2's, adjusted to match the spectral matching ratios if the log has
-them. There is no diffuse or circumsolar light, and the log's wind is taken as the module's.
+Each row's spectrum is from Bird and Riordan's SPECTRL2 model, adjusted to match the spectral
+matching ratios (SMR) if the log has them. There is no diffuse or circumsolar light, and the log's
+wind is taken as the module's. Irradiance is in W/m², air temperature in °C, wind in m/s, and
+precipitable water in cm.
 """
 
 from collections.abc import Callable

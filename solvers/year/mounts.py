@@ -35,7 +35,8 @@ class Mount(Plugin):
     """The angle by which the whole module is turned about its normal, from the mount's x towards
     its y, in degrees. 90 lays a trough east to west."""
     height_m: Annotated[Fixed, Field(ge=0.2, le=300)] = 3.0
-    """The module's height above the ground, in m. The wind at this height cools it."""
+    """The module's height above the ground, in m. A weather file's wind is scaled to this height
+    to cool it."""
 
     @abstractmethod
     def axes(self, sun: np.ndarray, latitude: float) -> np.ndarray:
@@ -62,7 +63,8 @@ class Tracker(Mount):
     pointing_error_deg: Annotated[Fixed, Field(ge=0, le=20)] = 0.0
     """The angle by which the tracker misses the sun in calm air, in degrees along its x."""
     error_deg_per_m_s: Annotated[Fixed, Field(ge=0, le=1)] = 0.0
-    """The pointing error that each m/s of wind adds, in degrees, up to a wind of 15 m/s."""
+    """The pointing error that each m/s of wind adds, in degrees, up to a wind of 15 m/s. The wind
+    is the weather's own, and not that at `height_m`."""
 
     def error(self, wind: np.ndarray) -> np.ndarray:
         return self.pointing_error_deg + self.error_deg_per_m_s * np.minimum(wind, _MAX_WIND_M_S)

@@ -1,6 +1,7 @@
 """A module's DC power in W at each step, by the reduced model or by an empirical one in its place.
 
 Beside the final power, it gives the power as each loss is added in turn, for the loss waterfall.
+CSTC means concentrator standard test conditions.
 """
 
 import math
@@ -37,7 +38,7 @@ class ModuleOutput(NamedTuple):
     bare_responses: Numbers
 
     def spectral_indices(self, spectra: Numbers) -> tuple[Numbers, Numbers]:
-        """The spectral factor and the spectral matching ratio of `spectra[step, term]`.
+        """The spectral factor and the spectral matching ratio (SMR) of `spectra[step, term]`.
 
         With J a subcell's photocurrent and J* that under as much AM1.5D, the factor is
         min J / min J*, behind the optics. The SMR is (J₁ / J₁*) / (J₂ / J₂*), for the top two

@@ -55,7 +55,8 @@ class YearPresenter(Presenter):
         ),
         ResultKey(
             "year.cell_peak_c",
-            "The hottest point of the hottest cell in the year, in °C.",
+            "The hottest point of the hottest cell in the year, in °C. It is from the checked "
+            "steps if the full chain solved their heat, and else from the reduced model.",
             "Cell temperature, peak",
         ),
         ResultKey(

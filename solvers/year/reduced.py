@@ -8,11 +8,13 @@ The model is our own. At each time step it works in four parts:
 3. Cell. A fit gives each cell's Isc, Imp, Vmp and Voc, and the module's circuit joins the cells.
 4. Heat. A fit gives the cells' temperatures from the light that is not delivered as power.
 
-Parts 2 to 4 are repeated as a fixed-point iteration. Each step is a steady state. By default, a
+Parts 2 to 4 are repeated as a fixed-point iteration. Each step is a steady state. By default a
 year checks the model against the full chain (see `checking`). docs/validation.md has the errors.
 
 Units are SI, with temperatures in K unless a name ends in `_c`. In array shapes, a "kind" is a
-group of identical receivers. CSTC means 1000 W/m² of AM1.5D on the axis, with the cells at 25 °C.
+group of identical receivers. Concentrator standard test conditions (CSTC) are 1000 W/m² of AM1.5D
+on the axis, with the cells at 25 °C. DNI is the direct normal irradiance, and EQE the external
+quantum efficiency.
 """
 
 from functools import partial

@@ -18,7 +18,7 @@ _GRAZING_DEG = 89.999  # keeps a tangent finite
 class WeatherSample(NamedTuple):
     """The light and the air at a module. Angles are in the module's own frame, after any spin."""
 
-    dni: Numbers  # W/m²
+    dni: Numbers  # the direct normal irradiance, in W/m²
     diffuse: Numbers  # W/m² on the aperture, from the sky and the ground
     ground_share: Numbers  # of the diffuse light
     spectrum: Numbers  # the weight of each term of a basis of spectra, whose first is AM1.5D

@@ -1,4 +1,7 @@
-"""The keys of a case's `[year]`: the weather, the mount, and the losses on the way to the grid."""
+"""The keys of a case's `[year]`: the weather, the mount, and the losses on the way to the grid.
+
+DNI is the direct normal irradiance. AERONET is the Aerosol Robotic Network of sun photometers.
+"""
 
 from typing import Annotated, Literal, Self
 
@@ -45,7 +48,8 @@ class Weather(Config):
     altitude_m: Annotated[Fixed, Field(ge=-500, le=6000)] | None = None
     """The site's height above sea level, in m. By default it is the file's, or from pvlib's map."""
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None
-    """The hours by which the file's clock is ahead of UTC."""
+    """The hours by which the file's clock is ahead of UTC. For a file that says it is in UTC, or a
+    clear sky, it sets only the site's local time. `time_zone` takes precedence."""
     time_zone: TimeZone | None = None
     """The time zone of a clock that follows summer time, such as "Europe/Madrid"."""
     water_unit: Literal["cm", "mm", "0.1 mm"] | None = None
@@ -64,7 +68,8 @@ class Weather(Config):
     roughness_m: Annotated[Structural, Field(le=1)] = 0.03
     """The ground's roughness length in the wind's logarithmic profile, in m. Grass has 0.03."""
     aod_500: Annotated[Structural, Field(le=5)] = 0.084
-    """The aerosol optical depth at 500 nm, wherever the file has none. AM1.5D has 0.084."""
+    """The aerosol optical depth at 500 nm, wherever the file has none. AM1.5D has 0.084. It
+    shapes the spectrum and the aureole, and does not change the DNI."""
     water_cm: Annotated[Structural, Field(le=10)] = 1.42
     """The precipitable water in cm, wherever the file has neither that nor the humidity. AM1.5D
     has 1.42."""
@@ -105,7 +110,7 @@ class System(Config):
     """
 
     dc_loss: Fraction = 0.0441
-    """The share of the module's power that is lost before the inverter."""
+    """The share of the module's power that is lost before the inverter, at every load."""
     inverter: Inverter = Inverter(losses=(0.010, 0.023, 0.023))
     """The inverter's size and losses. A voltage window needs a `[plant]`."""
     ac_loss: Fraction = 0.0211
@@ -147,7 +152,7 @@ class Year(Config):
     the beam. By default there is none, unless an enclosure gives the lens temperature."""
     lenses: tuple[Name, ...] = DEFAULT_LENSES
     """The names of the optical elements whose temperature follows the air. The default also stands
-    for every Fresnel lens."""
+    for every Fresnel lens. An enclosure's own `lenses` take their place."""
     forward_scatter: Annotated[Fixed, Field(ge=0, le=1)] | None = None
     """The share of the aerosols' optical depth whose scattered light the pyrheliometer still sees.
     If it is given, the sun has Buie's shape, with that aureole or the weather's `csr` column."""

@@ -21,7 +21,8 @@ from heliant.solvers.year.diffuse import DiffuseLight
 from heliant.solvers.year.light_table import ReceiverLight, with_irradiance_row
 from heliant.solvers.year.trace_grid import TraceGrid
 
-# The EQEs are found at these temperatures in K. They are linear between them, and level beyond.
+# The external quantum efficiencies (EQE) are found at these temperatures in K. They are linear
+# between them, and level beyond.
 _EQE_TEMPERATURES = np.array([260.0, REFERENCE_TEMPERATURE, 335.0, 375.0])
 AT_25_C = 1  # the index of the reference temperature among them
 # This share of the rated light is added, so that its spectrum stands in where the optics pass none.
@@ -35,7 +36,7 @@ class BasisResponses(Tree):
     """
 
     direct: Array  # [*grid, temperature, row, term]
-    rated: Array  # [temperature, row, term], with the optics as at CSTC
+    rated: Array  # [temperature, row, term], with the optics as in the module's rating
     sky: Array | None  # [temperature, row], under the sky's spectrum, over the value at 25 °C
     bare: Array  # [subcell, term], with no optics, at 25 °C
 

@@ -1,8 +1,9 @@
 """The `year` stage: a module's power at every step of the weather, its yield and its losses.
 
-Yields are in kWh for each kW of the rating at CSTC. The reference yield is the direct irradiation
-over 1 kW/m², and the performance ratio is the yield at the grid over that. Each loss is the fall in
-yield when one more effect is added, as a share of the reference yield.
+Yields are in kWh for each kW of the rating at concentrator standard test conditions (CSTC). The
+reference yield is the direct irradiation over 1 kW/m², and the performance ratio is the yield at
+the grid over that. Each loss is the fall in yield when one more effect is added, as a share of the
+reference yield. Totals are for a mean year, or for a shorter weather record.
 """
 
 from collections.abc import Iterator, Mapping
@@ -48,8 +49,8 @@ class Steps(Record):
     time: Numbers = measured_in("s")  # of each middle, since 1970 on the local standard clock
     dni: Numbers = measured_in("W/m^2")
     air: Numbers = measured_in("K")
-    wind: Numbers = measured_in("m/s")
-    air_mass: Numbers = measured_in("1")
+    wind: Numbers = measured_in("m/s")  # the weather's own, not scaled to the module's height
+    air_mass: Numbers = measured_in("1")  # relative, with no correction for pressure
     spectral_factor: Numbers = measured_in("1")
     smr: Numbers = measured_in("1")  # the spectral matching ratio of the top two subcells
     z: Numbers = measured_in("1")  # the spectral parameter Z = (SMR − 1) / (SMR + 1)

@@ -1,6 +1,7 @@
 """Runs the optics, cell, thermal and module stages one at a time, in weather other than the case's.
 
 The reduced model is fitted to these solves. They all start from the AM1.5D spectrum with no shadow.
+CSTC means concentrator standard test conditions.
 """
 
 from collections.abc import Mapping

@@ -7,7 +7,8 @@ The fit is our own. The cell's mean temperature in K is
 where the load L is the heat in the receiver over that at CSTC. T_unlit is linear in the air's
 temperature, and ln R is a cubic radial-basis spline through 24 solves. A second spline gives the
 lens's rise over the air, and the cell's peak over its mean. The solves span air from −8 to 42 °C,
-winds up to 12 m/s, every tilt, and altitudes up to 3500 m.
+winds up to 12 m/s, every tilt, and altitudes up to 3500 m. CSTC means concentrator standard test
+conditions.
 """
 
 from typing import NamedTuple

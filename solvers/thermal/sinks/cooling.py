@@ -34,7 +34,7 @@ class CooledFaces(Tree):
 
 
 class Cooling(Plugin):
-    """A way of cooling. The `sink` cools the receiver's underside, and the `front` the rest."""
+    """A way of cooling. The `sink` cools the receiver's underside, and the `front` its top."""
 
     kind = "sinks"
     type: str

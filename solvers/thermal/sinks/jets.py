@@ -2,7 +2,8 @@
 
 Martin's coefficient h is on the inlet's temperature, but the solver needs a conductance on the
 coolant's local temperature. The effectiveness-NTU relation converts it: G = −C ln(1 − h A / C), in
-W/K, where A is the base's area and C = ṁ c_p. The pressure drop is that of the nozzles alone.
+W/K, where A is the base's area and C = ṁ c_p. NTU is the number of transfer units, G / C. The
+pressure drop is that of the nozzles alone.
 """
 
 from typing import Self

@@ -17,6 +17,7 @@ _SWITCHING_TIME = 1e-4  # s that a sudden change takes: well below a die's therm
 _TIME = Quantity("time", "time|t|seconds|minutes|hours", units.DURATION, in_longer_names=True)
 _ABSOLUTE_FLOW_UNITS = {"l", "ml", "lpm", "lph", "gpm", "kg", "g", "m"}
 # For each field of `OperatingState`: the column that gives it, and its least and greatest value.
+# The light's column is the direct normal irradiance (DNI), in W/m².
 _COLUMNS = {
     "light": (Quantity("DNI", "dni", units.POWER_PER_AREA, True), -10, 1500),
     "air_c": (

@@ -1,8 +1,9 @@
 """The receiver's heat equation through an event, as implicit steps that `stepping` can call.
 
 The heat is the absorbed light less the electric power. The light keeps the shape that it has in the
-steady state, and the power follows the light and the cell's temperature by the fit in `power`.
-A `state` holds the temperatures of the volumes and then of the coolant, in K. Times are in s.
+steady state, and the power follows the light and the cell's temperature by the fit in `power`. A
+`state` holds the temperatures of the volumes and then of the coolant, in K. Times are in s. An
+enclosure has no transient of its own: its air and lens keep their steady rise over the outside air.
 """
 
 import jax

@@ -1,7 +1,8 @@
 """The `transient` stage: the receiver's temperatures through an event, from its steady state.
 
-FiPy solves the heat equation on the steady solver's mesh (`model`), and adaptive BDF2 steps it
-through time (`stepping`). The history is in s, K and W, for one receiver.
+FiPy solves the heat equation on the steady solver's mesh (`model`), and the second-order backward
+differentiation formula (BDF2) steps it through time (`stepping`). The history is in s, K and W, for
+one receiver.
 """
 
 import numpy as np
@@ -27,7 +28,7 @@ class Transient(Config):
     event: Event = Cloud(type="cloud")
     """The change in the light, the load, the weather or the coolant. By default it is a cloud."""
     tolerance_k: Positive = 0.02
-    """The largest error in any temperature that one time step may add, in K."""
+    """The largest estimated error in any temperature that one time step may add, in K."""
     stop_c: Real = 250.0
     """The cell's peak temperature, in °C, above which the run stops early with a warning."""
 

@@ -33,7 +33,8 @@ def integrate_bdf2(
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Yield the time and the state after each step, landing exactly on every breakpoint.
 
-    The state is at rest before the first one. `tolerance` bounds each step's error in any unknown.
+    The state is at rest before the first one. `tolerance` bounds each step's estimated error in
+    any unknown, and is in the state's unit.
     """
     proposed_step = min(_FIRST_STEP, breakpoints[1] - breakpoints[0])
     # The last three points, oldest first.

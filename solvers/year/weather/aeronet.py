@@ -1,4 +1,8 @@
-"""Aerosols and water from an AERONET file, of daily means or of all points."""
+"""Aerosols and water from an AERONET file, of daily means or of all points.
+
+AERONET is the Aerosol Robotic Network of sun photometers. The aerosol optical depth (AOD) of
+another channel is moved to 500 nm by Ångström's law, τ ∝ λ^(−α).
+"""
 
 import re
 from functools import lru_cache
@@ -20,7 +24,10 @@ _MISSING_BELOW = -900
 
 
 def overlay(file: File, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The weather with AERONET's mean for each date, or else for that month, where it has one."""
+    """The weather with AERONET's mean for each date, or else for that month, where it has one.
+
+    The means are over all the years in the file, whichever year the weather is from.
+    """
     observed, steps = read(file)[0], table.index
     by_day = observed.groupby([observed.index.month, observed.index.day]).mean()
     daily = by_day.reindex(pd.MultiIndex.from_arrays([steps.month, steps.day])).set_axis(steps)

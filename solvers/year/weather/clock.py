@@ -1,4 +1,8 @@
-"""Puts a file's rows on one even clock in UTC, and checks that clock against the sun."""
+"""Puts a file's rows on one even clock in UTC, and checks that clock against the sun.
+
+The tests against the sun are our own. They ask how much of the direct normal irradiance (DNI) would
+come with the sun near or under the horizon.
+"""
 
 import numpy as np
 import pandas as pd

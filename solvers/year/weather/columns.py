@@ -1,4 +1,8 @@
-"""Takes a weather file's columns, and checks each as a whole against physics."""
+"""Takes a weather file's columns, and checks each as a whole against physics.
+
+DNI, DHI and GHI are the direct normal, diffuse horizontal and global horizontal irradiances, in
+W/m². The aerosol optical depth (AOD) is moved to 500 nm by Ångström's law, τ ∝ λ^(−α).
+"""
 
 import re
 

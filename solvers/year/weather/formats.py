@@ -3,6 +3,10 @@
 pvlib reads TMY2 and PVGIS's JSON. The other formats are tables under some lines of facts, and go
 through Heliant's own reader of tables. pvlib's readers take those only as they were published, not
 once a spreadsheet has saved them, and they do not say which rows and units they used.
+
+TMY is a typical meteorological year, and EPW is EnergyPlus's weather format. PVGIS is the
+Photovoltaic Geographical Information System, NSRDB the National Solar Radiation Database, and SAM
+the System Advisor Model.
 """
 
 import io

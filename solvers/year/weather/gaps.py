@@ -1,7 +1,8 @@
 """Fills the gaps in a table of weather, and adds a note for the user about each way of filling.
 
-Missing nights are dark. Short gaps are interpolated linearly, and long ones take their month's mean
-at that time of day. Whatever is still missing takes a default.
+Missing nights are dark. Gaps of up to two hours are interpolated linearly, and long ones take their
+month's mean at that time of day. Whatever is still missing takes a default. DNI is the direct
+normal irradiance.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""Reads the site and the clock from the text above a weather table."""
+"""Reads the site and the clock from the text above a weather table.
+
+Angles are returned in degrees north and east, altitudes in m, and zones in hours ahead of UTC.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""Loads a site's weather from a file or a clear-sky model, at even steps and with no gaps."""
+"""Loads a site's weather from a file or a clear-sky model, at even steps and with no gaps.
+
+Irradiances are in W/m², air temperatures in °C, wind in m/s, pressure in Pa, and the columns of
+water and ozone in cm. The loaded table is indexed in UTC.
+"""
 
 from __future__ import annotations
 
@@ -43,12 +47,12 @@ class Climate(NamedTuple):
 
     @property
     def days(self) -> float:
-        """The length of the record."""
+        """The length of the record, in days."""
         return len(self.table) * self.step / _DAY
 
     @property
     def calendar_days(self) -> float:
-        """How much of the year the record covers."""
+        """The days of the calendar year that the record covers."""
         return float(self.weights.sum() * (self.step / _DAY))
 
     @property
