@@ -1,7 +1,7 @@
 """A cell as light sees it: its active area, and the spectral response of each subcell.
 
 Case keys are in mm and eV. The methods take wavelengths in metres and temperatures in K, and return
-lengths in metres. Subcells are listed from the sun down.
+lengths in metres. Subcells are listed from the sun down. EQE is the external quantum efficiency.
 """
 
 from typing import Annotated, Literal
@@ -35,7 +35,9 @@ class AbsorbingLayer(Config):
     semiconductor: SemiconductorName | None = None
     """The semiconductor, which gives the band gap and its change with temperature."""
     band_gap_ev: Annotated[Positive, Field(le=4)] | None = None
-    """The band gap at 25 °C, in eV. It overrides the semiconductor's. GaAs has 1.42."""
+    """The band gap at 25 °C, in eV. It overrides the semiconductor's, and does not move the edges
+    of a "box" or "file" EQE. GaAs has 1.42.
+    """
     varshni_alpha_ev_k: NonNegative | None = None
     """Varshni's α, in eV/K. It overrides the semiconductor's. GaAs has 5.4e-4."""
     varshni_beta_k: NonNegative | None = None
@@ -44,8 +46,8 @@ class AbsorbingLayer(Config):
     def material(self) -> Semiconductor:
         """Return the band gap and Varshni coefficients, with the case's overrides.
 
-        If no semiconductor is named, the gap is inferred from the EQE and moves as that of GaAs
-        does.
+        If no semiconductor is named, the coefficients default to those of GaAs, and the gap to
+        the one that the EQE implies.
         """
         tabulated = SEMICONDUCTORS[self.semiconductor or "GaAs"]
         if self.band_gap_ev is not None:
@@ -77,8 +79,8 @@ class CellArray(Config):
     gap_mm: NonNegative = 0.0
     """The gap between neighbouring cells, in mm."""
     most_solves: Annotated[Count, Field(ge=6)] = 16
-    """The most cells that are solved in full. The rest are interpolated, if the interpolation
-    passes its test.
+    """How many cells are solved in full, besides two that test the interpolation of the rest. If
+    the test fails, an array of up to eight times this many may be solved whole.
     """
 
 
@@ -135,7 +137,8 @@ class Absorber(Config):
     def eqes(self, wavelengths: Array, temperature: Number) -> Array:
         """The mean EQE between each two of the `wavelengths`, as [subcell, interval].
 
-        Going down the stack, each subcell gets the light that those above it pass on.
+        Each is per photon on the whole cell. A "layer" EQE absorbs from the light that the subcells
+        above it pass on. A "box" or "file" EQE is taken to allow for them already.
         """
         eqes = []
         position = StackPosition(

@@ -72,7 +72,7 @@ def normalised(power: np.ndarray) -> np.ndarray:
 def component_cells() -> np.ndarray:
     """The responses of the component cells that define SMR, on any scale, as [cell, interval].
 
-    They are ideal GaInP, GaInAs and Ge cells, with an EQE of 1 between the wavelengths below.
+    They are ideal GaInP, GaInAs and Ge cells, with a quantum efficiency of 1 between `cutoffs`.
     """
     cutoffs = NM * np.array([350, 659, 879, 1800])
     eqe = np.diff(EDGES.clip(cutoffs[:-1, None], cutoffs[1:, None])) / np.diff(EDGES)
@@ -80,12 +80,13 @@ def component_cells() -> np.ndarray:
 
 
 def matched_to_smr(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
-    """Adjust the direct spectra of `air` until they have the measured spectral matching ratios.
+    """Adjust the direct spectra of `air` towards the measured spectral matching ratios.
 
     `ratios` holds none, SMR(top/middle), or that and SMR(middle/bottom), each as [sample]. The
     SMR of two component cells is the ratio of their currents, each relative to that in AM1.5D.
     The adjustment is our own: the spectrum is multiplied by exp(−x₁ τ_aerosol − x₂ τ_water), where
-    x₂ is used only with the second ratio. Newton's method finds x from the logarithms of the SMRs.
+    x₂ is used only with the second ratio. Newton's method finds x from the logarithms of the SMRs,
+    in a fixed number of limited steps and with no test of convergence.
     The result is [sample, interval], and is normalised if any ratio is given.
     """
     spectra, count = air.direct(), len(ratios)
@@ -168,7 +169,7 @@ class Spectrl2(Spectrum):
     ozone_cm: Annotated[Structural, Field(le=1)] = 0.34
     """The ozone column, in atm-cm."""
     pressure_pa: Annotated[Structural, Field(ge=3e4, le=1.2e5)] = 101_325.0
-    """The air pressure at the site, in Pa."""
+    """The air pressure at the site, in Pa. It does not follow `conditions.altitude_m`."""
 
     def distribution(self) -> tuple[Numbers, Numbers]:
         import pvlib  # noqa: F401  (loaded here, before the callback's thread needs it)

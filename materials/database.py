@@ -63,7 +63,7 @@ class DatabaseMaterial(OpticalMaterial):
         return jnp.interp(wavelength, *tabulate(model))
 
     def extinction(self, wavelength: Array) -> Array:
-        """The tabulated k less its floor, or α λ / 4π where `absorption_per_m` gives α."""
+        """The tabulated k less its floor, or α λ / (4π) where `absorption_per_m` gives α."""
         k = jnp.maximum(self._tabulated_extinction(wavelength) - self.k_floor, 0)
         if not self.absorption_per_m:
             return k

@@ -48,10 +48,9 @@ class Eqe(Plugin):
         """The gap in eV at 25 °C that its long-wave edge implies, or None if it implies none."""
 
     def passed_on(self, wavelengths: Array, situation: StackPosition) -> Array:
-        """The share of the light in each interval that goes on to the subcell below.
+        """The share of the cell's light in each interval that goes on to the subcell below.
 
-        By default, the absorptance is taken as the EQE over its peak, so that it absorbs all at its
-        peak.
+        By default, the absorptance is the EQE over its peak value, which is our own approximation.
         """
         eqe = self.mean_between(wavelengths, situation)
         return jnp.maximum(situation.arriving - eqe / (eqe.max() + 1e-30), 0)

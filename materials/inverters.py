@@ -53,7 +53,10 @@ class Inverter(Config):
         return jnp.maximum(load - fixed - linear * load - square_loss, 0)
 
     def weighted_efficiencies(self) -> dict[str, Array]:
-        """The mean efficiency under each standard set of weights, by its name."""
+        """The mean efficiency under each standard set of weights, as a fraction, by its name.
+
+        The loads are taken as DC inputs, and not as AC outputs.
+        """
         efficiencies = self.output(_LOADS) / _LOADS
         return {
             name: jnp.average(efficiencies, weights=np.array(weights))

@@ -46,7 +46,8 @@ class MeasuredEqe(Eqe):
     """An EQE that was measured at 25 °C.
 
     With temperature, its long edge follows its own band gap, and its short edge the gap above.
-    Between the two edges, the shift is linear in photon energy.
+    The edges are where it is half of its peak, and between them the shift is linear in photon
+    energy. That rule is our own. Beyond the ends of the file, the EQE is zero.
     """
 
     file: File

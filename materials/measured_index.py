@@ -1,6 +1,6 @@
 """Optical constants n and k from the user's own file, interpolated linearly in wavelength.
 
-Wavelengths are converted to metres, and an absorption coefficient to k = α λ / 4π.
+Wavelengths are converted to metres, and an absorption coefficient to k = α λ / (4π).
 """
 
 import re

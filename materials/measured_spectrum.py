@@ -1,7 +1,8 @@
 """A spectrum from the user's own file, as the share of the power between each two `EDGES`.
 
-A photon flux, or a density per photon energy, is converted to power per wavelength. Beyond the ends
-of the file, AM1.5D continues the spectrum.
+`EDGES` are wavelengths in metres, from 280 to 4000 nm. A photon flux, or a density per photon
+energy, is converted to power per wavelength. Beyond the ends of the file, the standard direct
+spectrum AM1.5D continues it, scaled to the file's nearest intervals. That rule is our own.
 """
 
 import re
@@ -46,13 +47,13 @@ _LEAST_SPAN = 400 * NM, 1000 * NM
 
 
 class MeasuredSpectrum(Spectrum):
-    """SMARTS's output, or any table of spectral irradiance or photon flux, on any scale."""
+    """A table of spectral irradiance or photon flux on any scale, as from the program SMARTS."""
 
     file: File
     """A table of the spectrum against wavelength, which spans at least 400 to 1000 nm."""
     column: Count | None = None
-    """The column to read, counted from 1. By default it is the one named direct, or the
-    only one.
+    """The column to read, counted from 1 among those with numbers. By default it is the one named
+    direct, or the only one.
     """
     wavelength_unit: WavelengthUnit | None = None
     """The unit of the file's wavelengths. By default, its header or its range tells."""

@@ -1,6 +1,7 @@
 """The optical materials that a case can use by name.
 
-Each is a page of refractiveindex.info, which is named for the author of the measurement.
+Each is a page of refractiveindex.info, named for the author of the measurement or for the product.
+n is the refractive index, k the extinction coefficient, and PMMA is acrylic.
 """
 
 from typing import Any

@@ -27,9 +27,13 @@ class OpticalMaterial(Plugin):
     temperature_c: Celsius = 20.0
     """The temperature at which its refractive index was measured, in °C."""
     dn_dt_per_k: Annotated[Real, Field(ge=-2e-3, le=2e-3)] = 0.0
-    """The change of n with temperature, in 1/K. PMMA has −1.1e-4, and silicone −3.6e-4."""
+    """The change of n with temperature, in 1/K. PMMA has −1.1e-4, and silicone −3.6e-4. It does
+    not apply to the films of a coating, or to the metal of a mirror.
+    """
     expansion_per_k: Annotated[Real, Field(ge=0, le=1e-3)] = 0.0
-    """The coefficient of linear thermal expansion, in 1/K. PMMA has 7e-5, and glass 9e-6."""
+    """The coefficient of linear thermal expansion, in 1/K. PMMA has 7e-5, and glass 9e-6. Only
+    Fresnel lenses expand.
+    """
 
     @abstractmethod
     def refractive_index(self, wavelength: Array) -> Array:

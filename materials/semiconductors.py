@@ -1,6 +1,7 @@
 """Band gaps against temperature, and the dark currents that follow from them.
 
-Energies are in eV, temperatures in K, and current densities in A/m².
+Energies are in eV, temperatures in K, and current densities in A/m². j01 and j02 are the
+saturation current densities of the two-diode model, with ideality 1 and 2.
 """
 
 from typing import Literal, NamedTuple

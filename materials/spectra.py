@@ -22,7 +22,7 @@ SOLAR_BAND_EDGES = NM * np.r_[280:1000:10, 1000:1900:20, 1900:2500:100, 2500:400
 
 
 class Spectrum(Plugin):
-    """The shape of a spectrum. `conditions.dni_w_m2` sets its total."""
+    """The shape of a spectrum. An irradiance in `[conditions]` sets its total."""
 
     kind = "spectra"
     type: str

@@ -11,6 +11,7 @@ from heliant.system.plugins import suggest
 
 
 def _typical(conductivity: float, density: float, capacity: float, **more: Any) -> dict[str, Any]:
+    """The keys for a conductivity in W/m/K, a density in kg/m³ and a heat capacity in J/kg/K."""
     return {
         "conductivity_w_m_k": conductivity,
         "density_kg_m3": density,
@@ -74,8 +75,8 @@ class Substance(Config):
         ]
         | None
     ) = None
-    """The conductivity along x and y, in W/m/K, as one number or two. By default it is
-    isotropic.
+    """The conductivity along x and y, in W/m/K, as one number or two. By default it is the
+    material's, or else the solid is isotropic.
     """
     conductivity_exponent: Annotated[Real, Field(ge=-2, le=2)] = 0.0
     """The exponent m in k = k(25 °C) (T / 298.15 K)^m. Germanium has −1.2."""

@@ -99,7 +99,7 @@ class Buie(Sunshape):
 
 
 class Tabulated(Sunshape):
-    """A sunshape from a table, which is interpolated linearly."""
+    """A sunshape from a table, which is interpolated linearly and is dark beyond its last angle."""
 
     file: File
     """A table of the angle from the sun's centre, and the radiance there on any scale."""

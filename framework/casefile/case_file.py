@@ -172,7 +172,10 @@ def _with_absolute_paths(node: Any, folder: Path) -> Any:
 
 
 def _merge(old: Any, new: Any) -> Any:
-    """Lays `new` over `old`. Tables merge by key, named lists by name, and all else is replaced."""
+    """Lays `new` over `old`. Tables merge by key, named lists by name, and all else is replaced.
+
+    A table is replaced too if it names another `type` or `shape`.
+    """
     if isinstance(old, dict) and isinstance(new, dict):
         # The keys of one plug-in mean nothing to another.
         for selector in "type", "shape":

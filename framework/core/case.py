@@ -13,7 +13,7 @@ from heliant.system.plugins import suggest
 
 T = TypeVar("T")
 
-FORMAT = 1
+FORMAT = 1  # the version of the format of case files
 
 
 class Studies:

@@ -1,4 +1,7 @@
-"""Checks a record's clock against the sun, and takes summer time out of it."""
+"""Checks a weather record's clock against the sun, and takes summer time out of it.
+
+`dni` is the direct normal irradiance in W/m², with one value for each time. Times carry no zone.
+"""
 
 from datetime import timedelta
 from zoneinfo import ZoneInfo
@@ -33,8 +36,9 @@ def lead_h(utc: pd.DatetimeIndex, dni: np.ndarray, site: Site) -> float:
     """The hours by which those times are later than the sun shows, or NaN without sunshine.
 
     Our own estimate: the clearest mornings should start as long after sunrise as the clearest
-    evenings end before sunset. It is within 0.1 h on the TMY2, TMY3, NSRDB and PVGIS years that
-    were tried. Mountains on one horizon shift it.
+    evenings end before sunset, by Spencer's declination and equation of time. It is within 0.1 h
+    on the public weather years (TMY2, TMY3, NSRDB and PVGIS) that were tried. Mountains on one
+    horizon shift it.
     """
     from pvlib import solarposition
 
@@ -81,7 +85,7 @@ def summer_time_zone(stamps: pd.DatetimeIndex, dni: np.ndarray, site: Site) -> s
 
 
 def standard_time(stamps: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    """A zone's clock times without their summer hour. NaT for a time that the clocks skipped."""
+    """A zone's clock times without their summer hour. One that the clocks skipped is missing."""
     # In the hour that comes twice, summer time is the first.
     zoned = stamps.tz_localize(zone, ambiguous=~stamps.duplicated(), nonexistent="NaT")
     utc = zoned.tz_convert("UTC").tz_localize(None)

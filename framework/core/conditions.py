@@ -47,7 +47,8 @@ class Conditions(Config):
     """The module's tilt from the horizontal, in degrees. The default faces the sun at air mass
     1.5."""
     cell_temperature_c: Annotated[Celsius, Plausible(None, 250, _KELVIN_HINT)] | None = None
-    """Pins the cell at this temperature, in °C, and skips the thermal stage."""
+    """Pins the cell at this temperature, in °C. That skips the enclosure stage, and the thermal
+    stage unless it has a `load` of its own."""
     cell_temperature_offsets_k: tuple[Annotated[Real, Field(ge=-200, le=200)], ...] = ()
     """Offsets from `cell_temperature_c`, in K, at even steps along y from one edge of the receiver
     to the other."""

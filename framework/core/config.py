@@ -2,7 +2,7 @@
 
 Every `Config` is a pytree. Its floats are the leaves, and all else (names, counts, switches) is
 structure. So one class serves as schema and as the argument of a compiled function, and any
-float in a case can be differentiated.
+float in a case can be differentiated, unless it is a `Control`.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -76,7 +76,7 @@ class FluxMaps(MapRecord):
     photocurrent: Array = measured_in("A/m^2")  # [subcell, x, y]
     irradiance: Array | None = measured_in("W/m^2")  # [x, y], over all wavelengths, if it is known
     sunlight: Array | None = measured_in("W", default=None)  # the power on the optics' aperture
-    # [subcell, x, y]: the irradiance within the range of each subcell's EQE.
+    # [subcell, x, y]: the irradiance within the range of each subcell's quantum efficiency.
     subcell_irradiance: Array | None = measured_in("W/m^2", default=None)
     photocurrent_error: Array | None = measured_in("A/m^2", default=None)  # its standard error
     irradiance_error: Array | None = measured_in("W/m^2", default=None)  # its standard error
@@ -96,7 +96,7 @@ class SpillMap(MapRecord):
 class SpectralMaps(MapRecord):
     """The concentration of direct light by wavelength band, and the source's spectrum.
 
-    The two are kept apart, so that another spectrum or EQE needs no new ray trace.
+    The two are kept apart, so that another spectrum or cell needs no new ray trace.
     """
 
     band_edges: Array = measured_in("m")  # the wavelengths that bound the bands
@@ -251,8 +251,8 @@ class Variation(Tree):
 class OpticalResponse(Record):
     """Lets a later stage trace the optics again, for a misaligned or shaded receiver.
 
-    `retrace(off_axis_deg, depth, from_deg)` returns the optics' records. The pair of angles is
-    added to the sun's, and the other two arguments are the keys of `sun.shadow`.
+    `retrace(off_axis_deg, depth, from_deg)` returns the optics' records. The pair of angles, in
+    degrees, is added to the sun's. The other two arguments are the keys of `sun.shadow`.
     """
 
     retrace: Callable[[tuple[Number, Number], Number, Number], Records]  # a `jax.tree_util.Partial`

@@ -17,7 +17,8 @@ class Site(NamedTuple):
     def sun(self, utc: pd.DatetimeIndex) -> pd.DataFrame:
         """The sun's position in degrees at naive times in UTC, by pvlib's `ephemeris`.
 
-        That is good to 0.01°, and far quicker than the full solar position algorithm.
+        That is good to 0.01°, and far quicker than the full solar position algorithm. Refraction
+        is that of sea level, whatever the site's altitude.
         """
         times = utc.tz_localize("UTC")
         return pvlib.solarposition.ephemeris(times, self.latitude, self.longitude)

@@ -1,7 +1,8 @@
 """The records that carry a module through a year, to a plant and to its cost.
 
 Numbers are SI. A step is one sample of the weather, and CSTC are the concentrator standard test
-conditions at which a module is rated.
+conditions at which a module is rated. A mean year averages the years that the weather covers. If
+it covers only part of a year, the energies are for those `days` alone.
 """
 
 import jax
@@ -21,7 +22,7 @@ class Daylight(Tree):
     axes: np.ndarray  # [step, the module's x y z, east north up]: unit vectors
     dni: np.ndarray  # W/m², [step]: the direct normal irradiance
     slot: np.ndarray  # [step]: 24 times the month, plus the hour of the local clock, both from 0
-    seconds: np.ndarray  # [step]: the time that it stands for in a mean year
+    seconds: np.ndarray  # s, [step]: the time that it stands for in a mean year
     days: float  # how many days of the year the weather covers
 
     def by_month_and_hour(self, power: Array) -> Array:

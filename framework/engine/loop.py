@@ -63,6 +63,7 @@ class FeedbackLoop:
         """The records with the converged feedback added, and an outcome that counts the passes.
 
         If there are correctors, the loop is converged without their records and then with them.
+        Only the second solve's passes are counted.
         """
         feedback, outcome = self._converge(case, records, watch)
         if self.correctors:

@@ -16,7 +16,9 @@ class EnginePresenter(StudyPresenter):
             "*.remainder", "The share of this stage's input that none of its outputs accounts for."
         ),
         ResultKey(
-            "loop.passes", "How many passes the loop between heat and current took to settle."
+            "loop.passes",
+            "How many passes the loop between heat and current took to settle, the last time that "
+            "it was solved.",
         ),
         ResultKey("seconds.*", "The time that this stage took, without compiling, in s."),
         ResultKey("seconds.compile", "The time that JAX spent compiling, in s."),

@@ -1,6 +1,6 @@
-"""Loops that run in Python on concrete numbers, and in XLA when they are traced.
+"""Loops that run in Python on concrete numbers, and in JAX's compiler, XLA, when traced.
 
-JAX cannot keep a program that calls the host in its compilation cache. A Python loop around
+JAX cannot keep a program that calls back to Python in its compilation cache. A Python loop around
 compiled pieces needs no such program, and can be timed and interrupted besides.
 """
 

@@ -4,6 +4,8 @@ Newton's method meets many matrices that differ little. So one of them, the *lag
 factorised in SciPy (or given a multigrid hierarchy), and that preconditions the later ones. The
 caller carries the lagged matrix's values from solve to solve, which keeps each solve a pure
 function of its arguments: no result depends on earlier runs.
+
+GMRES is the generalised minimal residual method. The smallest systems are solved directly instead.
 """
 
 from collections.abc import Callable

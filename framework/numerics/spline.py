@@ -126,7 +126,7 @@ def peak_power(cell: Characteristic) -> Array:
 def interpolation_errors(
     predicted: Characteristic, solved: Characteristic, typical: Array
 ) -> Array:
-    """The larger of the relative errors in Isc and in maximum power P, for each stacked cell.
+    """Each stacked cell's larger relative error, in short-circuit current Isc or peak power P.
 
         error = max(|ΔIsc| / Isc × min(3 P / P_typical, 1),  |ΔP| / max(P, P_typical / 3))
 

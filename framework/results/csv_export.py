@@ -1,4 +1,4 @@
-"""The CSV files of a run, in the units that people use."""
+"""Writes the CSV files of a run, and turns a record's arrays into their columns."""
 
 import math
 from collections.abc import Mapping
@@ -47,7 +47,10 @@ def columns_of(record: StoredRecord) -> Columns:
 
 
 def dated(columns: Columns, utc_offset_h: float) -> Columns:
-    """The columns with their `time_s`, in seconds since 1970, as dates in that zone."""
+    """The columns with their `time_s` as dates, labelled with that offset from UTC in hours.
+
+    The times are not shifted, so they must be seconds since 1970 on that zone's own clock.
+    """
     hours, minutes = divmod(round(60 * abs(utc_offset_h)), 60)
     zone = f"{'-' if utc_offset_h < 0 else '+'}{hours:02}:{minutes:02}"
     times = columns.pop("time_s").astype("datetime64[s]").astype("U19")

@@ -43,7 +43,7 @@ _STUDY_UNITS = {
 
 
 def unit_of(key: str) -> str:
-    """The unit of a result, such as "W" for `module.pmp_w`. A pure number has "1"."""
+    """The unit of a result, such as "W" for `module.pmp_w`. With no known suffix it is "1"."""
     parts = key.removeprefix("before.").split(".")
     if parts[0] in _STUDY_UNITS:
         return _STUDY_UNITS[parts[0]]

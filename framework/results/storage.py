@@ -18,7 +18,7 @@ from heliant.results.readings import FileReading
 from heliant.results.results import Results, StoredRecord
 from heliant.system import hdf5
 
-FORMAT = 1
+FORMAT = 1  # the version of the layout
 _MAX_UNCOMPRESSED = 1000  # numbers in an array, up to which compression saves too little
 
 

@@ -1,6 +1,9 @@
 """The columns of weather files and outdoor logs: their headers, and the units that they are in.
 
-A stated unit is tested against physics, since whole families of public files misstate theirs.
+Whole families of public files misstate their units. So the size of the values may overrule the
+stated unit of pressure, ozone, water or Wh/m², and it always decides that of humidity. These
+rules are our own. DNI, DHI and GHI are the direct normal, diffuse horizontal and global
+horizontal irradiance.
 """
 
 from collections.abc import Mapping
@@ -71,7 +74,7 @@ RANGES = {
     "dni": (-30, 1500),  # W/m², as the next two
     "dhi": (-30, 1200),
     "ghi": (-30, 2000),
-    "air_c": (-80, 65),
+    "air_c": (-80, 65),  # °C, as the next
     "dew_c": (-80, 45),
     "wind": (0, 60),  # m/s
     "pressure": (3e4, 1.2e5),  # Pa
@@ -105,7 +108,7 @@ def measured(
 ) -> np.ndarray:
     """The column of the quantity `name`, in the unit of `RANGES`. `default` is its format's unit.
 
-    `step_s` is the length of a step, which turns an energy such as Wh/m² into a power.
+    `step_s` is the length of a step in seconds, which turns an energy such as Wh/m² into a power.
     """
     quantity, values = QUANTITIES[name], table.numbers(column)
     unit, basis = table.stated_unit(column, quantity) or default, ""
@@ -139,9 +142,10 @@ def precipitable_water(
 ) -> np.ndarray:
     """The column of precipitable water in cm, in the unit that suits the rest of the `weather`.
 
-    Files hold it in cm, in mm or kg/m², and in tenths of a mm. The EPW files that were made from
-    TMY3 hold tenths where the format says mm. So the stated unit stands only if the result is
-    near the water that the air's temperature and humidity imply.
+    Files hold it in cm, in mm or kg/m², and in tenths of a mm. The EnergyPlus files that were
+    made from TMY3 years hold tenths where the format says mm. So a stated unit that is far from the
+    water that the air's temperature and humidity imply gives way to one that is near it. The
+    user's `given` unit always stands.
     """
     quantity, values = QUANTITIES["water"], table.numbers(column)
     stated = given or table.stated_unit(column, quantity) or default

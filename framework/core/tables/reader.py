@@ -180,7 +180,7 @@ class TableReader(Reader):
     def averaged(
         self, keys: np.ndarray, values: np.ndarray, lines: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct keys, and the mean value at each. Repeats that disagree are refused."""
+        """The distinct keys, and the mean value at each. Clashing curves are refused."""
         distinct, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
         if distinct.size < 2:
             raise CaseError("file", f"{self.name} has too little data: it needs two or more rows.")

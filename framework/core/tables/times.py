@@ -44,7 +44,7 @@ class Stamps(NamedTuple):
     """The time of each row on the file's own clock, and what the file says of that clock."""
 
     times: pd.DatetimeIndex  # NaT where unreadable
-    utc_offset_h: float | None = None  # of the clock
+    utc_offset_h: float | None = None  # the hours by which the clock is ahead of UTC
     marks: str | None = None  # "start", "middle" or "end" of its step
     site_offset_h: float | None = None  # of the site's standard time, if the stamps show it
     is_utc: bool = False  # beyond doubt, which a Unix time from a logger is not

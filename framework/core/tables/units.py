@@ -17,7 +17,10 @@ from heliant.core.units import PHOTON_VOLT_METRES
 
 
 class Unit(NamedTuple):
-    """A value in this unit is `(value - zero) * factor` in the first unit of its table."""
+    """A value in this unit is `(value - zero) * factor` in the first unit of its table.
+
+    A unit with a `kind` gives A/cm², A/W, J/m² or 1/m instead, which the caller converts further.
+    """
 
     name: str
     factor: float = 1.0
