@@ -80,7 +80,7 @@ def schema() -> dict[str, Any]:
 
 
 def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:
-    """The case keys and the result keys whose path or description holds that text.
+    """The case keys and the result keys whose path, or failing that description, holds the text.
 
     A whole path, such as `optics.elements.lens.pitch_mm`, finds the key that it is an instance of.
     """

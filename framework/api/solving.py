@@ -110,7 +110,7 @@ def characterize(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """Runs a case as far as its cell, and then measures that cell as a laboratory would."""
+    """Runs a case without its module, and then simulates a laboratory's tests of its cell."""
     from heliant.engine.model import Model
 
     model = check(case, set, unset)
@@ -137,7 +137,8 @@ def year(
 ) -> "Results":
     """Runs a case through a year, and on to its `[plant]` and `[finance]` if it has them.
 
-    With no `weather` file, the sky at that latitude and longitude is clear. The last few modules'
+    `latitude` and `longitude` are in degrees north and east. They and the `weather` file replace
+    the case's whole `[year.weather]`, and with no file the sky is clear. The last few modules'
     reduced models are kept, so another site takes little time. `power_model` is the file of an
     empirical model, to stand in for the physics.
     """

@@ -33,8 +33,9 @@ def acceptance(
 ) -> "Results":
     """Finds the angular response and the acceptance angle, by moving the sun off the axis.
 
-    The scan has so many `points`, in the plane at `azimuth_deg` from x towards y. Unless `power` is
-    false, a case that has a cell is also solved for its maximum power.
+    That angle is half the range that keeps 90 % of the best response, in degrees. The scan has so
+    many even `points`, in the plane at `azimuth_deg` from x towards y. Unless `power` is false, a
+    case that has a cell is also solved for its maximum power.
     """
     options = without_none(azimuth_deg=azimuth_deg, points=points, power=power)
     model, study = prepare_study(check(case, set, unset), "acceptance", options)
@@ -52,10 +53,11 @@ def grad(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """Finds the derivatives of the result `of` by the case keys in `wrt`.
+    """Finds the derivatives of the result `of` by the case keys in `wrt`, in reverse mode.
 
-    With no `wrt`, every key is taken and ranked by its relative effect. The results hold `value`,
-    and `gradient`, `gradient_error` and `relative` by path.
+    With no `wrt`, it takes every differentiable key that is not zero, ranked by relative effect.
+    The results hold `value`, and `gradient`, `gradient_error` and `relative` by path. A derivative
+    is in the result's unit per unit of its key.
     """
     model, study = prepare_study(
         check(case, set, unset), "grad", without_none(of=of, wrt=_as_list(wrt))
@@ -87,8 +89,9 @@ def optimize(
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> "Results":
-    """Finds the best design within the bounds in `vary`, and returns its results.
+    """Finds a locally best design within the bounds in `vary`, and returns its results.
 
+    The method is sequential least-squares quadratic programming. Bounds are in each key's own unit.
     The objective is averaged `over` conditions, each of which sets keys by their paths. The results
     also hold `value`, `start`, `gain`, and `best` by path. With `out`, the same call resumes.
     """

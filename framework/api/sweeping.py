@@ -37,8 +37,8 @@ def sweep(
 ) -> Any:
     """Solves many designs, stores each in `out`, and returns their `SweepResults`.
 
-    The options up to `show` are the keys of a case's `[sweep]`, and replace those that it has. The
-    same call resumes. A point that fails is a row with an `error`, and raises nothing.
+    The options from `vary` to `show` are keys of a case's `[sweep]`, and replace those that it has.
+    The same call resumes. A point that fails is a row with an `error`, and raises nothing.
     `dry_run` returns a `SweepPlan`. A shard returns only its counts, unless it finishes last.
     """
     from heliant.studies.sweep.driver import SweepDriver, WorkerOptions

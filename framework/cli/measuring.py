@@ -90,7 +90,7 @@ def fit(
     report: ReportOption = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit keys of a case to measurements. Write fitted.toml, with intervals and residuals."""
+    """Fit keys of a case to measurements. Show their intervals, and write fitted.toml."""
     folder = out or Path("results", f"{Path(case).stem}-fit")
     files = {"light": light, "dark": dark, "luminescence": luminescence, "sheet": sheet}
     files |= {"angular": angular, "outdoor": outdoor}

@@ -52,7 +52,7 @@ def characterize(
     report: ReportOption = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure a case's cell: dark I-V, maps, losses, and sweeps of light and temperature."""
+    """Simulate a cell's tests: dark I-V, maps, losses, and sweeps of light and temperature."""
     folder, settings = (
         out or Path("results", f"{Path(case).stem}-cell"),
         parse_assignments(assignments),

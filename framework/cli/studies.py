@@ -42,7 +42,7 @@ def acceptance(
     report: ReportOption = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Move the sun off the axis. Find the angular response, the 90 % angle and CAP."""
+    """Move the sun off the axis. Find the 90 % angle and the concentration-acceptance product."""
     folder = out or Path("results", f"{Path(case).stem}-acceptance")
     with showing_progress() as progress:
         results = heliant.acceptance(
@@ -143,7 +143,7 @@ def optimize(
     report: ReportOption = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Find the best design by gradient, and write it as best.toml. Run it again to resume."""
+    """Find a locally best design by gradient, and write best.toml. Run it again to resume."""
     folder = out or Path("results", f"{Path(case).stem}-optimize")
     with showing_progress() as progress:
         results = heliant.optimize(

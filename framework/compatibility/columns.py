@@ -16,7 +16,7 @@ from heliant.compatibility import retired
 from heliant.errors import CaseError
 from heliant.system.text import text_of
 
-# How the weather's own columns are headed.
+# The pattern of the header of each weather quantity. DNI is the direct normal irradiance.
 WEATHER = {
     "dni": r"dni|dn|gb\(n\)|beam|direct.?normal.*",
     "air_c": r"temp.?air|air.?temp.*|temperature|t2m|dry.?bulb|tdry|tamb|t_?air",
@@ -24,14 +24,16 @@ WEATHER = {
     "humidity": r"relative.?humidity|rhum|rh",
     "water": r"precipitable.?water.*|pwat|pw|water_cm",
 }
-_MOST_PREAMBLE = 200
+_MOST_PREAMBLE = 200  # lines that are searched for the header
+# The scale and the zero of each unit, which give °C, m/s, cm, W, V or A as scale × (x − zero).
 _UNITS = {"f": (5 / 9, 32), "k": (1, 273.15), "km/h": (1 / 3.6, 0), "mph": (0.44704, 0)}
 _UNITS |= {"kt": (0.51444, 0), "mm": (0.1, 0), "kw": (1000, 0), "mv": (1e-3, 0), "ma": (1e-3, 0)}
+# Spaces that separate columns, and not a date from its time or a name from its unit.
 _SPACE = r"(?<!^)(?<![-/.]\d\d)(?<![-/.]\d{4})\s+(?![\s(\[])|\s+(?![\s(\[]|\d\d?:\d\d|$)"
 
 
 def lines_of(file: str) -> list[str]:
-    """Those that hold something."""
+    """The file's lines that are not blank. Columns of a workbook, or set by spaces, get tabs."""
     if retired.is_workbook(file):
         found = retired.sheet(file, lambda cells: any(c[:1].isdigit() for c in cells))
         text = "\n".join("\t".join(cells) for _, cells in found)
@@ -59,7 +61,7 @@ def find(lines: list[str], fits: Callable[[list[str]], bool]) -> tuple[int, str]
 
 
 def table_of(lines: list[str], separator: str) -> pd.DataFrame:
-    """As text, under the first line's names. A column with no name of its own takes its number."""
+    """A table of text, headed by the first line. A blank or repeated name becomes its number."""
     names, has_number = cells_of(lines[0], separator), re.compile(rf"(^|[{separator}])\W*\d")
     body = [s for s in lines[1:] if s != lines[0] and s[0] != "#" and has_number.search(s)]
     if not body:
@@ -78,7 +80,7 @@ def table_of(lines: list[str], separator: str) -> pd.DataFrame:
 
 
 def numbers_of(column: pd.Series) -> np.ndarray:
-    """NaN for whatever is not one."""
+    """A column's numbers, with either decimal mark. A cell that is no number gives NaN."""
     commas = column[column.str.contains(",", regex=False, na=False)]
     plain = pd.to_numeric(column, errors="coerce")
     if len(commas) or plain.count() < column.count():
@@ -95,14 +97,14 @@ def numbers_of(column: pd.Series) -> np.ndarray:
 
 
 def named(header: str, patterns: Mapping[str, str]) -> str | None:
-    """Which of those it spells, with or without a unit."""
+    """The name of the first pattern that the header matches, with or without its unit."""
     bare = re.sub(r"\s*(\[.*|\((?![nh]\)).*|[_ ](w.?m.?2|c|m.?s|k?w|v|a))$", "", header)
     fits = (k for k, own in patterns.items() if any(re.fullmatch(own, h) for h in (bare, header)))
     return next(fits, None)
 
 
 def headers_of(text: pd.DataFrame, patterns: Mapping[str, str]) -> dict[str, str]:
-    """The first header of each name."""
+    """The first header that matches each pattern, by the pattern's name."""
     found: dict[str, str] = {}
     for header in text.columns:
         if name := named(header, patterns):
@@ -111,7 +113,7 @@ def headers_of(text: pd.DataFrame, patterns: Mapping[str, str]) -> dict[str, str
 
 
 def measures(text: pd.DataFrame, headers: Mapping[str, str]) -> pd.DataFrame:
-    """Those columns, in °C, m/s, cm, W, V and A."""
+    """The columns under those headers, converted from any unit in `_UNITS` that they state."""
     found = {}
     for name, header in headers.items():
         unit = re.search(rf"[(\[_]\W*({'|'.join(_UNITS)})(/m.*)?\W*$", header)

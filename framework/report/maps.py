@@ -1,4 +1,8 @@
-"""Draws a map on a rectangular grid, such as the flux maps that any source of light gives."""
+"""Draws a map on a rectangular grid, such as the flux maps that any source of light gives.
+
+Records are in SI units, and the plots are in mm, W/cm² and A/cm². The spectral matching ratio (SMR)
+is one subcell's photocurrent over the next one's, relative to that ratio under AM1.5D.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise

@@ -23,7 +23,9 @@ def check_writable(folder: Path) -> None:
 
 
 def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
-    """Writes `results.h5`, a CSV file of each curve, and `report.html`.
+    """Writes `results.h5`, a CSV file of each curve, any cases of a study, and `report.html`.
+
+    Every earlier file that has one of the `names` is replaced or removed.
 
     The results are in place, and any earlier report is gone, before the report is begun. So they
     are kept whatever stops it. A report that fails raises a `HeliantError` which says so.

@@ -14,7 +14,10 @@ _MAX_ROWS = 25  # of one table, to fit a screen
 
 
 def summary(results: Results) -> Group:
-    """The headlines of each stage, the energy balance, any study's tables, and the timings."""
+    """The headlines of each stage, the energy balance, any study's tables, and the timings.
+
+    A gradient or an optimisation shows only its tables, and a fit shows no energy balance.
+    """
     tables = presentation.tables(results)
     if "value" in results.summary:  # a study of one result, whose tables say it all
         return Group(Text(results.name, "bold"), *map(tabulated, tables))

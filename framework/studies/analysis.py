@@ -16,7 +16,7 @@ from heliant.errors import under
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import notes_of, readings_under
 
-Style = Literal["curve", "log", "points", "parity"]  # of plot; parity is model against measured
+Style = Literal["curve", "log", "points", "parity"]  # of plot; parity is only for power in W
 
 
 class Comparison(Tree):
@@ -28,7 +28,8 @@ class Comparison(Tree):
     measured: np.ndarray = measured_in("that of the second label")
     modelled: np.ndarray = measured_in("that of the second label")
     style: Style = static(default="points")
-    residual: np.ndarray | None = measured_in("1", default=None)  # (model − measured), relative
+    # Model − measured, as a fraction of a scale that each kind of measurement chooses.
+    residual: np.ndarray | None = measured_in("1", default=None)
 
 
 class Finding(NamedTuple):

@@ -64,7 +64,7 @@ def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVaria
 
 
 def all_nonzero(case: Case) -> list[DesignVariable]:
-    """A variable for each continuous key, except solver settings and keys that are zero.
+    """A variable for each key that can be differentiated, except those that are zero.
 
     A key that is zero has no relative sensitivity by which to rank it.
     """

@@ -42,7 +42,8 @@ class Grad(Study):
     """
     wrt: tuple[str, ...] = ()
     """The paths of the keys to differentiate by. A list stands for all its entries, and `A+B`
-    moves two keys together. The default is every key that is not zero, ranked by relative effect.
+    moves two keys together. The default is every key that can be differentiated and is not zero,
+    ranked by relative effect.
     """
 
     def run(self, model: Model, progress: Progress) -> Results:
@@ -164,7 +165,7 @@ def _false_zeros(
     """The variables that change the result although their derivative came out as zero.
 
     All are changed at once, and the group is bisected only if the result moves. So any number of
-    true zeros cost one solve.
+    true zeros cost one solve. Counts, and keys whose value is zero, are not tested.
     """
     zeros = [variable for variable in zeros if not variable.is_count]
     if not zeros:

@@ -29,7 +29,7 @@ class GradientPresenter(StudyPresenter):
         ResultKey(
             "relative.*",
             "The relative sensitivity: the change of the result, in %, for a rise of 1 % in a "
-            "case key.",
+            "case key. Both are in their own units, so a temperature counts from 0 °C.",
         ),
     )
 

@@ -5,11 +5,12 @@ the noise of a residual's series, τ that series's integrated autocorrelation ti
 residual's leverage, which is the diagonal of J J⁺. There are two estimates of the covariance:
 
     C  = J⁺ diag(τ w² σ²) J⁺ᵀ               for noise that is even within each series
-    C' = J⁺ diag(τ w² r² / (1 − h)) J⁺ᵀ     the HC2 sandwich estimate, for uneven noise
+    C' = J⁺ diag(τ w² r² / (1 − h)) J⁺ᵀ     for uneven noise
 
-Parameter i has the half-width t √max(Cᵢᵢ, C'ᵢᵢ), where t is Student's quantile for Σ (1 − h) / τ
-degrees of freedom. The factor τ and the choice of the wider estimate are our own. `test_fit.py`
-checks the intervals' coverage on synthetic I-V curves with independent noise.
+C' is the heteroscedasticity-consistent sandwich estimate, HC2. Parameter i has the half-width
+t √max(Cᵢᵢ, C'ᵢᵢ), where t is Student's quantile for Σ (1 − h) / τ degrees of freedom. The factor τ
+and the choice of the wider estimate are our own. `test_fit.py` checks the intervals' coverage on
+synthetic I-V curves with independent noise.
 
 Widths are in the dimensionless coordinates of `FitParameters`. They hold only as far as the
 residuals are linear in those.
@@ -23,7 +24,8 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 CONFIDENCE_LEVEL = 0.95
-# A parameter is not settled if its half-width is above this: a factor of two either way.
+# A parameter is not settled if its half-width is above this. On the logarithmic scale, that is a
+# factor of two either way. On the linear scale, it is 17.5 % of the range, or 70 % of the start.
 _MAX_SETTLED_HALF_WIDTH = 0.7
 # A series with fewer degrees of freedom cannot show its noise, and takes the pooled estimate.
 _MIN_DEGREES_OF_FREEDOM = 4
@@ -70,7 +72,7 @@ class ConfidenceIntervals(NamedTuple):
         series = np.concatenate([np.full(part.size, i) for i, part in enumerate(residuals)])
         residual = np.concatenate(residuals)
         jacobian = np.concatenate(jacobians) * weights[series, None]
-        # One SVD, with the columns scaled to unit length, gives both J⁺ and the leverages.
+        # One singular value decomposition, with columns of unit length, gives both J⁺ and h.
         norms = np.linalg.norm(jacobian, axis=0).clip(_MIN_COLUMN_NORM)
         left, singular_values, right = np.linalg.svd(jacobian / norms, full_matrices=False)
         inverse = (right.T / singular_values.clip(_MIN_SINGULAR_VALUE)) @ left.T / norms[:, None]
@@ -98,7 +100,7 @@ class ConfidenceIntervals(NamedTuple):
 
     @property
     def is_settled(self) -> np.ndarray:
-        """Whether the data determine each parameter, to within about a factor of two."""
+        """Whether the data determine each parameter, to within `_MAX_SETTLED_HALF_WIDTH`."""
         return self.half_width < _MAX_SETTLED_HALF_WIDTH
 
     def identifiability_warnings(self, names: Sequence[str]) -> Iterator[str]:

@@ -102,17 +102,19 @@ class IndoorMeasurement(Measurement):
     """A measurement in a laboratory, at a known concentration and cell temperature."""
 
     suns: Positive | None = None
-    """The concentration of uniform light on the bare cell, in suns. Without it, the case's own
-    light is used.
+    """The mean concentration on the bare cell, in suns of 1000 W/m². The light is uniform, unless
+    the case's `[flux]` shapes it. Without this key, the case's own light is used.
     """
     temperature_c: Celsius | None = None
-    """The temperature of the cell during the measurement, in °C, such as 25."""
+    """The temperature of the cell during the measurement, in °C. The default is the case's own,
+    or 25 for a bare cell whose case fixes none.
+    """
 
 
 def in_laboratory(model: Model, suns: float | None, celsius: float | None) -> tuple[Model, float]:
     """The model in a laboratory's conditions, and the factor for its `Trial.light`.
 
-    `celsius` is the cell's temperature. If `suns` is given, the model is cut to the bare cell.
+    `celsius` is the cell's temperature, in °C. With `suns`, the model is cut to the bare cell.
     """
     tables = model.case.as_tables()
     light = 1.0 if suns is None else _cut_to_bare_cell(tables, suns)

@@ -7,7 +7,7 @@ Each key x starts at x₀, where u = 0, and a step of 1 in u is a large one. The
     linear        x = x₀ + s u         any other key, with s a quarter of its range, or else |x₀|
 
 At a fixed current and voltage, ln J₀ is linear in 1/n. So these scales straighten the valley along
-which a diode's saturation current trades against its ideality factor n.
+which a diode's saturation current J₀ trades against its ideality factor n. The choice is our own.
 """
 
 from collections.abc import Iterator, Mapping

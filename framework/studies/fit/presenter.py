@@ -24,17 +24,21 @@ class FitPresenter(StudyPresenter):
         BEST,
         INITIAL,
         ResultKey(
-            "low.*", "The lower end of a fitted key's 95 % confidence interval, in that key's unit."
+            "low.*",
+            "The lower end of a fitted key's 95 % confidence interval, in that key's unit. It "
+            "stops at the key's bound.",
         ),
         ResultKey(
             "high.*",
-            "The upper end of a fitted key's 95 % confidence interval, in that key's unit.",
+            "The upper end of a fitted key's 95 % confidence interval, in that key's unit. It "
+            "stops at the key's bound.",
         ),
         ResultKey("fit.*.points", "The number of points of a measurement that were fitted."),
         ResultKey(
             "fit.*.rmse_percent",
             "The root mean square of a measurement's relative residuals at the fitted points, "
-            "in %.",
+            "in %. By default, those of a light I-V curve are relative to its short-circuit "
+            "current. Those of an outdoor log are relative to its mean power.",
         ),
         ResultKey(
             "fit.*.held_out.rmse_percent",

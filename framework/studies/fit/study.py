@@ -1,8 +1,9 @@
 """The `[fit]` of a case: it fits keys to measurements by iteratively reweighted least squares.
 
 Each series of relative residuals has the weight w = 1 / (σ √τ), where σ is its noise and τ is its
-autocorrelation time. Both are estimated from the residuals, so the fit is repeated until the
-weights settle. `least_squares.py` does each fit, and `confidence.py` gives σ, τ and the intervals.
+autocorrelation time, in points. This weighting is our own. Both are estimated from the residuals,
+so the fit is repeated until the weights settle, for at most three rounds. `least_squares.py` does
+each fit, and `confidence.py` gives σ, τ and the intervals.
 """
 
 import dataclasses
@@ -47,7 +48,7 @@ class Correlations(Tree):
 
     keys: tuple[str, ...] = static()
     correlation: np.ndarray = measured_in("1")  # [key, key]
-    settled: np.ndarray = measured_in("1")  # [key], 1 if it is known to about a factor of two
+    settled: np.ndarray = measured_in("1")  # [key], 1 if its interval is narrow, and else 0
 
 
 class Fit(Study):
@@ -65,7 +66,8 @@ class Fit(Study):
     max_iterations: Count = 100
     """The largest number of trial steps in each round of the fit. A fit that needs more fails."""
     tolerance: Positive = 1e-4
-    """The fit stops when a step lowers the sum of the squared residuals by less than this fraction.
+    """A round of the fit stops when a step lowers the weighted sum of the squared residuals by less
+    than this fraction.
     """
 
     def run(self, model: Model, progress: Progress) -> Results:

@@ -15,7 +15,7 @@ _SIGNS = {"<": -1, "=": 0, ">": 1}
 
 
 class Constraint(NamedTuple):
-    """A limit on one result, such as `thermal.cell_peak_c<=85`."""
+    """A limit on one result, such as `thermal.cell_peak_c<=85`. No inequality is strict."""
 
     key: str
     sign: int  # 1 for at least, -1 for at most, and 0 for equal

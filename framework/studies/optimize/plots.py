@@ -51,7 +51,7 @@ def _iv_curves(results: Results) -> Iterator[Picture]:
 
 
 def _outlines(results: Results) -> Iterator[Picture]:
-    """Both designs' optics in section, if they differ. The view is of the part near the cell."""
+    """Both designs' optics near the cell, in section, if they differ. Metres are drawn as mm."""
     if "outlines" not in results.records:
         return
     before, after = (1e3 * results.records[k].segments for k in ("before_outlines", "outlines"))

@@ -2,7 +2,7 @@
 
 A design is a `point` u in the unit box, with u = (x − low) / (high − low) for each variable x. Its
 `criteria` are an array: the objective first, and then the result that each constraint limits. Each
-criterion is in the unit of its result key.
+criterion is in the unit of its result key, unless a surrogate stands in for that result.
 """
 
 import math
@@ -160,5 +160,5 @@ class DesignProblem:
                 jacobian[row] += [
                     sum(by_path[path].mean() for path in variable.values) for variable in variables
                 ]
-        # A key at a jump has no derivative, and is held still for this step.
+        # A key at a jump has NaN for its derivative, which is taken as zero for this step.
         return np.nan_to_num(jacobian) * (self._bounds.high - self._bounds.low)

@@ -4,8 +4,10 @@ For the objective f, and the results gᵢ with limits Lᵢ, it solves
 
     minimise k (f(u) − f(u₀))  over 0 ≤ u ≤ 1,  subject to ±(gᵢ(u) − Lᵢ) / |Lᵢ| ≥ 0, or = 0.
 
-Each step solves a quadratic model with a BFGS Hessian and linearised constraints, and then searches
-along that line. The factor k sets the length of the first step, and is negative to maximise.
+Here u holds the design variables, each scaled to its bounds, and u₀ is the start. Each step solves
+a quadratic model with a Broyden-Fletcher-Goldfarb-Shanno (BFGS) Hessian and linearised constraints,
+and then searches along that line. The factor k sets the length of the first step, and is negative
+to maximise.
 
 The rest is our own, for designs that cannot be solved and for the noise of the rays. SLSQP is
 stopped when it stalls, and restarted from the best design with a shorter first step.

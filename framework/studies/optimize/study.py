@@ -1,8 +1,9 @@
 """The `[optimize]` of a case: it finds a locally best design, and measures the gain.
 
-The search (see `search.py`) treats counts, such as the number of fins, as continuous, and they are
-rounded afterwards. It uses one fixed set of rays, and so partly fits their noise. The gain is
-therefore measured on fresh rays. `problem.py` defines a `point` and its `criteria`.
+The search is by sequential least-squares quadratic programming (SLSQP), in `search.py`. It treats
+counts, such as the number of fins, as continuous, and they are rounded afterwards. It uses one
+fixed set of rays, and so partly fits their noise. The gain is therefore measured on fresh rays.
+`problem.py` defines a `point` and its `criteria`.
 """
 
 import dataclasses
@@ -43,7 +44,7 @@ class Optimization(Tree):
 
 
 class Optimize(Study):
-    """A search by gradient (SLSQP) for the best design, as `heliant optimize` does it."""
+    """A search by gradient (SLSQP) for a locally best design, as `heliant optimize` does it."""
 
     maximize: str | None = None
     """The result to maximise, such as `module.pmp_w`. Give this or `minimize`."""
@@ -54,14 +55,15 @@ class Optimize(Study):
     key's own unit. A list stands for all its entries, and `A+B` moves two keys together.
     """
     subject_to: tuple[str, ...] = ()
-    """Limits on results, such as `thermal.cell_peak_c<=85` or `thermal.sink.mass_kg=start`. Each is
-    met to 0.1 %, and an inequality holds in the worst of the conditions.
+    """Limits on results, such as `thermal.cell_peak_c<=85` or `thermal.sink.mass_kg=start`, each in
+    its result's unit. A miss of over 0.1 % gives a warning. An inequality applies to the worst of
+    the conditions, and an equality to the first.
     """
     over: tuple[Condition, ...] = ()
     """The operating conditions over which the objective is averaged. The default is the case's own.
     """
     max_iterations: Count = 40
-    """The largest number of steps that the search may take."""
+    """The largest number of steps of the search. Up to four more follow if it rounds a count."""
     tolerance: Positive = 1e-4
     """The search stops when three steps change the objective by less than this fraction."""
     fresh_traces: Annotated[Count, Field(ge=2, le=100)] = 6

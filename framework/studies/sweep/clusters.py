@@ -44,8 +44,8 @@ class Cluster:
 
     system: str  # slurm, pbs, sge or lsf
     cores: int | None = None
-    memory: str | None = None
-    walltime: str | None = None
+    memory: str | None = None  # with its unit, such as 4GB
+    walltime: str | None = None  # such as 1:30:00 or 90m
     queue: str | None = None
     account: str | None = None
     interface: str | None = None  # of the network to the nodes; else only this machine can connect
@@ -136,7 +136,7 @@ def connect(
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[Any]:
-    """A cluster of local processes, which share the cores and use TLS on the loopback address."""
+    """A cluster of local processes, which share the cores and talk, encrypted, on loopback."""
     from distributed import LocalCluster
 
     if workers > max(_workers_that_fit(), 1):

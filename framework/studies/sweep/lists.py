@@ -139,7 +139,10 @@ def _is_unit_row(body: Rows, is_key: list[bool]) -> bool:
 
 
 def _values(reader: Reader, column: int, path: str, unit: str, body: Rows) -> list[Any]:
-    """One key's values. A key's name ends in its unit, so any other stated unit is refused."""
+    """One key's values. A key's name ends in its unit, so any other stated unit is refused.
+
+    The exception is %, which becomes a fraction unless the key's name ends in `percent`.
+    """
     unit = unit.strip("()[]")
     is_share = unit == "%" and not path.endswith("percent")
     endings = {units.key_of("_".join(path.split("_")[i:])) for i in range(1, path.count("_") + 1)}

@@ -58,7 +58,8 @@ def _write_report(results: SweepResults, folder: Path) -> None:
 def _statistics(results: SweepResults) -> dict[str, float]:
     """The share of points that meet the limits, and the distribution of each main result.
 
-    The standard error of the share p of N points is the binomial one, √(p (1 − p) / (N − 1)).
+    The standard error of the share p of N points is the binomial one, √(p (1 − p) / (N − 1)). It
+    assumes independent random samples, which a grid, a Sobol sequence or a Latin hypercube is not.
     """
     summary = {}
     is_solved, good_limits = results["error"] == "", limits(results)

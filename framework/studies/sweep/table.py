@@ -1,7 +1,8 @@
 """Writes a sweep's points as one table, in `results.csv` and `results.h5`, and reads it back.
 
 There is a row for each finished point. The columns are the varied keys, the results, and then
-`point`, `error` and `warnings`. Each key and result is in the unit that ends its name.
+`point`, `error` and `warnings`. Each key and result is in the unit that ends its name, except for
+those of a study, such as `value` and `gradient.*`, whose units `heliant keys` describes.
 """
 
 import csv

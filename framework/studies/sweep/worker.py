@@ -14,8 +14,8 @@ from heliant.errors import HeliantError
 if TYPE_CHECKING:
     from heliant.engine.stage_cache import StageCache
 
-# A finished point has its number in `point`, its keys in `set`, and `seconds`. It also has either
-# `results` and `warnings`, or an `error`.
+# A finished point has its number in `point`, its keys in `set`, and `seconds` unless its worker
+# died. It also has either `results` and `warnings`, or an `error`.
 PointRecord = dict[str, Any]
 
 _ONE_AT_A_TIME = threading.Lock()  # someone else's worker may have several threads

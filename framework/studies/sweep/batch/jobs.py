@@ -33,7 +33,7 @@ _RESUME = "The finished points are kept, and the same command resumes."
 
 @dataclass(frozen=True)
 class Patience:
-    """How long to wait, in seconds. With these, jobs that cannot start stop a sweep in 3 min."""
+    """How long to wait, in seconds. Jobs that run but never connect stop a sweep in about 3 min."""
 
     review: float = 3  # between looks at the logs, and at least between listings of the queue
     listing: float = 15  # for a new job to show in the queue, which may lag
