@@ -68,7 +68,7 @@ class Subchain:
         case = with_optics_state(case, state, self._lenses)
         if rays is not None:
             # Sobol points are most even in powers of two.
-            rays = min(2 ** int(np.log2(rays)), case.sections["optics"].most_rays())
+            rays = min(2 ** int(np.log2(rays)), case.sections["optics"].max_rays())
             case = with_keys(case, "optics", rays=rays, standard_error=None)
         return self.iterate(SpectralMaps, case, Records({}))
 
