@@ -58,11 +58,23 @@ def _by_hour_and_day(steps: StoredRecord, ac_power: np.ndarray) -> Picture:
     return canvas.picture(plot, "One module's share of the AC power.")
 
 
+def _loss_shares(results: Results) -> dict[str, float]:
+    """Each loss in order, as a share of the reference yield.
+
+    A plant's wiring and inverters take the place of those of `year.system`. Its mismatch is another
+    loss than that between a module's own cells, so both count.
+    """
+    of_plant = results.under("plant.losses")
+    of_year = {
+        "cell_mismatch" if name == "mismatch" else name: share
+        for name, share in results.under("year.losses").items()
+    }
+    return {name: share for name, share in of_year.items() if name not in of_plant} | of_plant
+
+
 def _waterfall(results: Results, final_yield: float) -> Picture:
-    """Bars of the losses from the reference yield to the final one. A plant's take precedence."""
-    reference, of_plant = results["year.dni_kwh_m2"], results.under("plant.losses")
-    of_year = results.under("year.losses")
-    shares = {name: share for name, share in of_year.items() if name not in of_plant} | of_plant
+    """Bars of the losses from the reference yield to the final one."""
+    reference, shares = results["year.dni_kwh_m2"], _loss_shares(results)
     shares = {name: share for name, share in shares.items() if abs(share) >= _MIN_PLOTTED_LOSS}
     losses = [reference * share for share in shares.values()]
     remaining = reference - np.cumsum(losses)
