@@ -143,7 +143,7 @@ def _shading_losses(
 
     def by_scaled_curve(light: np.ndarray) -> float:
         dimmest = light.reshape(len(light), layout.diode_groups, -1).min(axis=2)
-        powers = strings.string_powers(curve, dimmest, plant.string_length())
+        powers = strings.string_powers(curve, dimmest, plant.string_length(), layout.parallel)
         return _scheme_maximum(plant, np.asarray(powers.strings), float(powers.modules))
 
     def by_full_circuit(light: np.ndarray) -> float:

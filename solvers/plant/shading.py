@@ -29,14 +29,18 @@ _MAX_LENSES = 50_000  # on a tracker, which bounds the time and the memory
 
 
 class LensLayout(NamedTuple):
-    """How a module's lenses are arranged, and how they share its bypass diodes."""
+    """How a module's lenses are arranged, and how they share its strings and bypass diodes."""
 
     lenses: tuple[int, int]  # along x and y
     diode_groups: int  # equal runs of lenses, row by row, each under one bypass diode
+    parallel: int  # equal runs of those groups, each of which is one of the module's strings
 
     @classmethod
-    def of(cls, plant: Plant, module: ModuleMakeup) -> "LensLayout":
-        """The layout that the plant gives, or else the one that is nearest to square."""
+    def of(cls, plant: Plant, module: ModuleMakeup, parallel: int = 1) -> "LensLayout":
+        """The layout that the plant gives, or else the one that is nearest to square.
+
+        The module has `parallel` strings of cells. Those that share a receiver count as one.
+        """
         receivers = module.receivers
         rows = max(n for n in range(1, math.isqrt(receivers) + 1) if receivers % n == 0)
         lenses = plant.lenses or (receivers // rows, rows)
@@ -44,7 +48,10 @@ class LensLayout(NamedTuple):
             raise CaseError("plant.lenses", f"must multiply to the module's {receivers} receivers.")
         if receivers * math.prod(plant.modules) > _MAX_LENSES:
             raise CaseError("plant.modules", f"have over {_MAX_LENSES:,} lenses. Use fewer.")
-        return cls(lenses, math.gcd(min(module.diodes, receivers), receivers))
+        branches = math.gcd(parallel, receivers)
+        in_series = receivers // branches
+        groups = math.gcd(min(module.diodes, in_series), in_series)
+        return cls(lenses, branches * groups, branches)
 
     def on_tracker(self, plant: Plant) -> tuple[int, int]:
         """The number of lenses along a whole tracker's x and y."""
@@ -107,7 +114,9 @@ def shaded_power(
     def tracker_power(lit: Array) -> ShadedPower:
         by_module = shadows.by_module(lit, plant.modules, layout.lenses)
         dimmest = by_module.reshape(modules, layout.diode_groups, -1).min(axis=2)
-        powers = strings.string_powers(curve, dimmest * current_scale, plant.string_length())
+        powers = strings.string_powers(
+            curve, dimmest * current_scale, plant.string_length(), layout.parallel
+        )
         in_parallel = powers.strings.mean(axis=0)
         mppt = partial(strings.mppt_power, method=plant.mppt, window=window)
         return ShadedPower(

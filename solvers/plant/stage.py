@@ -34,6 +34,10 @@ _SHADING_WARNING = (
     "over 1 % of the energy. plant.check.energy_error is the share by which it is too high."
 )
 _AREA_WARNING = "The modules' apertures are larger than plant.tracker_m. Check its size."
+_SPLIT_RECEIVER_WARNING = (
+    "module.parallel splits a receiver between strings that also pass through others. The plant "
+    "takes such strings as one, so it may overstate the loss to shadows."
+)
 
 
 class PlantSteps(Record):
@@ -65,7 +69,9 @@ class PlantStage(StageWithKinks):
         year, module = records[ModuleYear], records[ModuleMakeup]
         daylight, modules_per_tracker = year.daylight, math.prod(plant.modules)
         curve, vmp = NormalisedCurve.of(records[ModuleCurve], module.diodes)
-        window, layout = conversion.voltage_window(plant, vmp), LensLayout.of(plant, module)
+        parallel = case.sections["module"].parallel if "module" in case.chain else 1
+        window = conversion.voltage_window(plant, vmp)
+        layout = LensLayout.of(plant, module, parallel)
 
         bins, tested = SunBins.of(daylight), checking.tested_steps(daylight)
         steps = np.append(bins.central_steps, tested)
@@ -85,6 +91,7 @@ class PlantStage(StageWithKinks):
         aperture = modules_per_tracker * year.aperture_area
         is_too_large = aperture > _AREA_MARGIN * math.prod(plant.tracker_m)
         warnings: dict[str, bool | Array] = {_AREA_WARNING: jnp.asarray(is_too_large)}
+        warnings[_SPLIT_RECEIVER_WARNING] = layout.parallel < min(parallel, module.receivers)
         if not is_traced((table, year.power)):
             errors = checking.errors(plant, records, curve, layout, table, bins, tested)
             summary |= {f"check.{name}": error for name, error in errors.items()}

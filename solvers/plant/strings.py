@@ -2,7 +2,8 @@
 
 The model is our own, and `checking` tests it against the module's full circuit. The cells under one
 bypass diode have the unshaded module's I-V curve, with its current scaled by the light on the
-dimmest of them. Beyond that current the diode conducts. Voltages add along a string.
+dimmest of them. Beyond that current the diode conducts. Voltages add along a string, and the
+currents of a module's parallel strings add at each voltage.
 
 Currents, voltages and powers are for one module, over those at its unshaded maximum power point.
 """
@@ -51,8 +52,13 @@ class StringPowers(NamedTuple):
     strings: Array  # [string, voltage], at the `VOLTAGES`
 
 
-def string_powers(curve: NormalisedCurve, light: Array, string_length: int) -> StringPowers:
-    """The powers under `light[module, diode]`, the least relative light under each bypass diode."""
+def string_powers(
+    curve: NormalisedCurve, light: Array, string_length: int, parallel: int = 1
+) -> StringPowers:
+    """The powers under `light[module, diode]`, the least relative light under each bypass diode.
+
+    Each module holds `parallel` strings of cells, and its diodes are listed string by string.
+    """
     table = jnp.interp(
         _TABLE_CURRENTS, curve.current[::-1], curve.voltage[::-1], right=-curve.bypass_drop
     )
@@ -60,7 +66,11 @@ def string_powers(curve: NormalisedCurve, light: Array, string_length: int) -> S
     index = jnp.minimum(unshaded_currents / _TABLE_CURRENTS[1], _TABLE_CURRENTS.size - 1.001)
     below = index.astype(int)
     group_voltages = table[below] + (index - below) * (table[below + 1] - table[below])
-    module_voltages = group_voltages.mean(axis=1)
+    if parallel == 1:
+        module_voltages = group_voltages.mean(axis=1)
+    else:
+        branches = group_voltages.reshape(len(light), parallel, -1, _CURRENTS.size).mean(axis=2)
+        module_voltages = jax.vmap(_in_parallel, (0, None))(branches, curve.bypass_drop)
     string_voltages = module_voltages.reshape(-1, string_length, _CURRENTS.size).mean(axis=1)
     string_voltages -= 1e-9 * _CURRENTS  # so that they fall strictly, and can be inverted
 
@@ -69,6 +79,21 @@ def string_powers(curve: NormalisedCurve, light: Array, string_length: int) -> S
 
     module_maxima = jnp.maximum(module_voltages * _CURRENTS, 0).max(axis=1)
     return StringPowers(module_maxima.mean(), jax.vmap(power_curve)(string_voltages))
+
+
+def _in_parallel(branches: Array, bypass_drop: Number) -> Array:
+    """A module's voltages at the `_CURRENTS`, from those of its [string of cells, current].
+
+    A dim string is taken to draw no current back from the others.
+    """
+    voltages = jnp.append(-bypass_drop, VOLTAGES)
+
+    def currents_of(branch: Array) -> Array:
+        return jnp.interp(voltages, (branch - 1e-9 * _CURRENTS)[::-1], _CURRENTS[::-1])
+
+    # The small terms make each curve fall strictly, so that it can be inverted.
+    currents = jax.vmap(currents_of)(branches).mean(axis=0) - 1e-9 * voltages
+    return jnp.interp(_CURRENTS, currents[::-1], voltages[::-1])
 
 
 def mppt_power(power: Array, method: str, window: Array) -> Array:

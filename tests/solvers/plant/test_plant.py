@@ -11,6 +11,7 @@ from heliant.core.yearly import Daylight, ModuleYear
 from heliant.materials.inverters import Inverter
 from heliant.solvers.plant import shadows, strings
 from heliant.solvers.plant.settings import Plant
+from heliant.solvers.plant.shading import LensLayout
 from heliant.solvers.plant.stage import PlantStage
 from heliant.solvers.year import mounts
 from heliant.solvers.year.mounts import OneAxis, TwoAxis
@@ -132,6 +133,23 @@ def test_a_local_method_stays_on_the_wrong_peak():
     )  # the dim modules are bypassed
     assert 0.3 < stepping < held < 0.36
     assert strings.mppt_power(power, "global", jnp.array([0.95, 9.0])) == held
+
+
+@pytest.mark.parametrize(("lights", "share"), [((1, 1), 1), ((0, 1), 0.5), ((0.4, 1), 0.7)])
+def test_the_currents_of_a_modules_parallel_strings_add(lights, share):
+    shape = strings.NormalisedCurve.of(CURVE, 1)[0]
+    powers = strings.string_powers(shape, jnp.array([lights, lights], float), 2, parallel=2)
+    assert (powers.modules, powers.strings.max()) == pytest.approx((share, share), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("parallel", "diodes", "groups_and_strings"),
+    [(1, 5, (5, 1)), (2, 1, (2, 2)), (2, 5, (10, 2)), (30, 1, (10, 10))],
+)
+def test_each_parallel_string_has_its_own_lenses(parallel, diodes, groups_and_strings):
+    plant = Plant.model_validate(TRACKER | {"pitch_m": (21, 18)})
+    layout = LensLayout.of(plant, ModuleMakeup(225.0, 33.0, 0.0, 10, diodes), parallel)
+    assert (layout.diode_groups, layout.parallel) == groups_and_strings
 
 
 def test_a_small_inverter_clips_and_a_narrow_window_loses():

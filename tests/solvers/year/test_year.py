@@ -122,8 +122,8 @@ def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
     assert heliant.year("hcpv-module", held, weather=TMY3)["year.losses.lens_temperature"] == 0
 
 
-def test_a_plant_warns_where_its_shading_ignores_the_modules_parallel_strings():
-    """The plant takes a module's cells as one string, in which a shaded row would stop them all."""
+def test_a_plants_shading_follows_the_modules_parallel_strings():
+    """A shaded row stops all the cells of a single string, but only one string of four."""
     plant = {"trackers": [5, 5], "pitch_m": [3.0, 2.0], "tracker_m": [2.9, 1.9], "modules": [2, 2]}
     settings = {"plant": plant | {"lenses": [4, 4]}, "year.checks": 0}
     one, four = (
@@ -131,5 +131,5 @@ def test_a_plant_warns_where_its_shading_ignores_the_modules_parallel_strings():
         for n in (1, 4)
     )
     assert abs(one["plant.check.energy_error"]) < 0.01
-    assert four["plant.check.energy_error"] < -0.01
-    assert [warning for warning in four.warnings if "plant.check" in warning]
+    assert abs(four["plant.check.energy_error"]) < 0.02
+    assert four["plant.losses.mismatch"] < one["plant.losses.mismatch"]
