@@ -38,14 +38,14 @@ class Plant(Config):
     mppt: Literal["global", "perturb_observe", "incremental_conductance"] = "global"
     """The method of maximum power point tracking. `global` finds the highest peak, and the others
     stop at the first peak that they climb to. It acts only in the `central`, `string` and
-    `multistring` schemes."""
+    `multistring` schemes, and gets a warning in the rest."""
     fixed_voltage: Fraction = 0.87
     """The voltage that the `fixed_voltage` scheme holds, over the Voc in the case's conditions."""
     converter_efficiency: Fraction = 0.985
     """The efficiency of the DC-DC converters in the `multistring` and `dc_module` schemes."""
     inverter: Inverter = Inverter()
     """The size, the losses and the voltage window of each inverter. The window acts only in the
-    `central`, `string` and `microinverter` schemes."""
+    `central`, `string` and `microinverter` schemes, and gets a warning in the rest."""
     soiling: Fraction = 0.0
     """The share of the power that dirt on the modules takes, all year."""
     dc_loss: Fraction = 0.015

@@ -56,8 +56,21 @@ class PlantStage(StageWithKinks):
 
     def input_warnings(self, case: Case) -> Iterator[str]:
         plant = case.section("plant", Plant)
-        if plant.land_per_m2_year and min(plant.trackers) == 1:
+        if plant.land_per_m2_year and plant.price_per_kwh is None:
+            yield "plant.land_per_m2_year enters only the profit, which needs plant.price_per_kwh."
+        elif plant.land_per_m2_year and min(plant.trackers) == 1:
             yield "The rent is for the land between the trackers, so a single row pays none."
+        unused = f"has no effect in the {plant.scheme} scheme"
+        if plant.inverter.window_v and plant.scheme not in ("central", "string", "microinverter"):
+            yield (
+                f"plant.inverter.window_v {unused}, whose voltage is taken to suit the inverter. "
+                "Remove it, or change plant.scheme."
+            )
+        if plant.mppt != "global" and plant.scheme not in ("central", "string", "multistring"):
+            instead = "each module is at its highest peak"
+            if plant.scheme == "fixed_voltage":
+                instead = "no peak is tracked"
+            yield f"plant.mppt {unused}, in which {instead}. Remove it, or change plant.scheme."
 
     def gradient_warning(self, path: str) -> str | None:
         if not path.startswith(("plant.pitch_m", "plant.tracker_m")):

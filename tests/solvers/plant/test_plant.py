@@ -180,3 +180,22 @@ def test_half_a_years_sales_pay_half_a_years_rent():
     keys = {"price_per_kwh": 0, "land_per_m2_year": 2, "trackers": (3, 3), "pitch_m": (30, 30)}
     summary, _ = solve(clear_days(30).replace(days=182.5), **keys)
     assert summary["profit_per_tracker"] == pytest.approx(-60 * 60 * 2 / 2 / 9)
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"scheme": "multistring", "inverter": {"window_v": (450, 850)}}, ["inverter.window_v"]),
+        ({"scheme": "fixed_voltage", "inverter": {"window_v": (450, 850)}}, ["inverter.window_v"]),
+        ({"scheme": "dc_module", "mppt": "perturb_observe"}, ["mppt"]),
+        ({"scheme": "microinverter", "mppt": "perturb_observe"}, ["mppt"]),
+        ({"scheme": "string", "mppt": "perturb_observe", "inverter": {"window_v": (1, 2)}}, []),
+        ({"land_per_m2_year": 1}, ["land_per_m2_year"]),
+        ({"land_per_m2_year": 1, "price_per_kwh": 0.1}, []),
+    ],
+)
+def test_a_key_that_has_no_effect_is_named(keys, named):
+    plant = Plant.model_validate(TRACKER | {"pitch_m": (21, 18)} | keys)
+    case = Case("", "", (), {"plant": plant})
+    first_words = [warning.split()[0] for warning in PlantStage(case).input_warnings(case)]
+    assert first_words == [f"plant.{key}" for key in named]
