@@ -12,12 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.tree import Number
+from heliant.core.tree import Number, Numbers
 
 _Lit = TypeVar("_Lit", np.ndarray, Array)
 
 # [neighbour, east or north], in pitches
 NEIGHBOURS = np.array([step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)])
+# Two trackers share a plane if they are this near to it, as a share of the distance between them.
+# It is 3°, so that the tested positions of the sun do not step over the moment when they meet.
+_COPLANAR_SHARE = 0.05
+_MIN_OVERLAP = 0.01  # of a tracker's size, so that trackers may stand edge to edge
 
 
 def field_positions(trackers: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +55,21 @@ def shadow_centres(sun: Array, axes: Array, pitch: tuple[Number, Number]) -> tup
     to_sun = axes @ sun
     distance = offsets[:, 2] / jnp.maximum(to_sun[2], 1e-6)  # along the sun's rays
     return offsets[:, :2] - distance[:, None] * to_sun[:2], distance > 1e-9
+
+
+def collide(
+    axes: Numbers,
+    pitch: tuple[Number, Number],
+    size: tuple[Number, Number],
+    trackers: tuple[int, int],
+) -> Array:
+    """Whether neighbours overlap in one plane, at any of the `axes[step, x y z, vector]`."""
+    exists = field_positions(trackers)[0].any(axis=0)
+    on_ground = NEIGHBOURS[exists] * jnp.array(pitch)
+    offsets = jnp.abs(jnp.einsum("ng,sag->sna", on_ground, axes[:, :, :2]))
+    is_coplanar = offsets[..., 2] < _COPLANAR_SHARE * jnp.linalg.norm(on_ground, axis=1)
+    overlaps = (offsets[..., :2] < (1 - _MIN_OVERLAP) * jnp.array(size)).all(axis=-1)
+    return (is_coplanar & overlaps).any()
 
 
 def by_module(lit: _Lit, modules: tuple[int, int], lenses: tuple[int, int]) -> _Lit:

@@ -21,7 +21,7 @@ from heliant.core.stage import Outcome
 from heliant.core.stage_roles import StageWithKinks
 from heliant.core.tree import Number, Numbers, is_traced, measured_in
 from heliant.core.yearly import HOUR, Delivery, ModuleYear
-from heliant.solvers.plant import checking, conversion
+from heliant.solvers.plant import checking, conversion, shadows
 from heliant.solvers.plant.settings import Plant, Scheme
 from heliant.solvers.plant.shading import LensLayout, SunBins, shaded_power
 from heliant.solvers.plant.strings import NormalisedCurve
@@ -34,6 +34,10 @@ _SHADING_WARNING = (
     "over 1 % of the energy. plant.check.energy_error is the share by which it is too high."
 )
 _AREA_WARNING = "The modules' apertures are larger than plant.tracker_m. Check its size."
+_COLLISION_WARNING = (
+    "Neighbouring trackers overlap or would collide on this mount, and the light that they share "
+    "may count twice. Increase plant.pitch_m, or check plant.tracker_m."
+)
 _SPLIT_RECEIVER_WARNING = (
     "module.parallel splits a receiver between strings that also pass through others. The plant "
     "takes such strings as one, so it may overstate the loss to shadows."
@@ -104,6 +108,9 @@ class PlantStage(StageWithKinks):
         aperture = modules_per_tracker * year.aperture_area
         is_too_large = aperture > _AREA_MARGIN * math.prod(plant.tracker_m)
         warnings: dict[str, bool | Array] = {_AREA_WARNING: jnp.asarray(is_too_large)}
+        warnings[_COLLISION_WARNING] = shadows.collide(
+            daylight.axes[steps], plant.pitch_m, plant.tracker_m, plant.trackers
+        )
         warnings[_SPLIT_RECEIVER_WARNING] = layout.parallel < min(parallel, module.receivers)
         if not is_traced((table, year.power)):
             errors = checking.errors(plant, records, curve, layout, table, bins, tested)

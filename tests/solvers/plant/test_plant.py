@@ -176,6 +176,25 @@ def test_trackers_that_would_collide_are_refused():
         heliant.check("tracker-field", {"plant.pitch_m": [10, 20]})
 
 
+@pytest.mark.parametrize(
+    ("mount", "trackers", "pitch", "collides"),
+    [
+        (OneAxis(type="one_axis"), (1, 3), (5, 4), True),
+        (OneAxis(type="one_axis"), (1, 3), (5, 10), False),  # end to end
+        (OneAxis(type="one_axis"), (3, 1), (5, 4), False),
+        (OneAxis(type="one_axis", azimuth_deg=90), (3, 1), (5, 4), True),
+        (mounts.FixedMount(type="fixed"), (1, 3), (5, 4), False),  # each row is above the next
+        (TwoAxis(type="two_axis"), (1, 3), (5, 1.5), True),  # when the sun is due east
+        (TwoAxis(type="two_axis"), (3, 3), (11, 11), False),
+    ],
+)
+def test_trackers_collide_where_their_mount_lays_them_in_one_plane(
+    mount, trackers, pitch, collides
+):
+    axes = mount.axes(clear_days(30).sun, 30)
+    assert shadows.collide(axes, pitch, (2, 10), trackers) == collides
+
+
 def test_half_a_years_sales_pay_half_a_years_rent():
     keys = {"price_per_kwh": 0, "land_per_m2_year": 2, "trackers": (3, 3), "pitch_m": (30, 30)}
     summary, _ = solve(clear_days(30).replace(days=182.5), **keys)
