@@ -73,9 +73,10 @@ class ModuleCosts(Config):
     aperture_per_m2: NonNegative = 0.0
     """The cost of the optics and housing, in currency per m² of aperture."""
     cell_per_cm2: NonNegative = 0.0
-    """The cost of the cells, in currency per cm². An array counts with its gaps."""
+    """The cost of the cells, in currency per cm² of each one's width times its length."""
     sink_per_kg: NonNegative = 0.0
-    """The cost of the heat sinks, in currency per kg."""
+    """The cost of the heat sinks, in currency per kg. Their mass is known only if `thermal.sink`
+    has a density and the cell's temperature is solved. Otherwise there is a warning."""
 
 
 class Learning(Config):

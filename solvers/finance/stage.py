@@ -18,7 +18,7 @@ from heliant.core.config import required
 from heliant.core.records import ModuleMakeup, Parasitics, Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.tree import Number, is_traced, measured_in
-from heliant.core.units import CM2
+from heliant.core.units import CM2, MM
 from heliant.core.yearly import HOUR, Delivery, EnergyYield
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
@@ -28,6 +28,15 @@ _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MIN_DAYS = 360  # that count as a whole year, which allows for a few missing days
 _SENSITIVITY_RESULTS = "lcoe_per_kwh", "npv_per_kwp", "irr", "benefit_cost_ratio"
 _SENSITIVITY_KEYS = "degradation", "om_fraction", "om_per_kwp", "tax_rate", "discount_rate"
+_NO_SINK_MASS = (
+    "finance.module_costs.sink_per_kg adds no cost, because the sink's mass is unknown. That needs "
+    "a thermal.sink with a density, and no conditions.cell_temperature_c. Else add the sinks' cost "
+    "to module_costs.each."
+)
+_NO_APERTURE = (
+    "finance.module_costs.aperture_per_m2 adds no cost, because the aperture is unknown. Give "
+    "year.power_model.aperture_m2, or add that cost to module_costs.each."
+)
 
 
 class CashFlow(Record):
@@ -65,6 +74,7 @@ class FinanceStage(Stage):
         project = case.section("finance", Project)
         energy_yield = records.get(Delivery) or records.get(EnergyYield)
         investment: Number = project.investment_per_kwp
+        warnings: dict[str, bool | Array] = {}
         if energy_yield is None:
             assert project.yield_kwh_per_kwp is not None
             energy: Number = project.yield_kwh_per_kwp
@@ -76,6 +86,7 @@ class FinanceStage(Stage):
         else:
             energy, income = _yield_and_income(project, energy_yield)
             investment += _module_cost_per_kwp(project, case, energy_yield, records)
+            warnings |= _unpriced_parts(project, energy_yield, records)
         if project.learning:
             investment *= project.learning.factor()
 
@@ -85,10 +96,11 @@ class FinanceStage(Stage):
             summary |= _sensitivities(project, project.sensitivity, investment, energy, income)
         undefined = [] if is_traced(summary) else [k for k, x in summary.items() if math.isnan(x)]
         no_payback = "The project does not pay back its discounted investment within its life."
+        warnings[no_payback] = jnp.asarray(("payback_years" in undefined) & (income > 0))
         return Outcome(
             (CashFlow(discounted),),
             {key: value for key, value in summary.items() if key not in undefined},
-            warnings={no_payback: jnp.asarray(("payback_years" in undefined) & (income > 0))},
+            warnings=warnings,
         )
 
 
@@ -126,14 +138,28 @@ def _module_cost_per_kwp(
     if (costs := project.module_costs) is None:
         return 0.0
     receivers, cooling = records[ModuleMakeup].receivers, records.get(Parasitics)
-    width, length = case.section("cell", Absorber).receiver_size()
-    receiver_cost = costs.cell_per_cm2 * width * length / CM2
+    cell = case.section("cell", Absorber)
+    receiver_cost = costs.cell_per_cm2 * cell.cells * cell.width_mm * cell.length_mm * MM**2 / CM2
     if cooling:
         receiver_cost += costs.sink_per_kg * cooling.sink_mass
     module_cost = (
         costs.each + costs.aperture_per_m2 * energy_yield.aperture_area + receivers * receiver_cost
     )
     return 1000 * module_cost / energy_yield.rated_power
+
+
+def _unpriced_parts(
+    project: Project, energy_yield: EnergyYield, records: Records
+) -> dict[str, Array]:
+    """Warnings that a part has a price but no known size, and whether each applies."""
+    if (costs := project.module_costs) is None:
+        return {}
+    cooling = records.get(Parasitics)
+    sink_mass = cooling.sink_mass if cooling else 0.0
+    return {
+        _NO_SINK_MASS: jnp.asarray((costs.sink_per_kg > 0) & (sink_mass == 0)),
+        _NO_APERTURE: jnp.asarray((costs.aperture_per_m2 > 0) & (energy_yield.aperture_area == 0)),
+    }
 
 
 def _sensitivities(

@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 
 import heliant
-from heliant.core.records import Records
+from heliant.core.case import Case
+from heliant.core.records import ModuleMakeup, Parasitics, Records
 from heliant.core.yearly import EnergyYield
+from heliant.materials.absorber import Absorber
+from heliant.solvers.finance.projects import PreTax
 from heliant.solvers.finance.stage import FinanceStage
 from scenes import CASES
 
@@ -111,6 +114,35 @@ def test_tariffs_and_demand_charges_price_their_own_hours():
     outcome = FinanceStage.solve(model.chain.stages["finance"], case, Records({}).adding(steady))
     income = 0.5 * (8760 * 0.05 + 122 * 6 * 0.25 + 12 * 6)
     assert outcome.summary["npv_per_kwp"] == pytest.approx(income - 1)
+
+
+def with_module_costs(costs, *records, aperture=1.0):
+    """The added investment and the warnings, for 1 kW from three arrays of four 5 mm cells."""
+    cell = {"width_mm": 5, "length_mm": 5, "array": {"cells": [2, 2], "gap_mm": 5}}
+    project = {"investment_per_kwp": 100, "discount_rate": 0.05, "module_costs": costs}
+    sections = {
+        "cell": Absorber.model_validate(cell | {"subcells": [{"name": "only"}]}),
+        "finance": PreTax.model_validate(project),
+    }
+    case = Case("", "", ("year", "finance"), sections)
+    energy = EnergyYield(jnp.full((12, 24), 1e7), 1000.0, aperture, 365.0)
+    given = Records({}).adding(energy, ModuleMakeup(1000.0, 30.0, 0.0, 3, 1), *records)
+    outcome = FinanceStage(case).solve(case, given)
+    warnings = [text for text, applies in outcome.warnings.items() if applies]
+    return outcome.summary["investment_per_kwp"] - 100, warnings
+
+
+def test_the_gaps_of_an_array_cost_nothing():
+    assert with_module_costs({"cell_per_cm2": 4}) == (pytest.approx(3 * 4), [])
+
+
+def test_a_price_with_no_known_mass_or_area_is_named():
+    assert with_module_costs({"sink_per_kg": 2}, Parasitics(0.0, 0.5)) == (pytest.approx(3), [])
+    for records in (), (Parasitics(0.0, 0.0),):
+        (warning,) = with_module_costs({"sink_per_kg": 2}, *records)[1]
+        assert "sink_per_kg" in warning
+    (warning,) = with_module_costs({"aperture_per_m2": 90}, aperture=0.0)[1]
+    assert "aperture_per_m2" in warning
 
 
 def test_a_project_that_never_pays_says_so():
