@@ -179,7 +179,7 @@ class AfterTax(Project):
     """The tax on income, as a fraction, such as 0.25."""
     depreciation_years: _Years = 20
     """The years over which the investment is written off in equal parts. Parts that fall after
-    the project's life save no tax."""
+    the project's life save no tax, and get a warning."""
     loan: Loan = Loan(share=0, rate=0, years=1)
     """The borrowed part of the investment. By default there is none."""
     equity_return: Rate

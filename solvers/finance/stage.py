@@ -66,8 +66,16 @@ class FinanceStage(Stage):
 
     def input_warnings(self, case: Case) -> Iterator[str]:
         project = case.section("finance", Project)
-        if isinstance(project, AfterTax) and project.loan.share and project.loan.years == 1:
+        if not isinstance(project, AfterTax):
+            return
+        if project.loan.share and project.loan.years == 1:
             yield "The loan is repaid in one year. Give finance.loan.years and finance.loan.rate."
+        if project.tax_rate and project.depreciation_years > project.lifetime_years:
+            left = 1 - project.lifetime_years / project.depreciation_years
+            yield (
+                f"finance.depreciation_years is {project.depreciation_years}, which is longer than "
+                f"lifetime_years, so {left:.0%} of the investment is never written off. Shorten it."
+            )
 
     def solve(self, case: Case, records: Records) -> Outcome:
         """Appraise the project. An IRR or a payback time that does not exist is left out."""

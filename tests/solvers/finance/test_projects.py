@@ -145,6 +145,14 @@ def test_a_price_with_no_known_mass_or_area_is_named():
     assert "aperture_per_m2" in warning
 
 
+def test_an_investment_that_is_never_written_off_is_named():
+    short = {"finance.lifetime_years": 15, "finance.loan.years": 10}
+    (warning,) = heliant.check(CASES / "finance.toml", short).warnings
+    assert "25% of the investment is never written off" in warning
+    in_time = short | {"finance.depreciation_years": 15}
+    assert not heliant.check(CASES / "finance.toml", in_time).warnings
+
+
 def test_a_project_that_never_pays_says_so():
     results = appraised(price_per_kwh=0.05)
     assert "finance.payback_years" not in results.summary
