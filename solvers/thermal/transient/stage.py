@@ -5,6 +5,8 @@ differentiation formula (BDF2) steps it through time (`stepping`). The history i
 one receiver.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from heliant.core.case import Case
@@ -76,6 +78,15 @@ class TransientStage(Stage):
             )
         if ranges.load and "cell" not in case.chain:
             raise CaseError("transient.event", "changes the load, and there is no cell. Add one.")
+        self._start = OperatingState(*schedule[0])
+
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        """Warn of a constant flow or load that has nothing to act on. One that varies is refused."""
+        sink, steady = case.section("thermal", Thermal).sink, OperatingState.steady(case.conditions)
+        if self._start.flow != steady.flow and not isinstance(sink, LiquidCooled):
+            yield "The flow of transient.event has no effect, because this sink has no coolant."
+        if self._start.load != steady.load and "cell" not in case.chain:
+            yield "The load of transient.event has no effect, because the chain has no cell."
 
     def solve(self, case: Case, records: Records) -> Outcome:
         """Step to the end of the event, unless the cell overheats or the coolant boils first."""
