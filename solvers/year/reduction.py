@@ -7,7 +7,7 @@ samples with other numbers, so that the model changes smoothly. CSTC means conce
 test conditions.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -111,6 +111,14 @@ class ReductionStage(StageWithSubchain, StageWithOutdoorPower):
     def cache_key(cls, tables: dict[str, Any]) -> object:
         year = {key: value for key, value in tables["year"].items() if key not in _SITE_KEYS}
         return super().cache_key(tables | {"year": year})
+
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        named = case.section("year", Year).lenses
+        if named != DEFAULT_LENSES and set(named) != set(self._lenses):
+            yield (
+                "year.lenses has no effect, because the enclosure decides which elements change "
+                "their temperature. Name them in enclosure.lenses."
+            )
 
     def set_earlier_stages(self, earlier: Mapping[str, Stage]) -> None:
         self._stages = {kind: stage for stage in earlier.values() for kind in stage.gives}

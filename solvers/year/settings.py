@@ -49,7 +49,8 @@ class Weather(Config):
     """The site's height above sea level, in m. By default it is the file's, or from pvlib's map."""
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None
     """The hours by which the file's clock is ahead of UTC. For a file that says it is in UTC, or a
-    clear sky, it sets only the site's local time. `time_zone` takes precedence."""
+    clear sky, it sets only the site's local time. `time_zone` takes precedence, with a warning if
+    its standard time differs."""
     time_zone: TimeZone | None = None
     """The time zone of a clock that follows summer time, such as "Europe/Madrid"."""
     water_unit: Literal["cm", "mm", "0.1 mm"] | None = None
@@ -152,7 +153,8 @@ class Year(Config):
     the beam. By default there is none, unless an enclosure gives the lens temperature."""
     lenses: tuple[Name, ...] = DEFAULT_LENSES
     """The names of the optical elements whose temperature follows the air. The default also stands
-    for every Fresnel lens. An enclosure's own `lenses` take their place."""
+    for every Fresnel lens. An enclosure's own `lenses` take their place, with a warning if other
+    names are given here."""
     forward_scatter: Annotated[Fixed, Field(ge=0, le=1)] | None = None
     """The share of the aerosols' optical depth whose scattered light the pyrheliometer still sees.
     If it is given, the sun has Buie's shape, with that aureole or the weather's `csr` column."""

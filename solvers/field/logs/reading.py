@@ -217,12 +217,20 @@ def _in_utc(
     Times that are in UTC beyond doubt stay as they are.
     """
     if stamps.is_utc:
+        for key in "utc_offset_h", "time_zone":
+            if getattr(log, key):
+                notes.append(f"{key} is not used: the log's times state their own zone.")
         return stamps.times
     local, zone = stamps.times, log.time_zone
     dni = np.where((dni < RANGES["dni"][1]) & local.notna(), dni, 0)
     hours = stamps.utc_offset_h if log.utc_offset_h is None else log.utc_offset_h
     if zone is not None:
         hours = clocks.standard_offset_h(zone, local.dropna()[0].year)
+        if log.utc_offset_h not in (None, hours):
+            notes.append(
+                f"utc_offset_h is not used: time_zone puts standard time at UTC{hours:+g}. "
+                "Remove one."
+            )
     elif zone := clocks.summer_time_zone(local, dni, site):
         notes.append(
             f"The log's clock follows summer time, by the rules of {zone}, and is put back to "

@@ -32,7 +32,7 @@ class Log(Config):
     """The site's longitude, in degrees east."""
     utc_offset_h: Annotated[Fixed, Field(ge=-12, le=14)] | None = None
     """The hours by which the log's clock is ahead of UTC. By default the file tells, or else the
-    sun's path decides.
+    sun's path decides. `time_zone` takes precedence, with a note if its standard time differs.
     """
     time_zone: TimeZone | None = None
     """A zone such as "Europe/Madrid", for a clock that follows its summer time."""

@@ -65,6 +65,11 @@ def load(weather: Weather, station: Aeronet | None, conditions: Conditions) -> C
     with under("year.weather"):
         climate = from_file(weather) if weather.file else _clear(weather)
     table, notes = climate.table, list(climate.notes)
+    if weather.time_zone and weather.utc_offset_h not in (None, climate.site.utc_offset):
+        notes.append(
+            "year.weather.utc_offset_h is not used: time_zone puts standard time at "
+            f"UTC{climate.site.utc_offset:+g}. Remove one."
+        )
     if station is not None:
         with under("year.aeronet"):
             table = aeronet.overlay(station.file, table, notes)

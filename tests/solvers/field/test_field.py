@@ -9,6 +9,8 @@ import pytest
 import heliant
 from heliant.materials import atmosphere
 from heliant.materials.atmosphere import Atmosphere
+from heliant.solvers.field.analysis import FieldAnalysis
+from heliant.solvers.field.logs import screening
 from scenes import COARSE, public_data
 
 SITE = {"latitude": 37.8, "longitude": -3.8}
@@ -37,6 +39,13 @@ def made():
 def analysed(folder, log, settings=None, **options):
     log.to_csv(folder / "log.csv", index=False)
     return heliant.field(folder / "log.csv", settings, **SITE, **options)
+
+
+def screened(folder, log, **keys):
+    """The analysis and its screened log, with no model fitted."""
+    log.to_csv(file := folder / "log.csv", index=False)
+    analysis = FieldAnalysis(file=str(file), latitude_deg=37.8, longitude_deg=-3.8, **keys)
+    return analysis, screening.load(analysis)
 
 
 def test_a_log_gives_back_the_module_that_made_it(command, tmp_path):
@@ -168,6 +177,20 @@ def test_voc_gives_the_temperature_and_a_control_the_degradation(tmp_path):
 def test_a_log_that_will_not_do_is_refused(tmp_path, change, settings, message):
     with pytest.raises(heliant.CaseError, match=message):
         analysed(tmp_path, change(made()), settings)
+
+
+@pytest.mark.parametrize(
+    ("stated_zone", "keys", "warns"),
+    [
+        (None, {"time_zone": "Europe/London", "utc_offset_h": 0}, False),
+        (None, {"time_zone": "Europe/London", "utc_offset_h": 1}, True),
+        ("UTC", {"utc_offset_h": 1}, True),
+    ],
+)
+def test_an_offset_that_is_overridden_is_named(tmp_path, stated_zone, keys, warns):
+    log = made()[:60].assign(time=made()["time"].dt.tz_localize(stated_zone))
+    notes = screened(tmp_path, log, **keys)[1].notes
+    assert any("utc_offset_h is not used" in note for note in notes) == warns
 
 
 def test_plain_least_squares_on_the_m300_log():
