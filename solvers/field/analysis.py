@@ -130,7 +130,7 @@ class FieldAnalysis(Log):
         loss_per_k = self._loss_per_k(models.get("fernandez") if knows_temperature else None, notes)
         groups["ratings"] = ratings.ratings(rows, loss_per_k, notes)
         if rated_w := self.rated_w or groups["ratings"].get("cstc_w"):
-            groups["yields"] = yields.yields(measured, rated_w, self.aperture_m2)
+            groups["yields"] = yields.yields(measured, rated_w, self.aperture_m2, notes)
             losses = yields.capture_losses(measured, rows, rated_w, loss_per_k)
             groups["capture_kwh_per_kwp"] = losses
         if "p_control" in rows:

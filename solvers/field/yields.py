@@ -12,36 +12,46 @@ import numpy as np
 import pandas as pd
 
 from heliant.core.units import ONE_SUN
+from heliant.solvers.field.logs.ranges import SYSTEM_FLOWS
 from heliant.solvers.field.regression import linear
 
 _HOUR = pd.Timedelta(hours=1)
 _GAP_FACTOR = 1.5  # an interval this many times the usual one has lost a row
+_MAX_INTERVAL_H = 6.0  # beyond which the rows are spot readings, and do not follow the day
 _SMR_MID_BOT_RANGE = 0.7, 1.3  # beyond which the regression is not extrapolated
+
+
+def _interval_hours(measured: pd.DataFrame) -> pd.Series:
+    """The hours from each row to the next."""
+    return -measured["time"].diff(-1) / _HOUR
 
 
 def _row_hours(measured: pd.DataFrame) -> pd.Series:
     """The hours that each row stands for. A gap in the log counts as one usual interval.
 
-    That interval is the median one, but at most an hour.
+    That interval is the median one. A spot reading, such as one each noon, stands for an hour.
     """
-    intervals = -measured["time"].diff(-1) / _HOUR
-    usual = min(intervals.median(), 1.0)
+    intervals = _interval_hours(measured)
+    usual = intervals.median() if intervals.median() <= _MAX_INTERVAL_H else 1.0
     return intervals.where(intervals < _GAP_FACTOR * usual, usual)
 
 
-def yields(measured: pd.DataFrame, rated_w: float, aperture_m2: float | None) -> dict[str, float]:
+def yields(
+    measured: pd.DataFrame, rated_w: float, aperture_m2: float | None, notes: list[str]
+) -> dict[str, float]:
     """The yields, losses and performance ratios of the whole log, by their result keys.
 
     The reference yield is ∫ DNI dt / (1000 W/m²), and the array yield ∫ P dt / rated power. The
     final yield is the array's times the load efficiency, and needs a column of AC or load power.
     """
-    hours = _row_hours(measured)
-
-    def energy(name: str) -> float:
-        return float((measured[name] * hours).sum()) if name in measured else 0.0
-
+    hours, interval = _row_hours(measured), _interval_hours(measured).median()
+    spacing = f"The log's rows are {interval:.3g} h apart"
+    if interval > _MAX_INTERVAL_H:
+        notes.append(f"{spacing}. The yields count one hour for each, and not the time between.")
+    elif interval > _GAP_FACTOR:  # which lets an hourly clock drift
+        notes.append(f"{spacing}, so the yields follow the day only roughly.")
     reference = float(measured["dni"].clip(0) @ hours) / ONE_SUN
-    array = energy("p_mp")
+    array = float(measured["p_mp"] @ hours)
     figures = {
         "hours": float(hours.sum()),
         "reference_kwh_per_kwp": reference,
@@ -51,18 +61,51 @@ def yields(measured: pd.DataFrame, rated_w: float, aperture_m2: float | None) ->
     }
     if aperture_m2:
         figures["array_efficiency"] = array / (aperture_m2 * ONE_SUN * reference)
-    if "p_ac" in measured or "p_load" in measured:
-        flows = system_balance(
-            array,
-            to_grid=energy("p_ac"),
-            load=energy("p_load"),
-            to_storage=energy("p_storage"),
-            backup=energy("p_backup"),
-        )
+    if flows := _balance_of_complete_rows(measured, hours, notes):
         final = array / rated_w * flows["load_efficiency"]
         figures |= flows | {"final_kwh_per_kwp": final, "performance_ratio": final / reference}
         figures["system_loss_kwh_per_kwp"] = array / rated_w * (1 - flows["system_efficiency"])
     return figures
+
+
+def _balance_of_complete_rows(
+    measured: pd.DataFrame, hours: pd.Series, notes: list[str]
+) -> dict[str, float]:
+    """The `system_balance` of the rows that have every logged flow, or nothing if there is none.
+
+    A missing value is unknown, and not zero. A column with no value at all is taken as not logged.
+    """
+    logged = []
+    for name in SYSTEM_FLOWS:
+        if name in measured and measured[name].notna().any():
+            logged.append(name)
+        elif name in measured:
+            notes.append(f"{name} has no usable value, and is left out.")
+    if "p_ac" not in logged and "p_load" not in logged:
+        return {}
+    is_complete = measured[logged].notna().all(axis=1)
+
+    def energy(name: str) -> float:
+        return float((measured[name] * hours)[is_complete].sum()) if name in logged else 0.0
+
+    array = float((measured["p_mp"] * hours)[is_complete].sum())
+    if not is_complete.all():
+        names = " or ".join(name for name in logged if measured[name].isna().any())
+        missing = f"{names} is missing in {(~is_complete).sum():,} rows."
+        if array <= 0:
+            notes.append(f"{missing} The rest have no DC energy, so there is no final yield.")
+            return {}
+        notes.append(
+            f"{missing} The final yield takes the system's efficiency from the rest. Write 0 "
+            "where no power flowed."
+        )
+    return system_balance(
+        array,
+        to_grid=energy("p_ac"),
+        load=energy("p_load"),
+        to_storage=energy("p_storage"),
+        backup=energy("p_backup"),
+    )
 
 
 def system_balance(

@@ -7,6 +7,7 @@ a spectral matching ratio of two subcells, and `aod550` is the aerosol optical d
 """
 
 NEEDED = "dni", "temp_air", "wind_speed", "p_mp"
+SYSTEM_FLOWS = "p_ac", "p_load", "p_storage", "p_backup"  # which only the yields use
 # Outside these, a value is one of the ways of writing that it is missing.
 RANGES = {
     "dni": (-30, 1500),
@@ -24,5 +25,5 @@ RANGES = {
     "temp_cell": (-80, 250),
     "temp_sink": (-80, 250),
     "p_control": (1e-6, 1e9),
-    **dict.fromkeys(("p_ac", "p_load", "p_storage", "p_backup"), (-1e9, 1e9)),
+    **dict.fromkeys(SYSTEM_FLOWS, (-1e9, 1e9)),
 }

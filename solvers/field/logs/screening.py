@@ -14,7 +14,7 @@ import pvlib
 from heliant.core.site import Site
 from heliant.errors import CaseError
 from heliant.solvers.field.logs import reading
-from heliant.solvers.field.logs.ranges import NEEDED, RANGES
+from heliant.solvers.field.logs.ranges import NEEDED, RANGES, SYSTEM_FLOWS
 from heliant.solvers.field.logs.settings import Log
 
 _MIN_ROWS = 30
@@ -114,12 +114,12 @@ def _with_gaps_filled(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Interpolate gaps in the optional columns, so that all models are scored on the same rows.
 
     A column that fills under 80 % of the rows is left out. If the log has humidity and no
-    precipitable water, Gueymard's formula in pvlib gives it.
+    precipitable water, Gueymard's formula in pvlib gives it. No model uses the system's flows.
     """
     if "precipitable_water" not in table and "relative_humidity" in table:
         water = pvlib.atmosphere.gueymard94_pw(table["temp_air"], table["relative_humidity"])
         table = table.assign(precipitable_water=water)
-    table = table.set_index("time", drop=False)
+    table = table.drop(columns=list(SYSTEM_FLOWS), errors="ignore").set_index("time", drop=False)
     for name in [name for name in RANGES if name in table and table[name].isna().any()]:
         if (share := table[name].notna().mean()) < _MIN_FILLED_SHARE:
             notes.append(f"{name} is usable in only {share:.0%} of the rows, and is left out.")

@@ -11,6 +11,7 @@ from heliant.materials import atmosphere
 from heliant.materials.atmosphere import Atmosphere
 from heliant.solvers.field.analysis import FieldAnalysis
 from heliant.solvers.field.logs import screening
+from heliant.solvers.field.yields import yields as yields_of
 from scenes import COARSE, public_data
 
 SITE = {"latitude": 37.8, "longitude": -3.8}
@@ -191,6 +192,29 @@ def test_an_offset_that_is_overridden_is_named(tmp_path, stated_zone, keys, warn
     log = made()[:60].assign(time=made()["time"].dt.tz_localize(stated_zone))
     notes = screened(tmp_path, log, **keys)[1].notes
     assert any("utc_offset_h is not used" in note for note in notes) == warns
+
+
+def steady_log(step):
+    """Forty rows of a 100 W module at 80 % of its rating, with an inverter of 90 %."""
+    times = pd.date_range("2021-06-01", periods=40, freq=step)
+    return pd.DataFrame({"time": times, "dni": 1000.0, "p_mp": 80.0, "p_ac": 72.0})
+
+
+@pytest.mark.parametrize(("step", "hours", "noted"), [("1h", 40, 0), ("3h", 120, 1), ("1D", 40, 1)])
+def test_each_row_stands_for_the_logs_interval_unless_it_is_a_spot_reading(step, hours, noted):
+    figures = yields_of(steady_log(step), 100, None, notes := [])
+    assert figures["array_kwh_per_kwp"] == pytest.approx(0.8 * hours)
+    assert len(notes) == noted
+
+
+def test_a_missing_ac_power_is_not_an_outage():
+    log = steady_log("1h")
+    log.loc[:11, "p_ac"] = np.nan
+    figures = yields_of(log, 100, None, notes := [])
+    assert (figures["performance_ratio"], figures["hours"]) == pytest.approx((0.72, 40))
+    assert "p_ac is missing in 12 rows" in notes[0]
+    assert "performance_ratio" not in yields_of(log.assign(p_ac=np.nan), 100, None, [])
+    assert yields_of(log.fillna(0), 100, None, [])["performance_ratio"] == pytest.approx(0.7 * 0.72)
 
 
 def test_plain_least_squares_on_the_m300_log():
