@@ -5,6 +5,7 @@ rows and scored on the later ones. Tables of rows hold W, W/m², °C and m/s. DN
 irradiance. CSTC, the concentrator standard test conditions, are 1000 W/m² and a cell at 25 °C.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -80,7 +81,7 @@ class FieldAnalysis(Log):
 
     Where the log has no `temp_cell`, the cell temperature comes from the first of `voc`,
     `sink_rise_k` and `heating` that is given and has its column in the log. With none, it is
-    assumed.
+    assumed. One that is given and not used gets a note.
     """
 
     rated_w: Positive | None = None
@@ -173,6 +174,7 @@ class FieldAnalysis(Log):
         Also return how it follows the weather, and whether it is more than an assumption.
         """
         weather, voc = _outdoors(rows), self.voc
+        notes += self._unused_temperature_keys(rows)
         if "temp_cell" in rows:
             cell_c = rows["temp_cell"].to_numpy()
         elif voc and "v_oc" in rows:
@@ -198,6 +200,21 @@ class FieldAnalysis(Log):
             [weather.dni[is_fitted], weather.wind[is_fitted]], (cell_c - weather.air_c)[is_fitted]
         )
         return rows.assign(cell_c=cell_c), Heating(k_per_w_m2=k_per_w_m2, k_per_m_s=k_per_m_s), True
+
+    def _unused_temperature_keys(self, rows: pd.DataFrame) -> Iterator[str]:
+        """A note on each given way to the cell's temperature that lacks its column or its turn."""
+        source = "temp_cell" if "temp_cell" in rows else None
+        for key, column in ("voc", "v_oc"), ("sink_rise_k", "temp_sink"), ("heating", "temp_air"):
+            if getattr(self, key) is None:
+                continue
+            if source:
+                yield f"{key} is not used: the cell's temperature comes from the log's {source}."
+            elif column not in rows:
+                yield f"{key} is not used: the log has no usable {column}."
+            else:
+                source = column
+        if source == "v_oc" and self.voc and self.voc.isc_a and "i_sc" not in rows:
+            yield "voc.isc_a is not used: the log has no usable i_sc."
 
     def _loss_per_k(self, model: PowerModel | None, notes: list[str]) -> float:
         """The power's temperature coefficient: the given one, the fitted one, or the default.

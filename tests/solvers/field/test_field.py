@@ -217,6 +217,23 @@ def test_a_missing_ac_power_is_not_an_outage():
     assert yields_of(log.fillna(0), 100, None, [])["performance_ratio"] == pytest.approx(0.7 * 0.72)
 
 
+@pytest.mark.parametrize(
+    ("lacking", "unused"),
+    [
+        ([], ["voc", "sink_rise_k", "heating"]),
+        (["temp_cell", "i_sc"], ["sink_rise_k", "heating", "voc.isc_a"]),
+        (["temp_cell", "v_oc"], ["voc", "heating"]),
+        (["temp_cell", "v_oc", "temp_sink"], ["voc", "sink_rise_k"]),
+    ],
+)
+def test_a_source_of_temperature_that_is_not_used_is_named(tmp_path, lacking, unused):
+    voc = {"reference_v": 63, "v_per_k": -0.09, "cells": 20, "isc_a": 5.5}
+    keys = {"voc": voc, "sink_rise_k": 20, "heating": {}, "utc_offset_h": 0}
+    analysis, log = screened(tmp_path, made()[:60].drop(columns=lacking), **keys)
+    analysis._with_temperature(log.rows, log.is_fitted, notes := [])
+    assert [note.partition(" is not used")[0] for note in notes] == unused
+
+
 def test_plain_least_squares_on_the_m300_log():
     folder = public_data("outdoor")
     results = heliant.field(
