@@ -18,6 +18,7 @@ from heliant.solvers.field.logs.ranges import NEEDED, RANGES, SYSTEM_FLOWS
 from heliant.solvers.field.logs.settings import Log
 
 _MIN_ROWS = 30
+_FEW_FITTED_ROWS = 20  # which the default share gives of the shortest log. Fewer get a note.
 _LOWEST_SUN_DEG = 3.0
 _PLAUSIBLE_YIELD = 0.6, 1.4  # power for each W/m², over the median at a like air mass
 _AIR_MASS_BIN = 0.3  # the width of such a bin in ln(air mass); all below air mass 2 share one
@@ -69,7 +70,13 @@ def load(log: Log) -> ScreenedLog:
     table = without("stuck_sensor", _is_stuck(table["dni"], table["p_mp"]))
     table = without("implausible_power", ~_relative_yield(table).between(*_PLAUSIBLE_YIELD))
     _check_count(table, dropped)
-    is_fitted = np.arange(len(table)) < round(log.fitted_share * len(table))
+    fitted_count = round(log.fitted_share * len(table))
+    if fitted_count < _FEW_FITTED_ROWS:
+        problem = f"leaves {fitted_count} of the {len(table):,} usable rows to fit. Increase it."
+        if fitted_count == 0:
+            raise CaseError("fitted_share", problem)
+        notes.append(f"The fits are poorly determined: fitted_share {problem}")
+    is_fitted = np.arange(len(table)) < fitted_count
     return ScreenedLog(site, measured, _with_gaps_filled(table, notes), is_fitted, dropped, notes)
 
 

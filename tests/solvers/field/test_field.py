@@ -166,6 +166,7 @@ def test_voc_gives_the_temperature_and_a_control_the_degradation(tmp_path):
         (lambda log: log[:20], {}, "too little data: 20 usable rows"),
         (lambda log: log.drop(columns="wind_speed"), {}, "--column wind_speed=N"),
         (lambda log: log, {"utc_offset_h": 9}, "sunshine at night"),
+        (lambda log: log[:40], {"fitted_share": 0.01}, "fitted_share.* leaves 0 of the 40"),
         (lambda log: log, {"columns.dni": 40}, "has no column 40"),
         (lambda log: log, {"columns.dnl": 4}, "Did you mean 'dni'"),
         (
@@ -232,6 +233,11 @@ def test_a_source_of_temperature_that_is_not_used_is_named(tmp_path, lacking, un
     analysis, log = screened(tmp_path, made()[:60].drop(columns=lacking), **keys)
     analysis._with_temperature(log.rows, log.is_fitted, notes := [])
     assert [note.partition(" is not used")[0] for note in notes] == unused
+
+
+def test_a_fit_to_one_row_is_noted(tmp_path):
+    results = analysed(tmp_path, made()[:40], {"fitted_share": 0.02})
+    assert any("fitted_share leaves 1 of the 40" in warning for warning in results.warnings)
 
 
 def test_plain_least_squares_on_the_m300_log():
