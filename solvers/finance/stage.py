@@ -147,7 +147,8 @@ def _module_cost_per_kwp(
         return 0.0
     receivers, cooling = records[ModuleMakeup].receivers, records.get(Parasitics)
     cell = case.section("cell", Absorber)
-    receiver_cost = costs.cell_per_cm2 * cell.cells * cell.width_mm * cell.length_mm * MM**2 / CM2
+    cell_area = cell.cells * cell.width_mm * cell.length_mm * MM**2
+    receiver_cost: Number = costs.cell_per_cm2 * cell_area / CM2
     if cooling:
         receiver_cost += costs.sink_per_kg * cooling.sink_mass
     module_cost = (

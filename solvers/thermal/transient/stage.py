@@ -81,7 +81,7 @@ class TransientStage(Stage):
         self._start = OperatingState(*schedule[0])
 
     def input_warnings(self, case: Case) -> Iterator[str]:
-        """Warn of a constant flow or load that has nothing to act on. One that varies is refused."""
+        """Warn of a constant flow or load that has nothing to act on. A change is refused."""
         sink, steady = case.section("thermal", Thermal).sink, OperatingState.steady(case.conditions)
         if self._start.flow != steady.flow and not isinstance(sink, LiquidCooled):
             yield "The flow of transient.event has no effect, because this sink has no coolant."
