@@ -46,6 +46,14 @@ def tables_of(
     return name, case_file.assigned(tables, set or {})
 
 
+def inputs_of(case: CaseSource, model: "Model") -> list[Any]:
+    """The files of a checked case, and its model's tables, which name every other input file."""
+    files = (
+        [] if isinstance(case, Mapping) else case_file.lineage(case_file.locate(os.fspath(case)))
+    )
+    return [*files, model.case.as_tables()]
+
+
 def ready_cases() -> dict[str, str]:
     """The description of each case that runs by name."""
     files = case_file.ready_cases()

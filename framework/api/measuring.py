@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from heliant.api.cases import CaseSource, check
+from heliant.api.cases import CaseSource, check, inputs_of
 from heliant.api.solving import solve_and_save
 from heliant.api.studies import prepare_study, without_none
 from heliant.casefile import case_file
@@ -40,7 +40,9 @@ def fit(
     )
     options |= without_none(measurements=measurements)
     model, study = prepare_study(check(case, set, unset), "fit", case_file.plain(options))
-    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
+    return solve_and_save(
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def field(
@@ -63,19 +65,25 @@ def field(
     the time of each row. `layout` is a TOML file that holds those, or any key that `set` can.
     """
     from heliant.casefile.validation import checked
+    from heliant.core.config import as_tables
 
     table = case_file.log_layout(layout) | without_none(file=file, latitude_deg=latitude)
     table |= without_none(longitude_deg=longitude, times=times and {"file": times})
     table["columns"] = table.get("columns", {}) | dict(columns or {})
     table = case_file.assigned(case_file.plain(table), set or {})
     analysis = checked(plugins.load("analyses", "field", key="field"), table, "field")
-    return solve_and_save(lambda: analysis.run(progress), out, report, progress)
+    return solve_and_save(
+        lambda: analysis.run(progress), out, report, progress, [layout, as_tables(analysis)]
+    )
 
 
 def bench(method: str, *, out: _Path | None = None, report: bool = True, **keys: Any) -> "Results":
     """Analyses a bench measurement by the named method. The other keywords are its inputs."""
     from heliant.casefile.validation import checked
+    from heliant.core.config import as_tables
 
     method = method.replace("-", "_")
     analysis = checked(plugins.load("bench", method, key="method"), case_file.plain(keys), method)
-    return solve_and_save(lambda: analysis.run(method), out, report, lambda stage: None)
+    return solve_and_save(
+        lambda: analysis.run(method), out, report, lambda stage: None, as_tables(analysis)
+    )

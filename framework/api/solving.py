@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from heliant.api.cases import CaseSource, check, tables_of
+from heliant.api.cases import CaseSource, check, inputs_of, tables_of
 from heliant.casefile import case_file
 from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
@@ -29,7 +29,9 @@ def run(
     A solve that does not converge raises `SolveError`.
     """
     model = check(case, set, unset)
-    return solve_and_save(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(
+        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def export(
@@ -98,7 +100,9 @@ def transient(
     model = Model.of(
         tables | {"chain": list(dict.fromkeys([*tables["chain"], "transient"]))}, model.case.name
     )
-    return solve_and_save(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(
+        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def characterize(
@@ -119,7 +123,9 @@ def characterize(
         raise CaseError("chain", "has no cell stage to characterize. Add it.")
     stages = [stage for stage in tables["chain"] if stage not in ("module", "characterization")]
     model = Model.of(tables | {"chain": [*stages, "characterization"]}, model.case.name)
-    return solve_and_save(lambda: model.run(progress), out, report, progress)
+    return solve_and_save(
+        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def year(
@@ -176,7 +182,8 @@ def year(
         tables["chain"] = [*chain, *yearly_stages]
     tables["year"].setdefault("weather", {})
     model = Model(validate(tables, name), _sites_cache())
-    return solve_and_save(lambda: model.run(progress), out, report, progress)
+    inputs = [inputs_of(case, model), power_model]
+    return solve_and_save(lambda: model.run(progress), out, report, progress, inputs)
 
 
 @cache
@@ -190,15 +197,16 @@ def solve_and_save(
     out: str | os.PathLike[str] | None,
     report: bool,
     progress: Callable[[str], object],
+    inputs: object = (),
 ) -> "Results":
     """Calls `solve`, and saves its results in `out` if that is given.
 
-    The folder is checked first, so that a long solve is not lost.
+    The folder is checked first, so that neither a long solve nor a file in `inputs` is lost.
     """
     from heliant.report import result_folder
 
     if out is not None:
-        result_folder.check_writable(Path(out))
+        result_folder.check_writable(Path(out), inputs)
     results = solve()
     if out is not None:
         progress("results")

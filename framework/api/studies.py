@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from heliant.api.cases import CaseSource, check
+from heliant.api.cases import CaseSource, check, inputs_of
 from heliant.api.solving import solve_and_save
 from heliant.compatibility.aliases import accepts_old_arguments
 
@@ -39,7 +39,9 @@ def acceptance(
     """
     options = without_none(azimuth_deg=azimuth_deg, points=points, power=power)
     model, study = prepare_study(check(case, set, unset), "acceptance", options)
-    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
+    return solve_and_save(
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def grad(
@@ -62,7 +64,9 @@ def grad(
     model, study = prepare_study(
         check(case, set, unset), "grad", without_none(of=of, wrt=_as_list(wrt))
     )
-    return solve_and_save(lambda: study.run(model, progress), out, report, progress)
+    return solve_and_save(
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+    )
 
 
 def function(
@@ -104,7 +108,9 @@ def optimize(
         options["over"] = [{"set": dict(settings)} for settings in over]
     model, study = prepare_study(check(case, set, unset), "optimize", options)
     folder = None if out is None else Path(out)
-    return solve_and_save(lambda: study.run(model, progress, folder), out, report, progress)
+    return solve_and_save(
+        lambda: study.run(model, progress, folder), out, report, progress, inputs_of(case, model)
+    )
 
 
 def prepare_study(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Model", Any]:

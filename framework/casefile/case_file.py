@@ -78,6 +78,12 @@ def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
     return with_presets(tables, inherited)
 
 
+def lineage(file: Path) -> list[Path]:
+    """A case file that `read` has accepted, and every file that it extends."""
+    parent = _parse(file).get("extends")
+    return [file] if parent is None else [file, *lineage(locate(parent, file.parent))]
+
+
 def with_presets(tables: Tables, beneath: Tables | None = None) -> Tables:
     """The tables laid over their presets. A preset's keys replace those `beneath` it whole."""
     base, overriding = dict(beneath or {}), dict(tables)

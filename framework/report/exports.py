@@ -28,6 +28,7 @@ def stl(model: Model, place: Path, detail: int) -> list[Path]:
         )
     if place.suffix.lower() == ".stl":
         place, bodies = place.parent, {place.name: np.concatenate(list(bodies.values()))}
+    writing.protect_inputs([place / name for name in bodies], model.case.as_tables(), "--stl")
     with writing.replacing(place, bodies) as draft:
         for name, triangles in bodies.items():
             faces = np.arange(triangles.size // 3).reshape(-1, 3)

@@ -7,11 +7,14 @@ import tomli_w
 
 from heliant.errors import CaseError, HeliantError
 from heliant.results import Results, csv_export, presentation, storage
-from heliant.system.writing import replacing
+from heliant.system.writing import protect_inputs, replacing
 
 
-def check_writable(folder: Path) -> None:
-    """Refuses a folder that cannot take the results, before any time is spent on them."""
+def check_writable(folder: Path, inputs: object = ()) -> None:
+    """Refuses a folder that cannot take the results, before any time is spent on them.
+
+    `inputs` holds the paths that the run reads, as for `protect_inputs`.
+    """
     existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise CaseError("--out", f"{existing} is a file. Name a folder.")
@@ -20,6 +23,7 @@ def check_writable(folder: Path) -> None:
     for name in names():
         if (folder / name).is_dir():
             raise CaseError("--out", f"{folder / name} is a folder. Move it, or name another.")
+    protect_inputs([folder / name for name in names()], inputs, "--out")
 
 
 def save(results: Results, folder: Path, report: bool = True) -> list[Path]:

@@ -72,6 +72,26 @@ def test_no_file_of_an_earlier_run_passes_for_a_later_one(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["results.h5"]
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("best.toml", ["run", "best.toml"]),
+        ("best.toml", ["grad", "child.toml"]),
+        ("iv.csv", ["fit", STRING, "--light", "iv.csv", "--vary", "cell.width_mm"]),
+        ("iv.csv", ["bench", "series_resistance", "iv.csv"]),
+    ],
+)
+def test_no_input_is_replaced_or_removed(command, tmp_path, name, arguments):
+    (tmp_path / "best.toml").write_text(f"extends = '{STRING}'")
+    (tmp_path / "child.toml").write_text("extends = 'best.toml'")
+    (tmp_path / "iv.csv").write_text("V,I\n0,1\n0.5,0.99\n0.8,0.9\n0.9,0.6\n1,0\n")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    status, _, errors = command(*arguments, "--out", ".")
+    assert status == 2
+    assert f"would destroy {name}" in errors
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
 def test_other_files_and_later_formats_are_refused(tmp_path):
     (tmp_path / "text.h5").write_text("not HDF5")
     with pytest.raises(heliant.CaseError, match="not a Heliant results file"):
