@@ -82,7 +82,7 @@ class SweepPoints:
                     settings[path] = self._with_offset(path, settings, value)
                 else:
                     settings[name] = value
-        return {name: settings[name] for name in self.names if settings[name] is not None}
+        return self._in_order(settings)
 
     def order(self) -> np.ndarray:
         """The numbers of the points, in the order in which to solve them.
@@ -109,9 +109,19 @@ class SweepPoints:
         relative = [path for path, tolerance in self._sweep.tolerances.items() if tolerance.percent]
         return [relative, *([axis.names, hashed(axis.rows)] for axis in self.axes)]
 
-    def _with_offset(self, path: str, settings: Settings, offset: float) -> float:
-        """A key's nominal value plus a sampled offset, which may be in per cent of that value."""
+    def _in_order(self, settings: Settings) -> Settings:
+        """The settings that have values. Presets come first, or they would undo the others."""
+        names = sorted(self.names, key=lambda name: not name.endswith(".preset"))
+        return {name: settings[name] for name in names if settings.get(name) is not None}
+
+    def _with_offset(self, path: str, settings: Settings, offset: float) -> float | None:
+        """A key's nominal value plus a sampled offset, which may be in per cent of that value.
+
+        It is None for a design that has no such key.
+        """
         value = self._nominal(path, settings)
+        if value is None:
+            return None
         if not isinstance(value, int | float):
             raise CaseError(path, f"has a tolerance, so must be a number, not {value!r}.")
         return value + offset * (value / 100 if self._sweep.tolerances[path].percent else 1)
@@ -120,13 +130,16 @@ class SweepPoints:
         """The value that a tolerance is about, in the design that has those settings."""
         if settings.get(path) is not None:
             return settings[path]
-        keys = {key: value for key, value in settings.items() if "." in key and value is not None}
-        if any(path.startswith(f"{key}.") for key in keys):  # its whole list or table is varied
+        keys = {key: value for key, value in self._in_order(settings).items() if "." in key}
+        # Its whole list or table may be varied, or a preset or a type that brings other values.
+        section = path.partition(".")[0]
+        if any(
+            path.startswith(f"{key}.") or (key.startswith(f"{section}.") and isinstance(value, str))
+            for key, value in keys.items()
+        ):
             with suppress(CaseError):  # the point itself will say what is wrong with it
                 tables = case_file.assigned(copy.deepcopy(dict(self._tables)), keys)
-                return (
-                    validate(tables, self._name).numbers().get(path, self._case_numbers.get(path))
-                )
+                return validate(tables, self._name).numbers().get(path)
         return self._case_numbers.get(path)
 
     def _list_axis(self, file: str) -> SweepAxis:

@@ -8,6 +8,8 @@ import heliant
 from heliant.api.cases import tables_of
 from heliant.casefile import case_file
 from heliant.casefile.validation import validate
+from heliant.studies.sweep.points import SweepPoints
+from heliant.studies.sweep.settings import Sweep
 from scenes import STACK, WINDOW
 
 ANGLE = "sun.off_axis_deg.0"
@@ -84,3 +86,19 @@ def test_a_tolerance_is_about_the_entry_of_a_list_that_is_varied_whole(tmp_path)
         dry_run=True,
     )
     assert [plan.points[number][ANGLE] for number in (0, 1)] == pytest.approx([5, 10], abs=0.1)
+
+
+def test_a_tolerance_is_about_each_presets_own_value(tmp_path):
+    key, presets = "cell.subcells.top.eqe.thickness_um", ["metamorphic", "lattice_matched", "gaas"]
+    case = {
+        "chain": ["flux"],
+        "flux": {"suns": 1},
+        "cell": {"preset": "lattice_matched", "width_mm": 5, "length_mm": 5},
+    }
+    tolerances = {key: {"within": 1, "percent": True}}
+    vary = {"cell.width_mm": [4], "cell.preset": presets}
+    sweep = Sweep(vary=vary, tolerances=tolerances, samples=1)
+    _, tables = tables_of(case, None, ())
+    points = SweepPoints(sweep, validate(tables, "case"), tables)
+    assert [points[number][key] for number in (0, 1)] == pytest.approx([0.66, 0.72], rel=0.01)
+    assert list(points[2]) == ["cell.preset", "cell.width_mm"]  # it has no subcell named top
