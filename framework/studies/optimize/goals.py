@@ -15,11 +15,12 @@ _SIGNS = {"<": -1, "=": 0, ">": 1}
 
 
 class Constraint(NamedTuple):
-    """A limit on one result, such as `thermal.cell_peak_c<=85`. No inequality is strict."""
+    """A limit on one result, such as `thermal.cell_peak_c<=85`."""
 
     key: str
     sign: int  # 1 for at least, -1 for at most, and 0 for equal
     limit: float | None  # in the result's unit, or None for its value in the starting design
+    is_strict: bool = False  # for < and >; an optimiser has a tolerance, so takes them as <= and >=
 
     @classmethod
     def parse(cls, text: str, option: str = "subject_to") -> "Constraint":
@@ -27,13 +28,16 @@ class Constraint(NamedTuple):
         if match := _CONSTRAINT.fullmatch(text):
             key, relation, limit = match.groups()
             with suppress(ValueError):  # from a malformed number
-                return cls(key, _SIGNS[relation[0]], None if limit == "start" else float(limit))
+                number = None if limit == "start" else float(limit)
+                return cls(key, _SIGNS[relation[0]], number, is_strict=relation in ("<", ">"))
         problem = f"{text!r} must be like thermal.cell_peak_c<=85 or optics.depth_mm=start."
         raise CaseError(option, problem)
 
     def holds(self, values: np.ndarray) -> np.ndarray:
         """Whether each of those values of the result meets the limit, with no tolerance."""
         margin = values - (self.limit or 0)
+        if self.is_strict:
+            return self.sign * margin > 0
         return self.sign * margin >= 0 if self.sign else margin == 0
 
 
