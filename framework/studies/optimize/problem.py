@@ -126,6 +126,7 @@ class DesignProblem:
         self._bounds, self._criteria = bounds, criteria
         self._models = [model.with_keys(settings) for settings, _ in criteria.trials]
         self.last_failure = ""
+        self.without_derivative: list[str] = []  # the variables that had none in the last Jacobian
 
     def __call__(self, point: np.ndarray) -> DesignEvaluation:
         numbers = self._bounds.numbers(point)
@@ -160,5 +161,9 @@ class DesignProblem:
                 jacobian[row] += [
                     sum(by_path[path].mean() for path in variable.values) for variable in variables
                 ]
-        # A key at a jump has NaN for its derivative, which is taken as zero for this step.
-        return np.nan_to_num(jacobian) * (self._bounds.high - self._bounds.low)
+        # A key at a jump has no finite derivative, so it is taken as zero for this step.
+        is_finite = np.isfinite(jacobian)
+        self.without_derivative = [
+            variables[i].name for i in np.flatnonzero(~is_finite.all(axis=0))
+        ]
+        return np.where(is_finite, jacobian, 0.0) * (self._bounds.high - self._bounds.low)

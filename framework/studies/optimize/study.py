@@ -116,6 +116,8 @@ class Optimize(Study):
             cause = problem.last_failure
             raise CaseError("optimize.vary", f"moves the start to an impossible design. {cause}")
         point, notes = self._search(search, start, bounds)
+        if stuck := ", ".join(problem.without_derivative):
+            notes.append(f"The search ended with no derivative by {stuck}. Check it with a sweep.")
 
         best_case = model.case.with_numbers(bounds.numbers(point))
         best = Model.of(best_case.as_tables(), model.case.name)
