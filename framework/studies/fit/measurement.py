@@ -50,6 +50,16 @@ class Trial:
             case = case.with_numbers(scaled)
         return self.predict(self.model.chain, as_float64(case))
 
+    def lacks_light(self, fitted_paths: Sequence[str]) -> bool:
+        """Whether it should be lit, but `[flux]` prescribes no current and the fit varies none."""
+        levels = {
+            path: value
+            for path, value in self.model.case.numbers().items()
+            if path.startswith(("flux.suns", "flux.mean_photocurrent"))
+        }
+        is_dark = not any(value or path in fitted_paths for path, value in levels.items())
+        return self.light > 0 and "flux" in self.model.case.chain and is_dark
+
 
 @dataclass
 class Series:
@@ -107,7 +117,8 @@ class IndoorMeasurement(Measurement):
     """
     temperature_c: Celsius | None = None
     """The temperature of the cell during the measurement, in °C. The default is the case's own,
-    or 25 for a bare cell whose case fixes none.
+    or 25 for a bare cell whose case fixes none. A fitted cell temperature overrides it, with a
+    warning.
     """
 
 
@@ -134,13 +145,15 @@ def _cut_to_bare_cell(tables: dict[str, Any], suns: float) -> float:
         names = [subcell["name"] for subcell in tables.get("cell", {}).get("subcells", ())]
         dark = {"mean_photocurrent_a_cm2": dict.fromkeys(names, 0.0)}
         tables["flux"] = {"suns": 1.0} if suns else dark
+    if tables["flux"].get("suns") == 0:  # no factor could make light of it
+        tables["flux"]["suns"] = 1.0
     irradiance_w_cm2 = tables["flux"].get("mean_irradiance_w_cm2", ONE_SUN * CM2)
     prescribed_suns = tables["flux"].get("suns", irradiance_w_cm2 / CM2 / ONE_SUN)
     tables["chain"] = ["flux", "cell"]
     for key in "diffuse_w_m2", "ground_share":
         tables["conditions"].pop(key, None)
     tables["conditions"].setdefault("cell_temperature_c", 25.0)
-    return suns / (prescribed_suns or 1)
+    return float(suns / prescribed_suns)
 
 
 def records_of(chain: Chain, case: Case) -> tuple[Records, Array]:

@@ -123,7 +123,29 @@ class Fit(Study):
                 names.append(name)
                 if names.count(name) > 1:
                     name += f"_{names.count(name)}"
-                yield dataclasses.replace(series, name=name), measurement.noise or 0.0
+                notes = _condition_warnings(name, measurement, series, as_measured, fitted_paths)
+                named = dataclasses.replace(series, name=name, notes=(*series.notes, *notes))
+                yield named, measurement.noise or 0.0
+
+
+def _condition_warnings(
+    name: str, measurement: Measurement, series: Series, model: Model, fitted_paths: list[str]
+) -> Iterator[str]:
+    """Warnings that a series is not modelled in the conditions that were stated for it.
+
+    A column of the file shows itself by giving a trial another value than `model` has.
+    """
+    numbers = model.case.numbers()
+    stated: set[str] = set()
+    if getattr(measurement, "temperature_c", None) is not None:
+        stated.add("conditions.cell_temperature_c")
+    for trial in series.trials:
+        stated |= {path for path, x in trial.model.case.numbers().items() if x != numbers.get(path)}
+    for path in fitted_paths:
+        if path in stated:
+            yield f"{path} is fitted, so the value that {name} states is ignored. Drop one."
+    if any(trial.lacks_light(fitted_paths) for trial in series.trials):
+        yield f"{name} is modelled in the dark, as [flux] gives no light. Give it some."
 
 
 def _check_start(residuals: Residuals, start: np.ndarray) -> None:
