@@ -26,6 +26,7 @@ from scipy.sparse.csgraph import connected_components
 CONFIDENCE_LEVEL = 0.95
 # A parameter is not settled if its half-width is above this. On the logarithmic scale, that is a
 # factor of two either way. On the linear scale, it is 17.5 % of the range, or 70 % of the start.
+# Nor is it settled if the half-width is above this share of its own magnitude.
 _MAX_SETTLED_HALF_WIDTH = 0.7
 # A series with fewer degrees of freedom cannot show its noise, and takes the pooled estimate.
 _MIN_DEGREES_OF_FREEDOM = 4
@@ -56,6 +57,7 @@ class ConfidenceIntervals(NamedTuple):
     correlation: np.ndarray  # [parameter, parameter], from C
     noise: np.ndarray  # [series], σ, relative
     autocorrelation_time: np.ndarray  # [series], τ: so many residuals in a row count as one
+    magnitude: np.ndarray | float = 1.0  # [parameter], as `FitParameters.magnitudes` gives it
 
     @classmethod
     def of(
@@ -101,7 +103,7 @@ class ConfidenceIntervals(NamedTuple):
     @property
     def is_settled(self) -> np.ndarray:
         """Whether the data determine each parameter, to within `_MAX_SETTLED_HALF_WIDTH`."""
-        return self.half_width < _MAX_SETTLED_HALF_WIDTH
+        return self.half_width < _MAX_SETTLED_HALF_WIDTH * np.minimum(self.magnitude, 1)
 
     def identifiability_warnings(self, names: Sequence[str]) -> Iterator[str]:
         """Warnings of parameters that the data hardly depend on, or cannot tell apart."""

@@ -23,6 +23,9 @@ from heliant.studies.design_variables import DesignVariable
 
 _MAX_FACTOR = 1e12  # by which a key on the logarithmic scale may move, which keeps it finite
 _MIN_LOG_RATIO = 100  # given bounds make the scale logarithmic only if they span over two decades
+# Zero is an ordinary value for a key of either sign, such as an offset, and no interval is narrow
+# beside it. So such a key's magnitude is at least this, in u: 2.5 % of its range.
+_MIN_SIGNED_MAGNITUDE = 0.1
 
 
 class FitParameters(NamedTuple):
@@ -60,6 +63,12 @@ class FitParameters(NamedTuple):
         with np.errstate(all="ignore"):
             nonlinear = np.where(self._is_ideality(), values**2 / self.start / 2, values)
         return np.where(self.linear_scale, self.linear_scale, nonlinear)
+
+    def magnitudes(self, point: np.ndarray) -> np.ndarray:
+        """The size of each parameter in the coordinates, |x| / (dx/du), to judge intervals by."""
+        magnitudes = abs(self.values(point)) / self.derivatives(point)
+        is_signed = (self.low < 0) & (self.high > 0)
+        return np.maximum(magnitudes, np.where(is_signed, _MIN_SIGNED_MAGNITUDE, 0))
 
     def bounds(self) -> list[np.ndarray]:
         """The lowest and the highest coordinates."""

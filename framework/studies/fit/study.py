@@ -93,6 +93,7 @@ class Fit(Study):
             if np.ptp(np.log(new_weights / weights)) < _WEIGHT_TOLERANCE:
                 break
             weights = new_weights
+        intervals = intervals._replace(magnitude=parameters.magnitudes(point))
         return _results(model, parameters, residuals, point, intervals, progress)
 
     def _parameters(self, model: Model) -> tuple[Model, FitParameters]:

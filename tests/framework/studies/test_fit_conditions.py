@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import heliant
+from heliant.studies.design_variables import DesignVariable
+from heliant.studies.fit.confidence import ConfidenceIntervals
+from heliant.studies.fit.parameters import FitParameters
 from heliant.studies.fit.study import Fit
 
 TEMPERATURE, J01 = "conditions.cell_temperature_c", "cell.subcells.a.j01_a_cm2"
@@ -47,3 +50,25 @@ def test_a_light_curve_with_no_photocurrent_to_scale_is_named(tmp_path):
     dark = {"flux": {"mean_photocurrent_a_cm2": {"a": 0}}}
     (note,) = light_series(tmp_path, J01, dark, suns=500).notes
     assert "modelled in the dark" in note
+
+
+@pytest.mark.parametrize(
+    ("bounds", "best", "error", "is_settled"),
+    [
+        ((0, 1000), 1, 150, False),
+        ((0, 1000), 1, 0.2, True),
+        ((0, 1000), 500, 150, True),
+        ((-1000, 1000), 1, 150, False),
+        ((-5, 5), 0, 0.02, True),
+    ],
+)
+def test_wide_bounds_do_not_make_a_key_settled(bounds, best, error, is_settled):
+    variable = DesignVariable("x", "x", {"x": 2.0})
+    parameters = FitParameters.of(None, [variable], {"x": bounds})
+    point = (best - parameters.start) / parameters.linear_scale
+    width, ones = error / parameters.linear_scale, np.ones(1)
+    intervals = ConfidenceIntervals(
+        width, width, np.eye(1), ones, ones, parameters.magnitudes(point)
+    )
+    assert intervals.is_settled.tolist() == [is_settled]
+    assert bool(list(intervals.identifiability_warnings(["x"]))) != is_settled
