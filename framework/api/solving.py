@@ -1,5 +1,6 @@
 """The functions that solve one case, export it to other tools, and load its results."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
@@ -144,9 +145,9 @@ def year(
     """Runs a case through a year, and on to its `[plant]` and `[finance]` if it has them.
 
     `latitude` and `longitude` are in degrees north and east. They and the `weather` file replace
-    the case's whole `[year.weather]`, and with no file the sky is clear. The last few modules'
-    reduced models are kept, so another site takes little time. `power_model` is the file of an
-    empirical model, to stand in for the physics.
+    the case's whole `[year.weather]`, and with no file the sky is clear. A warning names what that
+    drops. The last few modules' reduced models are kept, so another site takes little time.
+    `power_model` is the file of an empirical model, to stand in for the physics.
     """
     from heliant.casefile.validation import validate
     from heliant.engine.model import Model
@@ -157,6 +158,7 @@ def year(
         "longitude_deg": longitude,
     }
     site = {key: value for key, value in site.items() if value is not None}
+    unset = tuple(unset)
     # The case's own site would override the new file's.
     name, tables = tables_of(
         case, ({"year.weather": site} if site else {}) | dict(set or {}), unset
@@ -183,7 +185,35 @@ def year(
     tables["year"].setdefault("weather", {})
     model = Model(validate(tables, name), _sites_cache())
     inputs = [inputs_of(case, model), power_model]
-    return solve_and_save(lambda: model.run(progress), out, report, progress, inputs)
+    notes = (
+        _dropped_weather(tables_of(case, None, unset)[1], model.case.as_tables()) if site else []
+    )
+
+    def solve() -> "Results":
+        results = model.run(progress)
+        return dataclasses.replace(results, warnings=(*notes, *results.warnings))
+
+    return solve_and_save(solve, out, report, progress, inputs)
+
+
+def _dropped_weather(written: Mapping[str, Any], resolved: Mapping[str, Any]) -> list[str]:
+    """Warnings of the keys of a case's `[year.weather]` that another site has set aside."""
+    old, new = written.get("year", {}).get("weather"), resolved["year"]["weather"]
+    if not isinstance(old, dict):
+        return []
+    notes = []
+    if "file" in old and "file" not in new:
+        notes.append(
+            f"The sky is taken as clear, and year.weather.file, {old['file']}, is not used. To use "
+            "it at this site, give it with --weather."
+        )
+    replaced = "file", "latitude_deg", "longitude_deg"
+    if dropped := [key for key in old if key not in replaced and old[key] != new.get(key)]:
+        notes.append(
+            f"The new site replaces [year.weather], so the case's values of these are not used: "
+            f"{', '.join(dropped)}. Give any that still hold with --set."
+        )
+    return notes
 
 
 @cache

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import heliant
+from heliant.engine.model import Model
+from heliant.results import Results
 from scenes import STACK, STRING
 
 
@@ -55,3 +57,18 @@ def test_help_does_not_wait_for_jax():
     code = "import sys, heliant.cli; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
     assert heliant.__version__
+
+
+def test_a_new_site_names_the_weather_that_it_drops(monkeypatch):
+    def unsolved(model, progress):
+        return Results("case", {}, {}, {})
+
+    monkeypatch.setattr(Model, "__init__", lambda model, case, cache: setattr(model, "case", case))
+    monkeypatch.setattr(Model, "run", unsolved)
+    site = {"latitude": 40, "longitude": -3}
+    weather = {"file": "site.epw", "roughness_m": 0.5, "step_minutes": 60}
+    sky, keys = heliant.year({"chain": ["year"], "year": {"weather": weather}}, **site).warnings
+    assert "clear" in sky
+    assert "site.epw" in sky
+    assert "not used: roughness_m." in keys
+    assert not heliant.year("tracker-field", **site).warnings
