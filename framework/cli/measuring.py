@@ -1,5 +1,6 @@
 """The commands that analyse measurements."""
 
+import copy
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +20,7 @@ from heliant.cli.options import (
     parse_assignments,
     parse_bounds,
 )
-from heliant.cli.output import show_results, showing_progress
+from heliant.cli.output import show_results, show_warnings, showing_progress
 from heliant.compatibility.old_names import OLD_FLAGS
 
 
@@ -97,10 +98,16 @@ def fit(
     site = {"latitude_deg": latitude, "longitude_deg": longitude}
     site = case_file.log_layout(layout) | {key: x for key, x in site.items() if x is not None}
     measurements = [
-        _measurement_table(text, {"type": kind} | (site if kind == "outdoor" else {}))
+        _measurement_table(
+            text, {"type": kind} | (copy.deepcopy(site) if kind == "outdoor" else {})
+        )
         for kind, texts in files.items()
         for text in texts or ()
     ]
+    of_logs = {"--latitude": latitude, "--longitude": longitude, "--layout": layout}
+    if not outdoor:
+        unused = (option for option, value in of_logs.items() if value is not None)
+        show_warnings(f"{option} is ignored, as it applies only to --outdoor." for option in unused)
     paths = [*(vary or ()), *(further_paths or ())]
     keys = [parse_bounds(path) if "=" in path else (path, ()) for path in paths]
     with showing_progress() as progress:

@@ -72,3 +72,27 @@ def test_a_new_site_names_the_weather_that_it_drops(monkeypatch):
     assert "site.epw" in sky
     assert "not used: roughness_m." in keys
     assert not heliant.year("tracker-field", **site).warnings
+
+
+@pytest.fixture
+def fitted_measurements(monkeypatch):
+    """The measurements that the command hands to `heliant.fit`, which then stops."""
+    handed = []
+
+    def fit(*arguments, measurements, **options):
+        handed.extend(measurements)
+        raise heliant.HeliantError("Stopped.")
+
+    monkeypatch.setattr(heliant, "fit", fit)
+    return handed
+
+
+def test_one_logs_columns_do_not_change_anothers(command, tmp_path, fitted_measurements):
+    (tmp_path / "layout.toml").write_text("columns = { dni = 2 }")
+    logs = "--outdoor", "a.csv,columns.dni=3", "--outdoor", "b.csv"
+    command("fit", STACK, "--layout", "layout.toml", *logs)
+    assert [table["columns"]["dni"] for table in fitted_measurements] == [3, 2]
+
+
+def test_a_site_with_no_outdoor_log_is_named(command, fitted_measurements):
+    assert "--latitude is ignored" in command("fit", STACK, "--dark", "d.csv", "--latitude", 0)[2]
