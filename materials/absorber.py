@@ -4,6 +4,7 @@ Case keys are in mm and eV. The methods take wavelengths in metres and temperatu
 lengths in metres. Subcells are listed from the sun down. EQE is the external quantum efficiency.
 """
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import jax.numpy as jnp
@@ -16,13 +17,18 @@ from heliant.core.maps import Edges, shares_within
 from heliant.core.plausibility import Plausible
 from heliant.core.records import SpectralMaps
 from heliant.core.tree import Number
-from heliant.core.units import MM, PHOTON_VOLT_METRES
+from heliant.core.units import MM, NM, PHOTON_VOLT_METRES
 from heliant.errors import CaseError
 from heliant.materials.eqe import Eqe, StackPosition
 from heliant.materials.semiconductors import SEMICONDUCTORS, Semiconductor, SemiconductorName
 from heliant.materials.spectra import ReferenceDirect
 
 _Side = Annotated[Positive, Plausible(0.05, None, "Is it in metres?")]
+
+# Measured EQEs may add to a little over 1 where they cross, through errors of calibration. Beyond
+# that sum, an excess is reported if it is over this share of the area under the least of them.
+_MAX_EQE_SUM = 1.1
+_NOTABLE_EXCESS = 0.01
 
 
 class AbsorbingLayer(Config):
@@ -153,6 +159,29 @@ class Absorber(Config):
             eqes.append(eqe.mean_between(wavelengths, position))
             position = position.replace(arriving=eqe.passed_on(wavelengths, position))
         return jnp.stack(eqes)
+
+    def eqe_warnings(self) -> Iterator[str]:
+        """Warns if the "box" and "file" EQEs together give more than one electron per photon."""
+        wavelengths = NM * np.arange(280.5, 4000)
+        stated = {
+            subcell.name: eqe
+            for subcell in self.subcells
+            if subcell.eqe is not None and (eqe := subcell.eqe.stated_at(wavelengths)) is not None
+        }
+        if len(stated) < 2:
+            return
+        total = np.sum(list(stated.values()), axis=0)
+        is_over = total > _MAX_EQE_SUM
+        if (total[is_over] - 1).sum() > _NOTABLE_EXCESS * min(eqe.sum() for eqe in stated.values()):
+            keys = [
+                f"cell.subcells.{name}.eqe" for name, eqe in stated.items() if eqe[is_over].any()
+            ]
+            first, last = wavelengths[is_over][[0, -1]] / NM
+            yield (
+                f"{' and '.join(keys)} add to as much as {total.max():.3g} electrons per photon, "
+                f"between {first - 0.5:.0f} and {last + 0.5:.0f} nm. Each must leave out the light "
+                "that the subcells above it absorb."
+            )
 
     def rated_responses(self, temperature: Number) -> Array:
         """The photocurrent of each subcell per watt of unfiltered AM1.5D, in A/W."""

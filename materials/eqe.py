@@ -9,6 +9,7 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from pydantic import model_validator
 
@@ -47,6 +48,10 @@ class Eqe(Plugin):
     def band_gap(self) -> Number | None:
         """The gap in eV at 25 °C that its long-wave edge implies, or None if it implies none."""
 
+    def stated_at(self, wavelengths: np.ndarray) -> np.ndarray | None:
+        """The EQE at 25 °C at wavelengths in metres, or None if it depends on the stack."""
+        return None
+
     def passed_on(self, wavelengths: Array, situation: StackPosition) -> Array:
         """The share of the cell's light in each interval that goes on to the subcell below.
 
@@ -80,6 +85,10 @@ class BoxEqe(Eqe):
         long = shifted(self.to_nm * NM, situation.gap_shift)
         inside = jnp.maximum(wavelengths, short) - jnp.maximum(wavelengths, long)
         return self.value * jnp.maximum(jnp.diff(inside), 0.0) / jnp.diff(wavelengths)
+
+    def stated_at(self, wavelengths: np.ndarray) -> np.ndarray:
+        is_inside = (wavelengths > self.from_nm * NM) & (wavelengths < self.to_nm * NM)
+        return np.where(is_inside, self.value, 0.0)
 
     def band_gap(self) -> Number:
         return PHOTON_VOLT_METRES / (self.to_nm * NM)

@@ -4,6 +4,7 @@ Wavelengths are converted to metres, and a spectral response in A/W to an EQE.
 """
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, Self
 
@@ -61,7 +62,9 @@ class MeasuredEqe(Eqe):
     wavelength_unit: WavelengthUnit | None = None
     """The unit of the file's wavelengths. By default, its header or its range tells."""
     scale: Positive = 1.0
-    """A factor on the whole curve, such as to make a relative measurement absolute."""
+    """A factor on the whole curve as a fraction, such as to make a relative measurement absolute.
+    A peak that it takes above 1 or below 0.02 gives a warning.
+    """
 
     @model_validator(mode="after")
     def _can_be_read(self) -> Self:
@@ -80,6 +83,9 @@ class MeasuredEqe(Eqe):
         # Four points to an interval follow any edge that a spectrum can resolve.
         points = wavelengths[:-1] + jnp.diff(wavelengths) * (np.arange(4)[:, None] + 0.5) / 4
         return self.scale * jnp.interp(points, moved, eqe, left=0, right=0).mean(axis=0)
+
+    def stated_at(self, wavelengths: np.ndarray) -> np.ndarray:
+        return np.asarray(np.interp(wavelengths, *self.scaled_curve(), left=0, right=0))
 
     def band_gap(self) -> Number:
         return self._half_maximum_energies()[0]
@@ -104,7 +110,15 @@ class MeasuredEqe(Eqe):
         return wavelength, self.scale * eqe
 
     def file_reading(self) -> FileReading:
-        return _read(self.file, self.column, self.unit, self.wavelength_unit)[2]
+        _, eqe, reading = _read(self.file, self.column, self.unit, self.wavelength_unit)
+        peak = self.scale * eqe.max()
+        if self.scale == 1 or _MIN_PEAK < peak <= 1:
+            return reading
+        warning = (
+            f"with scale = {self.scale:g}, the EQE peaks at {peak:.3g} electrons per photon. The "
+            f"scale multiplies a fraction, which peaks at {eqe.max():.3g}."
+        )
+        return replace(reading, warnings=(*reading.warnings, warning))
 
 
 @lru_cache(maxsize=32)

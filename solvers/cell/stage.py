@@ -6,6 +6,8 @@ curve (`sweep`). Within the thermal loop it sweeps only a coarse draft, and only
 for one. Units are SI, with temperatures in K, unless a name gives another unit.
 """
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -74,6 +76,9 @@ class CellStage(IteratedStage, StageWithNetlist):
                 CellTemperature: "set conditions.cell_temperature_c",
                 CellWarmStart: "",
             }
+
+    def input_warnings(self, case: Case) -> Iterable[str]:
+        return case.section("cell", Cell).eqe_warnings()
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         """An empty warm start of the right size, for the thermal loop's first pass."""
