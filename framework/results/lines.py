@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from heliant.results.key_units import unit_of
 
 _SYMBOLS = {"W/m^2": "W/m²", "mm^2": "mm²", "degC": "°C", "deg": "°", "1": ""}
-_SYMBOLS |= {"kWh/m^2": "kWh/m²", "currency/kWp": "/kWp", "currency/kWh": "/kWh"}
+_SYMBOLS |= {"kWh/m^2": "kWh/m²", "currency/kWp": "/kWp", "currency/kWh": "/kWh", "currency": ""}
 _SYMBOLS |= {"ohm cm^2": "Ω cm²", "ohm cm": "Ω cm", "ohm/sq": "Ω/sq", "ohm": "Ω", "um": "µm"}
 # The endings of the keys of pure numbers that are shown in per cent.
 _SHARES = "efficiency", "fill_factor", "performance_ratio", "irr", "wacc", "_error", "irradiation"

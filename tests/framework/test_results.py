@@ -10,6 +10,7 @@ import pytest
 import heliant
 from heliant.report import result_folder
 from heliant.results import storage
+from heliant.results.key_units import unit_of
 from scenes import STACK, STRING
 
 
@@ -38,6 +39,27 @@ def test_the_file_carries_its_format_and_units(stored):
     assert units["module.pmp_w"] == units["power.out_w.optics.lens.reflection"] == "W"
     assert units["optics.subcells.top.photocurrent_a_error"] == "A"
     assert (units["thermal.resistance_k_w"], units["optics.efficiency"]) == ("K/W", "1")
+
+
+@pytest.mark.parametrize(
+    ("key", "unit"),
+    [
+        ("field.temperatures.hornung.wind_m_s", "m/s"),
+        ("field.temperatures.almonacid.k_per_m_s", "K/(m/s)"),
+        ("field.temperatures.almonacid.k_per_w_m2", "K/(W/m^2)"),
+        ("field.temperatures.iec_60904_5.v_per_k", "V/K"),
+        ("field.temperatures.fernandez.collecting_m2", "m^2"),
+        ("field.temperatures.peharz.b1", "V/K"),
+        ("field.yields.hours", "h"),
+        ("year.check.hours", "1"),  # a count of steps
+        ("characterization.voc_per_k", "1/K"),
+        ("thermal.sink.h_w_m2_k", "W/(m^2 K)"),
+        ("cell.subcells.top.j01_a_cm2", "A/cm^2"),
+        ("optics.elements.lens.offset_mm.0", "mm"),
+    ],
+)
+def test_a_compound_unit_is_not_taken_for_its_last_part(key, unit):
+    assert unit_of(key) == unit
 
 
 def test_the_stored_case_gives_the_same_result_again(stored):
