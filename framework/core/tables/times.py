@@ -68,10 +68,10 @@ def stamps_of(
     parts = {name: _part(table, columns, quantity) for name, quantity in _PARTS.items()}
 
     if intervals := _holding(table, columns, rf"({_STAMP})/({_STAMP})"):  # as CAMS writes them
-        table.record(intervals[0], "time")
-        starts = parsed(pd.Series(table.cells(intervals[0])).str.partition("/")[0])
-        return Stamps(starts.tz_localize(None), None if starts.tz is None else 0.0, "start")
-    if whole := [i for i in whole if not (clocks and i in dates)]:
+        used = intervals[:1]
+        start = re.compile(rf"^({_STAMP})/.*", re.I)  # a date may hold slashes too
+        texts = pd.Series([start.sub(r"\1", cell) for cell in table.cells(used[0])])
+    elif whole := [i for i in whole if not (clocks and i in dates)]:
         used = [max(whole, key=lambda i: _has_zone(table.sample(i)[0]))]
         texts = pd.Series(table.cells(used[0]))
     elif dates and clocks and not is_number(table.sample(dates[0])[0]):
@@ -98,7 +98,7 @@ def stamps_of(
         offset = 0.0
     for column, meaning in zip(used, ["time"] if len(used) == 1 else ["date", "time"], strict=True):
         table.record(column, meaning, Unit("" if offset is None else f"UTC{offset:+g}"))
-    return Stamps(times, offset, _marks_in(label), site_offset, is_utc)
+    return Stamps(times, offset, "start" if intervals else _marks_in(label), site_offset, is_utc)
 
 
 def parsed(texts: pd.Series, day_first: bool | None = None) -> pd.DatetimeIndex:
@@ -203,22 +203,25 @@ def _from_parts(
         else:
             days = pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce"))
 
-    marks = None
+    marks, site_offset, is_zoned = None, None, False
     if clocks:
         table.record(clocks[0], "time")
         used.append(clocks[0])
         day_zero = pd.Timestamp("2001-01-01")
-        since_midnight = (
-            parsed(f"{day_zero.date()} " + pd.Series(table.cells(clocks[0]))) - day_zero
-        )
+        texts = f"{day_zero.date()} " + pd.Series(table.cells(clocks[0]))
+        on_day_zero = parsed(texts)
+        if on_day_zero.tz is not None:  # they are now in UTC, and some may fall on another day
+            is_zoned, site_offset = True, _standard_offset(texts)
+        since_midnight = on_day_zero.tz_localize(None) - day_zero
     else:
         hours = numbers("hour", 0)
         since_midnight = pd.to_timedelta((3600 * hours + 60 * numbers("minute", 0)).round(), "s")
         if parts["minute"] is None and (np.nanmin(hours), np.nanmax(hours)) == (1, 24):
             marks = "end"
     label = " ".join(table.labels[column] for column in used)
-    offset = zone_in(label)
-    return Stamps(days + since_midnight, offset, _marks_in(label) or marks, is_utc=offset == 0)
+    offset = 0.0 if is_zoned else zone_in(label)
+    marks = _marks_in(label) or marks
+    return Stamps(days + since_midnight, offset, marks, site_offset, is_utc=offset == 0)
 
 
 def _counted(counts: np.ndarray) -> pd.DatetimeIndex:
