@@ -77,17 +77,23 @@ class DatabaseMaterial(OpticalMaterial):
         model = _look_up(self.entry, "entry").n
         assert model is not None
         spans = {"n": span_of(tabulate(model))}
-        if self.k_entries is None and (k := _look_up(self.entry, "entry").k):
-            spans["k"] = span_of(tabulate(k))
+        if (table := self._extinction_table()) is not None:
+            given = [nanometres * NM for nanometres, _ in self.absorption_per_m]
+            ends = [*span_of(table), *given]
+            is_clear = self.clear_at_short_wavelengths and not given  # so k is known to be zero
+            spans["k"] = 0.0 if is_clear else min(ends), max(ends)
         return spans
+
+    def _extinction_table(self) -> SpectralTable | None:
+        """The joined tables of k on its pages, or None if they have none."""
+        entries = (self.entry,) if self.k_entries is None else self.k_entries
+        pieces = [tabulate(k) for entry in entries if (k := _look_up(entry, "k_entries").k)]
+        return rising(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
 
     def _tabulated_extinction(self, wavelength: Array) -> Array:
         """Interpolate k in the joined tables of its pages. It is zero if they have none."""
-        entries = (self.entry,) if self.k_entries is None else self.k_entries
-        pieces = [tabulate(k) for entry in entries if (k := _look_up(entry, "k_entries").k)]
-        if not pieces:
+        if (table := self._extinction_table()) is None:
             return jnp.zeros_like(wavelength)
-        table = rising(*map(np.concatenate, zip(*pieces, strict=True)))
         return jnp.interp(wavelength, *table, left=0.0 if self.clear_at_short_wavelengths else None)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heliant.materials import films, named
-from heliant.materials.database import tabulate
+from heliant.materials.database import DatabaseMaterial, tabulate
 from heliant.materials.reflection import dielectric_reflectance
 
 D_LINE = jnp.asarray(587.56e-9)
@@ -101,3 +101,11 @@ def test_pmma_cuts_off_in_the_ultraviolet_and_is_clear_in_the_visible():
 def test_thick_silicone_is_clear_for_the_middle_subcell():
     assert transmittance(named.silicone, np.arange(660, 880, 10), 20).mean() > 0.97
     assert transmittance(named.silicone, [1700], 3) < 0.3
+
+
+def test_k_from_other_pages_has_their_span():
+    page = "organic/polydimethylsiloxane"
+    keys = {"type": "database", "entry": f"{page}/Gupta", "k_entries": [f"{page}/Querry-NIR"]}
+    low, high = DatabaseMaterial(**keys).known_spans()["k"]
+    assert low == pytest.approx(819e-9, rel=1e-3)
+    assert DatabaseMaterial(**keys, clear_at_short_wavelengths=True).known_spans()["k"] == (0, high)
