@@ -5,6 +5,7 @@ import pytest
 
 from heliant.materials import films, named
 from heliant.materials.database import DatabaseMaterial, tabulate
+from heliant.materials.measured_index import FileMaterial
 from heliant.materials.reflection import dielectric_reflectance
 
 D_LINE = jnp.asarray(587.56e-9)
@@ -109,3 +110,14 @@ def test_k_from_other_pages_has_their_span():
     low, high = DatabaseMaterial(**keys).known_spans()["k"]
     assert low == pytest.approx(819e-9, rel=1e-3)
     assert DatabaseMaterial(**keys, clear_at_short_wavelengths=True).known_spans()["k"] == (0, high)
+
+
+@pytest.mark.parametrize(
+    ("formula", "coefficients", "index"),
+    [(1, "0 1.1", 2.1**0.5), (5, "1.4 0.1", 1.5), (4, "2 0.25 2", (2 + 0.25 * 4 / 3) ** 0.5)],
+)
+def test_coefficients_left_off_a_formula_are_zero(tmp_path, formula, coefficients, index):
+    entry = f"type: formula {formula}, wavelength_range: 1.5 2.5, coefficients: {coefficients}"
+    (file := tmp_path / "page.yml").write_text(f"DATA: [{{{entry}}}]")
+    material = FileMaterial(type="file", file=str(file))
+    assert float(material.refractive_index(jnp.asarray(2e-6))) == pytest.approx(index, rel=1e-5)
