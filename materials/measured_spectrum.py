@@ -6,6 +6,7 @@ spectrum AM1.5D continues it, scaled to the file's nearest intervals. That rule 
 """
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Self
 
@@ -74,9 +75,18 @@ class SpectrumAt(MeasuredSpectrum):
     """A measured spectrum, and the air mass that it belongs to."""
 
     type: str = "file"
-    """The kind of spectrum, which here is always "file"."""
+    """The kind of spectrum, which here is always "file". Any other gives a warning."""
     air_mass: Annotated[Real, Field(ge=0.99, le=40)]
     """The relative air mass at which the spectrum was measured."""
+
+    def file_reading(self) -> FileReading:
+        reading = super().file_reading()
+        if self.type == "file":
+            return reading
+        warning = (
+            f'type = "{self.type}" is ignored in year.spectra, and the file is used. Remove it.'
+        )
+        return replace(reading, warnings=(*reading.warnings, warning))
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ import pytest
 import heliant
 from heliant.materials import atmosphere
 from heliant.materials.atmosphere import EDGES, Atmosphere
-from heliant.materials.measured_spectrum import MeasuredSpectrum
+from heliant.materials.measured_spectrum import MeasuredSpectrum, SpectrumAt
 from heliant.materials.spectra import ReferenceDirect
 from scenes import BARE
 
@@ -67,3 +67,11 @@ def test_a_file_gives_the_spectrum_that_it_tabulates(tmp_path, longest):
     table.set_axis(table.index / 1000).rename_axis("Wavelength (um)").to_csv(tmp_path / "s.csv")
     shares = atmosphere.rebinned(MeasuredSpectrum(type="file", file=str(tmp_path / "s.csv")))
     np.testing.assert_allclose(shares, REFERENCE, atol=1e-9)
+
+
+def test_a_type_that_a_years_spectrum_ignores_is_named(tmp_path):
+    pvlib.spectrum.get_reference_spectra()["direct"].to_csv(tmp_path / "s.csv")
+    keys = {"file": str(tmp_path / "s.csv"), "air_mass": 1.5}
+    usual = SpectrumAt(**keys).file_reading().warnings
+    (warning,) = SpectrumAt(type="am1.5d", **keys).file_reading().warnings[len(usual) :]
+    assert 'type = "am1.5d" is ignored' in warning
