@@ -26,8 +26,8 @@ _CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 # Early April, when the Earth is at its mean distance from the sun.
 _DAY_OF_YEAR = 94
 _ANGSTROM_EXPONENT = 1.14  # SPECTRL2's value for a rural aerosol
-# Newton's method takes a fixed number of steps, so that all the spectra are adjusted together.
-_NEWTON_STEPS = 8
+_MAX_NEWTON_STEPS = 40
+_NEWTON_TOLERANCE = 1e-8  # in the logarithms of the SMRs
 _MAX_NEWTON_STEP = 0.5  # in aerosol optical depth, or in multiples of the water's absorption
 
 
@@ -86,7 +86,7 @@ def matched_to_smr(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
     SMR of two component cells is the ratio of their currents, each relative to that in AM1.5D.
     The adjustment is our own: the spectrum is multiplied by exp(−x₁ τ_aerosol − x₂ τ_water), where
     x₂ is used only with the second ratio. Newton's method finds x from the logarithms of the SMRs,
-    in a fixed number of limited steps and with no test of convergence.
+    in limited steps. If no x gives them, it stops at the closest, which `smr_misses` shows.
     The result is [sample, interval], and is normalised if any ratio is given.
     """
     spectra, count = air.direct(), len(ratios)
@@ -96,17 +96,47 @@ def matched_to_smr(air: Atmosphere, ratios: Sequence[np.ndarray]) -> np.ndarray:
     dry, wet = Atmosphere(water_cm=np.array([1.0, 2.0])).direct()
     water_depth = np.log((dry + 1e-9) / (wet + 1e-9))
     depths = np.array([aerosol_depth, water_depth])[:count]
-    cells = component_cells()[: count + 1]
-    cells = cells / (cells @ rebinned(ReferenceDirect(type="am1.5d")))[:, None]
-    for _ in range(_NEWTON_STEPS):
+    cells = _relative_component_cells()[: count + 1]
+    targets = np.log(ratios).T
+    spectra = normalised(spectra)
+    closest, least_miss = spectra.copy(), np.full(len(spectra), np.inf)
+    unmatched = np.arange(len(spectra))  # the samples that `spectra` still holds
+    for _ in range(_MAX_NEWTON_STEPS):
         currents = spectra @ cells.T
+        residuals = targets[unmatched] + np.diff(np.log(currents))
+        miss = np.linalg.norm(residuals, axis=1)
+        is_closer = miss < least_miss[unmatched]
+        closest[unmatched[is_closer]] = spectra[is_closer]
+        least_miss[unmatched[is_closer]] = miss[is_closer]
+        goes_on = is_closer & (miss > _NEWTON_TOLERANCE)
+        if not goes_on.any():
+            break
+        unmatched, spectra, currents, residuals = (
+            array[goes_on] for array in (unmatched, spectra, currents, residuals)
+        )
         # −d ln(current) / dx, as [sample, cell, unknown].
         attenuation = np.stack([(spectra * tau) @ cells.T / currents for tau in depths], axis=-1)
-        residuals = np.log(ratios).T + np.diff(np.log(currents))
         steps = np.linalg.solve(np.diff(attenuation, axis=1), residuals[..., None])[..., 0]
-        steps = steps.clip(-_MAX_NEWTON_STEP, _MAX_NEWTON_STEP)
+        # A long step is shortened as a whole, since only its direction is sure to lead closer.
+        steps /= np.maximum(abs(steps).max(axis=1, keepdims=True) / _MAX_NEWTON_STEP, 1)
         spectra = normalised(spectra * np.exp(-steps @ depths))
-    return spectra
+    return closest
+
+
+def smr_misses(spectra: np.ndarray, ratios: Sequence[np.ndarray]) -> np.ndarray:
+    """The largest relative error in each spectrum's SMRs, for `ratios` as in `matched_to_smr`."""
+    if not ratios:
+        return np.zeros(len(spectra))
+    currents = spectra @ _relative_component_cells()[: len(ratios) + 1].T
+    return np.asarray(
+        abs(currents[:, :-1] / currents[:, 1:] / np.transpose(ratios) - 1).max(axis=1)
+    )
+
+
+def _relative_component_cells() -> np.ndarray:
+    """The responses of `component_cells`, scaled so that each has a current of 1 in AM1.5D."""
+    cells = component_cells()
+    return np.asarray(cells / (cells @ rebinned(ReferenceDirect(type="am1.5d")))[:, None])
 
 
 def rebinned(spectrum: Spectrum) -> np.ndarray:

@@ -89,7 +89,8 @@ class StageWithOutdoorPower(Stage):
     ) -> Callable[[Case, Records], Array]:
         """The watts at each row, as a function of a case like this one and its chain's records.
 
-        `weather` has the columns of a screened outdoor log.
+        `weather` has the columns of a screened outdoor log. If the function has an attribute
+        `warnings`, a fit reports them.
         """
 
 

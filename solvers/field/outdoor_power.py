@@ -53,6 +53,7 @@ class OutdoorPower(Measurement, Log):
         stage = model.chain.stages["reduced_model"]
         assert isinstance(stage, StageWithOutdoorPower)
         power_of = stage.outdoor_power(model.case, log.site, rows)
+        notes += getattr(power_of, "warnings", ())
         power, mean = rows["p_mp"].to_numpy(), rows["p_mp"][is_fitted].mean()
         years = ((rows["time"] - rows["time"][is_fitted].mean()) / _YEAR).to_numpy()
         fitted_years = np.where(is_fitted, years, 0.0)  # so that held-out rows have no weight

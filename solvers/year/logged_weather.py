@@ -6,7 +6,7 @@ wind is taken as the module's. Irradiance is in W/m², air temperature in °C, w
 precipitable water in cm.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import takewhile
 
 import jax
@@ -28,20 +28,25 @@ from heliant.solvers.year.settings import Year
 
 _AM15D = Atmosphere()
 _SCALE_HEIGHT_M = 8434  # of the barometric formula, p = p₀ exp(−altitude / H), for air at 15 °C
+_SMR_TOLERANCE = 0.01  # about the accuracy of component cells
 
 
-def power_in(case: Case, site: Site, rows: pd.DataFrame) -> Callable[[Case, Records], Array]:
+@dataclass(frozen=True, eq=False)
+class LoggedPower:
     """The module's watts at each row, as a function of a case and its chain's records."""
-    samples, basis = _samples(rows, site, case.section("year", Year))
 
-    def power(case: Case, records: Records) -> Array:
-        return _power(records[ReducedModel], case.section("cell", Absorber), basis, samples)
+    samples: WeatherSample
+    basis: np.ndarray  # in which the samples' spectra are expanded
+    warnings: tuple[str, ...]
 
-    return power
+    def __call__(self, case: Case, records: Records) -> Array:
+        cell = case.section("cell", Absorber)
+        return _power(records[ReducedModel], cell, self.basis, self.samples)
 
 
-def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample, np.ndarray]:
-    """The weather at the module in each row, and the basis in which its spectra are expanded."""
+def power_in(case: Case, site: Site, rows: pd.DataFrame) -> LoggedPower:
+    """Finds the weather at the module in each row, and gives the power in it."""
+    year = case.section("year", Year)
     log = {name: rows[name].to_numpy() for name in rows}
     azimuth = site.sun(pd.DatetimeIndex(rows["time"]))["azimuth"].to_numpy()
     to_sun = mounts.direction(log["zenith"], azimuth)
@@ -55,10 +60,16 @@ def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample,
         pressure_pa=_AM15D.pressure_pa * np.exp(-site.altitude / _SCALE_HEIGHT_M),
     )
     # The second ratio is of use only together with the first.
-    ratio_names = takewhile(lambda name: name in log, ("smr_top_mid", "smr_mid_bot"))
-    spectra = atmosphere.normalised(
-        atmosphere.matched_to_smr(air, [log[name] for name in ratio_names])
-    )
+    ratio_names = list(takewhile(lambda name: name in log, ("smr_top_mid", "smr_mid_bot")))
+    ratios = [log[name] for name in ratio_names]
+    spectra = atmosphere.normalised(atmosphere.matched_to_smr(air, ratios))
+    misses, warnings = atmosphere.smr_misses(spectra, ratios), []
+    if count := np.count_nonzero(misses > _SMR_TOLERANCE):
+        warnings.append(
+            f"In {count:,} rows of the log, no haze or water gives the logged "
+            f"{' and '.join(ratio_names)}. Their spectra miss by up to {misses.max():.0%}. Check "
+            "the component cells, or remove those rows."
+        )
     basis = sky.spectral_basis(spectra[:: 1 + len(spectra) // sky.BASIS_SAMPLES])
     zeros, wind = np.zeros(len(rows)), log["wind_speed"]
     angles = sky.module_angles(year.mount, year.mount.axes(to_sun, site.latitude), to_sun, wind)
@@ -73,7 +84,7 @@ def _samples(rows: pd.DataFrame, site: Site, year: Year) -> tuple[WeatherSample,
         altitude_m=zeros + site.altitude,
         **angles._asdict(),
     )
-    return samples, basis
+    return LoggedPower(samples, basis, tuple(warnings))
 
 
 @jax.jit

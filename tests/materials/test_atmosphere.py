@@ -1,12 +1,16 @@
 import numpy as np
+import pandas as pd
 import pvlib
 import pytest
 
 import heliant
+from heliant.casefile.validation import validate
+from heliant.core.site import Site
 from heliant.materials import atmosphere
 from heliant.materials.atmosphere import EDGES, Atmosphere
 from heliant.materials.measured_spectrum import MeasuredSpectrum, SpectrumAt
 from heliant.materials.spectra import ReferenceDirect
+from heliant.solvers.year import logged_weather
 from scenes import BARE
 
 REFERENCE = atmosphere.rebinned(ReferenceDirect(type="am1.5d"))
@@ -75,3 +79,20 @@ def test_a_type_that_a_years_spectrum_ignores_is_named(tmp_path):
     usual = SpectrumAt(**keys).file_reading().warnings
     (warning,) = SpectrumAt(type="am1.5d", **keys).file_reading().warnings[len(usual) :]
     assert 'type = "am1.5d" is ignored' in warning
+
+
+def test_ratios_far_from_the_clear_skys_are_matched():
+    ratios = np.array([[1, 1.1], [1, 0.5], [2, 1], [0.8, 0.8]])
+    spectra = atmosphere.matched_to_smr(Atmosphere(np.full(4, 1.5)), list(ratios.T))
+    cells = atmosphere.component_cells()
+    currents = spectra @ cells.T / (cells @ REFERENCE)
+    np.testing.assert_allclose(currents[:, :-1] / currents[:, 1:], ratios, rtol=1e-6)
+
+
+def test_logged_ratios_that_no_atmosphere_gives_are_counted():
+    weather = {"zenith": 48, "air_mass": 1.5, "dni": 900, "temp_air": 20, "wind_speed": 2}
+    times = pd.date_range("2021-06-30 10:00", periods=2, freq="min")
+    rows = pd.DataFrame(weather | {"time": times, "smr_top_mid": 1.0, "smr_mid_bot": [1.0, 3.0]})
+    case = validate({"chain": ["year"]}, "case")
+    (warning,) = logged_weather.power_in(case, Site(40, 0, 0, 0), rows).warnings
+    assert warning.startswith("In 1 rows of the log")
