@@ -72,7 +72,10 @@ def column_for(reader: TableReader, column: int, unit: WavelengthUnit | None) ->
         problem = f"points at {reader.title(column)} of {reader.name}, which has no wavelengths."
         raise CaseError("column", f"{problem} Choose from: {reader.choices()}.")
     place = max((i for i in beside if i < column), default=beside[0])
-    written = reader.filled(place)
+    # An instrument may end a block with a wavelength of 0 and no value.
+    is_padding = (reader.table.values[:, place] == 0) & ~is_filled[:, column]
+    listed = np.where(is_padding, np.nan, reader.table.values[:, place])
+    written = listed[~np.isnan(listed)]
     if written.min() <= 0:
         problem = f"{reader.name} has {written.min():g} among its wavelengths."
         raise CaseError(
@@ -88,7 +91,7 @@ def column_for(reader: TableReader, column: int, unit: WavelengthUnit | None) ->
     if not chosen.name:
         chosen, basis = _unit_by_range(reader, place, written), "by its range"
     reader.record(place, "wavelength", chosen, basis)
-    metres = chosen.converted(reader.table.values[:, place])
+    metres = chosen.converted(listed)
     metres = 1 / metres if chosen.kind == units.RECIPROCAL else metres
     if np.nanmax(metres) < _SUNLIGHT[0] or np.nanmin(metres) > _SUNLIGHT[1]:
         problem = f"in {chosen.name}, {reader.name} lies outside sunlight. Name its unit."
