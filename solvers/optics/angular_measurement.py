@@ -39,7 +39,7 @@ class MeasuredAngularResponse(Measurement):
     of: Literal["current", "power"] = "current"
     """The quantity measured: the module's short-circuit current, or its maximum power. If its cells
     match, the current is taken as the least of the subcells' photocurrents, which is quick. With no
-    cell to give it, the optical efficiency stands in, which has no cosine loss.
+    cell to give it, the light's power on the target stands in. Each includes the cosine loss.
     """
     azimuth_deg: Real = 0.0
     """The plane in which the sun was moved, in degrees from x towards y."""
@@ -75,8 +75,10 @@ class MeasuredAngularResponse(Measurement):
         model = acceptance.under_sun_alone(
             model, acceptance.stages_of_power(model) if needs_cell else ["optics"]
         )
-        if self.of == "power" or not keys:
+        if self.of == "power" and "cell" in model.case.chain:
             keys = acceptance.response_keys(model)[:1]
+        elif self.of == "power" or not keys:
+            keys = ["optics.absorbed_w"]
         elif is_mismatched:
             keys = ["module.isc_a"]
         suns = [acceptance.sun_at(angle, self.azimuth_deg) for angle in traced]

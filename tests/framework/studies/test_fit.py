@@ -111,7 +111,8 @@ def test_an_angular_response_gives_the_height_of_a_window(tmp_path):
     case["materials"]["air"] = {"type": "constant", "n": 1.0001}
     angles = np.array([0, 3, 6, 9, 12.0])
     overlap = 1 - 40 * np.tan(np.radians(angles)) / 10
-    file = saved(tmp_path / "angles.csv", "angle (deg),Isc", angles, 3.2 * overlap)
+    current = 3.2 * overlap * np.cos(np.radians(angles))
+    file = saved(tmp_path / "angles.csv", "angle (deg),Isc", angles, current)
     key = "optics.elements.w.z_mm"
     results = heliant.fit(case, vary=key, measurements=[{"type": "angular", "file": file}])
     assert results[f"best.{key}"] == pytest.approx(40, rel=0.005)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import heliant
-from scenes import CASES, STACK, optics, square
+from heliant.solvers.optics.angular_measurement import MeasuredAngularResponse
+from scenes import CASES, STACK, optics, saved, square
 
 CPC = CASES / "cpc.toml"
 TROUGH = {"optics.rays": 30_000, "optics.elements.funnel.form": {"type": "trough", "length_mm": 10}}
@@ -90,3 +91,12 @@ def test_a_response_that_recovers_beyond_a_dip_is_reported():
         np.degrees(np.arctan(2.5 / 50)), abs=0.1
     )
     assert [note for note in results.warnings if "recovers beyond a dip" in note]
+
+
+@pytest.mark.parametrize("of", ["current", "power"])
+def test_the_response_fitted_to_a_bare_target_follows_the_cosine_law(tmp_path, of):
+    file = saved(tmp_path / "angles.csv", "angle (deg),response", [0, 40], [1, 0.7])
+    measurement = MeasuredAngularResponse(type="angular", file=str(file), of=of)
+    (series,) = measurement.series(heliant.check(optics(rays=4096)))
+    on_axis, oblique = (float(trial({})[0]) for trial in series.trials)
+    assert oblique / on_axis == pytest.approx(np.cos(np.radians(40)), rel=1e-3)
