@@ -1,7 +1,7 @@
 """The `[acceptance]` of a case: its half-angle, that angle's gradient, and a limit on it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -51,20 +51,41 @@ class Acceptance(DesignStudy):
     def surrogate_constraint(
         self, model: Model, start: Results, least: float
     ) -> SurrogateConstraint:
-        """The lowest response at the edges of the wanted window, over that on the axis."""
+        """The lowest response at the edges of the wanted window, over that on the axis.
+
+        It holds the curves that the scan takes its half-angle from, with no diffuse light: the
+        power's, or else those of all the light and of each subcell.
+        """
         if "optics" not in model.case.chain:
             raise CaseError(
                 "optimize.subject_to", "limits the acceptance, and there are no optics."
             )
-        keys = acceptance.response_keys(model)
+        if self.power and "cell" in model.case.chain:
+            curves = [acceptance.response_keys(model)]
+        else:
+            curves = [[key] for key in _efficiency_keys(start)]
+        keys = [key for curve in curves for key in curve]
         angles = 0, *(share * least for share in _angles_to_check(model, start, self.azimuth_deg))
 
         def lowest_response(solved: Sequence[Mapping[str, Number]]) -> Array:
-            on_axis, *off_axis = (acceptance.response(results, keys) for results in solved)
-            return jnp.array(off_axis).min() / on_axis
+            responses = jnp.array(  # [angle, curve]
+                [[acceptance.response(results, curve) for curve in curves] for results in solved]
+            )
+            return (responses[1:] / responses[0]).min()
 
-        trials = [(acceptance.sun_at(angle, self.azimuth_deg), keys) for angle in angles]
+        no_sky: dict[str, Any] = {"conditions.diffuse_w_m2": None, "conditions.ground_share": None}
+        trials = [(no_sky | acceptance.sun_at(angle, self.azimuth_deg), keys) for angle in angles]
         return SurrogateConstraint(trials, lowest_response, acceptance.LEVEL)
+
+
+def _efficiency_keys(results: Results) -> list[str]:
+    """The keys of the optical efficiency for all the light, and for each subcell that gets any."""
+    of_subcells = [
+        f"optics.subcells.{key}"
+        for key, value in results.under("optics.subcells").items()
+        if key.endswith(".efficiency") and value > 0
+    ]
+    return ["optics.efficiency", *of_subcells]
 
 
 class _ResponseAtAngle(NamedTuple):

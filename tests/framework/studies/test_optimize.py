@@ -54,7 +54,7 @@ def test_a_least_acceptance_holds_at_the_optimum():
     width = "cell.width_mm"
     goal = {"maximize": "optics.geometric_concentration", "vary": {width: (2, 12)}}
     results = heliant.optimize(BARE, FEW, subject_to="acceptance.half_angle_deg>=0.6", **goal)
-    angle = heliant.acceptance(results.case, points=11)["acceptance.optical.half_angle_deg"]
+    angle = heliant.acceptance(results.case, points=11)["acceptance.half_angle_deg"]
     assert angle == pytest.approx(0.6, abs=0.01)
 
 

@@ -1,11 +1,13 @@
 """The acceptance study, against ideal concentrators and the geometry of shadows."""
 
+import dataclasses
 import json
 
 import numpy as np
 import pytest
 
 import heliant
+from heliant.solvers.optics.acceptance_study import Acceptance
 from heliant.solvers.optics.angular_measurement import MeasuredAngularResponse
 from scenes import CASES, STACK, optics, saved, square
 
@@ -100,3 +102,23 @@ def test_the_response_fitted_to_a_bare_target_follows_the_cosine_law(tmp_path, o
     (series,) = measurement.series(heliant.check(optics(rays=4096)))
     on_axis, oblique = (float(trial({})[0]) for trial in series.trials)
     assert oblique / on_axis == pytest.approx(np.cos(np.radians(40)), rel=1e-3)
+
+
+@pytest.mark.parametrize(("power", "lowest"), [(True, 0.5), (False, 0.8)])
+def test_a_limit_holds_the_curve_that_the_half_angle_is_taken_from(power, lowest):
+    on_axis = {"cell.pmp_w": 2.0, "optics.sunlight_w": 5.0, "optics.efficiency": 0.8}
+    on_axis |= {"optics.subcells.top.efficiency": 0.5, "optics.subcells.unlit.efficiency": 0.0}
+    at_edge = on_axis | {"cell.pmp_w": 1.0, "optics.efficiency": 0.72}
+    at_edge |= {"optics.subcells.top.efficiency": 0.4}
+    start = dataclasses.replace(heliant.run(optics(rays=4096)), summary=on_axis)
+    case = optics() | {"chain": ["optics", "cell"], "cell": {"preset": "lattice_matched"}}
+    case["cell"] |= {"type": "lumped", "width_mm": 10, "length_mm": 10}
+    model = heliant.check(
+        case, {"conditions.cell_temperature_c": 25, "conditions.diffuse_w_m2": 90}
+    )
+
+    limit = Acceptance(power=power).surrogate_constraint(model, start, 1.0)
+    (_, keys), (settings, _) = limit.trials
+    solved = [{key: results[key] for key in keys} for results in (on_axis, at_edge)]
+    assert limit.figure(solved) == pytest.approx(lowest)
+    assert model.with_keys(settings).case.conditions.diffuse_w_m2 is None
