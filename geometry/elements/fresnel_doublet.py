@@ -47,8 +47,8 @@ class FresnelDoublet(ToothedLens):
 
         β = asin((n₁ / n₂) sin τ) − τ,    tan α = (sin δ − n₂ sin β) / (n₂ cos β − cos δ).
 
-    Each ring takes the τ at which both design wavelengths need the same α. Both layers take the
-    thermal expansion of `material`.
+    Each ring takes the τ at which both design wavelengths need the same α. This holds while
+    n₂ cos(δ − β) > 1. Both layers take the thermal expansion of `material`.
     """
 
     material: str = "pmma"
@@ -127,14 +127,18 @@ class FresnelDoublet(ToothedLens):
             tilt = _achromatic_tilt(design)
             exit_slopes = _exit_slopes(tilt, design)[0]
         is_achromatic = jnp.abs(_chromatic_error(tilt, design)) < _SLOPE_TOLERANCE
-        transmits = back * jnp.cos(deflection) > 1
+        transmits = back * jnp.cos(deflection - _lean_inside(tilt, design)) > 1
         return jnp.tan(tilt), exit_slopes, (is_achromatic & transmits).all()
+
+
+def _lean_inside(tilt: Array, design: _RingDesign) -> Array:
+    """The angle β by which an axial ray leans towards the axis, after a bond of that tilt."""
+    return jnp.arcsin(design.front_index / design.back_index * jnp.sin(tilt)) - tilt
 
 
 def _exit_slopes(tilt: Array, design: _RingDesign) -> Array:
     """The exit slope that each design wavelength needs, after a bond of that tilt."""
-    front, back, deflection = design
-    return facet_slope(deflection, back, jnp.arcsin(front / back * jnp.sin(tilt)) - tilt)
+    return facet_slope(design.deflection, design.back_index, _lean_inside(tilt, design))
 
 
 def _chromatic_error(tilt: Array, design: _RingDesign) -> Array:

@@ -118,3 +118,17 @@ def test_heat_moves_the_focus_of_a_solid_lens_as_the_index_and_the_expansion_say
 
 def test_a_temperature_that_changes_no_index_is_pointed_out():
     assert "dn_dt_per_k" in traced(temperature_c=50).warnings[0]
+
+
+def test_a_doublet_is_refused_if_its_exit_cannot_turn_the_light_far_enough():
+    """PMMA turns a ray by at most acos(1 / 1.486) = 47.7°, and the bond turns it 2.7° outwards."""
+
+    def check(rim_deg):
+        focus = 100 / np.tan(np.radians(rim_deg))
+        lens = {"name": "lens", "type": "fresnel_doublet", "z_mm": focus, "focal_length_mm": focus}
+        lens |= {"pitch_mm": 0.5, "thickness_mm": 2, "front_thickness_mm": 2}
+        return heliant.check(optics(lens | {"aperture": ROUND | {"diameter_mm": 200}}))
+
+    check(44)
+    with pytest.raises(heliant.CaseError, match="focal_length_mm: is too short"):
+        check(46.5)
