@@ -65,6 +65,7 @@ class Face(Tree):
     coated: bool = static(default=False)  # it takes the coating, though it is not sunward
     polished: bool = static(default=False)  # it has no slope error or scatter
     grooves: Grooves | None = None  # the facets that diffract, if any do
+    uncoated: bool = static(default=False)  # it takes no coating, though it is sunward
 
 
 class Setting(Tree):
@@ -134,7 +135,8 @@ class Element(Plugin):
     """
     coating: Annotated[tuple[Film, ...], Field(max_length=100)] = ()
     """The thin films on the sunward face or on the mirror's metal, listed from the outside in. On a
-    clear face, they absorb nothing, and act only where the face borders air.
+    clear face, they absorb nothing, and act only where the face borders air. A `lens_walled_cpc`
+    has them on its metal only.
     """
 
     @abstractmethod

@@ -33,6 +33,8 @@ class LensWalledCpc(Reflector, Symmetric):
     tan(`wedge_deg`) thick, measured level. This is our own form of the lens-walled CPC that Shanks,
     Senthilarasu and Mallick review in "High-Concentration Optics for Photovoltaic Applications". A
     test checks that it accepts light beyond the bare mirror's half-angle.
+
+    Any `coating` lies between the lining and the metal, and any `soiling` on the lining.
     """
 
     material: str
@@ -62,7 +64,7 @@ class LensWalledCpc(Reflector, Symmetric):
         form = self.form
         foot = jnp.array([[inner.points[0], outer.points[0]]])
         faces = [
-            Face(form.walls(inner, inner), AIR, BODY, sunward=True),
+            Face(form.walls(inner, inner), AIR, BODY, sunward=True, uncoated=True),
             Face(form.walls(outer, outer), BODY, mirrored=BACK),
         ]
         if isinstance(form, Trough):

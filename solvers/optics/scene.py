@@ -198,7 +198,7 @@ def _finishes(
             table = table_number(
                 (number, medium), partial(element.mirror_reflectance, setting), medium
             )
-        elif element.coating and (face.sunward or face.coated):
+        elif element.coating and (face.sunward or face.coated) and not face.uncoated:
             # One side is the air, numbered 0, so the sum of the two media is the solid.
             table = table_number(
                 (number, "coating", behind), partial(_coated, element, setting), behind + in_front
