@@ -73,9 +73,9 @@ class Trough(Form):
 
     length_mm: Positive
     """The length of the trough along y, in mm."""
-    ends: Literal["mirrored", "open"] = "mirrored"
-    """The ends of a hollow trough: "mirrored" makes it act as if it were endless, and "open" lets
-    light out.
+    ends: Literal["mirrored", "open"] | None = None
+    """The ends of a hollow trough: "mirrored", the default, makes it act as if it were endless, and
+    "open" lets light out. A solid's ends are always clear.
     """
 
     def sweep(self) -> sweeps.ProfileSweep:

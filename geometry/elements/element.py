@@ -166,6 +166,13 @@ class Element(Plugin):
         """Whether the shape is impossible, for each case key and the message that says why."""
         return {}
 
+    def ignored_keys(self, setting: Setting) -> dict[str, str]:
+        """The keys that were given and have no effect, each with the warning that follows its path.
+
+        It sees plain floats.
+        """
+        return {}
+
     def mirror_reflectance(
         self, setting: Setting, wavelength: Array, cosine: Array, index: Array
     ) -> Array:

@@ -17,7 +17,7 @@ from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.bonded import Bonded
 from heliant.geometry.elements.element import BACK, BODY, Face, Setting
 from heliant.geometry.elements.reflector import Reflector
-from heliant.geometry.forms import Form, Wall
+from heliant.geometry.forms import Form, Trough, Wall
 from heliant.geometry.surfaces.plane import UP, Plane
 from heliant.geometry.surfaces.surface import Surface
 from heliant.geometry.surfaces.walls import Walls
@@ -69,6 +69,16 @@ class SweptFunnel(Funnel):
     @abstractmethod
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         """The form, and the walls at -x and +x. They end at the same heights."""
+
+    def mirrored_ends_key(self) -> str | None:
+        """The key by which the case asks for mirrors on a trough's ends, if it does."""
+        form = getattr(self, "form", None)
+        return "form.ends" if isinstance(form, Trough) and form.ends == "mirrored" else None
+
+    def ignored_keys(self, setting: Setting) -> dict[str, str]:
+        if self.material is None or (key := self.mirrored_ends_key()) is None:
+            return {}
+        return {key: 'is "mirrored", but a solid trough is traced with clear ends. Remove it.'}
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
         form, left, right = self.shape(setting)

@@ -42,8 +42,10 @@ class MeshElement(Reflector):
     """
     material: str | None = None
     """The name of the solid's material. Without it, the mesh is a mirror."""
-    mirrored_side: Literal["front", "back", "both"] = "both"
-    """The side of a mirror's triangles that reflects. Any other side is black."""
+    mirrored_side: Literal["front", "back", "both"] | None = None
+    """The side of a mirror's triangles that reflects, which is both by default. Any other side is
+    black. A solid has no mirror.
+    """
     smooth_angle_deg: Annotated[Integer, Field(ge=0, le=90)] = 20
     """The angle in degrees below which normals are averaged across an edge. Sharper edges stay
     sharp.
@@ -58,6 +60,12 @@ class MeshElement(Reflector):
 
     def materials(self) -> dict[str, str]:
         return super().materials() | ({} if self.material is None else {BODY: self.material})
+
+    def ignored_keys(self, setting: Setting) -> dict[str, str]:
+        if self.material is None or self.mirrored_side is None:
+            return {}
+        remedy = "Remove it, or add the mirror as another element."
+        return {"mirrored_side": f"is ignored, as a solid mesh has no mirror. {remedy}"}
 
     def file_reading(self) -> FileReading:
         sentences = mesh_files.describe(self.file, solid=self.material is not None)
@@ -93,5 +101,5 @@ class MeshElement(Reflector):
     def faces(self, setting: Setting) -> tuple[Face, ...]:
         mesh = setting.data.replace(lift=self.z_mm * MM, may_touch=True)
         if self.material is None:
-            return (Face(mesh, mirrored=_SIDES[self.mirrored_side], sunward=True),)
+            return (Face(mesh, mirrored=_SIDES[self.mirrored_side or "both"], sunward=True),)
         return (Face(mesh, BODY, sunward=True),)

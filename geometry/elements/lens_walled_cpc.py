@@ -71,7 +71,7 @@ class LensWalledCpc(Reflector, Symmetric):
             foot = jnp.concatenate([foot, -foot.conj()[:, ::-1]])
             wedge = jnp.stack([inner.points, outer.points], axis=1)
             ends = form.ends_between(jnp.stack([wedge, -wedge.conj()[:, ::-1]]))
-            faces.append(Face(ends, BODY, mirrored=BACK if form.ends == "mirrored" else 0))
+            faces.append(Face(ends, BODY, mirrored=0 if form.ends == "open" else BACK))
             faces += [Face(end, mirrored=BACK) for end in form.closures(inner, inner, solid=False)]
         return *faces, Face(Profile.of(form.sweep(), foot), BODY, polished=True)
 

@@ -26,10 +26,13 @@ class VTrough(SweptFunnel):
     """The height from the exit to the entry, in mm."""
     length_mm: Positive
     """The length of the trough along y, in mm."""
-    ends: Literal["mirrored", "open"] = "mirrored"
-    """The ends of a hollow trough: "mirrored" makes it act as if it were endless, and "open" lets
-    light out.
+    ends: Literal["mirrored", "open"] | None = None
+    """The ends of a hollow trough: "mirrored", the default, makes it act as if it were endless, and
+    "open" lets light out. A solid's ends are always clear.
     """
+
+    def mirrored_ends_key(self) -> str | None:
+        return "ends" if self.ends == "mirrored" else None
 
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         form = Trough.model_construct(type="trough", length_mm=self.length_mm, ends=self.ends)

@@ -94,6 +94,8 @@ def before_tracing(case: Case, layout: OpticalLayout) -> Iterator[str]:
     yield from _overhang_warnings(layout)
     yield from _ground_warnings(case)
     for number, element in enumerate(layout.design.elements):
+        for key, problem in element.ignored_keys(layout.design.settings[number]).items():
+            yield f"{_key_path(element, key)} {problem}"
         yield from _diffraction_warnings(layout, number)
         yield from _temperature_warnings(case, layout, number)
         if "cell" in case.sections and _stands_on_target(layout.bodies[number]):

@@ -2,6 +2,8 @@
 
 import jax
 import numpy as np
+import pytest
+import trimesh
 
 import heliant
 from heliant.solvers.optics import scene
@@ -9,6 +11,15 @@ from heliant.solvers.optics.design import Design, load_elements
 from scenes import optics
 
 CPC = {"name": "it", "exit_width_mm": 10, "acceptance_half_angle_deg": 30}
+TROUGH = {"type": "trough", "length_mm": 10}
+WEDGE = {"name": "it", "type": "v_trough", "entry_width_mm": 20, "exit_width_mm": 10}
+WEDGE |= {"height_mm": 10, "length_mm": 10}
+
+
+def warned_keys(element):
+    """The first word of each warning, after a round trip that fills in the case's defaults."""
+    model = heliant.check(optics(element)).with_keys({"optics.seed": 1})
+    return [warning.split()[0].removeprefix("optics.elements.it.") for warning in model.warnings]
 
 
 def test_a_lined_mirror_has_its_coating_on_the_metal_and_its_dirt_on_the_lining():
@@ -21,3 +32,26 @@ def test_a_lined_mirror_has_its_coating_on_the_metal_and_its_dirt_on_the_lining(
     lining, mirror, _ = (scene.SurfaceFinish(*row) for row in np.asarray(finishes)[-3:])
     assert lining.table < 0 <= mirror.table
     assert (lining.soiling, mirror.soiling) == (0.1, 0)
+
+
+def test_a_mirrored_side_on_a_solid_mesh_gets_a_warning(tmp_path):
+    trimesh.creation.box((10, 10, 2)).export(file := tmp_path / "box.stl")
+    mesh = {"name": "it", "type": "mesh", "file": str(file), "z_mm": 5, "material": "clear"}
+    assert warned_keys(mesh) == []
+    assert warned_keys(mesh | {"mirrored_side": "back"}) == ["mirrored_side"]
+
+
+@pytest.mark.parametrize(
+    ("element", "keys"),
+    [
+        (WEDGE | {"material": "clear"}, []),
+        (WEDGE | {"material": "clear", "ends": "mirrored"}, ["ends"]),
+        (WEDGE | {"reflectance": 0.9, "ends": "mirrored"}, []),
+        (
+            CPC | {"type": "cpc", "material": "clear", "form": TROUGH | {"ends": "mirrored"}},
+            ["form.ends"],
+        ),
+    ],
+)
+def test_mirrored_ends_on_a_solid_trough_get_a_warning(element, keys):
+    assert warned_keys(element) == keys
