@@ -7,6 +7,7 @@ of a facet's angle to the plane of the lens.
 import math
 from typing import Annotated, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from pydantic import Field, model_validator
@@ -63,7 +64,8 @@ class FresnelLens(ToothedLens):
     """
     facet_tilts_deg: Annotated[tuple[_FacetTilt, ...], Field(max_length=2000)] = ()
     """The angle added to each facet, from the centre outwards, in degrees. A positive one steepens
-    it. Facets that are not listed get none.
+    it. Facets that are not listed get none. With `depth_mm`, the list may be longer than the
+    facets, and any tilt beyond the last gets a warning.
     """
     zoned_key: ClassVar[str] = "facet_tilts_deg"
 
@@ -119,6 +121,7 @@ class FresnelLens(ToothedLens):
         return jnp.diff(roots)[self.design_rings(roots)].min()
 
     def zone_count(self) -> int:
+        """The number of facets, or with `depth_mm` an upper bound that needs no material."""
         return math.ceil(self.rings_needed() - 1e-9)
 
     def filled_out(self, key: str) -> list[float] | None:
@@ -139,6 +142,15 @@ class FresnelLens(ToothedLens):
             ("depth_mm", "is too small for this material. Deepen it."): falls_short,
             ("spread_mm", "makes a central groove cut through the lens. Reduce it."): cuts_through,
         }
+
+    def ignored_keys(self, setting: Setting) -> dict[str, str]:
+        if self.depth_mm is None or not any(self.facet_tilts_deg):
+            return {}
+        count = int(_facet_count(self, setting))
+        if not any(self.facet_tilts_deg[count:]):
+            return {}
+        problem = f"has tilts beyond the lens's {count} facets, which do nothing. Remove them."
+        return {"facet_tilts_deg": problem}
 
     def _facets(self, setting: Setting) -> Facets:
         """The toothed face at the working temperature.
@@ -207,3 +219,9 @@ class FresnelLens(ToothedLens):
 
     def _design_index(self, setting: Setting) -> Array:
         return setting.index(BODY, self.design_wavelength_nm, self.design_temperature_c)
+
+
+@jax.jit
+def _facet_count(lens: FresnelLens, setting: Setting) -> Array:
+    """The number of facets that lie within the aperture."""
+    return lens.design_rings(lens._roots(setting))[-1] + 1

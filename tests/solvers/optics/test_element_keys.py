@@ -55,3 +55,12 @@ def test_a_mirrored_side_on_a_solid_mesh_gets_a_warning(tmp_path):
 )
 def test_mirrored_ends_on_a_solid_trough_get_a_warning(element, keys):
     assert warned_keys(element) == keys
+
+
+def test_a_tilt_beyond_the_last_facet_gets_a_warning():
+    """No tooth is as deep as `depth_mm`, so a radius of 10 mm has five facets of 2 mm."""
+    lens = {"name": "it", "type": "fresnel_lens", "material": "clear", "thickness_mm": 2}
+    lens |= {"z_mm": 100, "focal_length_mm": 100, "pitch_mm": 2, "depth_mm": 2}
+    lens["aperture"] = {"shape": "circle", "diameter_mm": 20}
+    assert warned_keys(lens | {"facet_tilts_deg": [0, 0, 0, 0, 1, 0]}) == []
+    assert warned_keys(lens | {"facet_tilts_deg": [0, 0, 0, 0, 0, 1]}) == ["facet_tilts_deg"]
