@@ -20,7 +20,7 @@ class Cone(StraightFunnel):
     """The diameter of the exit, in mm."""
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
-        return {"exit_diameter_mm": (self.exit_diameter_mm, None)}
+        return {"exit_diameter_mm": (self.exit_diameter_mm, self.exit_diameter_mm)}
 
     def openings(self) -> tuple[Outline, Outline]:
         return circle(self.exit_diameter_mm * MM / 2), circle(self.entry_diameter_mm * MM / 2)

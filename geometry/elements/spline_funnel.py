@@ -10,7 +10,7 @@ from heliant.core.config import Positive
 from heliant.core.units import MM
 from heliant.geometry.elements.element import Problems, Setting
 from heliant.geometry.elements.funnel import SweptFunnel
-from heliant.geometry.forms import Crossed, Form, Wall
+from heliant.geometry.forms import Crossed, Form, Trough, Wall
 from heliant.geometry.surfaces.profile import POINTS
 
 
@@ -25,7 +25,10 @@ class SplineFunnel(SweptFunnel):
     """The full widths at evenly spaced heights, from the exit up to the entry, in mm."""
 
     def exit_sizes(self) -> dict[str, tuple[float | None, float | None]]:
-        return {"widths_mm.0": (self.widths_mm[0], None)}
+        width = self.widths_mm[0]
+        if isinstance(self.form, Trough):
+            return {"widths_mm.0": (width, None), "form.length_mm": (None, self.form.length_mm)}
+        return {"widths_mm.0": (width, width)}
 
     def shape(self, setting: Setting) -> tuple[Form, Wall, Wall]:
         from scipy.interpolate import CubicSpline  # slow to import

@@ -64,3 +64,18 @@ def test_a_tilt_beyond_the_last_facet_gets_a_warning():
     lens["aperture"] = {"shape": "circle", "diameter_mm": 20}
     assert warned_keys(lens | {"facet_tilts_deg": [0, 0, 0, 0, 1, 0]}) == []
     assert warned_keys(lens | {"facet_tilts_deg": [0, 0, 0, 0, 0, 1]}) == ["facet_tilts_deg"]
+
+
+@pytest.mark.parametrize(
+    ("funnel", "key"),
+    [
+        ({"type": "spline_funnel", "widths_mm": [10, 20]}, "widths_mm.0"),
+        ({"type": "spline_funnel", "widths_mm": [10, 20], "form": TROUGH}, "form.length_mm"),
+        ({"type": "cone", "exit_diameter_mm": 10, "entry_diameter_mm": 20}, "exit_diameter_mm"),
+    ],
+)
+def test_an_exit_half_as_long_as_the_cell_gets_a_warning(funnel, key):
+    case = optics(funnel | {"name": "it", "height_mm": 20, "reflectance": 0.9}, target=(10, 20))
+    case["cell"] = {"preset": "lattice_matched", "width_mm": 10, "length_mm": 20}
+    (warning,) = heliant.check(case).warnings
+    assert f"it.{key} is 10 mm where the cell is 20 mm" in warning
