@@ -13,7 +13,7 @@ import numpy as np
 from heliant.core.config import Celsius, Count, Positive
 from heliant.core.files import File
 from heliant.core.tables import Quantity, TableReader, units
-from heliant.core.units import VOLTS_PER_KELVIN, ZERO_CELSIUS
+from heliant.core.units import REFERENCE_TEMPERATURE, VOLTS_PER_KELVIN, ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.results.readings import FileReading
 from heliant.solvers.cell.bench.linear_fit import LinearFit
@@ -37,14 +37,27 @@ class _SingleDiodeMethod(Method):
 
     file: File
     """The file that holds the measurements, as a table."""
-    temperature_c: Celsius = 25.0
-    """The cell's temperature during the measurement, in °C."""
+    temperature_c: Celsius | None = None
+    """The cell's temperature during the measurement, in °C. By default it is that in the file's
+    column of temperature, or else 25.
+    """
     cells: Count = 1
     """The number of cells in series in the measured device."""
 
-    def thermal_voltage(self) -> float:
-        """The thermal voltage of all the cells in series, N k T / q, in V."""
-        return self.cells * VOLTS_PER_KELVIN * (self.temperature_c + ZERO_CELSIUS)
+    def thermal_voltage(self, logged_c: float | None = None) -> float:
+        """N k T / q of all the cells in series, in V. `logged_c` is the file's temperature."""
+        celsius = logged_c if self.temperature_c is None else self.temperature_c
+        kelvin = REFERENCE_TEMPERATURE if celsius is None else celsius + ZERO_CELSIUS
+        return self.cells * VOLTS_PER_KELVIN * kelvin
+
+    def temperature_warnings(self, logged_c: float | None) -> tuple[str, ...]:
+        """A warning if `temperature_c` overrides another temperature in the file."""
+        given = self.temperature_c
+        if given is None or logged_c is None or curve_files.is_same_temperature(given, logged_c):
+            return ()
+        return (
+            f"temperature_c is {given:g}, and is used in place of the file's {logged_c:.4g} °C.",
+        )
 
     def ideality_warnings(self, ideality: float) -> tuple[str, ...]:
         """A warning if no real cell would have that ideality."""
@@ -88,7 +101,7 @@ class SeriesResistance(_SingleDiodeMethod):
         fit = LinearFit.through([np.log(diode_current[used]), -current], voltage)
         diode_voltage, resistance, constant = fit.coefficients  # n N k T / q, Rs, and the rest
         figures = fit.figure("series_resistance_ohm", 1)
-        figures |= fit.figure("ideality", 0, 1 / self.thermal_voltage())
+        figures |= fit.figure("ideality", 0, 1 / self.thermal_voltage(curve.celsius))
         exponent = np.clip(-constant / diode_voltage, -_MAX_EXPONENT, _MAX_EXPONENT)
         figures["saturation_current_a"] = np.exp(exponent)
         if not is_dark:
@@ -99,6 +112,7 @@ class SeriesResistance(_SingleDiodeMethod):
             figures |= _dark_slope(diode_current, curve.voltage, self.isc_a)
 
         notes = list(self.ideality_warnings(figures["ideality"]))
+        notes += self.temperature_warnings(curve.celsius)
         if resistance < 0:
             notes.append(
                 "The resistance is below zero: one diode does not describe this cell. Use heliant "
@@ -144,10 +158,10 @@ class Ideality(_SingleDiodeMethod):
     """Ideality from Voc against Isc or suns, which no series resistance affects."""
 
     def file_reading(self) -> FileReading:
-        return self._read()[2]
+        return self._read()[-1]
 
-    def _read(self) -> tuple[np.ndarray, np.ndarray, FileReading]:
-        """The light on any scale in rising order, Voc in V, and how the file was read."""
+    def _read(self) -> tuple[np.ndarray, np.ndarray, float | None, FileReading]:
+        """The rising light on any scale, Voc in V, any mean °C, and how the file was read."""
         reader = TableReader(self.file)
         voc_columns, light_columns = reader.columns_of(_VOC), reader.columns_of(_LIGHT)
         if not (voc_columns and light_columns) and len(reader.others()) != 2:
@@ -157,18 +171,26 @@ class Ideality(_SingleDiodeMethod):
         light_column = light_columns[0] if light_columns else reader.others(voc_column)[0]
         light = np.abs(reader.take(light_column, _LIGHT))
         voc = curve_files.voltages(reader, voc_column, _VOC)
+        is_used = (light > 0) & ~np.isnan(voc)
+        logged = curve_files.temperatures(reader, is_used, reader.others(voc_column, light_column))
+        if logged.size and not curve_files.is_same_temperature(logged.min(), logged.max()):
+            reader.warnings.append(
+                f"Its temperature runs from {logged.min():.4g} to {logged.max():.4g} °C. That "
+                "moves Voc, and so biases the ideality. Keep one temperature, or use heliant fit."
+            )
         light, voc = reader.rising(np.where(light > 0, light, np.nan), voc)
-        return light, voc, reader.finished("Voc against light")
+        celsius = float(logged.mean()) if logged.size else None
+        return light, voc, celsius, reader.finished("Voc against light")
 
     def find(self) -> Finding:
         """Fit Voc = n N (k T / q) ln(light) + a constant."""
-        light, voc, _ = self._read()
+        light, voc, celsius, _ = self._read()
         logarithm = np.log(light)
         fit = LinearFit.through([logarithm], voc)
         labels = "ln of the light", "Voc (V)"
-        figures = fit.figure("ideality", 0, 1 / self.thermal_voltage())
+        figures = fit.figure("ideality", 0, 1 / self.thermal_voltage(celsius))
         return Finding(
             figures,
             (Comparison("Voc against light", labels, logarithm, voc, fit.values, "curve"),),
-            self.ideality_warnings(figures["ideality"]),
+            self.ideality_warnings(figures["ideality"]) + self.temperature_warnings(celsius),
         )

@@ -142,6 +142,14 @@ def currents(reader: TableReader, column: int, unit: CurrentUnit | None) -> tupl
     return chosen.converted(reader.table.values[:, column]), chosen
 
 
+def temperatures(reader: TableReader, rows: np.ndarray, free: list[int]) -> np.ndarray:
+    """The temperatures in °C that one of the `free` columns logs in those rows. It may be empty."""
+    columns = [column for column in reader.columns_of(_CELSIUS) if column in free]
+    if (celsius := _conditions(reader, rows, columns).get("celsius")) is None:
+        return np.empty(0)
+    return celsius[rows & ~np.isnan(celsius)]
+
+
 def area_for(unit: Unit, area_cm2: float | None, name: str) -> float:
     """The factor that turns what `currents` gives into amperes."""
     if unit.kind != units.PER_AREA:
@@ -149,6 +157,11 @@ def area_for(unit: Unit, area_cm2: float | None, name: str) -> float:
     if area_cm2 is None:
         raise CaseError("area_cm2", f"is needed, as {name} holds a current density.")
     return area_cm2
+
+
+def is_same_temperature(first_c: float, second_c: float) -> bool:
+    """Whether two temperatures are as close as the readings within one curve."""
+    return abs(first_c - second_c) <= _SAME_KELVIN
 
 
 def _likeliest_columns(reader: TableReader, dark: bool) -> tuple[int, int]:

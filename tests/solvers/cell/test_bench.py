@@ -111,3 +111,28 @@ def test_too_few_points_are_refused(tmp_path):
         heliant.bench(
             "ideality", file=saved(tmp_path / "voc.csv", "suns,Voc", [1, 500], [2.6, 3.1])
         )
+
+
+def test_the_ideality_is_taken_at_the_temperature_that_the_file_logs(tmp_path):
+    diode_voltage, hot = 1.3 * THERMAL_VOLTAGE * 353.15 / 298.15, np.full(50, 80)
+    current = np.geomspace(1e-3, 1, 50)
+    voltage = diode_voltage * np.log(current / 1e-9)
+    files = {
+        "series_resistance": saved(
+            tmp_path / "iv.csv", "V,I (A),Temperature (C)", voltage + 0.07 * current, current, hot
+        ),
+        "ideality": saved(tmp_path / "voc.csv", "Voc,Isc,Temperature (C)", voltage, current, hot),
+    }
+    for method, file in files.items():
+        results = heliant.bench(method, file=file)
+        assert (results["bench.ideality"], results.warnings) == (pytest.approx(1.3), ())
+        overridden = heliant.bench(method, file=file, temperature_c=25)
+        assert overridden["bench.ideality"] == pytest.approx(1.3 * 353.15 / 298.15)
+        assert "in place of the file's 80 °C" in overridden.warnings[0]
+
+
+def test_voc_logged_at_several_temperatures_gets_a_warning(tmp_path):
+    columns = [1, 500, 1000], [2.6, 3.05, 3.07], [25, 32, 40]
+    file = saved(tmp_path / "voc.csv", "suns,Voc,Temperature (C)", *columns)
+    (warning,) = heliant.bench("ideality", file=file).warnings
+    assert "from 25 to 40 °C" in warning
