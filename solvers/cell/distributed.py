@@ -28,7 +28,8 @@ class DistributedCell(Cell):
     """The pattern of front metal, which a distributed cell needs."""
     mesh: tuple[_Nodes, _Nodes] = (72, 24)
     """The number of nodes in each layer, across a comb's fingers and along them. For a mask they
-    are along x and y. An inverted square has about the second number of patches along each side.
+    are along x and y. An inverted square has about the second number of patches along each side,
+    and the first over the second is its number of strips across half a gap.
     """
     grading: Annotated[Real, Field(ge=0.05, le=20)] = 1.0
     """The mesh spacing at the edges divided by that at the centre. Raise it for a sharp spot."""

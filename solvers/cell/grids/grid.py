@@ -110,6 +110,16 @@ class Fingers(Grid):
             raise CaseError("cell.grid.finger_width_um", problem)
 
 
+def strip_error(strips: float) -> float:
+    """The excess loss of that many strips across half a gap, as a share of the "sheet" loss.
+
+    Under even light, n strips lose 1 + 1 / (2 n²) times the exact value. The half strip beside the
+    finger counts as "contact", which leaves (n − 1) (2 n − 1) / (2 n²) times it in the "sheet". The
+    formula is our own, and a test checks it against the closed form of that loss.
+    """
+    return 1 / ((strips - 1) * (2 * strips - 1))
+
+
 def centred_edges(sizes: Array) -> Array:
     """The edges of consecutive steps of those sizes, centred on zero."""
     return jnp.append(0, jnp.cumsum(sizes)) - sizes.sum() / 2

@@ -19,6 +19,7 @@ from heliant.solvers.cell.grids.grid import (
     centred_edges,
     mirror_images,
     resistors_between,
+    strip_error,
 )
 from heliant.solvers.cell.wiring import Stack, Topology, Wiring
 
@@ -69,6 +70,10 @@ class _InvertedSquareLayout:
 _cached_layout = lru_cache(maxsize=16)(_InvertedSquareLayout)
 
 
+def _strip_count(mesh: tuple[int, int]) -> int:
+    return max(mesh[0] // mesh[1], 2)
+
+
 class InvertedSquare(Fingers):
     """Fingers that run from the diagonals out to an ideal busbar all round the cell.
 
@@ -77,8 +82,12 @@ class InvertedSquare(Fingers):
 
     def structure(self, wafer: Wafer, stack: Stack, mesh: tuple[int, int]) -> Hashable:
         self.check_gaps(wafer.width)
-        strips, even_count = max(mesh[0] // mesh[1], 2), mesh[1] + mesh[1] % 2
+        strips, even_count = _strip_count(mesh), mesh[1] + mesh[1] % 2
         return _cached_layout(stack, strips, even_count)
+
+    def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
+        """The error of the strips, as a halved mesh keeps as many."""
+        return strip_error(_strip_count(mesh))
 
     def wiring(self, structure: Hashable, wafer: Wafer) -> Wiring:
         assert isinstance(structure, _InvertedSquareLayout)

@@ -17,7 +17,7 @@ from heliant.core.config import Integer
 from heliant.core.files import File
 from heliant.core.tree import Numbers
 from heliant.errors import CaseError
-from heliant.solvers.cell.grids.grid import Grid, Wafer
+from heliant.solvers.cell.grids.grid import Grid, Wafer, strip_error
 from heliant.solvers.cell.grids.mask_layout import COLUMNS_PER_PATCH, MaskLayout, Pixels
 from heliant.solvers.cell.wiring import Stack, Wiring
 
@@ -41,7 +41,7 @@ class Mask(Grid):
     def structure(self, wafer: Wafer, stack: Stack, mesh: tuple[int, int]) -> Hashable:
         if wafer.grading != 1:
             raise CaseError("cell.grading", "does not apply to a mask. Remove it.")
-        patch_counts = max(mesh[0] // COLUMNS_PER_PATCH, 1), mesh[1]
+        patch_counts = _patch_counts(mesh)
         aspect = round(float(wafer.length / wafer.width), 9)  # rounded, as it is a key of the cache
         is_dark = self.metal == "dark"
         layout = _cached_layout(self.file, is_dark, self.terminals_px, aspect, stack, patch_counts)
@@ -70,6 +70,26 @@ class Mask(Grid):
             lit_share=jnp.asarray(layout.lit_share),
             edges=(jnp.asarray(layout.edges[0]) * width, jnp.asarray(layout.edges[1]) * length),
         )
+
+    def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
+        """The error of the columns across half a gap, where a halved mesh would keep as many.
+
+        Each edge of the metal drains half a gap, which has one patch's columns or more.
+        """
+        edges_per_patch = float(np.sum(_edges_crossed(self.file) / _patch_counts(mesh)))
+        strips = COLUMNS_PER_PATCH / min(edges_per_patch, 1)
+        return strip_error(strips) if strips < 2 * COLUMNS_PER_PATCH else 0.0
+
+
+def _patch_counts(mesh: tuple[int, int]) -> tuple[int, int]:
+    return max(mesh[0] // COLUMNS_PER_PATCH, 1), mesh[1]
+
+
+@lru_cache(maxsize=4)
+def _edges_crossed(file: File) -> np.ndarray:
+    """The mean number of the metal's edges that a line across the image meets, along x and y."""
+    dark = _dark_pixels(file)
+    return np.array([np.diff(dark, axis=axis).sum(axis=axis).mean() for axis in (0, 1)])
 
 
 @lru_cache(maxsize=4)

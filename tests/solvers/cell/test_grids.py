@@ -125,3 +125,22 @@ def test_a_round_cells_fingers_lose_what_their_chords_say():
     assert results["cell.ohmic_w.fingers"] / results["cell.imp_a"] ** 2 == pytest.approx(
         resistance, rel=0.02
     )
+
+
+@pytest.mark.parametrize("kind", ["inverted_square", "mask"])
+def test_the_mesh_error_includes_the_strips_that_halving_keeps(tmp_path, kind):
+    """Under even light, gaps of width g lose I² Rsheet g² / (12 A) over their area A."""
+    metal = {"finger_height_um": 400.0, "contact_resistivity_ohm_cm2": 0.0}
+    grid = FINGERS | {"type": kind}
+    if kind == "mask":
+        grid = mask(tmp_path, np.outer(ON_FINGER, np.ones(8, bool)))
+    subcell = {"name": "a", "j01_a_cm2": 1e-19, "sheet_resistance_ohm_sq": 100}
+    results = run(
+        flux={"mean_photocurrent_a_cm2": {"a": 5.0}},
+        cell__subcells=[subcell],
+        cell__grid=grid | metal,
+        cell__mesh=[12, 4],
+    )
+    exact = results["cell.imp_a"] ** 2 * 100 * 0.115**2 / (12 * 25 * 0.92)
+    excess = results["cell.ohmic_w.sheet"] + results["cell.ohmic_w.contact"] - exact
+    assert results["cell.mesh_error_w"] == pytest.approx(excess, rel=0.3)
