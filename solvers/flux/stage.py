@@ -5,6 +5,7 @@ over the receiver is the given one. The p are piecewise linear profiles, and the
 optional. Photocurrent densities are in A/m² on [subcell, x, y], and irradiance in W/m² on [x, y].
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Self
 
@@ -36,6 +37,7 @@ class Flux(Config):
     """Light that is prescribed on the receiver, in place of a ray trace.
 
     Give either `suns`, or each subcell's photocurrent. All means are before the grid's shading.
+    The sun's direction and its shadow do not change this light.
     """
 
     suns: NonNegative | None = None
@@ -93,6 +95,14 @@ class FluxStage(Stage):
                 raise CaseError(f"flux.mean_photocurrent_a_cm2.{name}", "is missing. Add it.")
         if "thermal" in case.chain and case.conditions.cell_temperature_c is None:
             required(flux.mean_irradiance_w_cm2, "flux.mean_irradiance_w_cm2", "it sets the heat")
+
+    def input_warnings(self, case: Case) -> Iterator[str]:
+        sun = case.section("sun", Sun)
+        problem = "is ignored, as [flux] prescribes the light. Remove it, or trace the optics."
+        if any(sun.off_axis_deg):
+            yield f"sun.off_axis_deg {problem}"
+        if sun.shadow.depth > 0:
+            yield f"sun.shadow.depth {problem}"
 
     def solve(self, case: Case, records: Records) -> Outcome:
         flux, cell = case.section("flux", Flux), case.section("cell", Absorber)

@@ -45,6 +45,8 @@ SMALLER_CELL = {"cell.width_mm": 7.0, "cell.length_mm": 7.0}
         ("hcpv-module", SMALLER_CELL, "thermal.layers.cell.width_mm"),
         ("hcpv-module", {"thermal.layers.solder.width_mm": 5.5}, "thermal.layers.solder.width_mm"),
         ("cassegrain-module", {"sun.off_axis_deg": [5, 0]}, "optics.boundary"),
+        (NETWORK, {"sun.off_axis_deg": [0, 5]}, "sun.off_axis_deg is ignored"),
+        (NETWORK, {"sun.shadow.depth": 0.5}, "sun.shadow.depth is ignored"),
     ],
 )
 def test_a_likely_mistake_is_named(case, settings, key):
