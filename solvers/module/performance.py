@@ -45,7 +45,7 @@ def connect(
 
     `cells` is [kind of receiver, cell], with `counts` receivers of each kind. `nominal_powers` are
     the maximum powers of the nominal receiver's cells. Unless the module `is_delivering` its
-    maximum power, its energy balance is zero.
+    maximum power, its energy balance is zero. Its summary does not depend on that.
     """
     circuit = _circuit(module, topology, cells)
     voc, vmp = circuit.terminals.inverse(jnp.zeros(())), circuit.maximum_power_voltage()
@@ -74,11 +74,13 @@ def connect(
     at_mpp = jax.tree.map(lambda a: a[0], at_mpp_and_short)
     if_all_nominal = receiver_count * nominal_powers.sum()
     if_unwired = counts @ cells.maximum_power.sum(axis=1)  # with each cell at its own maximum
+    summary["mismatch_w"] = if_unwired - at_mpp.delivered.sum()
+    summary["bypass_diodes_w"] = at_mpp.bypass_diodes.sum()
     outputs: dict[str, Number] = {
         "electric_power": power,
         "shade_and_scatter": if_all_nominal - if_unwired,
-        "mismatch": if_unwired - at_mpp.delivered.sum(),
-        "bypass_diodes": at_mpp.bypass_diodes.sum(),
+        "mismatch": summary["mismatch_w"],
+        "bypass_diodes": summary["bypass_diodes_w"],
         "wiring": at_mpp.wiring,
     }
     energy_balance = EnergyBalance({"electric_power": if_all_nominal}, outputs, receiver_count)

@@ -117,10 +117,8 @@ class ModuleStage(IteratedStage):
         outcome, dissipation = self._connect(case, records, curves)
 
         summary, warnings = outcome.summary | checks.summary, outcome.warnings | checks.warnings
-        if self._cells_differ:
-            assert outcome.energy_balance is not None
-            summary["mismatch_w"] = outcome.energy_balance.outputs["mismatch"]
-            summary["bypass_diodes_w"] = outcome.energy_balance.outputs["bypass_diodes"]
+        if not self._cells_differ:
+            del summary["mismatch_w"], summary["bypass_diodes_w"]
         errors = records[CellResponse].sampling_errors
         if errors is not None and not is_traced(dissipation):
             # The receivers share their rays, so only the cells of an array err independently.

@@ -111,3 +111,11 @@ def test_the_quick_circuit_finds_the_global_maximum_that_brute_force_does(bypass
         module, ModuleTopology.of(module, np.arange(24)), blocking, figures, jnp.full(24, 298.15)
     )
     assert point.power == pytest.approx(expected, rel=3e-3)
+
+
+def test_the_losses_beside_the_maximum_power_do_not_depend_on_the_operating_point():
+    loaded = heliant.run(STRING)
+    idle = heliant.run(STRING, {"conditions.operating_point": "open_circuit"})
+    for key in "module.pmp_w", "module.mismatch_w", "module.bypass_diodes_w":
+        assert idle[key] == pytest.approx(loaded[key])
+        assert idle[key] > 1
