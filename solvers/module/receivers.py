@@ -25,7 +25,7 @@ from heliant.core.wired import CircuitHeat
 from heliant.solvers.module.mismatch import TRACED_COLUMNS, ReceiverMismatch
 
 # A receiver's curve is solved at no more than this many times the mean temperature rise. A hotter
-# one gets a warning only if it passes the cell's temperature limit.
+# one gets a warning.
 MAX_RISE_FACTOR = 4.0
 
 
@@ -103,6 +103,18 @@ def rise_factors(records: Records) -> Array | None:
     """The temperature rise of each kind over the mean one, once the circuit's heat is known."""
     circuit = records.get(CircuitHeat)
     return None if circuit is None else jnp.minimum(circuit.rise_factors, MAX_RISE_FACTOR)
+
+
+def rise_left_out(records: Records, curves: ReceiverCurves) -> Array:
+    """The most, in K, by which `MAX_RISE_FACTOR` leaves a receiver's cells too cool."""
+    circuit, response = records.get(CircuitHeat), records[CellResponse]
+    factors = curves.relative_light if circuit is None else circuit.rise_factors
+    return _excess_rise(factors, response.warming(response.cells.temperature))
+
+
+@jax.jit
+def _excess_rise(factors: Array, nominal_rises: Array) -> Array:
+    return jnp.maximum(factors.max() - MAX_RISE_FACTOR, 0) * nominal_rises.max()
 
 
 def unshaded_share(kinds: ReceiverMismatch) -> Array:

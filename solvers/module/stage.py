@@ -48,6 +48,12 @@ _MAX_CELL_KINDS = 20_000  # each has a curve of its own, so this bounds the time
 _TOLERANCE = 0.01  # of an inferred receiver's current and power
 _FALLBACK_FACTOR = 4  # if interpolation fails, up to this many times `most_solves` are solved
 _UNSETTLED_SHARE = 0.05  # of a receiver's light, by which the circuit's heat may still move
+_NOTABLE_RISE = 1.0  # K, which moves a cell's power by a few tenths of a per cent at most
+_RISE_CAPPED = (
+    f"A receiver has over {receivers.MAX_RISE_FACTOR:g} times the mean receiver's temperature "
+    "rise, but its curve is solved at that limit, so is too cool. Check how far the receivers are "
+    "made to differ, and module.bypass_diode."
+)
 _INTERPOLATION_INEXACT = (
     "The receivers that are interpolated may be off by over 1 %. See module.receivers_error, and "
     "raise module.most_solves."
@@ -119,6 +125,8 @@ class ModuleStage(IteratedStage):
         summary, warnings = outcome.summary | checks.summary, outcome.warnings | checks.warnings
         if not self._cells_differ:
             del summary["mismatch_w"], summary["bypass_diodes_w"]
+        if self._kind_table.any():
+            warnings[_RISE_CAPPED] = receivers.rise_left_out(records, curves) > _NOTABLE_RISE
         errors = records[CellResponse].sampling_errors
         if errors is not None and not is_traced(dissipation):
             # The receivers share their rays, so only the cells of an array err independently.

@@ -119,3 +119,20 @@ def test_the_losses_beside_the_maximum_power_do_not_depend_on_the_operating_poin
     for key in "module.pmp_w", "module.mismatch_w", "module.bypass_diodes_w":
         assert idle[key] == pytest.approx(loaded[key])
         assert idle[key] > 1
+
+
+@pytest.mark.parametrize(("breakdown_v", "is_warned"), [(2, False), (20, True)])
+def test_a_receiver_beyond_four_times_the_mean_rise_gets_a_warning(breakdown_v, is_warned):
+    """The mean cell's heat is 9 W. The weak one's is 12.5 W, plus 3.6 A times its breakdown."""
+    breakdown = {"voltage_v": breakdown_v, "current_a_cm2": 10.0}
+    subcell = {"name": "a", "j01_a_cm2": 1e-19, "breakdown": breakdown}
+    results = heliant.run(
+        {
+            "chain": COUPLED["chain"],
+            "flux": {"mean_photocurrent_a_cm2": {"a": 15.0}, "mean_irradiance_w_cm2": 50.0},
+            "cell": {"type": "lumped", "width_mm": 5, "length_mm": 5, "subcells": [subcell]},
+            "thermal": COUPLED["thermal"] | {"sink": COOLED},
+            "module": {"series": 100, "receivers": [{"index": 0, "photocurrent_scale": 0.1}]},
+        }
+    )
+    assert any("times the mean receiver's" in text for text in results.warnings) == is_warned
