@@ -79,7 +79,9 @@ class Subcell(AbsorbingLayer):
     distributed cell needs it.
     """
     luminescent_coupling: Fraction = 0.0
-    """The fraction of the first diode's current that becomes photocurrent in the subcell below."""
+    """The fraction of the first diode's current that becomes photocurrent in the subcell below.
+    The bottom subcell has none below it.
+    """
     breakdown: Breakdown | None = None
     """The reverse breakdown. Without it, only the shunt conducts much in reverse."""
     tunnel_junction: TunnelJunction | None = None

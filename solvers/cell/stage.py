@@ -127,6 +127,7 @@ class CellStage(IteratedStage, StageWithNetlist):
             outcome = outcomes.for_array(exposure, lit, outcome, solved, _is_open(case))
             summary["array_error"] = array_error
             warnings[_ARRAY_INACCURATE] = array_error > arrays.TOLERANCE
+        warnings |= _ignored_key_warnings(cell)
         guessed = ", ".join(subcell.name for subcell in cell.subcells if subcell.gap_is_guessed)
         if guessed:
             message = f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."
@@ -199,6 +200,16 @@ class CellStage(IteratedStage, StageWithNetlist):
             centre=(centre[0], centre[1]),
             variation=Variation(),
         )
+
+
+def _ignored_key_warnings(cell: Cell) -> dict[str, bool | Array]:
+    """Flags a luminescent coupling that has no subcell to light."""
+    bottom = cell.subcells[-1]
+    message = (
+        f"cell.subcells.{bottom.name}.luminescent_coupling is ignored, as no subcell lies below. "
+        "Give it to the subcell that emits the light, or remove it."
+    )
+    return {message: bottom.luminescent_coupling > 0}
 
 
 def _is_open(case: Case) -> bool:

@@ -60,3 +60,10 @@ def test_a_cell_in_the_dark_gives_nothing():
     results = lumped({"j01_a_cm2": 1e-19}, light=[0.0])
     assert results["cell.pmp_w"] == pytest.approx(0, abs=1e-15)
     assert np.isfinite(list(results.summary.values())).all()
+
+
+def test_luminescent_coupling_on_the_bottom_subcell_gets_a_warning():
+    plain, coupled = ({"j01_a_cm2": 1e-19, "luminescent_coupling": share} for share in (0.0, 0.5))
+    assert not lumped(coupled, plain, light=[1.0, 1.0]).warnings
+    (warning,) = lumped(plain, coupled, light=[1.0, 1.0]).warnings
+    assert "j1.luminescent_coupling is ignored" in warning
