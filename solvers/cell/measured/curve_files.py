@@ -159,6 +159,11 @@ def area_for(unit: Unit, area_cm2: float | None, name: str) -> float:
     return area_cm2
 
 
+def is_same_light(first_suns: float, second_suns: float) -> bool:
+    """Whether two concentrations are as close as the readings within one curve."""
+    return abs(first_suns - second_suns) <= _SAME_SUNS * second_suns
+
+
 def is_same_temperature(first_c: float, second_c: float) -> bool:
     """Whether two temperatures are as close as the readings within one curve."""
     return abs(first_c - second_c) <= _SAME_KELVIN

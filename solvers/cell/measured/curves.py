@@ -5,7 +5,7 @@ error well above the floor, and an absolute one below it. Units are V and A, and
 positive where the cell delivers power.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -94,7 +94,6 @@ class MeasuredLightCurve(IndoorMeasurement):
             name += f" {curve.suns:g}suns"
         if curve.celsius is not None:
             name += f" {curve.celsius:g}c"
-        clipped = f"{name}: {curve.clipped} points at the source's current limit are left out."
         return Series(
             name,
             [Trial(model, predict, voltage.size, light)],
@@ -103,8 +102,20 @@ class MeasuredLightCurve(IndoorMeasurement):
             ("Voltage (V)", "Current (A)"),
             lambda modelled: jnp.arcsinh(modelled / floor) - asinh_current,
             "log" if is_dark else "curve",
-            notes=(clipped,) if curve.clipped else (),
+            notes=tuple(f"{name}: {note}" for note in self._notes(curve)),
         )
+
+    def _notes(self, curve: MeasuredCurve) -> Iterator[str]:
+        """Warnings of the points, and of the conditions, that the fit leaves out."""
+        if curve.clipped:
+            yield f"{curve.clipped} points at the source's current limit are left out."
+        if self.is_dark and (self.suns or curve.suns):
+            yield 'suns is ignored for a dark curve. Remove it, or give the type "light".'
+        elif self.suns and curve.suns and not curve_files.is_same_light(self.suns, curve.suns):
+            yield "suns is ignored, as the file has a column of suns. Remove it."
+        given, logged = self.temperature_c, curve.celsius
+        if not (given is None or logged is None or curve_files.is_same_temperature(given, logged)):
+            yield "temperature_c is ignored, as the file has a column of temperature. Remove it."
 
 
 class MeasuredDarkCurve(MeasuredLightCurve):
