@@ -90,7 +90,10 @@ class Cauchy(OpticalMaterial):
         return self.a + self.b_um2 / squared + self.c_um4 / squared**2
 
 
-Materials = dict[Name, OpticalMaterial]  # the `[materials]` section
+Materials = Annotated[
+    dict[Name, OpticalMaterial],
+    Field(description="The case's own optical materials, each under the name that elements use."),
+]
 
 
 def find(name: str, defined: Mapping[str, OpticalMaterial], key: str) -> OpticalMaterial:

@@ -78,7 +78,13 @@ class CellStage(IteratedStage, StageWithNetlist):
             }
 
     def input_warnings(self, case: Case) -> Iterable[str]:
-        return case.section("cell", Cell).eqe_warnings()
+        cell = case.section("cell", Cell)
+        yield from cell.eqe_warnings()
+        if (bottom := cell.subcells[-1]).luminescent_coupling > 0:
+            yield (
+                f"cell.subcells.{bottom.name}.luminescent_coupling is ignored, as no subcell lies "
+                "below. Give it to the subcell that emits the light, or remove it."
+            )
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         """An empty warm start of the right size, for the thermal loop's first pass."""
@@ -127,7 +133,6 @@ class CellStage(IteratedStage, StageWithNetlist):
             outcome = outcomes.for_array(exposure, lit, outcome, solved, _is_open(case))
             summary["array_error"] = array_error
             warnings[_ARRAY_INACCURATE] = array_error > arrays.TOLERANCE
-        warnings |= _ignored_key_warnings(cell)
         guessed = ", ".join(subcell.name for subcell in cell.subcells if subcell.gap_is_guessed)
         if guessed:
             message = f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."
@@ -200,16 +205,6 @@ class CellStage(IteratedStage, StageWithNetlist):
             centre=(centre[0], centre[1]),
             variation=Variation(),
         )
-
-
-def _ignored_key_warnings(cell: Cell) -> dict[str, bool | Array]:
-    """Flags a luminescent coupling that has no subcell to light."""
-    bottom = cell.subcells[-1]
-    message = (
-        f"cell.subcells.{bottom.name}.luminescent_coupling is ignored, as no subcell lies below. "
-        "Give it to the subcell that emits the light, or remove it."
-    )
-    return {message: bottom.luminescent_coupling > 0}
 
 
 def _is_open(case: Case) -> bool:

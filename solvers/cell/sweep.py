@@ -27,9 +27,11 @@ _LEAST_VOC = 1e-3  # V, so that a dark cell has distinct points too
 _LEAST_KNEE_STEP = 1e-4  # V, for the same reason
 _LEAST_SPAN_BEYOND_VOC = 0.05  # V
 # How far the sweep goes beyond the sum of the breakdown voltages. If every subcell breaks down,
-# only resistance limits the current there, so it stops after a few thermal voltages.
+# only resistance limits the current there, so it stops once each passes more than any
+# string can force through it.
 _MARGIN_VOLTAGE = 2.0
-_MARGIN_THERMAL_VOLTAGES = 3
+_DEEPEST_CURRENT = 1e5  # A/m², the photocurrent of a cell at several hundred suns
+_MARGIN_E_FOLDS = 3  # beyond that current
 
 
 def sweep(
@@ -55,7 +57,8 @@ def _sweep_voltages(
     reverse = jnp.asarray(_REVERSE_VOLTAGES)
     if (breakdown := network.junctions.diodes.breakdown) is not None:
         breaks_down = breakdown.current > 0
-        short_margin = _MARGIN_THERMAL_VOLTAGES * breakdown.thermal_voltage.mean(axis=1).sum()
+        e_folds = jnp.log(jnp.maximum(_DEEPEST_CURRENT / (breakdown.current + 1e-100), 1))
+        short_margin = ((e_folds + _MARGIN_E_FOLDS) * breakdown.thermal_voltage).mean(axis=1).sum()
         margin = jnp.where(breaks_down.all(), short_margin, _MARGIN_VOLTAGE)
         reverse = -((breakdown.voltage * breaks_down).sum() + margin) * _THROUGH_BREAKDOWN
     voltages = jnp.concatenate([voc * jnp.linspace(0, 1, points), knee, reverse, beyond])

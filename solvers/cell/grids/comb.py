@@ -32,6 +32,7 @@ from heliant.solvers.cell.grids.grid import (
     centred_edges,
     mirror_images,
     resistors_between,
+    strip_error,
 )
 from heliant.solvers.cell.wiring import Stack, Topology, Wiring
 
@@ -241,13 +242,9 @@ class Comb(Fingers):
         )
 
     def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
-        """The error of the strips, where a halved mesh would keep as many and so not show it.
-
-        With n strips, the sheet's loss is too high by 1 / (2 n²), which is 1 / (2 n² + 1) of the
-        computed loss.
-        """
+        """The error of the strips, where a halved mesh would keep as many and so not show it."""
         strips = mesh[0] / (2 * self.fingers)
-        return 1 / (2 * max(strips, _LEAST_STRIPS) ** 2 + 1) if strips < 2 * _LEAST_STRIPS else 0.0
+        return strip_error(max(strips, _LEAST_STRIPS)) if strips < 2 * _LEAST_STRIPS else 0.0
 
     def _size_across_and_along(self, wafer: Wafer) -> tuple[Number, Number]:
         """The cell's size across the fingers, and along them."""

@@ -127,6 +127,17 @@ def test_a_shaded_cell_with_no_diode_heats_at_its_breakdown_voltage():
     assert results["module.short_circuit.hottest_cell_w"] == pytest.approx(15, rel=2e-3)
 
 
+def test_a_cell_that_breaks_down_softly_is_followed_to_the_strings_current():
+    """5 A/cm² is 5000 times the current at 2 V, which takes 2 kT/q ln(5000) more."""
+    cell = [{"name": "only", "j01_a_cm2": 1e-19, "breakdown": {"voltage_v": 2.0}}]
+    settings = {"cell.subcells": cell, "flux.mean_photocurrent_a_cm2": {"only": 5.0}}
+    results = heliant.run(
+        STRING, settings | {"module": {"series": 8, "shaded_fractions": [1] + [0] * 7}}
+    )
+    expected = 2 + 2 * 0.025693 * np.log(5000)
+    assert results["module.short_circuit.reverse_bias_v"] == pytest.approx(expected, rel=5e-3)
+
+
 ARRAY = {"cell.mesh": [18, 6], "cell.iv_points": 17, "chain": ["flux", "cell", "module"]}
 
 
