@@ -10,6 +10,7 @@ from heliant.api.sweeping import load_sweep, merge, sweep
 from heliant.compatibility import aliases
 from heliant.errors import CaseError, HeliantError, SolveError
 from heliant.studies.sweep.clusters import Cluster
+from heliant.system import installation  # noqa: F401  (it notes the time of this import)
 
 aliases.install()
 

@@ -8,7 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-import jax
 import numpy as np
 
 from heliant.core.files import File
@@ -19,6 +18,7 @@ from heliant.geometry.meshes.faults import MeshError, NotClosedError, counted
 from heliant.geometry.meshes.normals import smooth_normals
 from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.mesh import Mesh
+from heliant.numerics.jit import jit
 
 if TYPE_CHECKING:
     from heliant.geometry.meshes.union import UnitedSolid
@@ -68,7 +68,7 @@ def read(file: File, metres: float, solid: bool, smooth_angle_deg: float) -> Mes
     corners = points[faces]
     normals = smooth_normals(points, faces, np.radians(smooth_angle_deg))
     order = hierarchy.spatial_order(corners.mean(axis=1))
-    mesh: Mesh = jax.jit(Mesh.of)(corners * metres, normals, order)
+    mesh: Mesh = jit(Mesh.of)(corners * metres, normals, order)
     return mesh
 
 

@@ -18,6 +18,7 @@ from heliant.core.records import Records
 from heliant.core.stage import Outcome
 from heliant.core.tree import is_traced
 from heliant.errors import SolveError
+from heliant.numerics.jit import jit
 
 # Takes a stage's name, and wraps each call of that stage to time it or to show progress.
 Watcher = Callable[[str], AbstractContextManager[object]]
@@ -57,7 +58,7 @@ def nan_if_failed(results: T, outcomes: Iterable[Outcome]) -> T:
     return _nan_if_any(results, flags)
 
 
-@jax.jit
+@jit
 def _nan_if_any(results: T, flags: list[bool | Array]) -> T:
     # A factor, unlike a choice between two values, makes the derivatives NaN too.
     validity = jnp.where(jnp.asarray(flags, bool).any(), jnp.nan, 1.0)

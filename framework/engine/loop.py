@@ -26,6 +26,7 @@ from heliant.core.stage_roles import IteratedStage, iterate
 from heliant.core.tree import is_traced
 from heliant.engine.failures import Watcher, call_stage, raise_on_failure
 from heliant.numerics.implicit import implicit_fixed_point
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly, while_loop
 
 Feedback = tuple[Record, ...]  # the records that later stages send back to earlier ones
@@ -141,7 +142,7 @@ def _pass_through(
     return records
 
 
-@jax.jit
+@jit
 def _test_convergence(last: _LoopState, feedback: Feedback) -> tuple[Array, Array, Array]:
     """The `passes`, `is_changing` and `needs_another_pass` that go with the new feedback."""
     pairs = zip(jax.tree.leaves(last.feedback), jax.tree.leaves(feedback), strict=True)

@@ -7,7 +7,7 @@ import gc
 import time
 from pathlib import Path
 
-import jax
+from heliant.numerics.jit import forget_programs
 
 _MAPPINGS = Path("/proc/self/maps")  # one on each line
 _MAX_MAPPINGS = 30_000  # under half of the limit, which leaves room for the next model
@@ -22,6 +22,6 @@ def free_compiled_code() -> None:
     if time.monotonic() < _last_check + _CHECK_INTERVAL or not _MAPPINGS.exists():
         return
     if _MAPPINGS.read_bytes().count(b"\n") > _MAX_MAPPINGS:
-        jax.clear_caches()
+        forget_programs()
         gc.collect()
     _last_check = time.monotonic()

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.tree import is_traced
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import while_loop
 
 X = TypeVar("X")
@@ -135,12 +136,12 @@ class _NeumannSeries(NamedTuple, Generic[X]):
     needs_more_terms: Array
 
 
-@jax.jit
+@jit
 def _one_norm(tree: object) -> Array:
     return jnp.array([jnp.abs(leaf).sum() for leaf in jax.tree.leaves(tree)]).sum()
 
 
-@jax.jit
+@jit
 def _with_term(series: _NeumannSeries[X], term: X) -> _NeumannSeries[X]:
     """Adds a term, and tests for convergence. Each leaf has its own unit, so is tested alone."""
 
@@ -153,7 +154,7 @@ def _with_term(series: _NeumannSeries[X], term: X) -> _NeumannSeries[X]:
     return _NeumannSeries(total, term, series.term, series.added_terms + 1, needs_more_terms)
 
 
-@jax.jit
+@jit
 def _sum_with_tail(series: _NeumannSeries[X]) -> X:
     """The partial sum plus a geometric tail, t r / (1 − r), as in Aitken's extrapolation.
 

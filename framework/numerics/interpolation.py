@@ -10,16 +10,16 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.tree import Numbers, Tree
+from heliant.numerics.jit import jit
 
 _MIN_SMOOTHING = 1e-10  # only keeps the linear system from being singular
 
 
-@partial(jax.jit, static_argnames="count")
+@partial(jit, static_argnames="count")
 def farthest_point_weights(
     features: Array, count: int, spread: Array | None = None
 ) -> tuple[Array, Array]:
@@ -57,7 +57,7 @@ class Interpolant(Tree):
     coefficients: Array  # [term, value]: the cᵢ, then a, then b
 
     @staticmethod
-    @jax.jit
+    @jit
     def through(points: Array, values: Array, smoothing: float = _MIN_SMOOTHING) -> "Interpolant":
         """The interpolant of `values[point, value]` at `points[point, feature]`.
 
@@ -67,7 +67,7 @@ class Interpolant(Tree):
         padded = jnp.pad(values, ((0, len(system) - len(points)), (0, 0)))
         return Interpolant(points, jnp.linalg.solve(system, padded))
 
-    @jax.jit
+    @jit
     def leave_one_out(self, smoothing: float = _MIN_SMOOTHING) -> Array:
         """The leave-one-out errors: each value less what the other points predict for it.
 

@@ -13,6 +13,7 @@ from jax import Array, lax
 from heliant.core.records import Characteristic
 from heliant.core.tree import Tree
 from heliant.numerics.implicit import implicit_roots
+from heliant.numerics.jit import jit
 
 _TILT = 1e-11  # A/V, so that even a perfect plateau has one voltage for each current
 _BISECTIONS = 44  # find a voltage to 3e-14 of its piece's width
@@ -70,7 +71,7 @@ class IvSpline(Tree):
     def __call__(self, voltage: Array) -> Array:
         return self.with_slope(voltage)[0]
 
-    @jax.jit  # so that its many uses are traced once
+    @jit  # so that its many uses are traced once
     def with_slope(self, voltage: Array) -> tuple[Array, Array]:
         """The current and the slope dI/dV at each voltage."""
         piece = self._piece(jnp.searchsorted(self.voltage, voltage, side="right"))
@@ -81,7 +82,7 @@ class IvSpline(Tree):
             slope = jnp.where(beyond, self.slope[end], slope)
         return current, slope
 
-    @jax.jit
+    @jit
     def inverse(self, current: Array) -> Array:
         """The voltage at each current, by bisection within its piece, with implicit derivatives."""
         spline, target = lax.stop_gradient((self, current))
@@ -122,7 +123,7 @@ def peak_power(cell: Characteristic) -> Array:
     return jnp.maximum((voltage * IvSpline.of(cell)(voltage)).max(), 0)
 
 
-@jax.jit
+@jit
 def interpolation_errors(
     predicted: Characteristic, solved: Characteristic, typical: Array
 ) -> Array:
@@ -144,7 +145,7 @@ def interpolation_errors(
     return jnp.maximum(isc_error, power_error)
 
 
-@jax.jit
+@jit
 def weighted_curves(solved: Characteristic, weights: Array) -> Characteristic:
     """Estimates the curves of unsolved cells as weighted sums of the currents of solved ones.
 

@@ -102,8 +102,38 @@ def turn_on() -> None:
 
     Call it before JAX is imported. It holds for child processes too.
     """
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(user_cache_dir("heliant"), "jax")))
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(_default_folder()))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def folder() -> Path | None:
+    """The folder for compiled code: JAX's if it has one, or else the user's. None if it is off."""
+    import jax
+
+    named = jax.config.values["jax_compilation_cache_dir"]
+    if not jax.config.values["jax_enable_compilation_cache"] or "://" in str(named):
+        return None
+    return Path(named) if named else _default_folder()
+
+
+def own_cache(check: Callable[[bytes], object]) -> CompileCache | None:
+    """The cache for Heliant's own entries, which share JAX's folder and its limit."""
+    path = folder()
+    return None if path is None else _cache_in(path, _max_bytes(), check)
+
+
+_cache_in = cache(CompileCache)
+
+
+def _default_folder() -> Path:
+    return Path(user_cache_dir("heliant"), "jax")
+
+
+def _max_bytes() -> int:
+    import jax
+
+    max_bytes: int = jax.config.values["jax_compilation_cache_max_size"]
+    return DEFAULT_MAX_BYTES if max_bytes < 0 else max_bytes  # JAX's default is no limit
 
 
 @cache
@@ -113,8 +143,6 @@ def install() -> None:
     JAX has no public way to choose the store, so this replaces the function that makes it. With a
     JAX that lacks that function, JAX's own store stays in use.
     """
-    import jax
-
     with suppress(ImportError, AttributeError):
         from jax._src import compilation_cache
 
@@ -125,9 +153,6 @@ def install() -> None:
         def make_store(path: str) -> Any:
             if "://" in str(path):  # a cloud bucket
                 return make_jax_store(path)
-            max_bytes = jax.config.values["jax_compilation_cache_max_size"]
-            if max_bytes < 0:  # JAX's default, which is no limit
-                max_bytes = DEFAULT_MAX_BYTES
-            return CompileCache(Path(path), max_bytes, decompress), path
+            return CompileCache(Path(path), _max_bytes(), decompress), path
 
         compilation_cache.get_file_cache = make_store

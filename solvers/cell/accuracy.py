@@ -14,6 +14,7 @@ from jax import Array
 from heliant.core.maps import bin_areas
 from heliant.core.records import REPLICATES
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import dissipation, newton
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
 from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
@@ -76,24 +77,24 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
     return jnp.asarray(error)
 
 
-@jax.jit
+@jit
 def _power_and_sheet_loss(network: Network, key_points: KeyPoints) -> tuple[Array, Array]:
     state = key_points.maximum_power.state
     losses = dissipation.ohmic_losses(network, state)
     return key_points.vmp * network.terminal_current(state), losses.get("sheet", jnp.zeros(()))
 
 
-@jax.jit
+@jit
 def _with_scaled_photocurrents(network: Network, scales: Array) -> Network:
     diodes = network.junctions.diodes
     diodes = diodes.replace(photocurrent=scales[:, None] * diodes.photocurrent)
     return network.replace(junctions=network.junctions.replace(diodes=diodes))
 
 
-_terminal_current = jax.jit(Network.terminal_current)
+_terminal_current = jit(Network.terminal_current)
 
 
-@jax.jit
+@jit
 def _poisson_errors(exposure: Exposure) -> Array:
     """The relative counting error of the weakest subcell's photocurrent, in each cell."""
     flux, areas = exposure.flux, bin_areas(exposure.flux.edges)

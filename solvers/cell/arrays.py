@@ -20,6 +20,7 @@ from heliant.core.records import CellHeat, CellTemperature, Characteristic
 from heliant.core.tree import Number, is_traced
 from heliant.core.units import MM
 from heliant.numerics.interpolation import farthest_point_weights
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import scan
 from heliant.numerics.spline import interpolation_errors, weighted_curves
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
@@ -80,7 +81,7 @@ def maximum_powers(exposure: Exposure) -> tuple[Array, Array]:
     return powers if weights is None else jnp.maximum(weights @ powers, 0), converged.all()
 
 
-@jax.jit
+@jit
 def heat(exposure: Exposure, powers: Array, central: LitCell) -> CellHeat:
     """The array's heat flux in W/m², when its cells deliver `powers`, in W.
 
@@ -118,7 +119,7 @@ def _solved_at(exposure: Exposure, centres: Array, solve: Callable[[Exposure], T
     return scan(step, exposure, centres)
 
 
-@jax.jit
+@jit
 def _held_out_error(solved: Characteristic, exposure: Exposure, typical: Array) -> Array:
     """The rms relative error of predicting the last sample cells from the others.
 
@@ -133,7 +134,7 @@ def _held_out_error(solved: Characteristic, exposure: Exposure, typical: Array) 
     return jnp.sqrt((errors**2).mean())
 
 
-@partial(jax.jit, static_argnames="count")
+@partial(jit, static_argnames="count")
 def _sample_cells(exposure: Exposure, count: int) -> tuple[Array, Array]:
     """The cells to solve, and every cell's weights on them.
 
@@ -145,7 +146,7 @@ def _sample_cells(exposure: Exposure, count: int) -> tuple[Array, Array]:
     return farthest_point_weights(features, count, jnp.hstack([features[:, :-1], places]))
 
 
-@jax.jit
+@jit
 def _features(exposure: Exposure) -> Array:
     """The scaled features that the cells are interpolated in, as [cell, feature].
 

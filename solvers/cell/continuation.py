@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.tree import Tree
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly, scan
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.network import Network, TerminalLoad
@@ -48,7 +49,7 @@ def follow_curve(network: Network, start: BiasPoint, voltage: Array, voltages: A
         return scan(solve, (history, newton.no_lagged_jacobian(network)), voltages)
 
 
-@jax.jit
+@jit
 def _predict(
     network: Network, history: _LastTwoPoints, voltage: Array
 ) -> tuple[_LastTwoPoints, Array, TerminalLoad]:
@@ -64,7 +65,7 @@ def _predict(
     return advanced, guess, TerminalLoad(voltage, jnp.asarray(False))
 
 
-@jax.jit
+@jit
 def currents(network: Network, solved: BiasPoint, voltages: Array) -> tuple[Array, Array]:
     """The current and dI/dV at each point from `follow_curve`, with their derivatives."""
 

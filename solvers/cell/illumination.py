@@ -17,6 +17,7 @@ from heliant.core.maps import Edges, Symmetry, average_onto, bin_areas, disc_sha
 from heliant.core.records import CellTemperature, FluxMaps, Record, SpectralMaps, Variation
 from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import outline, symmetry
 from heliant.solvers.cell.diodes import Diodes, ShockleyDiode
 from heliant.solvers.cell.junctions import Junctions
@@ -62,7 +63,7 @@ def illuminate(exposure: Exposure, fold: bool = True) -> LitCell:
     return _illuminate(exposure.replace(cell=cell), fold)
 
 
-@partial(jax.jit, static_argnames="fold")
+@partial(jit, static_argnames="fold")
 def _illuminate(exposure: Exposure, fold: bool) -> LitCell:
     """The compiled part of `illuminate`."""
     cell, flux, variation = exposure.cell, exposure.flux, exposure.variation

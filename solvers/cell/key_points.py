@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from heliant.core.tree import Numbers, Tree
 from heliant.numerics.implicit import implicit_roots
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly, while_loop
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow_curve
@@ -83,7 +84,7 @@ def _search(fixed: Network, warm_start: Numbers | None) -> tuple[BiasPoint, _Max
     return open_circuit, last
 
 
-@jax.jit
+@jit
 def _open_circuit_guess(
     network: Network, warm_start: Array | None
 ) -> tuple[Array, TerminalLoad, Array]:
@@ -97,7 +98,7 @@ def _open_circuit_guess(
     return state, TerminalLoad(jnp.zeros(()), jnp.asarray(True)), newton.no_lagged_jacobian(network)
 
 
-@jax.jit
+@jit
 def _first_trial(
     network: Network, open_circuit: BiasPoint, warm_start: Array | None
 ) -> _MaximumPowerSearch:
@@ -125,7 +126,7 @@ def _first_trial(
     )
 
 
-@jax.jit
+@jit
 def _near_highest_peak(
     network: Network, first: _MaximumPowerSearch, scanned: BiasPoint, voltages: Array
 ) -> _MaximumPowerSearch:
@@ -145,7 +146,7 @@ def _near_highest_peak(
     )
 
 
-@jax.jit
+@jit
 def _secant_step(
     network: Network, last: _MaximumPowerSearch, bias: BiasPoint
 ) -> _MaximumPowerSearch:
@@ -170,7 +171,7 @@ def _secant_step(
     )
 
 
-@jax.jit
+@jit
 def _bisection_step(
     network: Network, last: _MaximumPowerSearch, bias: BiasPoint
 ) -> _MaximumPowerSearch:
@@ -188,7 +189,7 @@ def _bisection_step(
     )
 
 
-@jax.jit
+@jit
 def _differentiable(
     network: Network, open_circuit: BiasPoint, search: _MaximumPowerSearch
 ) -> KeyPoints:

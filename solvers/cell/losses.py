@@ -17,6 +17,7 @@ from jax import Array
 
 from heliant.core.maps import even_edges
 from heliant.numerics.implicit import bisect_roots
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import dissipation
 from heliant.solvers.cell.diodes import Diodes
 from heliant.solvers.cell.illumination import LitCell
@@ -51,7 +52,7 @@ def split(lit: LitCell, isothermal: LitCell, power: Array) -> tuple[dict[str, Ar
     return losses, jnp.array([solution.converged for solution in solutions]).all()
 
 
-@jax.jit
+@jit
 def _idealised(lit: LitCell, isothermal: LitCell) -> tuple[Array, Network, Network, Network]:
     """The ideal power, and three networks: in series, then shaded, and then with resistances."""
     wiring, junctions = isothermal.network.wiring, isothermal.network.junctions
@@ -94,7 +95,7 @@ def _independent_power_density(subcells: Diodes) -> Array:
     return power(bisect_roots(power_slope, 0 * voc, voc, subcells), subcells).sum()
 
 
-@jax.jit
+@jit
 def _dissipation_shares(network: Network, state: Array) -> dict[str, Array]:
     """The share of the dissipated power that each kind of resistance, and the shunts, take."""
     junctions = network.junctions

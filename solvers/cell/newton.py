@@ -12,6 +12,7 @@ from jax import Array
 
 from heliant.core.tree import Number, Tree
 from heliant.numerics.implicit import implicit
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import while_loop
 from heliant.solvers.cell.network import Network, TerminalLoad
 
@@ -72,7 +73,7 @@ def newton_solve(
     return last.bias, lagged
 
 
-@jax.jit
+@jit
 def _start(guess: Array) -> _CellNewtonState:
     """The state of Newton's method before its first step."""
     false = jnp.asarray(False)
@@ -85,7 +86,7 @@ def _start(guess: Array) -> _CellNewtonState:
     )
 
 
-@jax.jit
+@jit
 def _linearise(
     network: Network, iterate: _CellNewtonState, load: TerminalLoad, tolerance: float
 ) -> tuple[Array, Array, Array]:
@@ -98,7 +99,7 @@ def _linearise(
     return matrix, right_side, accuracy
 
 
-@jax.jit
+@jit
 def _update(
     network: Network,
     last: _CellNewtonState,
@@ -133,7 +134,7 @@ def _conserves_current(network: Network, state: Array, load: TerminalLoad) -> Ar
     return imbalance <= _MAX_IMBALANCE * jnp.maximum(layer_current, photocurrent) + rounding
 
 
-@jax.jit
+@jit
 def no_lagged_jacobian(network: Network) -> Array:
     """The zeros that tell the linear solver that it has no factorisation to reuse yet."""
     return jnp.zeros(network.topology.solver.rows.size)

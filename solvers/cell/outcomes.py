@@ -15,6 +15,7 @@ from heliant.core.records import CellCurve, CellHeat, Record, WorkingPoint
 from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import arrays, dissipation
 from heliant.solvers.cell.illumination import Exposure, LitCell
 from heliant.solvers.cell.key_points import KeyPoints
@@ -79,7 +80,7 @@ def for_array(
     )
 
 
-@partial(jax.jit, static_argnames="open_circuit")
+@partial(jit, static_argnames="open_circuit")
 def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) -> Outcome:
     """The heat and the energy balance at the operating point."""
     network = lit.network
@@ -124,7 +125,7 @@ def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) 
     return Outcome(records, summary | {"heat_w": heat}, energy_balance, failures)
 
 
-@partial(jax.jit, static_argnames="names")
+@partial(jit, static_argnames="names")
 def curve_summary(
     lit: LitCell, key_points: KeyPoints, iv: CellCurve, names: tuple[str, ...]
 ) -> tuple[dict[str, Number], dict[str, bool | Array], Array]:

@@ -4,7 +4,8 @@
 differentiated.
 """
 
-from functools import cached_property, lru_cache
+import hashlib
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse
@@ -51,8 +52,24 @@ class Topology:
         self.kinds = {kind: start.size for kind, (start, _) in resistors.items()}
         ends = [np.zeros((2, 0), int), *(np.reshape(pair, (2, -1)) for pair in resistors.values())]
         self.start, self.end = np.concatenate(ends, axis=1).astype(np.int32)
+        arrays = self.patch, self.start, self.end, *(m for m in mirrors if m is not None)
+        self._identity = (
+            layers,
+            columns,
+            tuple(self.kinds.items()),
+            tuple(mirror is None for mirror in mirrors),
+            hashlib.sha256(np.concatenate(arrays).astype(np.int64).tobytes()).digest(),
+        )
 
-    @cached_property
+    def __eq__(self, other: object) -> bool:
+        """Topologies with the same nodes and resistors are equal, so they share compiled code."""
+        return isinstance(other, Topology) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    @lru_cache(maxsize=32)  # noqa: B019  (equal topologies share it, and it stays out of a pickle)
     def solver(self) -> SparseSolver:
         """The sparse linear solver for the pattern of this network's Jacobian."""
         layers, columns = self.layers, self.columns

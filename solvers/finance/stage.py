@@ -8,7 +8,6 @@ return.
 import math
 from collections.abc import Iterator
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,6 +21,7 @@ from heliant.core.units import CM2, MM
 from heliant.core.yearly import HOUR, Delivery, EnergyYield
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.finance.projects import AfterTax, Flows, Project
 
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -112,7 +112,7 @@ class FinanceStage(Stage):
         )
 
 
-@jax.jit
+@jit
 def _appraise(
     project: Project, investment: Number, energy: Number, income: Number
 ) -> tuple[dict[str, Number], Array]:
@@ -122,7 +122,7 @@ def _appraise(
     return figures, jnp.append(-investment, discounted)
 
 
-@jax.jit
+@jit
 def _yield_and_income(project: Project, energy_yield: EnergyYield) -> tuple[Array, Array]:
     """The new plant's yearly yield in kWh/kWp, and its yearly income in currency/kWp."""
     energy = energy_yield.energy / energy_yield.rated_power / HOUR  # kWh/kWp, as [month, hour]

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erf
@@ -26,6 +25,7 @@ from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Sun
+from heliant.numerics.jit import jit
 from heliant.system.plugins import suggest
 
 _BINS = 240  # along each side: finer than a cell's mesh, and divisible by most meshes' counts
@@ -118,7 +118,7 @@ def _is_symmetric(levels: tuple[float, ...]) -> bool:
     return len(levels) == 1 or (not is_traced(levels) and bool(levels == levels[::-1]))
 
 
-@partial(jax.jit, static_argnames="symmetry")
+@partial(jit, static_argnames="symmetry")
 def _prescribed_light(
     flux: Flux, cell: Absorber, spectrum: Spectrum, temperature: Number, symmetry: Symmetry
 ) -> Outcome:

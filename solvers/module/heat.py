@@ -4,7 +4,6 @@ That stage solves one receiver, so it gets the mean over the module's receivers,
 W/m². Other powers are in W. The way in which the heat is shared out is our own approximation.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,6 +12,7 @@ from heliant.core.records import CellHeat
 from heliant.core.tree import Number
 from heliant.core.wired import CircuitHeat
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.module.circuit import Dissipation
 from heliant.solvers.module.receivers import ReceiverCurves
 
@@ -20,7 +20,7 @@ from heliant.solvers.module.receivers import ReceiverCurves
 _UNIFORM_SHARE = 0.01
 
 
-@jax.jit
+@jit
 def circuit_heat(
     cell: Absorber,
     heat: CellHeat,

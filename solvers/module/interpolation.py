@@ -22,6 +22,7 @@ from jax import Array
 from heliant.core.maps import Symmetry
 from heliant.core.records import CellResponse, Characteristic, Records
 from heliant.numerics.interpolation import farthest_point_weights
+from heliant.numerics.jit import jit
 from heliant.numerics.spline import IvSpline, interpolation_errors, peak_power, weighted_curves
 from heliant.solvers.module import receivers
 from heliant.solvers.module.mismatch import (
@@ -154,7 +155,7 @@ def _sample_count(table: np.ndarray, max_solves: int) -> int:
     return min(distinct_optics, max_solves - 2 * int(_varying_fields(table).sum()))
 
 
-@partial(jax.jit, static_argnames="symmetry")
+@partial(jit, static_argnames="symmetry")
 def _optical_features(kinds: ReceiverMismatch, symmetry: Symmetry) -> Array:
     """The coordinates, of order 1, in which the light is interpolated, as [kind, feature].
 
@@ -174,7 +175,7 @@ def _optical_features(kinds: ReceiverMismatch, symmetry: Symmetry) -> Array:
     return jnp.column_stack(features)
 
 
-@jax.jit
+@jit
 @jax.vmap
 def _curve_change(old: Characteristic, new: Characteristic) -> Array:
     """Reduce each cell's change to ln(new Isc / old Isc), the rise of Voc, and the fall of Rs."""
@@ -191,7 +192,7 @@ def _parabola(x: Array, low: Array, high: Array, at_low: Array, at_high: Array) 
     return x * (at_low * (x - high) / low - at_high * (x - low) / high) / (low - high)
 
 
-@jax.jit
+@jit
 def _with_change(cells: Characteristic, change: Array) -> Characteristic:
     """Apply changes [kind, cell, 3], as `_curve_change` gives them, to the cells' curves."""
     log_ratio, voc_shift, resistance_fall = jnp.moveaxis(change[..., None], -2, 0)

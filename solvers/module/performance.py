@@ -14,6 +14,7 @@ from heliant.core.maps import bin_areas
 from heliant.core.records import Characteristic, FluxMaps, ModuleCurve, ModuleMakeup
 from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number
+from heliant.numerics.jit import jit
 from heliant.numerics.spline import IvSpline
 from heliant.solvers.module.circuit import Circuit, Dissipation
 from heliant.solvers.module.receivers import flattened
@@ -30,7 +31,7 @@ _REVERSED = (
 _LIGHT_PER_POWER = 3
 
 
-@partial(jax.jit, static_argnames=("is_delivering", "receiver_count"))
+@partial(jit, static_argnames=("is_delivering", "receiver_count"))
 def connect(
     module: Module,
     topology: ModuleTopology,
@@ -100,7 +101,7 @@ def connect(
     return outcome, at_mpp
 
 
-@jax.jit
+@jit
 def voltages(
     module: Module, topology: ModuleTopology, cells: Characteristic, currents: Array
 ) -> Array:

@@ -30,6 +30,7 @@ from heliant.core.tree import is_traced
 from heliant.core.wired import CircuitHeat, ModuleCircuit, OperatingPointOnly, QuickCellResponse
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.module import (
     interpolation,
     key_point_circuit,
@@ -226,7 +227,7 @@ def _wiring_only(module: Module) -> Module:
     return module.model_copy(update={"shaded_fractions": None, "receivers": (), "scatter": None})
 
 
-@jax.jit
+@jit
 def _all_nominal(nominal: Characteristic) -> ReceiverCurves:
     """The one kind of a module whose receivers are all the nominal one."""
     return ReceiverCurves(
@@ -234,7 +235,7 @@ def _all_nominal(nominal: Characteristic) -> ReceiverCurves:
     )
 
 
-@jax.jit
+@jit
 def _circuit_fields(kinds: ReceiverMismatch) -> dict[str, Array]:
     """Convert the mismatch to the arrays that `ModuleCircuit` holds."""
     return {
@@ -254,7 +255,7 @@ def _voltages(module: Module, cells: Characteristic, currents: Array) -> Array:
     return performance.voltages(module, topology, cells, currents)
 
 
-@jax.jit
+@jit
 def _is_unsettled(heat: CellHeat, fed_back: CircuitHeat, latest: CircuitHeat) -> Array:
     """Whether the latest circuit heat is far from that which the thermal stage was given."""
     areas = bin_areas(heat.edges)

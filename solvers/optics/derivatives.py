@@ -24,6 +24,7 @@ from jax import Array
 
 from heliant.core.records import REPLICATES
 from heliant.core.tree import Number, Tree, is_traced
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import scan, while_loop
 from heliant.solvers.optics import ray_kernel
 from heliant.solvers.optics.adjoint_tracer import AdjointTracer, AdjointWeights
@@ -178,13 +179,13 @@ def _derivative(
     return _central_difference(scores, weights, span, search.converged, count)
 
 
-@jax.jit
+@jit
 def _first_search(row: Array) -> _StepSearch:
     zero, true, max_step = jnp.zeros(()), jnp.asarray(True), _Line.of(row).max_step
     return _StepSearch(max_step, zero, max_step, pilots=zero, converged=~true, unfinished=true)
 
 
-@jax.jit
+@jit
 def _either_side(x: Array, row: Array, step: Array) -> tuple[Array, Array]:
     """The keys one step down and one step up, within their valid range, and the span between."""
     line = _Line.of(row)
@@ -211,7 +212,7 @@ def _chi_squared_distance(middle: Sums, sides: Sums) -> Array:
     return jnp.sqrt(jnp.maximum(squares.sum(axis=2), 1e-12)).sum(axis=1).max()
 
 
-@jax.jit
+@jit
 def _next_search(last: _StepSearch, middle: Sums, sides: Sums) -> _StepSearch:
     """The search after one more pilot. It scales the step, or else bisects in its logarithm."""
     excess = _chi_squared_distance(middle, sides) / _AIMED_DISTANCE
@@ -229,13 +230,13 @@ def _next_search(last: _StepSearch, middle: Sums, sides: Sums) -> _StepSearch:
     return _StepSearch(step, too_small, too_large, last.pilots + 1, converged, unfinished)
 
 
-@jax.jit
+@jit
 def _power_of_two(rays: Array) -> Array:
     """The nearest power of two, at which Sobol points are most even. It stays within an int32."""
     return (RAY_STEP * 2 ** jnp.clip(jnp.round(jnp.log2(rays / RAY_STEP)), 1, 16)).astype(jnp.int32)
 
 
-@jax.jit
+@jit
 def _shortened(step: Array, count: Array) -> Array:
     """The step for that many rays. It falls as their cube root, by a factor of 10 at most.
 
@@ -244,7 +245,7 @@ def _shortened(step: Array, count: Array) -> Array:
     return step * jnp.clip(_RAYS_OF_A_FULL_STEP / count, 1e-3, 1) ** (1 / 3)
 
 
-@jax.jit
+@jit
 def _central_difference(
     scores: list[Array], weights: list[AdjointWeights], span: Array, converged: Array, count: Array
 ) -> Array:
@@ -253,4 +254,4 @@ def _central_difference(
     return jnp.where(converged & (span > 0), change * REPLICATES / (count * span), jnp.nan)
 
 
-_adjoint_weights = jax.jit(AdjointWeights.of)
+_adjoint_weights = jit(AdjointWeights.of)

@@ -38,6 +38,7 @@ from heliant.geometry.elements.element import FRONT, Element, Face, Problems, Se
 from heliant.geometry.placement import Unmoved
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.sun import Sun
+from heliant.numerics.jit import jit
 from heliant.solvers.optics import (
     beams,
     bodies,
@@ -238,12 +239,12 @@ def _trace(prepared_beams: list[tuple[Tracer, Beam]], optics: Optics) -> tuple[S
     return [sun_sums, *sky_sums], np.float64(count)
 
 
-@jax.jit
+@jit
 def _zones(element: Element, setting: Setting) -> Zones:
     return element.zones(setting)
 
 
-@jax.jit
+@jit
 def _depth_mm(heights: tuple[tuple[Array, Array], ...]) -> Array:
     """The height that the elements and the target span together."""
     return jnp.ptp(jnp.array([(0.0, 0.0), *heights])) / MM
@@ -288,7 +289,7 @@ def _check_cell(case: Case) -> None:
         raise CaseError("optics.target", "differs in size from the cell that it feeds. Remove it.")
 
 
-@jax.jit
+@jit
 def _geometry(
     design: Design,
 ) -> tuple[tuple[Part, ...], list[Problems], list[layout_warnings.Opening], list[Number | None]]:

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from heliant.numerics.jit import jit
 from heliant.solvers.plant import strings
 from heliant.solvers.plant.settings import Plant
 from heliant.solvers.plant.shading import ShadedPower
@@ -41,7 +42,7 @@ def voltage_window(plant: Plant, vmp: Array) -> Array:
     return jnp.array(plant.inverter.window_v or OPEN_WINDOW) / (in_series * vmp)
 
 
-@jax.jit
+@jit
 def convert(
     plant: Plant,
     curve: NormalisedCurve,

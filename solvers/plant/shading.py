@@ -18,6 +18,7 @@ from jax import Array, lax
 from heliant.core.records import ModuleMakeup
 from heliant.core.yearly import Daylight
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.solvers.plant import shadows, strings
 from heliant.solvers.plant.settings import Plant
 from heliant.solvers.plant.strings import OPEN_WINDOW, NormalisedCurve
@@ -93,7 +94,7 @@ class ShadedPower(NamedTuple):
     by_voltage: Array  # at each of `strings.VOLTAGES`
 
 
-@partial(jax.jit, static_argnames="layout")
+@partial(jit, static_argnames="layout")
 def shaded_power(
     plant: Plant,
     curve: NormalisedCurve,

@@ -30,6 +30,7 @@ from heliant.core.tree import Number, Tree
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.numerics.implicit import implicit
+from heliant.numerics.jit import jit
 from heliant.solvers.thermal import radiation
 from heliant.solvers.thermal.open_air import AirFilm
 from heliant.solvers.thermal.stage import TEMPERATURE_IS_GIVEN
@@ -127,7 +128,7 @@ class EnclosureStage(IteratedStage):
         return _solve_nodes(case.section("enclosure", Enclosure), case.conditions, *inputs, damped)
 
 
-@partial(jax.jit, static_argnames="damped")
+@partial(jit, static_argnames="damped")
 def _solve_nodes(
     enclosure: Enclosure,
     conditions: Conditions,

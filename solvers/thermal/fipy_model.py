@@ -21,6 +21,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from heliant.core.tree import Number, is_traced
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.solvers.thermal import multigrid
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.receiver import ThermalReceiver
@@ -72,7 +73,7 @@ class LinearisedBalance(NamedTuple):
     coolant: Array  # K, at the outlet of each segment
 
 
-@jax.jit
+@jit
 def linearise(
     balance: HeatBalance, temperature: Array, inverse_step: Number, previous_coolant: Array
 ) -> LinearisedBalance:
@@ -183,7 +184,7 @@ def steady_state(
     return jnp.asarray(np.append(temperature, linearised.coolant)), jnp.asarray(converged)
 
 
-_mesh_lines = jax.jit(ThermalReceiver.mesh_lines)
+_mesh_lines = jit(ThermalReceiver.mesh_lines)
 
 
 def _fipy_mesh(lines: Sequence[np.ndarray], grid_index: np.ndarray) -> Mesh:

@@ -37,6 +37,7 @@ from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat, OperatingPointOnly
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.thermal import checks, outcomes, steady
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.mesh import ThermalMesh
@@ -230,7 +231,7 @@ def _receiver(case: Case, records: Records, mesh: ThermalMesh) -> ThermalReceive
     return ThermalReceiver(case.section("thermal", Thermal), mesh, outside, inside)
 
 
-@jax.jit
+@jit
 def _uniform_guess(receiver: ThermalReceiver) -> tuple[CellTemperature, _ThermalWarmStart]:
     """The records that start the loop, with the whole receiver at one temperature."""
     volumes = receiver.mesh.volumes
@@ -242,7 +243,7 @@ def _uniform_guess(receiver: ThermalReceiver) -> tuple[CellTemperature, _Thermal
     )
 
 
-@jax.jit
+@jit
 def _sources_and_zeros(
     receiver: ThermalReceiver, heat: CellHeat | None, spill: SpillMap | None
 ) -> tuple[HeatSources, HeatSources]:
@@ -250,7 +251,7 @@ def _sources_and_zeros(
     return sources, jax.tree.map(jnp.zeros_like, sources)
 
 
-@jax.jit
+@jit
 def _outcome_with_inputs(
     receiver: ThermalReceiver,
     balance: HeatBalance,
@@ -285,5 +286,5 @@ def _outcome_with_inputs(
     )
 
 
-_heat_balance = jax.jit(ThermalReceiver.heat_balance)
-_final_outcome = jax.jit(outcomes.final_outcome)
+_heat_balance = jit(ThermalReceiver.heat_balance)
+_final_outcome = jit(outcomes.final_outcome)

@@ -6,12 +6,12 @@ slowly. Derivatives of the solution come from the implicit function theorem, and
 iterations.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.tree import Number, Tree, is_traced
 from heliant.numerics.implicit import implicit
+from heliant.numerics.jit import jit
 from heliant.numerics.loops import while_loop
 from heliant.solvers.thermal.conduction import HeatBalance
 
@@ -32,7 +32,7 @@ class _ThermalIterate(Tree):
     should_continue: Array  # false once it has converged, run out of iterations, or met a NaN
 
 
-@jax.jit
+@jit
 def typical_state(balance: HeatBalance) -> Array:
     return jnp.full(balance.unknown_count, balance.ambient + _TYPICAL_RISE, float)
 
@@ -61,7 +61,7 @@ def steady_state(balance: HeatBalance, unheated: HeatBalance, guess: Array) -> t
     return last.state, last.converged
 
 
-@jax.jit
+@jit
 def _with_derivatives(balance: HeatBalance, state: Array, lagged_jacobian: Array) -> Array:
     """The same state, with the derivatives that keep its residual at zero."""
 
@@ -76,17 +76,17 @@ def _with_derivatives(balance: HeatBalance, state: Array, lagged_jacobian: Array
     return implicit(residual, state, (balance, lagged_jacobian), solve)
 
 
-@jax.jit
+@jit
 def _first_iterate(state: Array) -> _ThermalIterate:
     return _ThermalIterate(state, jnp.asarray(False), jnp.zeros((), int), jnp.asarray(True))
 
 
-@jax.jit
+@jit
 def _linearise(balance: HeatBalance, state: Array) -> tuple[Array, Array]:
     return balance.jacobian(state), -balance.residual(state)
 
 
-@jax.jit
+@jit
 def _next_iterate(last: _ThermalIterate, change: Array, ambient: Number) -> _ThermalIterate:
     state, step_size = last.state + change, jnp.abs(change).max()
     tolerance = _STEP_TOLERANCE * jnp.abs(state - ambient).max() + _ABSOLUTE_TOLERANCE

@@ -32,6 +32,7 @@ from heliant.core.wired import QuickCellResponse
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import EDGES, Atmosphere
 from heliant.numerics.interpolation import Interpolant
+from heliant.numerics.jit import jit
 from heliant.numerics.spline import IvSpline
 from heliant.solvers.year.cell_fit import CellFit, light_coordinates, spline_coordinates
 from heliant.solvers.year.light_table import ReceiverLight, cell_edges, with_irradiance_row
@@ -237,7 +238,7 @@ def _sample_weather(has_sky: bool) -> _SampleWeather:
     return _SampleWeather(direct, 20 + 280 * sky, cell_temperature)
 
 
-@jax.jit
+@jit
 def _isolate_cell(
     cell: Absorber,
     cell_index: Array,
@@ -315,7 +316,7 @@ def _temperature_pattern(rated: CellTemperature, rated_flux: FluxMaps, irradianc
     return growth * solved + jnp.maximum(scale, 0) * shape_change
 
 
-@jax.jit
+@jit
 def _fit_point(
     point: WorkingPoint,
     curve: Characteristic | None,

@@ -19,6 +19,7 @@ from heliant.core.records import Records, SkyMaps, SpectralMaps, SpillMap
 from heliant.core.tree import Tree, is_traced
 from heliant.core.units import MM, ONE_SUN, REFERENCE_TEMPERATURE
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.year import trace_grid
 from heliant.solvers.year.subchain import Subchain
 from heliant.solvers.year.trace_grid import CIRCUMSOLAR_AXIS, LENS_AXIS, TraceGrid
@@ -67,7 +68,7 @@ def cell_edges(cell: Absorber, centre: Array, bins: tuple[int, int]) -> Edges:
     return centre[0] + x, centre[1] + y
 
 
-@jax.jit
+@jit
 def _reduce_maps(
     cell: Absorber, maps: SpectralMaps, spill: SpillMap, footprint: Edges
 ) -> ReceiverLight:

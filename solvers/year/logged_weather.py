@@ -9,7 +9,6 @@ precipitable water in cm.
 from dataclasses import dataclass
 from itertools import takewhile
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from heliant.core.site import Site
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
 from heliant.materials.atmosphere import Atmosphere
+from heliant.numerics.jit import jit
 from heliant.solvers.year import mounts, reduced, sky
 from heliant.solvers.year.reduced import EFFECTS, ReducedModel
 from heliant.solvers.year.samples import WeatherSample
@@ -87,7 +87,7 @@ def power_in(case: Case, site: Site, rows: pd.DataFrame) -> LoggedPower:
     return LoggedPower(samples, basis, tuple(warnings))
 
 
-@jax.jit
+@jit
 def _power(model: ReducedModel, cell: Absorber, basis: Array, samples: WeatherSample) -> Array:
     all_effects = jnp.ones(len(EFFECTS), bool)
     return reduced.operate_each(model, model.responses(cell, basis), samples, all_effects).power

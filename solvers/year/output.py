@@ -19,6 +19,7 @@ from heliant.core.units import ONE_SUN, ZERO_CELSIUS
 from heliant.errors import under
 from heliant.materials import atmosphere
 from heliant.materials.absorber import Absorber
+from heliant.numerics.jit import jit
 from heliant.solvers.year import reduced
 from heliant.solvers.year.reduced import EFFECTS, ModuleState, ReducedModel
 from heliant.solvers.year.samples import WeatherSample, incidence_cosine
@@ -105,10 +106,10 @@ def empirical(
     return ModuleOutput(states, power_after, rated, responses, responses)
 
 
-_responses = jax.jit(ReducedModel.responses)
+_responses = jit(ReducedModel.responses)
 
 
-@jax.jit
+@jit
 @jax.checkpoint  # or a gradient would keep every batch's intermediate values
 def _operate_batch(
     model: ReducedModel, responses: BasisResponses, samples: WeatherSample

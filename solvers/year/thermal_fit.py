@@ -33,6 +33,7 @@ from heliant.core.tree import Number, Tree
 from heliant.core.units import SEA_LEVEL_PRESSURE, ZERO_CELSIUS
 from heliant.materials.absorber import Absorber
 from heliant.numerics.interpolation import Interpolant
+from heliant.numerics.jit import jit
 from heliant.solvers.year.subchain import Subchain, with_keys
 
 _SAMPLES = 24
@@ -179,7 +180,7 @@ def _coordinates(load: Number, weather: CoolingWeather) -> tuple[Array, Array]:
     return of_resistance, jnp.append(curved, linear)
 
 
-@jax.jit
+@jit
 def _temperatures(
     cell: CellTemperature, interior: Interior | None, weather: CoolingWeather
 ) -> Array:
@@ -191,7 +192,7 @@ def _temperatures(
     return jnp.array([mean, lens_rise, cell.temperature.max() - mean])
 
 
-@jax.jit
+@jit
 def _splines(
     unlit: Array, loads: Array, weathers: CoolingWeather, temperatures: Array
 ) -> tuple[Array, Interpolant, Interpolant]:
@@ -210,7 +211,7 @@ def _splines(
     )
 
 
-@jax.jit
+@jit
 def _at_load(
     heat: CellHeat, spill: SpillMap, losses: OpticalLosses, load: Number
 ) -> tuple[CellHeat, SpillMap, OpticalLosses]:
@@ -227,7 +228,7 @@ def _watts_within(flux: Array, edges: Edges, region: Edges) -> Array:
     return (average_onto(flux, edges, region) * bin_areas(region)).sum()
 
 
-@jax.jit
+@jit
 def _perturbations(
     cell: Absorber, heat: CellHeat, spill: SpillMap, footprint: Edges
 ) -> tuple[Array, CellHeat, SpillMap]:
@@ -249,7 +250,7 @@ def _perturbations(
     )
 
 
-@jax.jit
+@jit
 def _linear_response(
     cell: Absorber,
     extra_watts: Array,

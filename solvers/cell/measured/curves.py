@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import ClassVar, Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -20,6 +19,7 @@ from heliant.core.records import ModuleCurve
 from heliant.engine.chain import Chain
 from heliant.engine.model import Model
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.numerics.spline import IvSpline
 from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
@@ -150,7 +150,7 @@ def _cell_current(
     return _interpolated_current(voltage, knots, current / floor, slope / floor) * floor
 
 
-@jax.jit
+@jit
 def _interpolated_current(voltage: Array, knots: Array, current: Array, slope: Array) -> Array:
     """Interpolate by a Hermite spline in asinh(current), in which a diode is nearly straight."""
     return jnp.sinh(IvSpline(knots, jnp.arcsinh(current), slope / jnp.hypot(1, current))(voltage))

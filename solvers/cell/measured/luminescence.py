@@ -17,6 +17,7 @@ from heliant.core.tables import TableReader, Unit
 from heliant.engine.chain import Chain
 from heliant.engine.model import Model
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.results.readings import FileReading
 from heliant.solvers.cell.measured import curve_files
 from heliant.solvers.cell.measured.curve_files import CURRENT, VOLTAGE, CurrentUnit
@@ -103,7 +104,7 @@ def _subcell_voltages(current: np.ndarray, knots: np.ndarray, chain: Chain, case
     return _interpolated(np.log(current), probe(knots, chain, case))
 
 
-@jax.jit
+@jit
 def _interpolated(log_current: Array, curve: ProbedCurve) -> Array:
     def of_subcell(voltage: Array) -> Array:
         log_injected = jnp.log(-curve.current)

@@ -15,6 +15,7 @@ from heliant.core.units import CM2
 from heliant.engine.chain import Chain
 from heliant.engine.model import Model
 from heliant.errors import CaseError
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow_curve
 from heliant.solvers.cell.illumination import Exposure, illuminate
@@ -71,7 +72,7 @@ def probe(voltages: np.ndarray, chain: Chain, case: Case) -> ProbedCurve:
     return ProbedCurve(values[:, 0], values[:, 1], values[:, 2:])
 
 
-@jax.jit
+@jit
 def _point_values(network: Network, solved: BiasPoint, voltages: Array) -> Array:
     """The current, dI/dV and each subcell's mean voltage, as [point, value]."""
 

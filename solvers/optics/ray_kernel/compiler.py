@@ -14,10 +14,11 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-import jax
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
+
+from heliant.system import compile_cache
 
 _POINTER, _INT32 = ctypes.c_void_p, ctypes.c_int32
 # The older linker may put code too far from its constants for short addresses. The newer does not.
@@ -74,7 +75,7 @@ def _linker() -> llvm.LLJIT:
 
 def _object_code(text: str) -> bytes:
     """The compiled IR, from the cache if that has a copy whose SHA-256 checksum holds."""
-    if not (folder := jax.config.values["jax_compilation_cache_dir"]):
+    if (folder := compile_cache.folder()) is None:
         return _compile(text)
     key = hashlib.sha256(repr((llvmlite.__version__, _processor(), text)).encode()).hexdigest()
     file = Path(folder, "simd", key)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from heliant.core.tree import is_traced
+from heliant.numerics import program_store
 from heliant.numerics.host import on_host
 from heliant.solvers.optics.ray_kernel import wavefront
 from heliant.solvers.optics.ray_kernel.kernel import RayKernel
@@ -58,7 +59,12 @@ def _compiled(layout: Any, leaves: tuple[Any, ...]) -> tuple[Any, list[np.ndarra
     from heliant.solvers.optics.ray_kernel.compiler import CompiledKernel  # LLVM is large
 
     began = time.time()
-    text, constants = wavefront.program(layout.unflatten(jax.ShapeDtypeStruct(*x) for x in leaves))
+    key = program_store.key_of("ray_kernel", (layout, leaves))
+    if key is None or (source := program_store.load(key)) is None:
+        source = wavefront.program(layout.unflatten(jax.ShapeDtypeStruct(*x) for x in leaves))
+        if key is not None:
+            program_store.save(key, source)
+    text, constants = source
     function = CompiledKernel(text)
     jax.monitoring.record_event_time_span("/jax/core/compile/simd", began, time.time())
     return function, constants

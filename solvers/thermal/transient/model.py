@@ -17,6 +17,7 @@ from heliant.core.tree import Number, Tree
 from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat
 from heliant.errors import SolveError
+from heliant.numerics.jit import jit
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.receiver import HeatSources, ThermalReceiver
 from heliant.solvers.thermal.stage import SteadyReceiver, total_cell_heat
@@ -121,7 +122,7 @@ class TransientReceiver:
         return _heat_balance(self._open_circuit, operating, power), operating, power
 
 
-@jax.jit
+@jit
 def _prepare(
     steady: SteadyReceiver, heat: CellHeat | None
 ) -> tuple[_OpenCircuitReceiver, HeatBalance, Array]:
@@ -146,7 +147,7 @@ def _prepare(
     return _OpenCircuitReceiver(receiver, sources, power_shares), balance, heat_capacity
 
 
-@jax.jit
+@jit
 def _heat_balance(
     open_circuit: _OpenCircuitReceiver, operating: OperatingState, power: float
 ) -> HeatBalance:
@@ -163,7 +164,7 @@ def _heat_balance(
     return receiver.heat_balance(sources, operating.flow, operating.wet)
 
 
-@jax.jit
+@jit
 def _observe(
     receiver: ThermalReceiver,
     balance: HeatBalance,
