@@ -8,11 +8,10 @@ from them. Between two faces, the lines are evenly spaced in ∫ dx / h.
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.tree import Number, Tree
+from heliant.core.tree import Number, Tree, array_module
 from heliant.errors import CaseError
 from heliant.materials.substances import Substance
 
@@ -76,7 +75,8 @@ class Axis(Tree):
 
     def lines(self, solids: Sequence[Solid], axis: int) -> Array:
         """The positions of the mesh lines along that axis, which JAX can differentiate."""
-        return jnp.matmul(self.blend, jnp.concatenate([s.spans[axis].ravel() for s in solids]))
+        faces = [solid.spans[axis].ravel() for solid in solids]
+        return self.blend @ array_module(faces).concatenate(faces)
 
 
 class BoxMesh(NamedTuple):

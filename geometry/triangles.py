@@ -39,7 +39,9 @@ def between_loops(loops: Sequence[np.ndarray], turns: Sequence[np.ndarray]) -> n
 
 def distinct(triangles: np.ndarray) -> np.ndarray:
     """The triangles whose three corners all differ."""
-    return triangles[~(triangles == np.roll(triangles, 1, axis=1)).all(axis=2).any(axis=1)]
+    x, y, z = (triangles == np.roll(triangles, 1, axis=1)).T
+    a, b, c = x & y & z  # NumPy's `all` and `any` are slow along so short an axis
+    return triangles[~(a | b | c)]
 
 
 def edges(triangles: np.ndarray) -> np.ndarray:
@@ -58,7 +60,9 @@ def unpaired(edges: np.ndarray, tolerance: float) -> np.ndarray:
 
 def cut(triangles: np.ndarray, axis: int, limit: float) -> np.ndarray:
     """The parts on the origin's side of the plane where that coordinate is `limit`."""
-    triangles = triangles.copy()
+    a, b, c = (triangles[..., axis] / limit).T
+    is_clear = np.maximum(np.maximum(a, b), c) < 1 - 1e-9
+    clear, triangles = triangles[is_clear], triangles[~is_clear]
     # Corners within rounding of the plane go onto it, so that they leave no slivers.
     triangles[..., axis][np.abs(triangles[..., axis] / limit - 1) < 1e-9] = limit
     beyond = triangles[..., axis] / limit > 1
@@ -73,7 +77,7 @@ def cut(triangles: np.ndarray, axis: int, limit: float) -> np.ndarray:
     a, b, c = _starting_from(triangles[count == 2], ~beyond[count == 2])
     ab, ac = _crossing(b, a, axis, limit), _crossing(c, a, axis, limit)
     pieces.append(np.stack([a, ab, ac], axis=1))
-    return distinct(np.concatenate(pieces))
+    return np.concatenate([clear, distinct(np.concatenate(pieces))])
 
 
 def _starting_from(triangles: np.ndarray, is_first: np.ndarray) -> np.ndarray:

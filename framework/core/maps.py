@@ -31,6 +31,21 @@ def average_onto(values: Array, source: Edges, target: Edges) -> Array:
     return along_x @ values @ along_y.T
 
 
+def integral_onto(values: Array, source: Edges, target: Edges) -> Array:
+    """The integral of `values[..., x, y]` over each target bin, which may have no width."""
+    along_x, along_y = (_overlaps(old, new) for old, new in zip(source, target, strict=True))
+    return along_x @ values @ along_y.T
+
+
+def mirrored_mean(maps: Array, symmetry: Symmetry) -> Array:
+    """The mean of `maps[..., x, y]` and its mirror images."""
+    if symmetry[0]:
+        maps = (maps + maps[..., ::-1, :]) / 2
+    if symmetry[1]:
+        maps = (maps + maps[..., ::-1]) / 2
+    return maps
+
+
 def profile(levels: Sequence[Number], bins: int) -> Array:
     """Interpolates `levels` linearly to the centres of equal bins.
 
@@ -69,8 +84,13 @@ def disc_shares(edges: Edges) -> Array:
 
 def _overlap_weights(source: Array, target: Array) -> Array:
     """The share of each target bin that each source bin covers, as [target, source]."""
+    return _overlaps(source, target) / jnp.diff(target)[:, None]
+
+
+def _overlaps(source: Array, target: Array) -> Array:
+    """The length that each target bin shares with each source bin, as [target, source]."""
     # The length of each source bin that lies left of each target edge. Differences of it
     # conserve the integral, and its gradient, even where edges of the two grids coincide.
     left = jnp.maximum(target[:, None] - source[None, :], 0.0)
     covered = left[:, :-1] - left[:, 1:]
-    return jnp.diff(covered, axis=0) / jnp.diff(target)[:, None]
+    return jnp.diff(covered, axis=0)

@@ -6,10 +6,12 @@ JAX calls a nested container of arrays a *pytree*, and the arrays its *leaves*. 
 
 import dataclasses
 import inspect
-from typing import Any, Self, dataclass_transform
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
+
+T = TypeVar("T")
 
 # A number or array that may be concrete or traced.
 Number = float | jax.Array
@@ -51,3 +53,26 @@ def is_traced(tree: object) -> bool:
 def is_zero(*numbers: Number | None) -> bool:
     """Whether all are known to be zero, or absent. A traced number may be anything."""
     return not is_traced(numbers) and not any(numbers)
+
+
+def array_module(*arrays: object) -> Any:
+    """`jax.numpy` if any of the arrays is traced, and otherwise NumPy.
+
+    Outside `jit`, JAX compiles each operation for each new shape. NumPy compiles nothing.
+    """
+    return jax.numpy if is_traced(arrays) else np
+
+
+def in_numpy(tree: T) -> T:
+    """The same pytree with its concrete arrays in NumPy, so that arithmetic compiles nothing."""
+
+    def convert(leaf: Any) -> Any:
+        is_concrete_array = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
+        return np.asarray(leaf) if is_concrete_array else leaf
+
+    return jax.tree.map(convert, tree)
+
+
+def take(array: Any, index: Any) -> Any:
+    """`array[index]`, by NumPy unless the array is traced."""
+    return in_numpy(array)[index]

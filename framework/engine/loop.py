@@ -16,17 +16,15 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
 
 from heliant.core.case import Case
 from heliant.core.records import Record, Records
 from heliant.core.stage import Outcome, Stage
 from heliant.core.stage_roles import IteratedStage, iterate
-from heliant.core.tree import is_traced
+from heliant.core.tree import array_module, in_numpy, is_traced
 from heliant.engine.failures import Watcher, call_stage, raise_on_failure
 from heliant.numerics.implicit import implicit_fixed_point
-from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly, while_loop
 
 Feedback = tuple[Record, ...]  # the records that later stages send back to earlier ones
@@ -142,13 +140,13 @@ def _pass_through(
     return records
 
 
-@jit
 def _test_convergence(last: _LoopState, feedback: Feedback) -> tuple[Array, Array, Array]:
     """The `passes`, `is_changing` and `needs_another_pass` that go with the new feedback."""
-    pairs = zip(jax.tree.leaves(last.feedback), jax.tree.leaves(feedback), strict=True)
+    xp = array_module(last, feedback)
+    pairs = zip(*map(jax.tree.leaves, in_numpy((last.feedback, feedback))), strict=True)
     has_changed = [
-        jnp.abs(new - old).max() > _RELATIVE_TOLERANCE * jnp.abs(new).max() for old, new in pairs
+        xp.abs(new - old).max() > _RELATIVE_TOLERANCE * xp.abs(new).max() for old, new in pairs
     ]
-    is_changing = jnp.stack(has_changed).any()
-    passes = jnp.asarray(last.passes + 1)
+    is_changing = xp.stack(has_changed).any()
+    passes = xp.asarray(last.passes + 1)
     return passes, is_changing, is_changing & (passes < _MAX_PASSES)

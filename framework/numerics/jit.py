@@ -7,6 +7,7 @@ the call goes to `jax.jit` itself.
 
 import functools
 import inspect
+import math
 import pickle
 import time
 from collections.abc import Callable, Hashable
@@ -15,11 +16,15 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.extend.core
+import numpy as np
 from jax.experimental import serialize_executable
 
 from heliant.numerics import program_store
+from heliant.system import processors
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_LARGE_ARGUMENTS = 3_000_000  # numbers, with which optimised code repays its compiling
 
 with jax.core.eval_context():
     _NOT_TRACING = jax.extend.core.get_opaque_trace_state()
@@ -36,10 +41,11 @@ _Signature = tuple[Any, ...]  # the function, its static arguments, and the othe
 _loaded: dict[_Signature, _Program | None] = {}  # None if `jax.jit` serves that signature
 
 
-def jit(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
+def jit(function: F, static_argnames: str | tuple[str, ...] = (), *, optimise_above: int = 0) -> F:
     """Compiles a function for each structure of its arguments, and keeps the code on disk.
 
-    The arguments in `static_argnames` are part of that structure, and are not traced.
+    The arguments in `static_argnames` are part of that structure, and are not traced. The
+    machine code is not optimised if the arguments hold fewer numbers than `optimise_above`.
     """
     static_names = (static_argnames,) if isinstance(static_argnames, str) else static_argnames
     transformable = jax.jit(function, static_argnames=static_names)
@@ -54,11 +60,13 @@ def jit(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
         named = dict(zip(parameters[: len(arguments)], arguments, strict=True), **keywords)
         static = tuple((name, named.pop(name)) for name in static_names if name in named)
         leaves, structure = jax.tree.flatten(named)
-        signature = function, static, structure, tuple(map(jax.typeof, leaves))
+        signature = function, static, structure, tuple(map(_type_of, leaves))
         try:
             program = _loaded[signature]
         except KeyError:
-            program = _loaded[signature] = _program(function, static, structure, leaves)
+            program = _loaded[signature] = _program(
+                function, static, structure, leaves, optimise_above
+            )
         if program is None:
             return transformable(*arguments, **keywords)
         return program.result.unflatten(program.run(*leaves))
@@ -66,10 +74,26 @@ def jit(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
     return cast(F, compiled)
 
 
+def jit_quickly(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
+    """`jit` for a function that a solve calls only a few times, and that is slow to compile.
+
+    Unless its arguments are large, it compiles about four times as fast and runs a little slower.
+    """
+    return jit(function, static_argnames, optimise_above=_LARGE_ARGUMENTS)
+
+
 def forget_programs() -> None:
     """Drops all the machine code from memory. That on disk stays."""
     _loaded.clear()
     jax.clear_caches()
+
+
+def _type_of(leaf: Any) -> tuple[tuple[int, ...], np.dtype, bool]:
+    """An array's shape, its type, and whether JAX takes that type as weak."""
+    if isinstance(leaf, np.ndarray | np.generic):
+        return leaf.shape, leaf.dtype, False
+    abstract = leaf.aval if hasattr(leaf, "aval") else jax.typeof(leaf)  # the first is far quicker
+    return abstract.shape, abstract.dtype, abstract.weak_type
 
 
 def _is_plain_call() -> bool:
@@ -83,9 +107,10 @@ def _program(
     static: tuple[tuple[str, Hashable], ...],
     structure: Any,
     leaves: list[Any],
+    optimise_above: int,
 ) -> _Program | None:
     """The program from the disk or else newly compiled, or None if it cannot be stored."""
-    types = [(t.shape, t.dtype.name, t.weak_type) for t in map(jax.typeof, leaves)]
+    types = [(shape, dtype.name, is_weak) for shape, dtype, is_weak in map(_type_of, leaves)]
     name = f"{function.__module__}.{function.__qualname__}"
     if jax.default_backend() != "cpu":  # on any other, stored programs are untried
         return None
@@ -108,10 +133,22 @@ def _program(
         return outputs
 
     on_leaves.__name__ = function.__name__
-    run = jax.jit(on_leaves).lower(*leaves).compile()
+    optimise = sum(math.prod(shape) for shape, _, _ in types) >= optimise_above
+    run = jax.jit(on_leaves).lower(*leaves).compile(_compiler_options(optimise))
     # A program that calls the host cannot be stored. Nor can a result whose structure a copy would
     # not equal.
     with suppress(Exception):
         if pickle.loads(pickle.dumps(results[0])) == results[0]:
             program_store.save(key, (serialize_executable.serialize(run), results[0]))
     return _Program(run, results[0])
+
+
+def _compiler_options(optimise: bool) -> dict[str, Any]:
+    """XLA's settings for a quick compilation. It refuses any that its version does not have."""
+    options: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
+    options["xla_cpu_parallel_codegen_split_count"] = processors.cores()
+    if not optimise:
+        options["xla_backend_optimization_level"] = 0
+    if jax.__version__.startswith("0.10."):  # its older code generator takes a third less time
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options

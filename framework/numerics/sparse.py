@@ -8,6 +8,7 @@ function of its arguments: no result depends on earlier runs.
 GMRES is the generalised minimal residual method. The smallest systems are solved directly instead.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -17,7 +18,7 @@ import numpy as np
 import scipy.sparse
 from jax import Array, lax
 
-from heliant.core.tree import Number, is_traced
+from heliant.core.tree import Number, Numbers, is_traced
 from heliant.numerics.host import on_host
 
 # An approximate inverse, of the matrix or (if the flag is set) of its transpose.
@@ -26,6 +27,7 @@ Preconditioner = Callable[[np.ndarray, bool], np.ndarray]
 _MAX_DENSE_SIZE = 32  # unknowns, up to which a call to the host costs more than the solve
 _MAX_ITERATIONS = 150  # with a fresh preconditioner; each keeps one more vector in memory
 _PRECISE_TOLERANCE = 1e-11  # relative, for the solves that derivatives pass through
+_ROUGH_TOLERANCE = 1e-4  # below it, Gram-Schmidt needs a second pass to stay orthogonal
 
 
 class SparseSolver:
@@ -69,16 +71,16 @@ class SparseSolver:
 
     def solve_inexactly(
         self, values: Array, b: Array, lagged: Array, tolerance: Number
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Numbers, Array]:
         """Solves for one Newton step to a relative `tolerance`, with no derivative.
 
         It returns x, and the lagged values for the next step. For the first step, pass zeros.
         """
-        if self.size <= _MAX_DENSE_SIZE:
-            return self._solve_dense(values, b), lagged
         if not is_traced((values, b, lagged, tolerance)):
             solution, has_renewed = self._solve_on_host(False, values, lagged, b, tolerance)
-            return jax.device_put(solution), values if has_renewed else lagged
+            return solution, values if has_renewed else lagged
+        if self.size <= _MAX_DENSE_SIZE:
+            return self._solve_dense(values, b), lagged
         x, is_renewed = self._call_host(values, lagged, b, tolerance, transposed=False)
         return x, jnp.where(is_renewed, values, lagged)
 
@@ -101,6 +103,8 @@ class SparseSolver:
         if not b.any():  # as in most of a backward pass through a sweep
             return np.zeros_like(b), np.False_
         if np.isfinite(values).all() and np.isfinite(b).all():
+            if self.size <= _MAX_DENSE_SIZE:
+                return self._solve_dense_on_host(values, b), np.False_
             matrix = self._matrix(values).T if transposed else self._matrix(values)
             attempts = (lagged, self._max_lagged_iterations), (values, _MAX_ITERATIONS)
             for factorised, max_iterations in attempts:
@@ -109,6 +113,14 @@ class SparseSolver:
                     if x is not None:
                         return x, np.bool_(factorised is values)
         return np.full_like(b, np.nan), np.False_
+
+    def _solve_dense_on_host(self, values: np.ndarray, b: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((self.size, self.size))
+        np.add.at(matrix, (self.rows, self.columns), values)
+        try:
+            return np.linalg.solve(matrix, b)
+        except np.linalg.LinAlgError:
+            return np.full_like(b, np.nan)
 
     def _matrix(self, values: np.ndarray) -> scipy.sparse.csr_array:
         data = np.bincount(self._entry_of_value, values)
@@ -152,19 +164,29 @@ def _gmres(
         return None
     basis = np.empty((max_iterations + 1, b.size))
     basis[0] = residual / initial_norm
-    hessenberg = np.zeros((max_iterations + 1, max_iterations))
+    # Givens rotations keep the Hessenberg matrix triangular, which gives the residual at each step.
+    triangle, right_side = np.zeros((max_iterations, max_iterations)), [initial_norm]
+    rotations: list[tuple[float, float]] = []
     for k in range(1, max_iterations + 1):
-        vector = inverse(matrix @ basis[k - 1], transposed)
-        for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
+        vector, column = inverse(matrix @ basis[k - 1], transposed), np.zeros(k)
+        for _ in range(2 if tolerance < _ROUGH_TOLERANCE else 1):
             overlap = np.einsum("ij,j->i", basis[:k], vector)
             vector -= np.einsum("i,ij->j", overlap, basis[:k])
-            hessenberg[:k, k - 1] += overlap
-        hessenberg[k, k - 1] = length = np.sqrt(np.einsum("i,i", vector, vector))
-        if not np.isfinite(length):
+            column += overlap
+        length = math.sqrt(np.einsum("i,i", vector, vector))
+        entries = column.tolist()
+        for i, (cosine, sine) in enumerate(rotations):
+            upper, lower = entries[i : i + 2]
+            entries[i : i + 2] = cosine * upper + sine * lower, cosine * lower - sine * upper
+        diagonal = math.hypot(entries[-1], length)
+        if not 0 < diagonal < math.inf:
             return None
-        projected, first_axis = hessenberg[: k + 1, :k], np.eye(k + 1)[0]
-        weights = np.linalg.lstsq(projected, first_axis)[0]
-        if np.linalg.norm(projected @ weights - first_axis) <= tolerance or length == 0:
-            return initial_norm * np.einsum("i,ij->j", weights, basis[:k])
+        cosine, sine = entries[-1] / diagonal, length / diagonal
+        rotations.append((cosine, sine))
+        triangle[:k, k - 1] = *entries[:-1], diagonal
+        right_side[-1:] = cosine * right_side[-1], -sine * right_side[-1]
+        if abs(right_side[-1]) <= tolerance * initial_norm:
+            weights = np.linalg.solve(triangle[:k, :k], right_side[:k])
+            return np.einsum("i,ij->j", weights, basis[:k])
         basis[k] = vector / length
     return None

@@ -18,7 +18,7 @@ from heliant.core.units import MM
 from heliant.errors import CaseError
 from heliant.geometry.apertures import Outline
 from heliant.geometry.elements.element import BODY, Face, Problems, Setting, Wavelength, Zones, slab
-from heliant.geometry.elements.fresnel_base import TOO_SHORT, ToothedLens, ring_layout
+from heliant.geometry.elements.fresnel_base import TOO_SHORT, RingLayout, ToothedLens, ring_layout
 from heliant.geometry.surfaces.facets import Facets
 from heliant.geometry.surfaces.plane import DOWN, UP, Plane
 from heliant.geometry.surfaces.rim import Rim
@@ -27,6 +27,7 @@ from heliant.geometry.tooth_strain import slope_response
 
 _SUBSTRATE = "substrate.material"
 _FacetTilt = Annotated[Real, Field(ge=-10, le=10)]
+_LEAST_RINGS = 2048
 _MAX_NARROWED_RINGS = 200_000
 # Lens materials have higher indices and so shallower teeth, so this overestimates the rings.
 _LOWEST_INDEX_LESS_ONE = 0.3
@@ -90,6 +91,11 @@ class FresnelLens(ToothedLens):
             2 * _LOWEST_INDEX_LESS_ONE * self.focal_length_mm
         )
         return super().rings_needed() + sag_mm / self.depth_mm
+
+    def structure(self) -> RingLayout:
+        # No ray is slowed by a flat lens's spare rings, so all the usual pitches share one layout.
+        layout = super().structure()
+        return layout._replace(rings=max(layout.rings, _LEAST_RINGS))
 
     def entrance(self, setting: Setting) -> tuple[Outline, Number]:
         plate = self.substrate.thickness_mm if self.substrate else 0.0

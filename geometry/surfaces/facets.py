@@ -3,7 +3,7 @@
 Lengths are in metres. Each segment of a ring's profile sweeps a cone, which a ray meets exactly.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import jax.numpy as jnp
@@ -98,8 +98,12 @@ class Facets(Surface):
     def radius(self) -> Number:
         return self.outline.radius()
 
+    @lru_cache(maxsize=2)  # noqa: B019  (the lens's rim asks for the same triangles)
     def triangles(self, detail: int) -> np.ndarray:
+        # A ring is drawn as a polygon within its circle, so one a little beyond may still show.
+        reach = np.hypot(self.outline.half_width, self.outline.half_length) / np.cos(np.pi / detail)
         rings = np.asarray(self.rings) + np.array([0, self.z_roots])
+        rings = rings[: np.searchsorted(rings[:, 0, 0], reach) + 1]
         points = np.vstack([rings[0, :1], *rings[:, 1:]])
         if not self.linear:
             return RevolvedSweep().triangles(points, detail, self.outline)

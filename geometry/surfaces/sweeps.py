@@ -83,7 +83,9 @@ class ProfileSweep(Tree):
 
     def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
         border = self.outline(1.0).border(detail)
-        return triangles.between_rings(np.stack([triangles.ring(r * border, z) for r, z in points]))
+        radii, heights = points.T[..., None, None]
+        heights = np.broadcast_to(heights, (len(points), len(border), 1))
+        return triangles.between_rings(np.concatenate([radii * border, heights], axis=2))
 
 
 class RevolvedSweep(ProfileSweep):

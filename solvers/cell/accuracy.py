@@ -14,7 +14,7 @@ from jax import Array
 from heliant.core.maps import bin_areas
 from heliant.core.records import REPLICATES
 from heliant.errors import CaseError
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit, jit_quickly
 from heliant.solvers.cell import dissipation, newton
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
 from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
@@ -60,7 +60,7 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
     if exposure.cell.array is not None:
         return _poisson_errors(exposure)
     network, state = lit.network, key_points.maximum_power.state
-    load = TerminalLoad(key_points.vmp, jnp.asarray(False))
+    load = TerminalLoad(key_points.vmp, np.False_)
     lagged = newton.no_lagged_jacobian(network)
     currents = []
     # The power is stationary in the voltage, which can therefore stay where it is.
@@ -74,10 +74,10 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
         _PERTURBATION * abs(currents[0]) + 1e-30
     )
     error = (elasticities @ np.asarray(replicates)).std(ddof=1, keepdims=True) / REPLICATES**0.5
-    return jnp.asarray(error)
+    return jax.device_put(error)
 
 
-@jit
+@jit_quickly
 def _power_and_sheet_loss(network: Network, key_points: KeyPoints) -> tuple[Array, Array]:
     state = key_points.maximum_power.state
     losses = dissipation.ohmic_losses(network, state)

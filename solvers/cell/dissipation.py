@@ -7,8 +7,7 @@ W/m², as [x, y] on the patches. `state` is a solution of the network (see `netw
 import jax.numpy as jnp
 from jax import Array
 
-from heliant.core.maps import bin_areas
-from heliant.solvers.cell import symmetry
+from heliant.core.maps import bin_areas, mirrored_mean
 from heliant.solvers.cell.illumination import LitCell
 from heliant.solvers.cell.network import Network
 
@@ -70,4 +69,4 @@ def on_patches(lit: LitCell, density: Array) -> Array:
 def _unfolded_density(lit: LitCell, totals: Array) -> Array:
     """Share each patch's total with its mirror images, and divide by the area."""
     areas = bin_areas(lit.network.wiring.edges)
-    return symmetry.symmetrised(totals.reshape(areas.shape), lit.symmetry) / areas
+    return mirrored_mean(totals.reshape(areas.shape), lit.symmetry) / areas

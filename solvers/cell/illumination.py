@@ -13,11 +13,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from heliant.core.maps import Edges, Symmetry, average_onto, bin_areas, disc_shares
+from heliant.core.maps import Edges, Symmetry, average_onto, bin_areas, disc_shares, mirrored_mean
 from heliant.core.records import CellTemperature, FluxMaps, Record, SpectralMaps, Variation
 from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.cell import outline, symmetry
 from heliant.solvers.cell.diodes import Diodes, ShockleyDiode
 from heliant.solvers.cell.junctions import Junctions
@@ -63,7 +63,7 @@ def illuminate(exposure: Exposure, fold: bool = True) -> LitCell:
     return _illuminate(exposure.replace(cell=cell), fold)
 
 
-@partial(jit, static_argnames="fold")
+@partial(jit_quickly, static_argnames="fold")
 def _illuminate(exposure: Exposure, fold: bool) -> LitCell:
     """The compiled part of `illuminate`."""
     cell, flux, variation = exposure.cell, exposure.flux, exposure.variation
@@ -78,7 +78,7 @@ def _illuminate(exposure: Exposure, fold: bool) -> LitCell:
     edges = wiring.edges[0] + exposure.centre[0], wiring.edges[1] + exposure.centre[1]
 
     def on_columns(maps: Array) -> Array:
-        by_patch = symmetry.symmetrised(maps, mirrors).reshape(*maps.shape[:-2], -1)
+        by_patch = mirrored_mean(maps, mirrors).reshape(*maps.shape[:-2], -1)
         return by_patch[..., wiring.topology.patch[: wiring.topology.columns]]
 
     temperature = on_columns(_temperatures(exposure, edges))
@@ -94,7 +94,7 @@ def _illuminate(exposure: Exposure, fold: bool) -> LitCell:
 
     irradiance = None
     if flux.irradiance is not None:
-        irradiance = average_onto(flux.irradiance, flux.edges, edges)
+        irradiance = mirrored_mean(average_onto(flux.irradiance, flux.edges, edges), mirrors)
     # Prescribed currents come with the light that is absorbed, which has no reflection left in it.
     reflectance = cell.metal_reflectance() if exposure.sources else 0.0
     return LitCell(
@@ -157,9 +157,7 @@ def _metal_share(wiring: Wiring, mirrors: Symmetry) -> Array:
     """The share of each patch's active area that lies under metal."""
     shape, patch = bin_areas(wiring.edges).shape, wiring.topology.patch[: wiring.topology.columns]
     covered, whole = (
-        symmetry.symmetrised(
-            jnp.zeros(math.prod(shape)).at[patch].add(area).reshape(shape), mirrors
-        )
+        mirrored_mean(jnp.zeros(math.prod(shape)).at[patch].add(area).reshape(shape), mirrors)
         for area in (wiring.area * (1 - wiring.lit_share), wiring.area)
     )
     return covered / (whole + 1e-30)

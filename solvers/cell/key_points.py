@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from heliant.core.tree import Numbers, Tree
+from heliant.core.tree import Numbers, Tree, in_numpy
 from heliant.numerics.implicit import implicit_roots
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit, jit_quickly
 from heliant.numerics.loops import eagerly, while_loop
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow_curve
@@ -35,7 +35,7 @@ class KeyPoints(Tree):
 
     @property
     def converged(self) -> Array:
-        return self.open_circuit.converged & self.maximum_power.converged
+        return in_numpy(self.open_circuit.converged) & in_numpy(self.maximum_power.converged)
 
 
 class _MaximumPowerSearch(Tree):
@@ -84,7 +84,7 @@ def _search(fixed: Network, warm_start: Numbers | None) -> tuple[BiasPoint, _Max
     return open_circuit, last
 
 
-@jit
+@jit_quickly
 def _open_circuit_guess(
     network: Network, warm_start: Array | None
 ) -> tuple[Array, TerminalLoad, Array]:
@@ -98,7 +98,7 @@ def _open_circuit_guess(
     return state, TerminalLoad(jnp.zeros(()), jnp.asarray(True)), newton.no_lagged_jacobian(network)
 
 
-@jit
+@jit_quickly
 def _first_trial(
     network: Network, open_circuit: BiasPoint, warm_start: Array | None
 ) -> _MaximumPowerSearch:
@@ -146,7 +146,7 @@ def _near_highest_peak(
     )
 
 
-@jit
+@jit_quickly
 def _secant_step(
     network: Network, last: _MaximumPowerSearch, bias: BiasPoint
 ) -> _MaximumPowerSearch:

@@ -15,7 +15,7 @@ from heliant.core.records import CellCurve, CellHeat, Record, WorkingPoint
 from heliant.core.stage import EnergyBalance, Outcome
 from heliant.core.tree import Number, Numbers
 from heliant.core.units import REFERENCE_TEMPERATURE, ZERO_CELSIUS
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.cell import arrays, dissipation
 from heliant.solvers.cell.illumination import Exposure, LitCell
 from heliant.solvers.cell.key_points import KeyPoints
@@ -80,7 +80,7 @@ def for_array(
     )
 
 
-@partial(jit, static_argnames="open_circuit")
+@partial(jit_quickly, static_argnames="open_circuit")
 def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) -> Outcome:
     """The heat and the energy balance at the operating point."""
     network = lit.network
@@ -125,7 +125,7 @@ def at_operating_point(lit: LitCell, key_points: KeyPoints, open_circuit: bool) 
     return Outcome(records, summary | {"heat_w": heat}, energy_balance, failures)
 
 
-@partial(jit, static_argnames="names")
+@partial(jit_quickly, static_argnames="names")
 def curve_summary(
     lit: LitCell, key_points: KeyPoints, iv: CellCurve, names: tuple[str, ...]
 ) -> tuple[dict[str, Number], dict[str, bool | Array], Array]:

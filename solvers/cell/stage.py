@@ -6,7 +6,9 @@ curve (`sweep`). Within the thermal loop it sweeps only a coarse draft, and only
 for one. Units are SI, with temperatures in K, unless a name gives another unit.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Hashable, Iterable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -32,15 +34,15 @@ from heliant.core.records import (
 )
 from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage, StageWithNetlist
-from heliant.core.tree import Number, is_traced
+from heliant.core.tree import Number, array_module, in_numpy, is_traced
 from heliant.core.wired import OperatingPointOnly, QuickCellResponse
+from heliant.numerics.jit import jit
 from heliant.solvers.cell import accuracy, arrays, outcomes, spice, symmetry
 from heliant.solvers.cell.illumination import Exposure, LitCell, illuminate
 from heliant.solvers.cell.key_points import KeyPoints, solve_key_points
 from heliant.solvers.cell.model import Cell
 from heliant.solvers.cell.outcomes import DIVERGED, CellWarmStart
 from heliant.solvers.cell.sweep import sweep
-from heliant.solvers.cell.wiring import Wiring
 
 _MESH_INACCURATE = (
     "The cell's mesh may put its power off by over 1 %. See cell.mesh_error_w, and raise cell.mesh."
@@ -52,6 +54,7 @@ _ARRAY_INACCURATE = (
 )
 _DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
 _PROFILE_BINS = 240  # of a prescribed temperature
+_LEAST_TEMPERATURE_BINS = 64  # along each axis, which holds the usual thermal meshes
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
 
 
@@ -95,11 +98,7 @@ class CellStage(IteratedStage, StageWithNetlist):
             cell, records[FluxMaps].symmetry, records[CellTemperature].symmetry
         )
 
-        def wiring() -> Wiring:
-            whole = cell.wiring(self._structure)
-            return symmetry.folded(whole, symmetry.usable(whole.topology, mirrors))
-
-        return (CellWarmStart(np.zeros((2, jax.eval_shape(wiring).topology.nodes))),)
+        return (_empty_warm_start(cell, self._structure, mirrors),)
 
     def iterate(self, case: Case, records: Records) -> Outcome:
         """One pass of the thermal loop: the heat at the operating point.
@@ -153,7 +152,8 @@ class CellStage(IteratedStage, StageWithNetlist):
         return outcome.replace(
             records=(*outcome.records, iv, response, exposure),
             summary=summary | outcome.summary,
-            failures=outcome.failures | {DIVERGED: outcome.failures[DIVERGED] | ~converged},
+            failures=outcome.failures
+            | {DIVERGED: in_numpy(outcome.failures[DIVERGED]) | ~converged},
             warnings=warnings,
         )
 
@@ -190,6 +190,8 @@ class CellStage(IteratedStage, StageWithNetlist):
             x, y = even_edges(width, 1), even_edges(length, _PROFILE_BINS)
             along_y = conditions.rating_temperature() + profile(offsets, _PROFILE_BINS)[None]
             temperature = CellTemperature(x, y, along_y, (True, False))
+        if isinstance(temperature, CellTemperature):
+            temperature = _padded(temperature)
         thermal_symmetry = getattr(temperature, "symmetry", (True, True))
         centre = (
             np.zeros(2) if cell.array is None else cell.centres()[_central_index(cell.array.cells)]
@@ -207,6 +209,15 @@ class CellStage(IteratedStage, StageWithNetlist):
         )
 
 
+
+
+@partial(jit, static_argnames=("structure", "mirrors"))
+def _empty_warm_start(cell: Cell, structure: Hashable, mirrors: Symmetry) -> CellWarmStart:
+    whole = cell.wiring(structure)
+    folded = symmetry.folded(whole, symmetry.usable(whole.topology, mirrors))
+    return CellWarmStart(jnp.zeros((2, folded.topology.nodes)))
+
+
 def _is_open(case: Case) -> bool:
     return case.conditions.operating_point == "open_circuit"
 
@@ -215,18 +226,38 @@ def _curves(
     exposure: Exposure, lit: LitCell, key_points: KeyPoints, refines: bool = True
 ) -> tuple[CellResponse, CellCurve, Number, Array]:
     """All the cells' curves, the central one's, any array's error, and whether all converged."""
-    highest = key_points.voc + _HEADROOM
+    highest = in_numpy(key_points.voc) + _HEADROOM
     error: Number = 0.0
     table, iv = sweep(
         lit.network, key_points, highest, lit.mean_temperature, exposure.cell.iv_points
     )
     if exposure.cell.array is None:
-        cells = jax.tree.map(lambda a: a[None], table)
+        cells = _as_only_cell(table)
     else:
         cells, error = arrays.characteristics(exposure, highest, refines)
     varied = Partial(_varied_characteristics, exposure, highest)
     response = CellResponse(cells, varied, exposure.air_temperature, lit.symmetry)
-    return response, iv, error, table.converged & cells.converged.all()
+    return response, iv, error, in_numpy(table.converged) & in_numpy(cells.converged).all()
+
+
+@jit
+def _as_only_cell(table: Characteristic) -> Characteristic:
+    return jax.tree.map(lambda values: values[None], table)
+
+
+def _padded(given: CellTemperature) -> CellTemperature:
+    """The map with bins of no width added, so that a new thermal mesh compiles nothing here."""
+    given = in_numpy(given)
+    bins = max(_LEAST_TEMPERATURE_BINS, 2 ** math.ceil(math.log2(max(given.temperature.shape))))
+    (along_x, along_y), pad = (
+        [(0, bins - n) for n in given.temperature.shape],
+        array_module(given).pad,
+    )
+    return given.replace(
+        x_edges=pad(given.x_edges, along_x, "edge"),
+        y_edges=pad(given.y_edges, along_y, "edge"),
+        temperature=pad(given.temperature, (along_x, along_y), "edge"),
+    )
 
 
 def _with_short_curves(exposure: Exposure) -> Exposure:

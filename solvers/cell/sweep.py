@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from heliant.core.records import CellCurve, Characteristic
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.cell.continuation import currents, follow_curve
 from heliant.solvers.cell.key_points import KeyPoints
 from heliant.solvers.cell.network import Network
@@ -46,7 +46,7 @@ def sweep(
     return _tabulate(network, key_points, solved, voltages, order, temperature, points)
 
 
-@partial(jit, static_argnames="points")
+@partial(jit_quickly, static_argnames="points")
 def _sweep_voltages(
     network: Network, key_points: KeyPoints, highest: Array, points: int
 ) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ def _sweep_voltages(
     return voltages[order], order
 
 
-@partial(jit, static_argnames="points")
+@partial(jit_quickly, static_argnames="points")
 def _tabulate(
     network: Network,
     key_points: KeyPoints,

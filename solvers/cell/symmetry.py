@@ -8,9 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from heliant.core.maps import Symmetry
 from heliant.solvers.cell.wiring import Topology, Wiring
@@ -28,13 +26,6 @@ def usable(topology: Topology, wanted: Symmetry) -> Symmetry:
     """The mirrors among those wanted that the network has too."""
     x, y = (w and mirror is not None for w, mirror in zip(wanted, topology.mirrors, strict=True))
     return x, y
-
-
-def symmetrised(maps: Array, symmetry: Symmetry) -> Array:
-    """The mean of `maps[..., x, y]` and its mirror images."""
-    for axis in np.flatnonzero(symmetry):
-        maps = (maps + jnp.flip(maps, int(axis) - 2)) / 2
-    return maps
 
 
 def folded(wiring: Wiring, symmetry: Symmetry) -> Wiring:

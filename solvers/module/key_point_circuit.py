@@ -18,7 +18,7 @@ from jax import Array
 from heliant.core.records import Characteristic
 from heliant.core.tree import Tree
 from heliant.core.wired import CellFigures, WiredPoint
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.numerics.spline import IvSpline
 from heliant.solvers.module.settings import Module
 from heliant.solvers.module.topology import ModuleTopology
@@ -69,7 +69,7 @@ class _FourParameterCells(Tree):
         return jnp.where(current < self.isc, forward, reverse)
 
 
-@jit
+@jit_quickly
 def reverse_branch(cells: Characteristic) -> Array:
     """The current beyond Isc that the first of these cells passes at each reverse voltage."""
     first_cell = jax.tree.map(lambda a: a[0], cells)

@@ -13,7 +13,7 @@ from jax import Array
 
 from heliant.core.tree import Number, is_traced
 from heliant.errors import CaseError
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.module.settings import Module
 
 
@@ -93,7 +93,7 @@ def check(module: Module, receiver_count: int) -> None:
         seen.add(receiver.index)
 
 
-@jit
+@jit_quickly
 def mean_by_kind(rows: Array, kind_of_receiver: Array, counts: Array) -> ReceiverMismatch:
     """Average the table's rows over each kind, so that its receivers share any gradient."""
     means = jax.ops.segment_sum(rows, kind_of_receiver, counts.size) / counts[:, None]

@@ -21,6 +21,7 @@ from heliant.solvers.module.receivers import flattened
 from heliant.solvers.module.settings import Module
 from heliant.solvers.module.topology import ModuleTopology
 
+_FEW_CURVES = 3000  # numbers, in about ten kinds of cell, which need no optimised code
 _DIVERGED = "A receiver's cell did not converge. Check how far the receivers are made to differ."
 _REVERSED = (
     "A weak cell is driven into damaging reverse bias {}: beyond module.reverse_limit_v, or with "
@@ -31,7 +32,7 @@ _REVERSED = (
 _LIGHT_PER_POWER = 3
 
 
-@partial(jit, static_argnames=("is_delivering", "receiver_count"))
+@partial(jit, static_argnames=("is_delivering", "receiver_count"), optimise_above=_FEW_CURVES)
 def connect(
     module: Module,
     topology: ModuleTopology,

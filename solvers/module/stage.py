@@ -26,11 +26,11 @@ from heliant.core.records import (
 )
 from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage
-from heliant.core.tree import is_traced
+from heliant.core.tree import in_numpy, is_traced
 from heliant.core.wired import CircuitHeat, ModuleCircuit, OperatingPointOnly, QuickCellResponse
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit, jit_quickly
 from heliant.solvers.module import (
     interpolation,
     key_point_circuit,
@@ -131,10 +131,13 @@ class ModuleStage(IteratedStage):
         errors = records[CellResponse].sampling_errors
         if errors is not None and not is_traced(dissipation):
             # The receivers share their rays, so only the cells of an array err independently.
-            by_cell = np.reshape(dissipation.sensitivity, (len(self._kind_table), -1)).sum(axis=0)
+            by_cell = np.reshape(
+                in_numpy(dissipation.sensitivity), (len(self._kind_table), -1)
+            ).sum(axis=0)
             summary["pmp_w_error"] = float(np.linalg.norm(by_cell * np.asarray(errors)))
         if (cooling := records.get(Parasitics)) is not None:
-            summary["net_w"] = summary["pmp_w"] - self._receiver_count * cooling.power
+            power, pumping = in_numpy((summary["pmp_w"], cooling.power))
+            summary["net_w"] = power - self._receiver_count * pumping
 
         heat = self._circuit_heat(case, records, curves, dissipation)
         if heat and (fed_back := records.get(CircuitHeat)) is not None:
@@ -235,7 +238,7 @@ def _all_nominal(nominal: Characteristic) -> ReceiverCurves:
     )
 
 
-@jit
+@jit_quickly
 def _circuit_fields(kinds: ReceiverMismatch) -> dict[str, Array]:
     """Convert the mismatch to the arrays that `ModuleCircuit` holds."""
     return {

@@ -21,7 +21,7 @@ from heliant.geometry.vector import Vector
 from heliant.materials.spectra import Spectrum
 from heliant.materials.sun import Shadow, Sun
 from heliant.materials.sunshapes import Pillbox, Sunshape
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.optics import loss_channels, ray_kernel, rays, scene
 from heliant.solvers.optics.design import Design
 from heliant.solvers.optics.horizon import Horizon
@@ -68,7 +68,7 @@ def prepare(
     )
 
 
-@partial(jit, static_argnames=("bins", "casts_shadow"))
+@partial(jit_quickly, static_argnames=("bins", "casts_shadow"))
 def _prepare(
     design: Design,
     sun: Sun,

@@ -29,7 +29,7 @@ from heliant.core.tree import Number, Tree, static
 from heliant.core.units import MM
 from heliant.geometry.apertures import Outline
 from heliant.materials.absorber import Absorber
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit_quickly
 from heliant.solvers.optics import loss_channels
 from heliant.solvers.optics.beams import Beam
 from heliant.solvers.optics.design import Entrance
@@ -96,7 +96,7 @@ class _TracedBeam:
         return jnp.stack([jnp.tensordot(by_band, concentration, 1), variance])
 
 
-@jit
+@jit_quickly
 def estimate(traces: list[tuple[Beam, dict[str, Array], Array]], setup: TargetAndCell) -> Outcome:
     """The optics' records, summary, energy balance and warnings.
 

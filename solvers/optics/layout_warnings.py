@@ -9,12 +9,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from heliant.core.case import Case
-from heliant.core.tree import Number
+from heliant.core.tree import Number, in_numpy
 from heliant.core.units import MM, NM
 from heliant.geometry.apertures import Ellipse
 from heliant.geometry.elements.element import Element
@@ -110,8 +109,10 @@ def after_tracing(case: Case, summary: Mapping[str, Number]) -> dict[str, bool |
     later = case.section("optics", Optics).elements[1:]
     channels = [f"{e.name}.absorption" for e in later if _is_hollow(e)]
     channels += ["spillage", "rejected", "target_shadow"]
+    summary = in_numpy(summary)
     missed = sum(summary[f"losses.{name}"] for name in channels)
-    on_axis = ~jnp.array(case.section("sun", Sun).off_axis_deg).any()
+    along_x, along_y = in_numpy(case.section("sun", Sun).off_axis_deg)
+    on_axis = (along_x == 0) & (along_y == 0)
     message = (
         "Over a quarter of the concentrated light misses the cell, though the sun is on the axis. "
         "Check each element's z_mm, focal_length_mm, shift_mm, tilt_deg and temperature_c."
@@ -166,7 +167,7 @@ def _defocus_warnings(layout: OpticalLayout) -> Iterator[str]:
         return
     ((number, focus),) = focusing
     element, aperture = elements[number], layout.openings[number]
-    z = float(element.placement().point_out(Vector.of(0.0, 0.0, focus.z_mm * MM)).z)
+    z = float(layout.bodies[number].part.placement.point_out(Vector(0.0, 0.0, focus.z_mm * MM)).z)
     converges_along_y = focus.linear and _is_turned(element)
 
     def overfill(opening: Opening) -> float:

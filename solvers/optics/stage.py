@@ -30,7 +30,7 @@ from heliant.core.records import (
 )
 from heliant.core.stage import Outcome
 from heliant.core.stage_roles import IteratedStage, StageWithShapes
-from heliant.core.tree import Number, is_traced
+from heliant.core.tree import Number, in_numpy, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.geometry import triangles
@@ -38,7 +38,7 @@ from heliant.geometry.elements.element import FRONT, Element, Face, Problems, Se
 from heliant.geometry.placement import Unmoved
 from heliant.materials.absorber import Absorber, AbsorbingLayer
 from heliant.materials.sun import Sun
-from heliant.numerics.jit import jit
+from heliant.numerics.jit import jit, jit_quickly
 from heliant.solvers.optics import (
     beams,
     bodies,
@@ -149,7 +149,7 @@ class OpticsStage(IteratedStage, StageWithShapes):
                 "The rays ran out before optics.standard_error was reached. Raise optics.rays."
             )
             allowed = 1.001 * optics.standard_error  # so that rounding raises no warning
-            warnings[message] = outcome.summary["efficiency_error"] > allowed
+            warnings[message] = in_numpy(outcome.summary["efficiency_error"]) > allowed
         mirrors = symmetry.of_light(case)
         traced_records = [
             record.replace(symmetry=mirrors) if isinstance(record, FluxMaps) else record
@@ -244,7 +244,7 @@ def _zones(element: Element, setting: Setting) -> Zones:
     return element.zones(setting)
 
 
-@jit
+@jit_quickly
 def _depth_mm(heights: tuple[tuple[Array, Array], ...]) -> Array:
     """The height that the elements and the target span together."""
     return jnp.ptp(jnp.array([(0.0, 0.0), *heights])) / MM
@@ -289,7 +289,7 @@ def _check_cell(case: Case) -> None:
         raise CaseError("optics.target", "differs in size from the cell that it feeds. Remove it.")
 
 
-@jit
+@jit_quickly
 def _geometry(
     design: Design,
 ) -> tuple[tuple[Part, ...], list[Problems], list[layout_warnings.Opening], list[Number | None]]:

@@ -38,10 +38,10 @@ class VolumeProperties(Tree):
         return (bounded / REFERENCE_TEMPERATURE) ** -self.exponent
 
     def area_and_resistance(self, faces: VolumeFaces) -> tuple[Array, Array]:
-        """Each face's area in m², and Δx / 2k from its volume's centre, in m² K/W at 25 °C."""
+        """The area of each face's copies in m², and Δx / 2k to its centre, in m² K/W at 25 °C."""
         depth = self.size[faces.axis, faces.volume]
         resistance = depth / (2 * self.conductivity[faces.axis, faces.volume])
-        return self.size.prod(axis=0)[faces.volume] / depth, resistance
+        return faces.copies * self.size.prod(axis=0)[faces.volume] / depth, resistance
 
 
 class LinkResistances(NamedTuple):
@@ -116,9 +116,19 @@ class HeatBalance(Tree):
 
     def residual(self, state: Array) -> Array:
         """The watts that leave each volume and each segment, less those that enter it."""
+        return self._residual(state, self.surface_loss(self.split(state)[0]))
+
+    def linearised(self, state: Array) -> tuple[Array, Array]:
+        """The Jacobian's entries and the residual. The costly surface loss is found only once."""
+        temperature, _ = self.split(state)
+        # Each loss depends on one volume alone, so a tangent of ones gives all the derivatives.
+        loss, slope = jax.jvp(self.surface_loss, (temperature,), (jnp.ones_like(temperature),))
+        return self._jacobian(state, slope), self._residual(state, loss)
+
+    def _residual(self, state: Array, surface_loss: Array) -> Array:
         temperature, coolant = self.split(state)
         _, flow = self.link_flows(temperature)
-        net_loss = self.surface_loss(temperature) - self.source
+        net_loss = surface_loss - self.source
         net_loss = net_loss.at[self.volumes.links.volume].add(flow)
         net_loss = net_loss.at[self.volumes.neighbour].add(-flow)
         if (stream := self.stream) is None:
@@ -128,22 +138,20 @@ class HeatBalance(Tree):
         net_loss = net_loss.at[stream.path.wetted.volume].add(wall_heat)
         return jnp.concatenate([net_loss, coolant_residual])
 
-    def jacobian(self, state: Array) -> Array:
-        """The entries of d(residual)/d(state) in W/K, in the order that `volumes.solver` expects.
+    def _jacobian(self, state: Array, surface_slope: Array) -> Array:
+        """The entries of d(residual)/d(state) in W/K, in the order that the mesh's solver expects.
 
         A name that ends in `_slope` is a derivative by one temperature.
         """
         temperature, coolant = self.split(state)
         lower, upper = self.volumes.links.volume, self.volumes.neighbour
         lower_half, upper_half, _ = self.resistances
-        # Each output depends on one volume alone, so a tangent of ones gives all the derivatives.
         point = (temperature,), (jnp.ones_like(temperature),)
         resistivity, resistivity_slope = jax.jvp(self.properties.relative_resistivity, *point)
-        _, diagonal = jax.jvp(self.surface_loss, *point)
         conductance, flow = self.link_flows(temperature)
         lower_slope = conductance * (1 - flow * lower_half * resistivity_slope[lower])  # of flow
         upper_slope = conductance * (1 + flow * upper_half * resistivity_slope[upper])  # of -flow
-        diagonal = diagonal.at[lower].add(lower_slope).at[upper].add(upper_slope)
+        diagonal = surface_slope.at[lower].add(lower_slope).at[upper].add(upper_slope)
         if (stream := self.stream) is None:
             return jnp.concatenate([-upper_slope, -lower_slope, diagonal])
 

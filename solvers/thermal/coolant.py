@@ -24,6 +24,7 @@ from heliant.solvers.thermal.volumes import CoolantPath
 
 _MIN_NTU = 1e-3  # below it w is 1/2 to within 1e-4, and its two terms would cancel
 _MIN_FILLED_SHARE = 1e-12  # keeps the resistance of a drained passage finite
+_SPARE_FLOW_SHARE = 1e-30  # gives a segment that only pads the mesh an equation that can be solved
 
 
 class CoolantStream(Tree):
@@ -54,7 +55,7 @@ class CoolantStream(Tree):
         segments, area_share = path.is_first.size, area / area.sum()
         film = flow.passages.conductance * area_share * (filled_share + _MIN_FILLED_SHARE)
         wall_resistance = resistance / area
-        segment_share = jax.ops.segment_sum(area_share, path.segment, segments)
+        segment_share = jax.ops.segment_sum(area_share, path.segment, segments) + _SPARE_FLOW_SHARE
         group_share = jax.ops.segment_sum(segment_share, path.flow_group, segments)
         capacity_rate = flow.capacity_rate * segment_share / group_share[path.flow_group]
         conductance = jax.ops.segment_sum(1 / (1 / film + wall_resistance), path.segment, segments)

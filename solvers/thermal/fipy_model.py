@@ -106,8 +106,8 @@ class FipyConduction:
         balance: HeatBalance,
         heat_capacity: np.ndarray | None = None,
     ) -> None:
-        volumes = receiver.mesh.volumes
-        self.mesh = mesh = _fipy_mesh(jax.device_get(_mesh_lines(receiver)), volumes.grid_index)
+        volumes = jax.device_get(receiver.volumes)
+        self.mesh = mesh = _fipy_mesh(jax.device_get(receiver.lines), volumes.grid_index)
         self.solver = MultigridSolver()
         self._cell_volumes = np.asarray(mesh.cellVolumes)
         self._face_axis = np.abs(np.asarray(mesh.faceNormals)).argmax(axis=0)
@@ -182,9 +182,6 @@ def steady_state(
         if converged or not np.isfinite(change):
             break
     return jnp.asarray(np.append(temperature, linearised.coolant)), jnp.asarray(converged)
-
-
-_mesh_lines = jit(ThermalReceiver.mesh_lines)
 
 
 def _fipy_mesh(lines: Sequence[np.ndarray], grid_index: np.ndarray) -> Mesh:

@@ -7,11 +7,16 @@ solids when a size changes, and the temperatures stay smooth functions of the si
 from collections.abc import Hashable
 
 import numpy as np
+from jax import Array
 
-from heliant.core.tree import Tree, static
+from heliant.core.maps import Symmetry
+from heliant.core.tree import Tree, in_numpy, is_traced, static
 from heliant.errors import CaseError
 from heliant.geometry import boxes
 from heliant.geometry.boxes import Axis
+from heliant.materials.substances import Substance
+from heliant.numerics.jit import jit
+from heliant.numerics.loops import eagerly
 from heliant.solvers.thermal.settings import Thermal
 from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
 from heliant.solvers.thermal.volumes import FiniteVolumes, connect
@@ -24,6 +29,8 @@ _MAX_FACE_OFFSET = 1e-8  # of a solid's face from its mesh line, over the mesh's
 _MIN_CELL_STRETCH = 0.05  # a cell's new width over its old one
 _MAX_WIDEST_GROWTH = 2  # the widest cell's new width over the old widest one's
 
+_LinesAndContents = tuple[tuple[Array, ...], tuple[Substance | None, ...]]
+
 
 class ThermalMesh(Tree):
     """The mesh lines along x, y and z, and the finite volumes between them."""
@@ -31,19 +38,34 @@ class ThermalMesh(Tree):
     axes: tuple[Axis, ...]
     volumes: FiniteVolumes
     structure: Hashable = static()  # the sink's counts, such as its number of fins
+    parts: tuple[str, ...] = static()  # the name of each solid's part
+    symmetry: Symmetry = static()  # the mirrors by which it can be folded
 
     @classmethod
     def of(cls, thermal: Thermal, refinement: float) -> "ThermalMesh":
         """Mesh the layers and the sink. `refinement` scales the number of cells on each axis."""
         sink, structure = thermal.sink, thermal.sink.structure()
         solids = thermal.solids(structure)
-        axes, _, occupant = boxes.mesh(solids, refinement, thermal.refined_regions())
+        axes, lines, occupant = boxes.mesh(solids, refinement, thermal.refined_regions())
         if any(solid.carve for solid in solids):
             _remove_loose_cells(occupant)
         part_names = list(dict.fromkeys(solid.part for solid in solids))
         parts = [part_names.index(solid.part) for solid in solids]
         route = sink.route() if isinstance(sink, LiquidCooled) else None
-        return cls(axes, connect(occupant, parts, sink.cools_sides, route), structure)
+        # A coolant's lanes are not merged, so its mesh is not folded.
+        in_x, in_y = (
+            route is None and thermal.symmetry()[axis] and _is_mirrored(occupant, lines[axis], axis)
+            for axis in (0, 1)
+        )
+        volumes = connect(occupant, parts, sink.cools_sides, route)
+        return cls(axes, volumes, structure, tuple(solid.part for solid in solids), (in_x, in_y))
+
+    def fitted_to(self, thermal: Thermal) -> _LinesAndContents:
+        """The mesh lines along x, y and z in m for those sizes, and each solid's substance."""
+        if is_traced(thermal):
+            return _compiled_fit(self.axes, thermal, self.structure)
+        with eagerly(thermal):
+            return _fit(self.axes, in_numpy(thermal), self.structure)
 
     def can_follow(self, meshed: Thermal, changed: Thermal) -> bool:
         """Whether this mesh, built for `meshed`, fits `changed` with no cell much distorted."""
@@ -63,6 +85,21 @@ class ThermalMesh(Tree):
             ):
                 return False
         return True
+
+
+def _fit(axes: tuple[Axis, ...], thermal: Thermal, structure: Hashable) -> _LinesAndContents:
+    solids = thermal.solids(structure)
+    lines = tuple(axis.lines(solids, i) for i, axis in enumerate(axes))
+    return lines, tuple(solid.substance for solid in solids)
+
+
+_compiled_fit = jit(_fit, static_argnames="structure")
+
+
+def _is_mirrored(occupant: np.ndarray, lines: np.ndarray, axis: int) -> bool:
+    """Whether the cells and the lines along that axis are their own mirror image."""
+    has_even_lines = np.abs(lines + lines[::-1]).max() <= _MAX_FACE_OFFSET * np.ptp(lines)
+    return bool(has_even_lines) and np.array_equal(occupant, np.flip(occupant, axis))
 
 
 def _remove_loose_cells(occupant: np.ndarray) -> None:

@@ -6,6 +6,8 @@ layered wall this is the usual ΔT / Q. In three dimensions it counts spreading 
 happens, and the parts and the sink's surface still add up to the whole.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +15,10 @@ from jax import Array
 
 from heliant.core.records import CellTemperature, FrontHeat, Parasitics, ReceiverTemperature
 from heliant.core.stage import EnergyBalance, Outcome
-from heliant.core.tree import Number
+from heliant.core.tree import Number, array_module, take
 from heliant.core.units import ZERO_CELSIUS
 from heliant.solvers.thermal.conduction import HeatBalance
+from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.receiver import ThermalReceiver
 from heliant.solvers.thermal.settings import DEFAULT_CELL_LIMIT_C
 from heliant.solvers.thermal.surfaces import SurfaceState
@@ -61,7 +64,7 @@ def loop_outcome(
 
 
 def final_outcome(receiver: ThermalReceiver, balance: HeatBalance, state: Array) -> Outcome:
-    """The other results, which are worked out only once: resistances, the field and warnings."""
+    """The other results, which are worked out only once: resistances and warnings."""
     surfaces = SurfaceState.of(balance, state)
     temperature, coolant = balance.split(state)
     peak_c, mean_c = surfaces.cell_peak_and_mean_c(receiver)
@@ -93,12 +96,12 @@ def final_outcome(receiver: ThermalReceiver, balance: HeatBalance, state: Array)
         warnings |= flow.passages.validity_warnings
         warnings[_BOILING_WALL] = surfaces.sink_temperature.max() > flow.boiling_point
     if (density := getattr(sink, "density_kg_m3", None)) is not None:
-        solid_volumes = balance.properties.size.prod(axis=0) * (1 - receiver.air_share())
+        cubic_metres = balance.volumes.copies * balance.properties.size.prod(axis=0)
+        solid_volumes = cubic_metres * (1 - receiver.air_share())
         in_sink = balance.volumes.part == len(receiver.thermal.layers)
         summary["sink.mass_kg"] = density * (solid_volumes @ in_sink + unmeshed_metal)
     parasitics = Parasitics(pump_power, summary.get("sink.mass_kg", 0.0))
-    field = _temperature_field(receiver, balance, temperature)
-    return Outcome((field, parasitics), summary, warnings=warnings)
+    return Outcome((parasitics,), summary, warnings=warnings)
 
 
 def _is_mesh_tangled(receiver: ThermalReceiver) -> Array:
@@ -107,29 +110,35 @@ def _is_mesh_tangled(receiver: ThermalReceiver) -> Array:
     A thin cell may turn inside out a little where two faces pass each other, and that is allowed.
     """
     spacings = [
-        jnp.diff(lines[1:] + lines[:-1]).min() for lines in receiver.mesh_lines() if lines.size > 2
+        jnp.diff(lines[1:] + lines[:-1]).min() for lines in receiver.lines if lines.size > 2
     ]
     return jnp.array(spacings).min() <= 0
 
 
-def _temperature_field(
-    receiver: ThermalReceiver, balance: HeatBalance, temperature: Array
+def temperature_field(
+    mesh: ThermalMesh, lines: Sequence[Array], state: Array
 ) -> ReceiverTemperature:
-    """The volumes' temperatures on the whole [x, y, z] mesh, with NaN where there is no solid."""
-    x, y, z = receiver.mesh_lines()
-    shape, filled = (x.size - 1, y.size - 1, z.size - 1), tuple(balance.volumes.grid_index)
+    """The temperatures on the whole [x, y, z] mesh, with NaN where there is no solid.
+
+    `state` is that of the plain mesh. Any spare `lines` are left out.
+    """
+    x, y, z = (
+        take(along, slice(len(axis.blend))) for along, axis in zip(lines, mesh.axes, strict=True)
+    )
+    number = np.full((x.size - 1, y.size - 1, z.size - 1), -1)
+    number[tuple(mesh.volumes.grid_index)] = np.arange(mesh.volumes.solid.size)
     return ReceiverTemperature(
         x,
         y,
         z,
-        temperature=jnp.full(shape, jnp.nan).at[filled].set(temperature),
-        part=jnp.full(shape, -1, jnp.int16).at[filled].set(balance.volumes.part),
-        parts=_part_names(receiver),
+        temperature=array_module(state).where(number < 0, np.nan, take(state, number)),
+        part=np.where(number < 0, -1, mesh.volumes.part[number]).astype(np.int16),
+        parts=tuple(dict.fromkeys(mesh.parts)),
     )
 
 
 def _part_names(receiver: ThermalReceiver) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(solid.part for solid in receiver.solids()))
+    return tuple(dict.fromkeys(receiver.parts))
 
 
 def _part_summary(
@@ -161,7 +170,7 @@ def _part_summary(
     def sum_by_part(values: Array, part: Array | np.ndarray = volumes.part) -> Array:
         return jax.ops.segment_sum(values, part, len(names))
 
-    size = properties.size.prod(axis=0)
+    size = volumes.copies * properties.size.prod(axis=0)
     peaks = jnp.full(len(names), -np.inf).at[volumes.part].max(temperature)
     by_part = {
         "resistance_k_w": sum_by_part(dissipation * resistivity) * per_watt**2,
@@ -179,17 +188,16 @@ def _limit_warnings(
     receiver: ThermalReceiver, temperature: Array, cell_peak_c: Array
 ) -> _FlagByMessage:
     """Warnings that the cell or a material is above its highest allowed temperature."""
-    solids = receiver.solids()
     warnings: _FlagByMessage = {}
     if receiver.thermal.layers[0].limit_c is None:
         message = f"The cell is above {DEFAULT_CELL_LIMIT_C} °C, which shortens its life."
         warnings[message] = cell_peak_c > DEFAULT_CELL_LIMIT_C
-    peaks = jnp.full(len(solids), -np.inf).at[receiver.mesh.volumes.solid].max(temperature)
-    for solid, peak_c in zip(solids, peaks - ZERO_CELSIUS, strict=True):
-        substance = solid.substance
+    peaks = jnp.full(len(receiver.parts), -np.inf).at[receiver.volumes.solid].max(temperature)
+    solids = zip(receiver.parts, receiver.contents, peaks - ZERO_CELSIUS, strict=True)
+    for part, substance, peak_c in solids:
         if substance is not None and substance.limit_c is not None:
             material = (substance.material or "material").replace("_", " ")
-            message = f"The {material} of thermal.{solid.part} is above its limit_c."
+            message = f"The {material} of thermal.{part} is above its limit_c."
             warnings[message] = warnings.get(message, False) | (peak_c > substance.limit_c)
     return warnings
 

@@ -5,25 +5,25 @@ All is in SI units, and can be differentiated with respect to the case's sizes a
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from heliant.core.conditions import Conditions
-from heliant.core.maps import Edges, average_onto, bin_areas, shares_within
+from heliant.core.maps import Edges, bin_areas, integral_onto, shares_within
 from heliant.core.records import CellHeat, SpillMap
-from heliant.core.tree import Number, Tree
+from heliant.core.tree import Number, Tree, array_module, static
 from heliant.core.units import MM, ZERO_CELSIUS
-from heliant.geometry.boxes import Solid
 from heliant.materials.substances import SUBSTANCES, Substance
 from heliant.solvers.thermal.boundaries import CooledBoundary
+from heliant.solvers.thermal.compact import CompactMesh
 from heliant.solvers.thermal.conduction import HeatBalance, VolumeProperties
 from heliant.solvers.thermal.coolant import CoolantStream
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.settings import Thermal, Void
 from heliant.solvers.thermal.sinks.cooling import FixedCoefficient
 from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
+from heliant.solvers.thermal.volumes import FiniteVolumes
 
 # A round void is laid on the mesh as 16 strips, two to each cell across it. These are in radii.
 _STRIP_EDGES = np.linspace(-1, 1, 17)
@@ -40,62 +40,72 @@ class ThermalReceiver(Tree):
     """One receiver's layers and sink, on their mesh and in their surroundings."""
 
     thermal: Thermal
-    mesh: ThermalMesh
+    lines: tuple[Array, ...]  # the positions of the mesh lines along x, y and z, in m
+    volumes: FiniteVolumes
+    contents: tuple[Substance | None, ...]  # of each solid; None for a hole
+    parts: tuple[str, ...] = static()  # the name of each solid's part
     conditions: Conditions  # around the sink
     interior: Conditions  # around the front: the enclosure's air and lens, if there is one
 
-    def solids(self) -> tuple[Solid, ...]:
-        return self.thermal.solids(self.mesh.structure)
+    @classmethod
+    def of(
+        cls,
+        thermal: Thermal,
+        mesh: ThermalMesh,
+        compact: CompactMesh,
+        conditions: Conditions,
+        interior: Conditions,
+    ) -> "ThermalReceiver":
+        """The receiver on a compact form of a mesh, whose lines follow the sizes in `thermal`."""
+        lines, contents = mesh.fitted_to(thermal)
+        if compact.sizes is not None:
+            lines = tuple(_continued(along_axis, compact.sizes.lines) for along_axis in lines)
+        return cls(thermal, lines, compact.volumes, contents, mesh.parts, conditions, interior)
 
     def substances(self) -> list[Substance]:
         """The material of each solid. A hole fills no volume, so any material will do for it."""
-        return [solid.substance or self.thermal.layers[0] for solid in self.solids()]
-
-    def mesh_lines(self) -> list[Array]:
-        """The positions of the mesh lines along x, y and z, in m."""
-        solids = self.solids()
-        return [axis.lines(solids, i) for i, axis in enumerate(self.mesh.axes)]
+        return [substance or self.thermal.layers[0] for substance in self.contents]
 
     def top_edges(self) -> Edges:
         """The x and y mesh lines that cross the top face of the first layer, in m."""
-        grid_index, top = jnp.asarray(self.mesh.volumes.grid_index), self.mesh.volumes.top
-        x, y, _ = self.mesh_lines()
-        corner = top[0, 0]
-        return (
-            jax.lax.dynamic_slice_in_dim(x, grid_index[0, corner], top.shape[0] + 1),
-            jax.lax.dynamic_slice_in_dim(y, grid_index[1, corner], top.shape[1] + 1),
-        )
+        (x, y, _), (x_indices, y_indices) = self.lines, self.volumes.top_lines
+        return x[x_indices], y[y_indices]
 
     def heat_sources(self, heat: CellHeat | None, spill: SpillMap | None) -> HeatSources:
         """Rebin the cell's heat and the spilled light onto the mesh. With no cell, use `load`."""
-        volumes, edges = self.mesh.volumes, self.top_edges()
-        areas, spilled = bin_areas(edges), jnp.zeros(volumes.front.volume.shape)
+        volumes, edges = self.volumes, self.top_edges()
         if heat is not None:
-            flux = average_onto(heat.heat_flux, heat.edges, edges)
+            cell = integral_onto(heat.heat_flux, heat.edges, edges)
         else:
-            flux = (self.thermal.load.heat_w if self.thermal.load else 0.0) / areas.sum()
+            areas = bin_areas(edges)
+            cell = (self.thermal.load.heat_w if self.thermal.load else 0.0) / areas.sum() * areas
+        spilled = jnp.zeros(volumes.front.volume.shape)
         if spill is not None:
-            x, y, _ = self.mesh_lines()
-            column_watts = average_onto(spill.irradiance, spill.edges, (x, y)) * bin_areas((x, y))
+            x, y, _ = self.lines
+            column_watts = integral_onto(spill.irradiance, spill.edges, (x, y))
             i, j, _ = volumes.grid_index[:, volumes.front.volume]
-            incident = jnp.where(volumes.sunlit, column_watts[i, j], 0)
+            incident = jnp.where(volumes.sunlit, volumes.front.copies * column_watts[i, j], 0)
             spilled = incident * self.thermal.spill_absorptance
-        return HeatSources(flux * areas, spilled)
+        return HeatSources(cell, spilled)
 
     def heat_balance(
         self, sources: HeatSources, relative_flow: Number = 1.0, filled_share: Number = 1.0
     ) -> HeatBalance:
         """The equations for those sources. A transient may slow the coolant, or drain it."""
-        volumes, properties, sink = self.mesh.volumes, self._properties(), self.thermal.sink
+        volumes, properties, sink = self.volumes, self._properties(), self.thermal.sink
         front = volumes.front
-        cell_watts = jnp.zeros_like(properties.exponent).at[volumes.top].set(sources.cell)
-        face_watts = sources.spilled + jnp.where(front.faces_up(), cell_watts[front.volume], 0)
+        cell_watts = jnp.zeros_like(properties.exponent).at[volumes.top].add(sources.cell)
         source = cell_watts.at[front.volume].add(sources.spilled)
 
         area, resistance = properties.area_and_resistance(front)
+        # The cell's heat arises on its upward faces, of which a volume may list several.
+        is_up = front.faces_up()
+        up_area = jnp.zeros_like(cell_watts).at[front.volume].add(is_up * area)[front.volume]
+        cell_flux = is_up * cell_watts[front.volume] / jnp.where(is_up, up_area, 1)
+        absorbed = sources.spilled / area + cell_flux
         boundaries = {
             "front": CooledBoundary(
-                self.thermal.front, self.interior, front, area, resistance, face_watts / area
+                self.thermal.front, self.interior, front, area, resistance, absorbed
             )
         }
         if isinstance(sink, LiquidCooled) and (path := volumes.coolant_path) is not None:
@@ -115,11 +125,11 @@ class ThermalReceiver(Tree):
 
     def per_volume(self, per_solid: Sequence[Number | tuple[Number, ...]]) -> Array:
         """Give each volume the value or values of its solid. The volumes are the last axis."""
-        return jnp.array(per_solid, float)[self.mesh.volumes.solid].T
+        return jnp.array(per_solid, float)[self.volumes.solid].T
 
     def air_share(self) -> Number:
         """The share of each volume that is air, from its `void_fraction` and the placed voids."""
-        volumes, (x, y, _) = self.mesh.volumes, self.mesh_lines()
+        volumes, (x, y, _) = self.volumes, self.lines
         fractions = [getattr(substance, "void_fraction", 0.0) for substance in self.substances()]
         solid_share = 1 - self.per_volume(fractions)
         for part, layer in enumerate(self.thermal.layers):
@@ -131,7 +141,7 @@ class ThermalReceiver(Tree):
 
     def _properties(self) -> VolumeProperties:
         """The volumes' properties. Voids are in parallel: k = k_solid + φ (k_air − k_solid)."""
-        grid_index = self.mesh.volumes.grid_index
+        grid_index = self.volumes.grid_index
         table = self.per_volume(
             [
                 (*s.conductivities(), s.conductivity_exponent, s.contact_resistance_m2_k_w)
@@ -140,7 +150,7 @@ class ThermalReceiver(Tree):
         )
         conductivity, exponent, contact_resistance = table[:3], table[3], table[4]
         air_conductivity = SUBSTANCES["air"]["conductivity_w_m_k"]
-        sizes = [jnp.diff(lines)[grid_index[i]] for i, lines in enumerate(self.mesh_lines())]
+        sizes = [jnp.diff(lines)[grid_index[i]] for i, lines in enumerate(self.lines)]
         return VolumeProperties(
             size=jnp.stack(sizes),
             conductivity=conductivity + self.air_share() * (air_conductivity - conductivity),
@@ -161,3 +171,8 @@ def _coverage(void: Void, edges: Edges) -> Array:
     y_centres = void.y_mm * MM + jnp.zeros_like(x_centres)
     along_x = shares_within(edges[0], x_centres, radius * step)
     return along_x.T @ shares_within(edges[1], y_centres, radius * mean_chords)
+
+
+def _continued(lines: Array, count: int) -> Array:
+    """The lines, followed by spare ones a metre apart, which bound no volume."""
+    return array_module(lines).append(lines, lines[-1] + np.arange(1, count - lines.size + 1))

@@ -137,6 +137,8 @@ class Thermal(Config):
     """A factor on the number of mesh cells along each axis. The error falls with its square."""
     estimate_error: Switch = True
     """Whether to solve again on a mesh half as fine, to report `thermal.mesh_error_k`."""
+    use_symmetry: Switch = True
+    """Whether to solve a half or a quarter of the mesh, where it and its heat are symmetric."""
     solver: Literal["heliant", "fipy"] = "heliant"
     """The steady solver. "fipy" checks the result on the same mesh, but has no derivatives."""
 

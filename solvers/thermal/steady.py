@@ -6,13 +6,17 @@ slowly. Derivatives of the solution come from the implicit function theorem, and
 iterations.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
-from heliant.core.tree import Number, Tree, is_traced
+from heliant.core.tree import Number, Numbers, Tree, is_traced, take
 from heliant.numerics.implicit import implicit
 from heliant.numerics.jit import jit
 from heliant.numerics.loops import while_loop
+from heliant.numerics.sparse import SparseSolver
+from heliant.solvers.thermal.compact import CompactMesh
 from heliant.solvers.thermal.conduction import HeatBalance
 
 # The error that is left is about the product of these two: 1e-7 of the temperature rise.
@@ -21,6 +25,8 @@ _LINEAR_TOLERANCE = 3e-4  # relative, of each linear solve
 _ABSOLUTE_TOLERANCE = 1e-8  # K, so that a receiver with no heat converges too
 _MAX_ITERATIONS = 50
 _TYPICAL_RISE = 40.0  # K over the ambient. It only starts the iteration and its preconditioner.
+
+_Parameters = tuple[HeatBalance, Array, tuple[Numbers, Numbers]]
 
 
 class _ThermalIterate(Tree):
@@ -37,7 +43,9 @@ def typical_state(balance: HeatBalance) -> Array:
     return jnp.full(balance.unknown_count, balance.ambient + _TYPICAL_RISE, float)
 
 
-def steady_state(balance: HeatBalance, unheated: HeatBalance, guess: Array) -> tuple[Array, Array]:
+def steady_state(
+    mesh: CompactMesh, balance: HeatBalance, unheated: HeatBalance, guess: Array
+) -> tuple[Array, Array]:
     """The state that solves `balance`, and whether it converged.
 
     The first preconditioner is built for `unheated`, the same receiver with no heat. That is the
@@ -48,32 +56,43 @@ def steady_state(balance: HeatBalance, unheated: HeatBalance, guess: Array) -> t
     def newton_step(carry: tuple[_ThermalIterate, Array]) -> tuple[_ThermalIterate, Array]:
         iterate, lagged_jacobian = carry
         jacobian, right_side = _linearise(fixed, iterate.state)
-        change, lagged_jacobian = fixed.volumes.solver.solve_inexactly(
-            jacobian, right_side, lagged_jacobian, _LINEAR_TOLERANCE
+        change, lagged_jacobian = mesh.solver.solve_inexactly(
+            jacobian, take(right_side, mesh.padded_of_distinct), lagged_jacobian, _LINEAR_TOLERANCE
         )
+        change = take(change, mesh.distinct_of_padded)
         return _next_iterate(iterate, change, fixed.ambient), lagged_jacobian
 
     first_jacobian, _ = _linearise(unheated, typical_state(unheated))
     start = _first_iterate(guess), first_jacobian
     last, lagged_jacobian = while_loop(lambda carry: carry[0].should_continue, newton_step, start)
     if is_traced(balance):
-        return _with_derivatives(balance, last.state, lagged_jacobian), last.converged
+        maps = mesh.padded_of_distinct, mesh.distinct_of_padded
+        state = _with_derivatives(mesh.solver, maps, balance, last.state, lagged_jacobian)
+        return state, last.converged
     return last.state, last.converged
 
 
-@jit
-def _with_derivatives(balance: HeatBalance, state: Array, lagged_jacobian: Array) -> Array:
-    """The same state, with the derivatives that keep its residual at zero."""
+@partial(jit, static_argnames="solver")
+def _with_derivatives(
+    solver: SparseSolver,
+    maps: tuple[Numbers, Numbers],
+    balance: HeatBalance,
+    state: Array,
+    lagged_jacobian: Array,
+) -> Array:
+    """The same state, with the derivatives that keep its residual at zero.
 
-    def residual(state: Array, parameters: tuple[HeatBalance, Array]) -> Array:
-        balance, _ = parameters
-        return balance.residual(state)
+    `maps` lead from the padded unknowns to the solver's distinct ones, and back.
+    """
 
-    def solve(state: Array, parameters: tuple[HeatBalance, Array], b: Array) -> Array:
-        balance, lagged_jacobian = parameters
-        return balance.volumes.solver.solve(balance.jacobian(state), b, lagged_jacobian)
+    def residual(state: Array, parameters: _Parameters) -> Array:
+        return parameters[0].residual(state)
 
-    return implicit(residual, state, (balance, lagged_jacobian), solve)
+    def solve(state: Array, parameters: _Parameters, b: Array) -> Array:
+        balance, lagged_jacobian, (distinct, padded) = parameters
+        return solver.solve(balance.linearised(state)[0], b[distinct], lagged_jacobian)[padded]
+
+    return implicit(residual, state, (balance, lagged_jacobian, maps), solve)
 
 
 @jit
@@ -83,7 +102,8 @@ def _first_iterate(state: Array) -> _ThermalIterate:
 
 @jit
 def _linearise(balance: HeatBalance, state: Array) -> tuple[Array, Array]:
-    return balance.jacobian(state), -balance.residual(state)
+    jacobian, residual = balance.linearised(state)
+    return jacobian, -residual
 
 
 @jit

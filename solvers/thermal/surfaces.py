@@ -36,7 +36,7 @@ class SurfaceState(NamedTuple):
 
         volumes, front = balance.volumes, face_temperatures["front"]
         upward = jnp.where(volumes.front.faces_up(), front, 0)
-        cell = jnp.zeros_like(temperature).at[volumes.front.volume].add(upward)[volumes.top]
+        cell = jnp.zeros_like(temperature).at[volumes.front.volume].max(upward)[volumes.top]
         if (stream := balance.stream) is None:
             area = balance.boundaries["sink"].area
             watts = area * sum(fluxes["sink"].values())

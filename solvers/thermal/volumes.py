@@ -5,19 +5,13 @@ and z. The cell is at the top, which is the highest z.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from heliant.core.tree import Tree, static
-from heliant.numerics.sparse import SparseSolver
-from heliant.solvers.thermal import multigrid
+from heliant.core.tree import Tree
 from heliant.solvers.thermal.sinks.liquid_cooled import Route
-
-# Linear iterations on an old multigrid hierarchy before it is rebuilt. More saves rebuilding, but
-# wastes time on a hierarchy that no longer fits.
-_MAX_LAGGED_ITERATIONS = 40
 
 
 class VolumeFaces(Tree):
@@ -27,9 +21,12 @@ class VolumeFaces(Tree):
     axis: np.ndarray  # of its normal
     side: np.ndarray  # -1 or 1: the sign of its outward normal
     inner: np.ndarray  # whether it is within the sink's bounding box, as between fins
+    copies: np.ndarray  # the number of like faces that it stands for: see `compact`
 
     def where(self, mask: np.ndarray) -> "VolumeFaces":
-        return VolumeFaces(self.volume[mask], self.axis[mask], self.side[mask], self.inner[mask])
+        """The faces that a mask or an array of indices picks."""
+        columns = self.volume, self.axis, self.side, self.inner, self.copies
+        return VolumeFaces(*(column[mask] for column in columns))
 
     def faces_up(self) -> np.ndarray:
         return (self.axis == 2) & (self.side == 1)
@@ -56,6 +53,7 @@ class FiniteVolumes(Tree):
     grid_index: np.ndarray  # [axis, volume]: its place in the mesh
     solid: np.ndarray  # [volume]: the solid that fills it
     part: np.ndarray  # [volume]: its layer, counted from the cell; any sink comes last
+    copies: np.ndarray  # [volume]: the number of like volumes that it stands for
     links: VolumeFaces  # the faces between two volumes, as faces of the lower-numbered one
     neighbour: np.ndarray  # [link]: the higher-numbered volume
     front: VolumeFaces  # the exposed faces that `thermal.front` cools
@@ -63,7 +61,13 @@ class FiniteVolumes(Tree):
     sink: VolumeFaces  # the exposed faces that `thermal.sink` cools, if it has no coolant
     coolant_path: CoolantPath | None
     top: np.ndarray  # [x, y]: the volumes under the first solid's top face
-    solver: SparseSolver = static()  # for the volumes, and then the coolant's segments
+    top_lines: tuple[np.ndarray, np.ndarray]  # the indices of the x and y lines that bound those
+
+    def unknown_count(self) -> int:
+        """The number of volumes and of the coolant's segments."""
+        return self.solid.size + (
+            0 if self.coolant_path is None else self.coolant_path.is_first.size
+        )
 
 
 class _FaceSelection(NamedTuple):
@@ -80,8 +84,7 @@ def connect(
 ) -> FiniteVolumes:
     """Find the volumes and faces of a mesh. `occupant[x, y, z]` is each cell's solid, or -1.
 
-    `parts` gives each solid's part. The result is cached, so that equal meshes share one solver,
-    and so their compiled code.
+    `parts` gives each solid's part. The result is cached, so that equal meshes share one solver.
     """
     contents = occupant.astype(np.int16).tobytes()
     return _connect(contents, occupant.shape, tuple(parts), cools_sides, route)
@@ -113,19 +116,21 @@ def _connect(
         is_wetted = outer_bottom if route in ("under", "jets") else exposed.inner
         coolant_path = _coolant_path(exposed.where(is_back & is_wetted), grid_index, route)
     top_slice = number[..., -1]
+    x_cells, y_cells = (np.flatnonzero((top_slice >= 0).any(axis=other)) for other in (1, 0))
     highest_in_column = number.max(axis=2)
     return FiniteVolumes(
         grid_index=grid_index,
         solid=solid,
         part=part,
+        copies=np.ones(solid.size),
         links=links,
         neighbour=neighbour,
         front=front,
         sunlit=front.faces_up() & np.isin(front.volume, highest_in_column),
         sink=exposed.where(is_back & (outer_bottom | cools_sides)),
         coolant_path=coolant_path,
-        top=top_slice[np.ix_((top_slice >= 0).any(axis=1), (top_slice >= 0).any(axis=0))],
-        solver=_sparse_solver(links.volume, neighbour, solid.size, coolant_path),
+        top=top_slice[np.ix_(x_cells, y_cells)],
+        top_lines=(np.append(x_cells, x_cells[-1] + 1), np.append(y_cells, y_cells[-1] + 1)),
     )
 
 
@@ -158,6 +163,7 @@ def _joined(selections: Sequence[_FaceSelection]) -> VolumeFaces:
         axis=np.repeat([s.axis for s in selections], counts).astype(np.int8),
         side=np.repeat([s.side for s in selections], counts).astype(np.int8),
         inner=np.concatenate([s.inner[s.is_selected] for s in selections]),
+        copies=np.ones(sum(counts)),
     )
 
 
@@ -182,26 +188,3 @@ def _coolant_path(wetted: VolumeFaces, grid_index: np.ndarray, route: Route) -> 
     else:  # the lanes are in parallel
         is_first, flow_group = np.diff(lanes, prepend=-1) > 0, rows - rows.min()
     return CoolantPath(wetted, segment.ravel(), is_first, flow_group)
-
-
-def _sparse_solver(
-    lower: np.ndarray, upper: np.ndarray, volume_count: int, path: CoolantPath | None
-) -> SparseSolver:
-    """A solver for the Jacobian, whose (row, column) blocks are as in `HeatBalance.jacobian`."""
-    diagonal = np.arange(volume_count)
-    blocks = [(lower, upper), (upper, lower), (diagonal, diagonal)]
-    if path is not None:
-        segments = volume_count + np.arange(path.is_first.size)
-        # A first segment has none upstream. It points at itself, and its entry is zero.
-        upstream = np.where(path.is_first, segments, segments - 1)
-        wall = path.wetted.volume
-        blocks += [
-            (wall, segments[path.segment]),
-            (wall, upstream[path.segment]),
-            (segments[path.segment], wall),
-            (segments, segments),
-            (segments, upstream),
-        ]
-    rows, columns = map(np.concatenate, zip(*blocks, strict=True))
-    precondition = partial(multigrid.preconditioner, volume_count=volume_count)
-    return SparseSolver(rows, columns, precondition, max_lagged_iterations=_MAX_LAGGED_ITERATIONS)

@@ -20,7 +20,7 @@ from heliant.errors import SolveError
 from heliant.numerics.jit import jit
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.receiver import HeatSources, ThermalReceiver
-from heliant.solvers.thermal.stage import SteadyReceiver, total_cell_heat
+from heliant.solvers.thermal.single_pass import SteadyReceiver, total_cell_heat
 from heliant.solvers.thermal.surfaces import SurfaceState
 from heliant.solvers.thermal.transient.events import OperatingState
 from heliant.solvers.thermal.transient.power import PowerFit
@@ -57,7 +57,7 @@ class TransientReceiver:
             self._power_fit = self._power_fit.scaled(delivered_share)
         self._heat_capacity = np.asarray(heat_capacity)
         self._equation = FipyConduction(steady.receiver, balance, self._heat_capacity)
-        self._top = steady.receiver.mesh.volumes.top
+        self._top = steady.receiver.volumes.top
         areas = np.asarray(balance.properties.size)[:2, self._top].prod(axis=0)
         self._top_weights = areas / areas.sum()
         self._steady_cell_mean = self._cell_mean(self._steady_state)

@@ -17,8 +17,9 @@ from heliant.core.tree import Number, Numbers, is_traced, measured_in
 from heliant.core.units import ZERO_CELSIUS
 from heliant.errors import CaseError
 from heliant.solvers.thermal.settings import Thermal
+from heliant.solvers.thermal.single_pass import SteadyReceiver
 from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
-from heliant.solvers.thermal.stage import TEMPERATURE_IS_GIVEN, SteadyReceiver
+from heliant.solvers.thermal.stage import TEMPERATURE_IS_GIVEN
 from heliant.solvers.thermal.transient.events import Cloud, Event, OperatingState
 from heliant.solvers.thermal.transient.model import TransientReceiver
 from heliant.solvers.thermal.transient.stepping import integrate_bdf2

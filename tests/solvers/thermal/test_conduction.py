@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import heliant
-from heliant.solvers.thermal import steady
+from heliant.solvers.thermal import compact, steady
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.receiver import ThermalReceiver
 from receivers import cooled, layer, receiver, tables
@@ -111,13 +111,11 @@ def test_a_manufactured_solution_converges_at_second_order():
     ).case
     thermal, errors = case.sections["thermal"], []
     for refinement in 0.5, 1, 2:
-        meshed = ThermalReceiver(
-            thermal, ThermalMesh.of(thermal, refinement), case.conditions, case.conditions
-        )
+        mesh = ThermalMesh.of(thermal, refinement)
+        whole = compact.plain(mesh.volumes)
+        meshed = ThermalReceiver.of(thermal, mesh, whole, case.conditions, case.conditions)
         balance = jax.jit(lambda r: r.heat_balance(r.heat_sources(None, None)))(meshed)
-        lines = zip(
-            jax.jit(ThermalReceiver.mesh_lines)(meshed), meshed.mesh.volumes.grid_index, strict=True
-        )
+        lines = zip(meshed.lines, meshed.volumes.grid_index, strict=True)
         x, y, z = (np.convolve(edges, [0.5, 0.5], "valid")[i] / side for edges, i in lines)
         # With k = k₀ T₀ / T, it is the logarithm of the temperature that diffuses.
         waves = np.pi * np.array([2, 2, 0.5])
@@ -126,7 +124,9 @@ def test_a_manufactured_solution_converges_at_second_order():
             298.15 * (k @ waves**2) / side**2 * logarithm * np.prod(balance.properties.size, axis=0)
         )
         guess = jnp.full(x.shape, 293.15)
-        temperature, converged = steady.steady_state(balance.replace(source=heat), balance, guess)
+        temperature, converged = steady.steady_state(
+            whole, balance.replace(source=heat), balance, guess
+        )
         assert converged
         errors.append(np.abs(temperature - 293.15 * np.exp(logarithm)).max())
     np.testing.assert_allclose(np.log2(np.array(errors[:-1]) / errors[1:]), 2, atol=0.25)
