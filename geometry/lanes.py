@@ -5,7 +5,9 @@ the branches that only its neighbours need. Those discarded values, and their de
 finite.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import jax
@@ -19,6 +21,8 @@ T = TypeVar("T")
 # Both are far below any real length or squared length, and within the range of float32.
 _MIN_DENOMINATOR = 1e-18
 _MIN_RADICAND = 1e-30
+
+_computes_every_branch = ContextVar("computes_every_branch", default=False)
 
 
 def quotient(numerator: Number, denominator: Number) -> Array:
@@ -40,7 +44,22 @@ def select(condition: Array, if_true: T, if_false: T) -> T:
 
 def when(condition: Array, compute: Callable[[], T], otherwise: T) -> T:
     """`compute()` where the condition holds. A packet skips it if none of its rays needs it."""
+    if _computes_every_branch.get():
+        return select(condition, compute(), otherwise)
     return lax.cond(condition, compute, lambda: otherwise)
+
+
+@contextmanager
+def computing_every_branch() -> Iterator[None]:
+    """Makes `when` choose between results, for code that is traced under `jax.vmap`.
+
+    There, `lax.cond` would copy each table that a branch reads once for every ray.
+    """
+    token = _computes_every_branch.set(True)
+    try:
+        yield
+    finally:
+        _computes_every_branch.reset(token)
 
 
 def look_up(table: Numbers, *indices: Array) -> Array:

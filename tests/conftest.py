@@ -19,6 +19,7 @@ gc.set_threshold(200_000)
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 from heliant import cli  # noqa: E402
+from heliant.engine import stage_cache  # noqa: E402
 from heliant.numerics.compiled import free_compiled_code  # noqa: E402
 
 
@@ -30,6 +31,13 @@ def pytest_sessionfinish():
 def _room_for_compiled_code():
     yield
     free_compiled_code()
+
+
+@pytest.fixture(autouse=True)
+def _every_run_is_solved(request, monkeypatch):
+    """Keeps a test that compares two runs from getting the same stored stages twice."""
+    if "reuses_stages" not in request.keywords:
+        monkeypatch.setattr(stage_cache, "shared_by_runs", lambda case: None)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from heliant.errors import CaseError
 
 if TYPE_CHECKING:
     from heliant.casefile.key_list import KeyHelp
+    from heliant.core.case import Case
     from heliant.engine.model import Model
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -46,12 +47,12 @@ def tables_of(
     return name, case_file.assigned(tables, set or {})
 
 
-def inputs_of(case: CaseSource, model: "Model") -> list[Any]:
-    """The files of a checked case, and its model's tables, which name every other input file."""
+def inputs_of(case: CaseSource, valid: "Case") -> list[Any]:
+    """The files of a checked case, and its tables, which name every other input file."""
     files = (
         [] if isinstance(case, Mapping) else case_file.lineage(case_file.locate(os.fspath(case)))
     )
-    return [*files, model.case.as_tables()]
+    return [*files, valid.as_tables()]
 
 
 def ready_cases() -> dict[str, str]:

@@ -41,7 +41,7 @@ def fit(
     options |= without_none(measurements=measurements)
     model, study = prepare_study(check(case, set, unset), "fit", case_file.plain(options))
     return solve_and_save(
-        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model.case)
     )
 
 

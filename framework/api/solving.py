@@ -3,16 +3,17 @@
 import dataclasses
 import os
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from heliant.api.cases import CaseSource, check, inputs_of, tables_of
 from heliant.casefile import case_file
-from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
 
 if TYPE_CHECKING:
+    from heliant.engine.stage_cache import StageCache
+    from heliant.report.painter import Painter
     from heliant.results import Results
 
 
@@ -24,15 +25,36 @@ def run(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
+    draft: bool = False,
 ) -> "Results":
     """Solves a case, given as for `check`. With `out`, also writes the results to that folder.
 
+    A stage that is unchanged since a recent run in this process is not solved again. A `draft` is
+    quicker, and its power is within `results["draft.bound"]` of the full answer, at most 2 %.
     A solve that does not converge raises `SolveError`.
     """
-    model = check(case, set, unset)
-    return solve_and_save(
-        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
-    )
+    from heliant.report.painter import painting
+
+    # The painter starts first, so that it loads its libraries while this process loads its own.
+    with painting(is_wanted=out is not None and report) as painter:
+        from heliant.casefile.validation import validate
+        from heliant.engine import stage_cache
+        from heliant.engine.draft import solve_draft
+        from heliant.engine.model import Model
+
+        name, tables = tables_of(case, set, unset)
+        valid = validate(tables, name)
+        shared = stage_cache.shared_by_runs(valid)
+
+        def solve() -> "Results":
+            if draft:
+                return solve_draft(
+                    valid, lambda coarse: Model.of(coarse, name, shared).run(progress)
+                )
+            on_partial = None if painter is None else partial(painter.begin, is_partial=True)
+            return Model(valid, shared).run(progress, on_partial)
+
+        return solve_and_save(solve, out, report, progress, inputs_of(case, valid), painter)
 
 
 def export(
@@ -102,7 +124,7 @@ def transient(
         tables | {"chain": list(dict.fromkeys([*tables["chain"], "transient"]))}, model.case.name
     )
     return solve_and_save(
-        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
+        lambda: model.run(progress), out, report, progress, inputs_of(case, model.case)
     )
 
 
@@ -125,7 +147,7 @@ def characterize(
     stages = [stage for stage in tables["chain"] if stage not in ("module", "characterization")]
     model = Model.of(tables | {"chain": [*stages, "characterization"]}, model.case.name)
     return solve_and_save(
-        lambda: model.run(progress), out, report, progress, inputs_of(case, model)
+        lambda: model.run(progress), out, report, progress, inputs_of(case, model.case)
     )
 
 
@@ -184,7 +206,7 @@ def year(
         tables["chain"] = [*chain, *yearly_stages]
     tables["year"].setdefault("weather", {})
     model = Model(validate(tables, name), _sites_cache())
-    inputs = [inputs_of(case, model), power_model]
+    inputs = [inputs_of(case, model.case), power_model]
     notes = (
         _dropped_weather(tables_of(case, None, unset)[1], model.case.as_tables()) if site else []
     )
@@ -217,8 +239,10 @@ def _dropped_weather(written: Mapping[str, Any], resolved: Mapping[str, Any]) ->
 
 
 @cache
-def _sites_cache() -> StageCache:
+def _sites_cache() -> "StageCache":
     """The cache that lets `year` reuse a module's reduced model at another site."""
+    from heliant.engine.stage_cache import StageCache
+
     return StageCache()
 
 
@@ -228,6 +252,7 @@ def solve_and_save(
     report: bool,
     progress: Callable[[str], object],
     inputs: object = (),
+    painter: "Painter | None" = None,
 ) -> "Results":
     """Calls `solve`, and saves its results in `out` if that is given.
 
@@ -240,7 +265,7 @@ def solve_and_save(
     results = solve()
     if out is not None:
         progress("results")
-        result_folder.save(results, Path(out), report)
+        result_folder.save(results, Path(out), report, painter)
     return results
 
 

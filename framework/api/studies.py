@@ -40,7 +40,7 @@ def acceptance(
     options = without_none(azimuth_deg=azimuth_deg, points=points, power=power)
     model, study = prepare_study(check(case, set, unset), "acceptance", options)
     return solve_and_save(
-        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model.case)
     )
 
 
@@ -65,7 +65,7 @@ def grad(
         check(case, set, unset), "grad", without_none(of=of, wrt=_as_list(wrt))
     )
     return solve_and_save(
-        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model)
+        lambda: study.run(model, progress), out, report, progress, inputs_of(case, model.case)
     )
 
 
@@ -109,7 +109,11 @@ def optimize(
     model, study = prepare_study(check(case, set, unset), "optimize", options)
     folder = None if out is None else Path(out)
     return solve_and_save(
-        lambda: study.run(model, progress, folder), out, report, progress, inputs_of(case, model)
+        lambda: study.run(model, progress, folder),
+        out,
+        report,
+        progress,
+        inputs_of(case, model.case),
     )
 
 

@@ -72,3 +72,5 @@ def main() -> None:
             sys.stdout.flush()
             os._exit(_INTERRUPTED)
         raise
+    finally:
+        gc.freeze()  # or Python would take half a second to collect them all as it exits

@@ -25,6 +25,9 @@ def run(
     out: Annotated[Path | None, out_option("results/CASE")] = None,
     report: ReportOption = True,
     as_json: JsonOption = False,
+    draft: Annotated[
+        bool, typer.Option("--draft", help="Give a quick answer, whose power is within 2 %.")
+    ] = False,
 ) -> None:
     """Solve a case's chain. Write results.h5, iv.csv and report.html."""
     folder = out or Path("results", Path(case).stem)
@@ -36,6 +39,7 @@ def run(
             out=folder,
             report=report,
             progress=progress,
+            draft=draft,
         )
     show_results(results, folder, as_json)
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from jax import Array
@@ -54,6 +54,20 @@ class StageWithMesh(Stage):
     @abstractmethod
     def reuse_mesh(self, other: Self, case: Case) -> None:
         """Takes the mesh of the same stage in another model, if it still suits `case`."""
+
+
+class StageWithDraft(Stage):
+    """A stage that can trade accuracy for speed, in a draft."""
+
+    @classmethod
+    @abstractmethod
+    def draft_settings(cls, case: Case) -> dict[str, Any]:
+        """The keys to set for a draft, by path. There are none if the case is as coarse already."""
+
+    @classmethod
+    @abstractmethod
+    def draft_error(cls, summary: Mapping[str, float]) -> float:
+        """A bound on the share by which this stage puts a draft's power off. It may be infinite."""
 
 
 class StageWithKinks(Stage):

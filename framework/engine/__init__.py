@@ -6,5 +6,6 @@
 - `loop`: the fixed-point iteration among stages that feed back, such as cell and thermal.
 - `failures`: turns a stage's failure flags into an exception, or into NaN in compiled code.
 - `energy_balance`: joins the stages' energy balances into one.
-- `stage_cache` and `stopwatch`: reuse stages between the designs of a sweep, and time them.
+- `stage_cache` and `stopwatch`: reuse stages from one design to the next, and time them.
+- `draft`: solves a coarser case, and bounds its error.
 """

@@ -6,7 +6,7 @@ converged together by `heliant.engine.loop`, and then each is solved in full onc
 """
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -63,12 +63,14 @@ class Chain:
         watch: Watcher = nullcontext,
         given: tuple[Record, ...] = (),
         cache: StageCache | None = None,
+        on_solved: Callable[[dict[str, Outcome]], object] = lambda outcomes: None,
     ) -> dict[str, Outcome]:
         """Solves the stages, and returns their outcomes by name, with the loop's as "loop".
 
         The first stage starts with the `given` records. With a `cache`, a stage is not solved again
         if the case is the same in all that it and the stages before it read. A failure raises
-        `SolveError`, unless JAX is tracing `case`.
+        `SolveError`, unless JAX is tracing `case`. `on_solved` gets the outcomes so far, after each
+        stage or loop.
         """
         outcomes: dict[str, Outcome] = {}
         records = Records({}).adding(*given)
@@ -85,6 +87,7 @@ class Chain:
             else:
                 solved, records = solve_group()
             outcomes |= solved
+            on_solved(outcomes)
         return outcomes
 
     def _groups(self) -> list[list[str]]:

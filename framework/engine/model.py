@@ -75,8 +75,15 @@ class Model:
         other.case = self.case.with_numbers(numbers)
         return other
 
-    def run(self, progress: Callable[[str], object] = lambda stage: None) -> Results:
-        """Solves the chain. `progress` is called with the name of each stage as it starts."""
+    def run(
+        self,
+        progress: Callable[[str], object] = lambda stage: None,
+        on_partial: Callable[[Results], object] | None = None,
+    ) -> Results:
+        """Solves the chain. `progress` is called with the name of each stage as it starts.
+
+        `on_partial` is given the results of the first stage, while the others are still to come.
+        """
         stopwatch = Stopwatch()
 
         @contextmanager
@@ -85,12 +92,21 @@ class Model:
             with stopwatch.timing(stage):
                 yield
 
-        solved = self.chain.solve(as_float64(self.case), watch, cache=self._cache)
+        def on_solved(solved: dict[str, Outcome]) -> None:
+            if on_partial is not None and len(solved) == 1 < len(self.chain.stages):
+                on_partial(self._results(solved, {}))
+
+        case = as_float64(self.case)
+        solved = self.chain.solve(case, watch, cache=self._cache, on_solved=on_solved)
+        unspent = dict.fromkeys([*self.chain.stages, "compile"], 0.0)  # a reused stage takes none
+        return self._results(solved, unspent | stopwatch.seconds)
+
+    def _results(self, solved: Mapping[str, Outcome], seconds: Mapping[str, float]) -> Results:
         outcomes = {stage: _as_numpy(outcome) for stage, outcome in solved.items()}
         summary = {
             key: np.asarray(value).item() for key, value in energy_balance.summary(outcomes).items()
         }
-        summary |= {f"seconds.{stage}": value for stage, value in stopwatch.seconds.items()}
+        summary |= {f"seconds.{stage}": value for stage, value in seconds.items()}
         records = (StoredRecord.of(r) for outcome in outcomes.values() for r in outcome.records)
         warnings = [
             *(f"The {stage} stage is skipped: {why}" for stage, why in self.chain.skipped.items()),
@@ -128,8 +144,13 @@ class Model:
 
 def _as_numpy(outcome: Outcome) -> Outcome:
     """The outcome in NumPy arrays. JAX sorts keys, so the summary's order is put back."""
-    fetched = jax.device_get(outcome)
+    # The copies keep a cached outcome safe from whatever is done to the results.
+    fetched = jax.tree.map(_copied_if_writable, jax.device_get(outcome))
     return fetched.replace(summary={key: fetched.summary[key] for key in outcome.summary})
+
+
+def _copied_if_writable(leaf: Any) -> Any:
+    return leaf.copy() if isinstance(leaf, np.ndarray) and leaf.flags.writeable else leaf
 
 
 def as_float64(case: Case) -> Case:

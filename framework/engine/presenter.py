@@ -20,6 +20,11 @@ class EnginePresenter(StudyPresenter):
             "How many passes the loop between heat and current took to settle, the last time that "
             "it was solved.",
         ),
+        ResultKey(
+            "draft.bound", "The share by which a draft's power may differ from that of a full run."
+        ),
         ResultKey("seconds.*", "The time that this stage took, without compiling, in s."),
-        ResultKey("seconds.compile", "The time that JAX spent compiling, in s."),
+        ResultKey(
+            "seconds.compile", "The time that was spent compiling or loading compiled code, in s."
+        ),
     )

@@ -9,7 +9,6 @@ import functools
 import inspect
 import math
 import pickle
-import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
@@ -17,10 +16,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import jax.extend.core
 import numpy as np
-from jax.experimental import serialize_executable
 
-from heliant.numerics import program_store
-from heliant.system import processors
+from heliant.numerics import machine_code, program_store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -116,13 +113,10 @@ def _program(
         return None
     if (key := program_store.key_of(name, (static, structure, types))) is None:
         return None
-    began = time.time()
-    with suppress(Exception):  # whatever is wrong with a stored program, compiling replaces it
-        if (stored := program_store.load(key)) is not None:
-            executable, result = stored
-            program = _Program(serialize_executable.deserialize_and_load(*executable), result)
-            jax.monitoring.record_event_time_span("/jax/core/compile/load", began, time.time())
-            return program
+    if (stored := program_store.load(key)) is not None:
+        code_key, result = stored
+        if (run := machine_code.load(code_key)) is not None:
+            return _Program(run, result)
 
     results = []
 
@@ -134,21 +128,8 @@ def _program(
 
     on_leaves.__name__ = function.__name__
     optimise = sum(math.prod(shape) for shape, _, _ in types) >= optimise_above
-    run = jax.jit(on_leaves).lower(*leaves).compile(_compiler_options(optimise))
-    # A program that calls the host cannot be stored. Nor can a result whose structure a copy would
-    # not equal.
-    with suppress(Exception):
+    code_key, run = machine_code.compiled(on_leaves, leaves, optimise)
+    with suppress(Exception):  # a structure is stored only if its copy is equal to it
         if pickle.loads(pickle.dumps(results[0])) == results[0]:
-            program_store.save(key, (serialize_executable.serialize(run), results[0]))
+            program_store.save(key, (code_key, results[0]))
     return _Program(run, results[0])
-
-
-def _compiler_options(optimise: bool) -> dict[str, Any]:
-    """XLA's settings for a quick compilation. It refuses any that its version does not have."""
-    options: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
-    options["xla_cpu_parallel_codegen_split_count"] = processors.cores()
-    if not optimise:
-        options["xla_backend_optimization_level"] = 0
-    if jax.__version__.startswith("0.10."):  # its older code generator takes a third less time
-        options["xla_cpu_use_fusion_emitters"] = False
-    return options

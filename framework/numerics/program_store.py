@@ -19,6 +19,7 @@ from types import FunctionType
 from typing import Any
 
 import jax
+import jaxlib
 
 from heliant.system import compile_cache, installation, processors
 
@@ -50,18 +51,24 @@ def is_known(code: Any) -> bool:
 
 def key_of(name: str, structure: object) -> str | None:
     """The key of the program `name` for arguments of that structure, or None if there is none."""
+    stream = io.BytesIO()
+    try:
+        _StructurePickler(stream).dump((installation.fingerprint(), name, structure))
+    except Exception:  # each object that cannot be pickled has an error of its own
+        return None
+    return key_of_content(name.rpartition(".")[2], stream.getvalue())
+
+
+def key_of_content(name: str, content: bytes) -> str:
+    """A key for those bytes, with this processor, this version of JAX and its present settings."""
     settings = sorted(
         (setting, str(value))
         for setting, value in jax.config.values.items()
         if not any(word in setting for word in _UNRELATED_SETTINGS)
     )
-    machine = installation.fingerprint(), processors.cores(), os.environ.get("XLA_FLAGS", "")
-    stream = io.BytesIO()
-    try:
-        _StructurePickler(stream).dump((machine, jax.__version__, settings, name, structure))
-    except Exception:  # each object that cannot be pickled has an error of its own
-        return None
-    return f"{name.rpartition('.')[2]}-{hashlib.sha256(stream.getbuffer()).hexdigest()}"
+    machine = installation.processor(), processors.cores(), os.environ.get("XLA_FLAGS", "")
+    context = repr((machine, jax.__version__, jaxlib.__version__, settings)).encode()
+    return f"{name}-{hashlib.sha256(context + content).hexdigest()}"
 
 
 def load(key: str) -> Any:

@@ -11,15 +11,18 @@ GMRES is the generalised minimal residual method. The smallest systems are solve
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse
 from jax import Array, lax
 
 from heliant.core.tree import Number, Numbers, is_traced
 from heliant.numerics.host import on_host
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array, csr_array
 
 # An approximate inverse, of the matrix or (if the flag is set) of its transpose.
 Preconditioner = Callable[[np.ndarray, bool], np.ndarray]
@@ -41,7 +44,7 @@ class SparseSolver:
         self,
         rows: np.ndarray,
         columns: np.ndarray,
-        precondition: Callable[[scipy.sparse.csr_array], Preconditioner],
+        precondition: Callable[["csr_array"], Preconditioner],
         max_lagged_iterations: int,
     ) -> None:
         self.rows, self.columns, self.size = rows, columns, int(rows.max()) + 1
@@ -122,11 +125,11 @@ class SparseSolver:
         except np.linalg.LinAlgError:
             return np.full_like(b, np.nan)
 
-    def _matrix(self, values: np.ndarray) -> scipy.sparse.csr_array:
+    def _matrix(self, values: np.ndarray) -> "csr_array":
+        from scipy.sparse import csr_array  # SciPy is slow to import, and `check` needs none
+
         data = np.bincount(self._entry_of_value, values)
-        return scipy.sparse.csr_array(
-            (data, self._column_indices, self._row_starts), (self.size, self.size)
-        )
+        return csr_array((data, self._column_indices, self._row_starts), (self.size, self.size))
 
     def _preconditioner_for(self, values: np.ndarray) -> Preconditioner | None:
         """Factorises the matrix of those values, unless it was the last. None if it is singular."""
@@ -141,7 +144,7 @@ class SparseSolver:
 
 
 def _gmres(
-    matrix: scipy.sparse.csr_array | scipy.sparse.csc_array,
+    matrix: "csr_array | csc_array",
     b: np.ndarray,
     inverse: Preconditioner,
     transposed: bool,

@@ -1,22 +1,41 @@
 """Lays a run's results out on one page, which needs no other file."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from importlib.resources import files
 
 import jinja2
-import matplotlib as mpl
 import tomli_w
 
-from heliant.report import canvas
 from heliant.results import BY_PATH, Results, presentation
 from heliant.results.lines import line
-from heliant.results.presenter import Picture, ResultTable
+from heliant.results.presentation import Sections
+from heliant.results.presenter import Picture, Presenter, ResultTable
 
 
-def render(results: Results) -> str:
-    """Draws the plots of a run, and returns its whole report as HTML."""
-    with mpl.rc_context(canvas.STYLE):
-        sections = presentation.pictures(results)
+def render(results: Results, drawn: Mapping[str, Sections] | None = None) -> str:
+    """The whole report as HTML. `drawn` holds any plots that are already made, by presenter.
+
+    A study's plots come first, and then the stages' from the end of the chain back to the sun.
+    """
+    drawn, sections = drawn or {}, defaultdict(list)
+    for presenter in reversed(presentation.presenters(results)):
+        is_drawn = presenter.name in drawn
+        for title, pictures in drawn[presenter.name] if is_drawn else draw(presenter):
+            sections[title] += pictures
     return fill_template(results, presentation.tables(results), sections)
+
+
+def draw(presenter: Presenter) -> Sections:
+    """Draws one presenter's plots in the report's style."""
+    if type(presenter).pictures is Presenter.pictures:
+        return []
+    import matplotlib as mpl  # which is slow to import
+
+    from heliant.report import canvas
+
+    with mpl.rc_context(canvas.STYLE):
+        return [(title, list(pictures)) for title, pictures in presenter.pictures()]
 
 
 def fill_template(

@@ -6,6 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from heliant.errors import CaseError, HeliantError
+from heliant.report.painter import Painter
 from heliant.results import Results, csv_export, presentation, storage
 from heliant.system.writing import protect_inputs, replacing
 
@@ -26,7 +27,9 @@ def check_writable(folder: Path, inputs: object = ()) -> None:
     protect_inputs([folder / name for name in names()], inputs, "--out")
 
 
-def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
+def save(
+    results: Results, folder: Path, report: bool = True, painter: Painter | None = None
+) -> list[Path]:
     """Writes `results.h5`, a CSV file of each curve, any cases of a study, and `report.html`.
 
     Every earlier file that has one of the `names` is replaced or removed.
@@ -34,6 +37,8 @@ def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
     The results are in place, and any earlier report is gone, before the report is begun. So they
     are kept whatever stops it. A report that fails raises a `HeliantError` which says so.
     """
+    if painter is not None:
+        painter.begin(results, is_partial=False)
     with replacing(folder, names()) as draft:
         storage.write(results, draft / "results.h5")
         for presenter in presentation.presenters(results):
@@ -42,16 +47,16 @@ def save(results: Results, folder: Path, report: bool = True) -> list[Path]:
             for name, tables in presenter.case_files():
                 (draft / name).write_text(tomli_w.dumps(tables), encoding="utf-8")
     if report:
-        _write_report(results, folder)
+        _write_report(results, folder, painter)
     return _saved_files(folder)
 
 
-def _write_report(results: Results, folder: Path) -> None:
+def _write_report(results: Results, folder: Path, painter: Painter | None) -> None:
     """Writes `report.html`. If that fails, the error says that the other files are saved."""
     try:
-        from heliant.report.page import render  # Matplotlib is slow to import
+        from heliant.report.page import render  # only a report needs its libraries
 
-        page = render(results)
+        page = render(results, painter.finished() if painter else None)
         with replacing(folder, ["report.html"]) as draft:
             (draft / "report.html").write_text(page, encoding="utf-8")
     except Exception as error:  # the libraries that draw it can fail in any way

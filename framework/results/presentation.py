@@ -11,6 +11,8 @@ from heliant.system import plugins
 if TYPE_CHECKING:
     from heliant.results.results import Results
 
+Sections = list[tuple[str, list[Picture]]]  # one presenter's plots, under their titles
+
 
 @cache
 def installed() -> dict[str, type[Presenter]]:
@@ -40,15 +42,6 @@ def headline_tables(results: "Results") -> Iterator[ResultTable]:
     """The headlines as one table for each stage."""
     for name, lines in headlines(results).items():
         yield ResultTable(name.capitalize(), (), [(ln.label, ln.value, ln.unit) for ln in lines])
-
-
-def pictures(results: "Results") -> dict[str, list[Picture]]:
-    """The plots by section: a study's first, and then from the end of the chain back to the sun."""
-    sections: dict[str, list[Picture]] = {}
-    for presenter in reversed(presenters(results)):
-        for title, section in presenter.pictures():
-            sections.setdefault(title, []).extend(section)
-    return sections
 
 
 @cache

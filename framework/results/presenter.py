@@ -59,6 +59,7 @@ class Presenter:
 
     keys: ClassVar[tuple[ResultKey, ...]] = ()  # the headlines among them are shown in this order
     file_names: ClassVar[tuple[str, ...]] = ()  # of all that `csv_files` and `case_files` may give
+    draws_early: ClassVar[bool] = False  # whether its plots need no results of later stages
 
     def __init__(self, name: str, results: "Results") -> None:
         self.name, self.results = name, results

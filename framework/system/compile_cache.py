@@ -10,8 +10,9 @@ import os
 import re
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ _ABANDONED_SECONDS = 3600  # a draft so old has lost its writer
 # The user may name a folder that holds other things, so only these are ever deleted: the entries,
 # whose keys end in a SHA-256 hash, and the ray kernels in `simd`.
 _ENTRY = re.compile(rf".*[0-9a-f]{{64}}{_SUFFIX}|simd/[0-9a-f]{{64}}")
+
+_is_bypassed = ContextVar("is_bypassed", default=False)
 
 
 class CompileCache:
@@ -97,6 +100,27 @@ class CompileCache:
                     file.unlink()
 
 
+class _JaxStore(CompileCache):
+    """The store that JAX is given. It does nothing within `bypassing_jax_store`."""
+
+    def get(self, key: str) -> bytes | None:
+        return None if _is_bypassed.get() else super().get(key)
+
+    def put(self, key: str, value: bytes) -> None:
+        if not _is_bypassed.get():
+            super().put(key, value)
+
+
+@contextmanager
+def bypassing_jax_store() -> Iterator[None]:
+    """Keeps JAX from reading or writing its cache, for a program that is stored in another way."""
+    token = _is_bypassed.set(True)
+    try:
+        yield
+    finally:
+        _is_bypassed.reset(token)
+
+
 def turn_on() -> None:
     """Has JAX keep all that it compiles, in the user's cache folder unless another is named.
 
@@ -153,6 +177,6 @@ def install() -> None:
         def make_store(path: str) -> Any:
             if "://" in str(path):  # a cloud bucket
                 return make_jax_store(path)
-            return CompileCache(Path(path), _max_bytes(), decompress), path
+            return _JaxStore(Path(path), _max_bytes(), decompress), path
 
         compilation_cache.get_file_cache = make_store

@@ -19,8 +19,8 @@ _IMPORTED_AT_NS = time.time_ns()  # `import heliant` loads this module before an
 
 @cache
 def fingerprint() -> str:
-    """A hash of Heliant's files, the versions of all installed packages, and the processor."""
-    digest = hashlib.sha256(repr((sys.version, _distributions(), _processor())).encode())
+    """A hash of Heliant's files, and of the versions of Python and all installed packages."""
+    digest = hashlib.sha256(repr((sys.version, _distributions())).encode())
     for file in _files():
         with suppress(OSError):  # a file that has gone also fails `is_as_imported`
             digest.update(hashlib.sha256(file.read_bytes()).digest())
@@ -58,7 +58,8 @@ def _distributions() -> list[str]:
     return sorted(set(names))
 
 
-def _processor() -> list[str]:
+@cache
+def processor() -> list[str]:
     """The processor's model and instructions, or the machine's name where Linux lists neither.
 
     The nodes of a cluster share a home folder, and may not run one another's machine code.

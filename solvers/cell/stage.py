@@ -7,8 +7,9 @@ for one. Units are SI, with temperatures in K, unless a name gives another unit.
 """
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +34,7 @@ from heliant.core.records import (
     WorkingPoint,
 )
 from heliant.core.stage import Outcome
-from heliant.core.stage_roles import IteratedStage, StageWithNetlist
+from heliant.core.stage_roles import IteratedStage, StageWithDraft, StageWithNetlist
 from heliant.core.tree import Number, array_module, in_numpy, is_traced
 from heliant.core.wired import OperatingPointOnly, QuickCellResponse
 from heliant.numerics.jit import jit
@@ -53,12 +54,14 @@ _ARRAY_INACCURATE = (
     "and raise cell.array.most_solves."
 )
 _DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
+_DRAFT_CURVE_POINTS = 17  # of the curve that a draft run reports
+_LEAST_MESH_TO_HALVE = 12  # nodes along each side, which leaves room to estimate the error
 _PROFILE_BINS = 240  # of a prescribed temperature
 _LEAST_TEMPERATURE_BINS = 64  # along each axis, which holds the usual thermal meshes
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
 
 
-class CellStage(IteratedStage, StageWithNetlist):
+class CellStage(IteratedStage, StageWithNetlist, StageWithDraft):
     """Solves the cell, or the cells of an array, under the light that reaches it."""
 
     reads = ("cell",)
@@ -88,6 +91,22 @@ class CellStage(IteratedStage, StageWithNetlist):
                 f"cell.subcells.{bottom.name}.luminescent_coupling is ignored, as no subcell lies "
                 "below. Give it to the subcell that emits the light, or remove it."
             )
+
+    @classmethod
+    def draft_settings(cls, case: Case) -> dict[str, Any]:
+        """A mesh half as fine, and a curve of fewer points."""
+        cell = case.section("cell", Cell)
+        mesh = getattr(cell, "mesh", (0, 0))
+        if min(mesh) < _LEAST_MESH_TO_HALVE:
+            return {}
+        settings = {"cell.mesh": [count // 2 for count in mesh], "cell.estimate_error": True}
+        return settings | {"cell.iv_points": min(cell.iv_points, _DRAFT_CURVE_POINTS)}
+
+    @classmethod
+    def draft_error(cls, summary: Mapping[str, float]) -> float:
+        """Twice the estimate of the mesh's error, as Richardson's rule is rough on few nodes."""
+        power = summary["cell.pmp_w"]
+        return 2 * summary.get("cell.mesh_error_w", np.inf) / power if power > 0 else np.inf
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         """An empty warm start of the right size, for the thermal loop's first pass."""

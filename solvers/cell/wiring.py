@@ -6,15 +6,17 @@ differentiated.
 
 import hashlib
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse
 from jax import Array
-from scipy.sparse.linalg import splu
 
 from heliant.core.maps import Edges
 from heliant.core.tree import Number, Tree, static
 from heliant.numerics.sparse import Preconditioner, SparseSolver
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Stack = tuple[bool, ...]  # for each layer from the top: True if a subcell, False if a tunnel diode
 
@@ -101,8 +103,10 @@ def single_column(layers: int) -> Topology:
     return Topology(layers, 1, np.zeros(layers, int), {})
 
 
-def _factorise(matrix: scipy.sparse.csr_array) -> Preconditioner:
+def _factorise(matrix: "csr_array") -> Preconditioner:
     """The sparse LU factorisation by SuperLU, as a function that solves with it."""
+    from scipy.sparse.linalg import splu  # SciPy is slow to import
+
     # The matrix is diagonally dominant and nearly symmetric, so needs no pivoting. Its CSR
     # arrays are those of its transpose in CSC, which saves a conversion.
     matrix = matrix.copy()

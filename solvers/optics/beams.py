@@ -53,7 +53,7 @@ def prepare(
 
     `slots` has the result of `rays.slots` for each of their spectra.
     """
-    return _prepare(
+    beams = _prepare(
         design,
         sun,
         dni=conditions.dni_w_m2,
@@ -66,6 +66,7 @@ def prepare(
         bins=optics.map_bins,
         casts_shadow=optics.target.casts_shadow,
     )
+    return [(tracer.replace(backend=optics.backend), beam) for tracer, beam in beams]
 
 
 @partial(jit_quickly, static_argnames=("bins", "casts_shadow"))

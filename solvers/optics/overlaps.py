@@ -20,7 +20,7 @@ from heliant.geometry.surfaces.surface import MISS, Probe
 from heliant.geometry.vector import Vector
 from heliant.geometry.voxels import area_vectors
 from heliant.solvers.optics.bodies import Body, transformed
-from heliant.solvers.optics.ray_kernel import Deposit, RayKernel, tally
+from heliant.solvers.optics.ray_kernel import Backend, Deposit, RayKernel, tally
 
 _SAMPLED_EDGES = 4096  # more would find smaller overlaps, and take longer
 _TOLERATED_EDGES = 2  # a few may slip through a seam, and take the far side for an inside
@@ -28,13 +28,13 @@ _CONTACT_GAP = 1e-6  # of the largest coordinate, within which two faces only to
 _MARGIN = 10  # how far a sunk triangle's edges move in, over its depth: enough for wedges of 6°
 
 
-def refuse_overlaps(bodies: Sequence[Body]) -> None:
+def refuse_overlaps(bodies: Sequence[Body], backend: Backend) -> None:
     """Raises a `CaseError` if any two bodies overlap. The target must be the first body."""
     for (first, a), (second, b) in combinations([(body, body.box) for body in bodies], 2):
         gap = _CONTACT_GAP * np.abs([a, b]).max()
         if (a[0] > b[1] - gap).any() or (b[0] > a[1] - gap).any():
             continue
-        if _intrudes(first, second, gap) or _intrudes(second, first, gap):
+        if _intrudes(first, second, gap, backend) or _intrudes(second, first, gap, backend):
             other = "the target at z = 0"
             if first.name is not None:
                 other = f"{first.name!r}, which {_spans(first)}"
@@ -47,16 +47,16 @@ def _spans(body: Body) -> str:
     return f"spans z = {low:.5g} to {high:.5g} mm"
 
 
-def _intrudes(body: Body, obstacle: Body, gap: float) -> bool:
+def _intrudes(body: Body, obstacle: Body, gap: float, backend: Backend) -> bool:
     """Whether the body reaches into the obstacle, even when it is shrunk a little.
 
     Shrinking it towards its middle parts most faces that only touch. Those that are slanted, or in
     a recess, are parted by sinking each triangle into the body instead.
     """
     inwards = np.clip(body.box.mean(axis=0) - body.triangles, -2 * gap, 2 * gap)
-    if not _crosses(body.triangles + inwards, obstacle, gap):
+    if not _crosses(body.triangles + inwards, obstacle, gap, backend):
         return False
-    return _crosses(_sunk(body.triangles, 2 * gap), obstacle, gap)
+    return _crosses(_sunk(body.triangles, 2 * gap), obstacle, gap, backend)
 
 
 def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
@@ -73,7 +73,7 @@ def _sunk(corners: np.ndarray, depth: float) -> np.ndarray:
     return corners + shrinkage * (incentres - corners) - depth * vectors[:, None] / areas
 
 
-def _crosses(corners: np.ndarray, obstacle: Body, gap: float) -> bool:
+def _crosses(corners: np.ndarray, obstacle: Body, gap: float, backend: Backend) -> bool:
     """Whether an edge of those triangles crosses the obstacle's surface, or starts inside it."""
     edges, (low, high) = triangles.edges(corners), obstacle.box
     (near,) = np.nonzero(((edges.max(axis=1) >= low) & (edges.min(axis=1) <= high)).all(axis=1))
@@ -81,7 +81,10 @@ def _crosses(corners: np.ndarray, obstacle: Body, gap: float) -> bool:
         return False
     chosen = edges[near[np.linspace(0, near.size - 1, _SAMPLED_EDGES).astype(int)]]
     probes = _EdgeTracer(
-        obstacle.part.faces, transformed(obstacle.part.placement.point_in, chosen), gap / 100
+        obstacle.part.faces,
+        transformed(obstacle.part.placement.point_in, chosen),
+        gap / 100,
+        backend=backend,
     )
     return bool(tally(probes, 0, _SAMPLED_EDGES)["intruding"].item() > _TOLERATED_EDGES)
 

@@ -105,6 +105,8 @@ class OpticsPresenter(Presenter):
         _loss("*.soiling", "dirt on the element absorbs"),
     )
 
+    draws_early = True
+
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import maps
         from heliant.solvers.optics import plots

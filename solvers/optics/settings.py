@@ -6,6 +6,7 @@ from pydantic import Field
 
 from heliant.core.config import Config, Count, Integer, NamedList, Structural
 from heliant.geometry.elements.element import Element
+from heliant.solvers.optics.ray_kernel import Backend
 from heliant.solvers.optics.target import Target
 
 _Bins = Annotated[Count, Field(le=512)]
@@ -39,6 +40,9 @@ class Optics(Config):
     boundary: Literal["open", "periodic", "periodic_x", "periodic_y"] = "open"
     """Whether the unit stands alone, or has identical neighbours along x, y or both. The unit that
     repeats is the first element's aperture."""
+    backend: Backend = "kernel"
+    """How the rays are run: "kernel" is Heliant's own compiler, and "xla" is plain JAX, which is
+    slower. The first falls back to the second, with a note, wherever it does not work."""
     target: Target = Target()
     """The surface at z = 0 on which the light is counted."""
     elements: Annotated[NamedList[Element], Field(max_length=32)] = ()

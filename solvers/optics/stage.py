@@ -4,7 +4,7 @@ This module only joins the steps. It checks the geometry once, and then for each
 `beams`, traces them, and passes the tallies to `estimates`. The records that it gives are in SI.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -29,7 +29,7 @@ from heliant.core.records import (
     SpillMap,
 )
 from heliant.core.stage import Outcome
-from heliant.core.stage_roles import IteratedStage, StageWithShapes
+from heliant.core.stage_roles import IteratedStage, StageWithDraft, StageWithShapes
 from heliant.core.tree import Number, in_numpy, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
@@ -61,10 +61,11 @@ from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
 from heliant.system.plugins import suggest
 
+_DRAFT_RAYS = 2**18
 _DETAIL = 32  # points around the axis, in the triangles for the overlap test and the ray diagram
 
 
-class OpticsStage(IteratedStage, StageWithShapes):
+class OpticsStage(IteratedStage, StageWithShapes, StageWithDraft):
     """Traces the optics, and gives the flux maps on the target and the losses on the way.
 
     With an enclosure, it is solved again as the temperature of the lenses settles.
@@ -89,7 +90,7 @@ class OpticsStage(IteratedStage, StageWithShapes):
         triangulated = [
             Body.of(*named, _DETAIL) for named in [(None, target), *self._parts.items()]
         ]
-        refuse_overlaps(triangulated)
+        refuse_overlaps(triangulated, case.section("optics", Optics).backend)
         self._outlines = Outlines(
             np.concatenate([triangles.section(b.triangles) for b in triangulated])
         )
@@ -118,6 +119,19 @@ class OpticsStage(IteratedStage, StageWithShapes):
             only(cell, (key for key in Absorber.model_fields if key != "subcells")),
             [only(subcell, AbsorbingLayer.model_fields) for subcell in cell.get("subcells", ())],
         )
+
+    @classmethod
+    def draft_settings(cls, case: Case) -> dict[str, Any]:
+        optics = case.section("optics", Optics)
+        is_few = optics.max_rays() <= _DRAFT_RAYS or optics.standard_error is not None
+        return {} if is_few else {"optics.rays": _DRAFT_RAYS}
+
+    @classmethod
+    def draft_error(cls, summary: Mapping[str, float]) -> float:
+        """Three standard errors of the last result that has one."""
+        keys = "module.pmp_w", "cell.pmp_w", "optics.absorbed_w"
+        key = next(key for key in keys if f"{key}_error" in summary)
+        return 3 * summary[f"{key}_error"] / summary[key] if summary[key] > 0 else np.inf
 
     def input_warnings(self, case: Case) -> Iterable[str]:
         return *self._material_warnings, *layout_warnings.before_tracing(case, self._layout)
@@ -150,6 +164,12 @@ class OpticsStage(IteratedStage, StageWithShapes):
             )
             allowed = 1.001 * optics.standard_error  # so that rounding raises no warning
             warnings[message] = in_numpy(outcome.summary["efficiency_error"]) > allowed
+        if (reason := ray_kernel.fallback_reason(sun_tracer)) is not None:
+            message = (
+                f"The rays were traced by plain JAX, and not by the faster kernel, as {reason}. "
+                'The results hold. Set optics.backend = "xla" to drop this note.'
+            )
+            warnings[message] = True
         mirrors = symmetry.of_light(case)
         traced_records = [
             record.replace(symmetry=mirrors) if isinstance(record, FluxMaps) else record
@@ -191,7 +211,8 @@ class OpticsStage(IteratedStage, StageWithShapes):
             zones = None if owner is None else _zones(*design.pairs()[owner])
             pairs = zip(prepared_beams, weights, strict=True)
             return [
-                AdjointTracer(tracer, of_beam, zones, owner or 0) for (tracer, _), of_beam in pairs
+                AdjointTracer(tracer, of_beam, zones, owner or 0, backend=tracer.backend)
+                for (tracer, _), of_beam in pairs
             ]
 
         x = jnp.array([traced[path] for path in paths])

@@ -10,6 +10,7 @@ original. This is exact too. Both schemes are our own, and a test compares them 
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -40,10 +41,12 @@ class ArraySizes(NamedTuple):
 # refinement 1 fills about half of them, so most edits stay within them.
 _WITH_PLATE = ArraySizes(24_000, 4_000, 3_000, 1_000, 64, 256)
 _WITH_FINS = ArraySizes(40_000, 4_000, 16_000, 2_000, 64, 256)
-_MAX_DOUBLINGS = 2  # a larger mesh is not padded, as it takes longer to solve than to compile
+COARSE_REFINEMENT = 0.5  # at or below which the volumes and faces start from a quarter of those
+_MAX_DOUBLINGS = 3  # a larger mesh is not padded, as it takes longer to solve than to compile
 
 
-class CompactMesh(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class CompactMesh:
     """Finite volumes with their linear solver, and the maps between three numberings of unknowns.
 
     The *whole* numbering is that of the plain mesh. The *padded* one is that of `volumes`. The
@@ -66,11 +69,24 @@ def plain(whole: FiniteVolumes) -> CompactMesh:
 
 
 @lru_cache(maxsize=16)
-def compacted(whole: FiniteVolumes, symmetry: Symmetry, at_least: ArraySizes | None) -> CompactMesh:
+def compacted(whole: FiniteVolumes, symmetry: Symmetry, at_least: ArraySizes) -> CompactMesh:
     """The mesh folded by those mirrors, which it must have, and padded to `at_least` or more."""
     folded, image = _folded(whole, symmetry)
     line_count = int(whole.grid_index.max()) + 2
     return _padded(folded, image, _standard_sizes(folded, line_count, at_least))
+
+
+def smallest_sizes(whole: FiniteVolumes, refinement: float) -> ArraySizes:
+    """The least that a mesh of that kind and refinement is padded to."""
+    cooled = whole.sink if whole.coolant_path is None else whole.coolant_path.wetted
+    sizes = _WITH_FINS if cooled.inner.any() else _WITH_PLATE
+    if refinement > COARSE_REFINEMENT:
+        return sizes
+    return sizes._replace(
+        volumes=sizes.volumes // 4,
+        front_faces=sizes.front_faces // 4,
+        sink_faces=sizes.sink_faces // 4,
+    )
 
 
 def _folded(whole: FiniteVolumes, symmetry: Symmetry) -> tuple[FiniteVolumes, np.ndarray]:
@@ -118,7 +134,7 @@ def _folded(whole: FiniteVolumes, symmetry: Symmetry) -> tuple[FiniteVolumes, np
 
 
 def _standard_sizes(
-    volumes: FiniteVolumes, line_count: int, at_least: ArraySizes | None
+    volumes: FiniteVolumes, line_count: int, at_least: ArraySizes
 ) -> ArraySizes | None:
     """The smallest standard sizes that hold the mesh, or None if it is too large for all."""
     path = volumes.coolant_path
@@ -130,12 +146,10 @@ def _standard_sizes(
         top_cells=max(volumes.top.shape),
         lines=line_count,
     )
-    has_fins = (volumes.sink if path is None else path.wetted).inner.any()
-    smallest = at_least or (_WITH_FINS if has_fins else _WITH_PLATE)
-    doublings = max(math.ceil(math.log2(max(np.divide(needed, smallest)))), 0)
+    doublings = max(math.ceil(math.log2(max(np.divide(needed, at_least)))), 0)
     if doublings > _MAX_DOUBLINGS:
         return None
-    return ArraySizes(*(size * 2**doublings for size in smallest))
+    return ArraySizes(*(size * 2**doublings for size in at_least))
 
 
 def _padded(volumes: FiniteVolumes, image: np.ndarray, sizes: ArraySizes | None) -> CompactMesh:

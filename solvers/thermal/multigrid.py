@@ -1,14 +1,18 @@
 """A preconditioner for the heat balance's matrix: Ruge-Stüben algebraic multigrid, from PyAMG."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import scipy.sparse
 
 from heliant.numerics.sparse import Preconditioner
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MAX_COARSEST_SIZE = 300  # unknowns, at which a direct solve takes over from further coarsening
 
 
-def preconditioner(matrix: scipy.sparse.csr_array, volume_count: int) -> Preconditioner:
+def preconditioner(matrix: "csr_array", volume_count: int) -> Preconditioner:
     """An approximate inverse of `matrix`, by one block Gauss-Seidel step.
 
     The first `volume_count` unknowns are the solids' temperatures, and get one V-cycle. Any others

@@ -12,7 +12,7 @@ from jax import Array
 from heliant.core.conditions import Conditions
 from heliant.core.maps import Edges, bin_areas, integral_onto, shares_within
 from heliant.core.records import CellHeat, SpillMap
-from heliant.core.tree import Number, Tree, array_module, static
+from heliant.core.tree import Number, Numbers, Tree, array_module, static
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.materials.substances import SUBSTANCES, Substance
 from heliant.solvers.thermal.boundaries import CooledBoundary
@@ -32,8 +32,8 @@ _STRIP_EDGES = np.linspace(-1, 1, 17)
 class HeatSources(Tree):
     """The heat that enters the receiver, in watts."""
 
-    cell: Array  # [x, y]: into each volume under the cell's top face
-    spilled: Array  # [front face]: from light that misses the cell
+    cell: Numbers  # [x, y]: into each volume under the cell's top face
+    spilled: Numbers  # [front face]: from light that misses the cell
 
 
 class ThermalReceiver(Tree):

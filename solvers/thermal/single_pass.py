@@ -4,10 +4,10 @@ It folds and pads the mesh (`compact`), sets up the heat balance (`receiver`) an
 (`steady`). The records that it returns are on the whole mesh again, in K and W.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -28,9 +28,16 @@ from heliant.core.stage import Outcome
 from heliant.core.tree import Number, in_numpy, is_traced, take
 from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat
-from heliant.numerics.jit import jit_quickly
+from heliant.numerics.jit import jit, jit_quickly
+from heliant.numerics.loops import eagerly
 from heliant.solvers.thermal import outcomes, steady
-from heliant.solvers.thermal.compact import ArraySizes, CompactMesh, compacted, plain
+from heliant.solvers.thermal.compact import (
+    ArraySizes,
+    CompactMesh,
+    compacted,
+    plain,
+    smallest_sizes,
+)
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.receiver import HeatSources, ThermalReceiver
@@ -80,20 +87,21 @@ def solve_on(
     heat, spill = total_cell_heat(records), _smoothed_spill(records)
     compact = _compact_form(mesh, case, heat, spill, sizes)
     receiver = _receiver(case, records, mesh, compact)
-    sources, no_sources = _sources_and_zeros(receiver, heat, spill)
+    sources = _heat_sources(receiver, heat, spill)
     balance = _heat_balance(receiver, sources)
-    # This one is the same in every pass of the loop, so its preconditioner is built only once.
-    unheated = _heat_balance(receiver.replace(interior=receiver.conditions), no_sources)
-    if warm_start is None:
-        guess = steady.typical_state(unheated)
+    if is_traced(case):
+        guess, first_jacobian = _unheated_start.__wrapped__(case, mesh, compact)
     else:
+        with eagerly(case):
+            guess, first_jacobian = _unheated_start(case, mesh, compact)
+    if warm_start is not None:
         guess = take(warm_start.state, compact.whole_of_padded)
     if receiver.thermal.solver == "fipy":
         from heliant.solvers.thermal import fipy_model  # FiPy is slow to import
 
         state, converged = fipy_model.steady_state(receiver, balance, guess)
     else:
-        state, converged = steady.steady_state(compact, balance, unheated, guess)
+        state, converged = steady.steady_state(compact, balance, guess, first_jacobian)
     optical_losses, circuit = records.get(OpticalLosses), records.get(CircuitHeat)
     outcome = in_numpy(
         _outcome_with_inputs(
@@ -110,6 +118,18 @@ def solve_on(
     )
     solution = SteadyReceiver(receiver, sources, state)
     return SolvedPass(outcome, solution, balance, whole_state, compact.sizes)
+
+
+@lru_cache(maxsize=2)
+def _unheated_start(case: Case, mesh: ThermalMesh, compact: CompactMesh) -> tuple[Array, Array]:
+    """A typical state of the receiver with no heat, and its Jacobian.
+
+    They are the same in every pass of the loop, so the preconditioner is built only once.
+    """
+    receiver = _receiver(jax.lax.stop_gradient(case), Records({}), mesh, compact)
+    volumes = compact.volumes
+    no_heat = HeatSources(np.zeros(volumes.top.shape), np.zeros(volumes.front.volume.shape))
+    return steady.typical_start(_heat_balance(receiver, no_heat))
 
 
 def _smoothed_spill(records: Records) -> SpillMap | None:
@@ -141,7 +161,9 @@ def _compact_form(
         in_x and all(_is_mirrored(values, edges[0], axis=0) for values, edges in maps),
         in_y and all(_is_mirrored(values, edges[1], axis=1) for values, edges in maps),
     )
-    return compacted(mesh.volumes, symmetry, sizes)
+    return compacted(
+        mesh.volumes, symmetry, sizes or smallest_sizes(mesh.volumes, thermal.refinement)
+    )
 
 
 def _is_mirrored(values: Array, edges: Array, axis: int) -> bool:
@@ -179,14 +201,6 @@ def _receiver(
 
 
 @jit_quickly
-def _sources_and_zeros(
-    receiver: ThermalReceiver, heat: CellHeat | None, spill: SpillMap | None
-) -> tuple[HeatSources, HeatSources]:
-    sources = receiver.heat_sources(heat, spill)
-    return sources, jax.tree.map(jnp.zeros_like, sources)
-
-
-@jit_quickly
 def _outcome_with_inputs(
     receiver: ThermalReceiver,
     balance: HeatBalance,
@@ -220,4 +234,5 @@ def _outcome_with_inputs(
     )
 
 
-_heat_balance = jit_quickly(ThermalReceiver.heat_balance)
+_heat_sources = jit_quickly(ThermalReceiver.heat_sources)
+_heat_balance = jit(ThermalReceiver.heat_balance)

@@ -5,10 +5,10 @@ they agree. Each pass solves the finite-volume heat balance of `conduction`, sta
 pass's temperatures. Records are in K and W.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -27,7 +27,7 @@ from heliant.core.records import (
     SpillMap,
 )
 from heliant.core.stage import Outcome
-from heliant.core.stage_roles import IteratedStage, StageWithKinks, StageWithMesh
+from heliant.core.stage_roles import IteratedStage, StageWithDraft, StageWithKinks, StageWithMesh
 from heliant.core.tree import Number, in_numpy, is_traced, take
 from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat, OperatingPointOnly
@@ -35,6 +35,7 @@ from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.numerics.jit import jit_quickly
 from heliant.solvers.thermal import checks, outcomes
+from heliant.solvers.thermal.compact import COARSE_REFINEMENT
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.settings import Thermal
 from heliant.solvers.thermal.single_pass import (
@@ -49,10 +50,11 @@ TEMPERATURE_IS_GIVEN = "conditions.cell_temperature_c pins the temperature."
 _HOT_RECEIVER = (
     "The cell of the module's hottest receiver is above its limit. See thermal.hottest_receiver_c."
 )
+_STEEPEST_POWER_COEFFICIENT = 0.006  # per K: that of a hot silicon cell, and over any III-V cell's
 _INITIAL_RISE = 50.0  # K above the air, as is typical of a CPV cell. It only starts the loop.
 
 
-class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks):
+class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks, StageWithDraft):
     """Finds the temperatures of the cell, its layers and its sink."""
 
     reads = ("thermal",)
@@ -83,6 +85,23 @@ class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks):
         if "cell" in case.chain:
             thermal, cell = case.section("thermal", Thermal), case.section("cell", Absorber)
             yield from checks.layer_size_warnings(thermal, cell)
+
+    @classmethod
+    def draft_settings(cls, case: Case) -> dict[str, Any]:
+        thermal = case.section("thermal", Thermal)
+        is_skipped = thermal.load is None and case.conditions.cell_temperature_c is not None
+        if is_skipped or thermal.refinement <= COARSE_REFINEMENT:
+            return {}
+        return {"thermal.refinement": COARSE_REFINEMENT, "thermal.estimate_error": True}
+
+    @classmethod
+    def draft_error(cls, summary: Mapping[str, float]) -> float:
+        """Twice the mesh's error in K, as a share of the power, or with no cell of the rise."""
+        error_k = 2 * summary.get("thermal.mesh_error_k", np.inf)
+        if "cell.pmp_w" in summary:
+            return error_k * _STEEPEST_POWER_COEFFICIENT
+        rise = summary["thermal.resistance_k_w"] * summary["thermal.heat_w"]
+        return error_k / rise if rise > 0 else np.inf
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         thermal, volumes = case.section("thermal", Thermal), self._mesh.volumes

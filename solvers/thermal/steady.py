@@ -38,20 +38,25 @@ class _ThermalIterate(Tree):
     should_continue: Array  # false once it has converged, run out of iterations, or met a NaN
 
 
+def typical_start(balance: HeatBalance) -> tuple[Array, Array]:
+    """A uniform state that is typical of a CPV receiver, and the Jacobian there."""
+    state = _typical_state(balance)
+    return state, _linearise(balance, state)[0]
+
+
 @jit
-def typical_state(balance: HeatBalance) -> Array:
+def _typical_state(balance: HeatBalance) -> Array:
     return jnp.full(balance.unknown_count, balance.ambient + _TYPICAL_RISE, float)
 
 
 def steady_state(
-    mesh: CompactMesh, balance: HeatBalance, unheated: HeatBalance, guess: Array
+    mesh: CompactMesh, balance: HeatBalance, guess: Array, first_jacobian: Array
 ) -> tuple[Array, Array]:
     """The state that solves `balance`, and whether it converged.
 
-    The first preconditioner is built for `unheated`, the same receiver with no heat. That is the
-    same in every pass of the loop between the cell and its heat, so the passes share it.
+    The first preconditioner is built for `first_jacobian`, which need only be near the true one.
     """
-    fixed, unheated, guess = lax.stop_gradient((balance, unheated, guess))
+    fixed, guess = lax.stop_gradient((balance, guess))
 
     def newton_step(carry: tuple[_ThermalIterate, Array]) -> tuple[_ThermalIterate, Array]:
         iterate, lagged_jacobian = carry
@@ -62,7 +67,6 @@ def steady_state(
         change = take(change, mesh.distinct_of_padded)
         return _next_iterate(iterate, change, fixed.ambient), lagged_jacobian
 
-    first_jacobian, _ = _linearise(unheated, typical_state(unheated))
     start = _first_iterate(guess), first_jacobian
     last, lagged_jacobian = while_loop(lambda carry: carry[0].should_continue, newton_step, start)
     if is_traced(balance):

@@ -7,10 +7,10 @@ speeds.
 
 There is no physics here. To use it, subclass `RayKernel` and call `tally`. `wavefront` writes the
 loop as LLVM's intermediate representation (IR), `lowering` translates the ray's code into it, and
-`compiler` makes the machine code.
+`compiler` makes the machine code. Where that fails, `xla` runs the same code through plain JAX.
 """
 
-from heliant.solvers.optics.ray_kernel.kernel import Deposit, RayKernel
-from heliant.solvers.optics.ray_kernel.tally import tally
+from heliant.solvers.optics.ray_kernel.kernel import Backend, Deposit, RayKernel
+from heliant.solvers.optics.ray_kernel.tally import fallback_reason, tally
 
-__all__ = ["Deposit", "RayKernel", "tally"]
+__all__ = ["Backend", "Deposit", "RayKernel", "fallback_reason", "tally"]

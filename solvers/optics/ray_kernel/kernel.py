@@ -1,12 +1,15 @@
 """The interface of a ray kernel: rays step until they end, and add to tallies on their way."""
 
 from abc import abstractmethod
-from typing import Any
+from dataclasses import field
+from typing import Any, Literal
 
 import jax.numpy as jnp
 from jax import Array
 
 from heliant.core.tree import Tree
+
+Backend = Literal["kernel", "xla"]  # our own compiler, or plain JAX
 
 
 class Deposit(Tree):
@@ -24,6 +27,8 @@ class RayKernel(Tree):
     They may use arithmetic, `lax.cond`, `lax.while_loop`, and rows of the fields by index.
     """
 
+    backend: Backend = field(default="kernel", kw_only=True, metadata={"static": True})
+
     @abstractmethod
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each tally, by name. The last axis holds the amounts of a `Deposit`."""
@@ -39,3 +44,15 @@ class RayKernel(Tree):
     def is_stray(self, state: Any) -> Array:
         """Whether the ray has left the path that most take. For speed, strays share packets."""
         return jnp.asarray(False)
+
+
+def flat_step(kernel: RayKernel, state: Any) -> tuple[Any, Array, Array, list[Any]]:
+    """One step, with whether the ray is a stray, and with each deposit's index made flat."""
+    after, alive, deposits = kernel.step(state)
+    flat = []
+    for name, shape in sorted(kernel.shapes().items()):
+        place: Any = 0
+        for index, size in zip(deposits[name].index, shape[:-1], strict=True):
+            place = place * size + jnp.clip(index, 0, size - 1)
+        flat.append((deposits[name].where, place * shape[-1], deposits[name].amounts))
+    return after, alive, kernel.is_stray(after), flat

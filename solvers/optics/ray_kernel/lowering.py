@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal
 
 from heliant.solvers.optics.ray_kernel import arithmetic, elementary_functions
 from heliant.solvers.optics.ray_kernel.ir_builder import (
@@ -23,6 +23,7 @@ from heliant.solvers.optics.ray_kernel.ir_builder import (
 )
 from heliant.solvers.optics.ray_kernel.shared_arrays import MAX_UNROLLED, SharedArray
 
+ClosedJaxpr = Any  # a jaxpr with its constants
 Value = np.ndarray | SharedArray
 
 
@@ -38,7 +39,7 @@ class Lowering:
 
     def call(self, closed: ClosedJaxpr, arguments: Sequence[Value], mask: str) -> list[Value]:
         """Emits a jaxpr for the lanes in `mask`, and returns its outputs."""
-        jaxpr = closed.jaxpr
+        jaxpr = getattr(closed, "jaxpr", closed)  # JAX is merging its closed and open jaxprs
         values: dict[Any, Value] = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, closed.consts, strict=True):
             values[variable] = self._constant(value, variable.aval)

@@ -11,10 +11,7 @@ from itertools import islice
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.extend.core import ClosedJaxpr
 
 from heliant.solvers.optics.ray_kernel.ir_builder import (
     BUFFER,
@@ -26,7 +23,7 @@ from heliant.solvers.optics.ray_kernel.ir_builder import (
     integer_vector,
     scalar_type,
 )
-from heliant.solvers.optics.ray_kernel.kernel import RayKernel
+from heliant.solvers.optics.ray_kernel.kernel import RayKernel, flat_step
 from heliant.solvers.optics.ray_kernel.lowering import Lowering
 from heliant.solvers.optics.ray_kernel.queues import Queues
 from heliant.solvers.optics.ray_kernel.shared_arrays import OVERREAD, SharedArray
@@ -48,7 +45,7 @@ def program(kernel: RayKernel) -> tuple[str, list[np.ndarray]]:
         words += leaf.size
     with jax.enable_x64(False):
         start, state = jax.make_jaxpr(type(kernel).start, return_shape=True)(kernel, np.int32(0))
-        step = jax.make_jaxpr(_flat_step)(kernel, state)
+        step = jax.make_jaxpr(flat_step)(kernel, state)
 
     code = IrBuilder()
     lowering = Lowering(code, words)
@@ -59,7 +56,7 @@ def program(kernel: RayKernel) -> tuple[str, list[np.ndarray]]:
         Queues(code, ["i32", *["float"] * width], _POOL_SIZE + _REFILL_LEVEL) for width in widths
     ]
 
-    def call(jaxpr: ClosedJaxpr, operands: Sequence[str], mask: str) -> Iterator[str]:
+    def call(jaxpr: Any, operands: Sequence[str], mask: str) -> Iterator[str]:
         arguments = (np.array(operand, object) for operand in operands)
         return iter(lowering.flat(lowering.call(jaxpr, [*shared, *arguments], mask)))
 
@@ -99,18 +96,6 @@ def program(kernel: RayKernel) -> tuple[str, list[np.ndarray]]:
     size = 4 * (words + sum(constant.size for constant in lowering.constants) + OVERREAD)
     buffer = f"ptr noalias readonly align 4 dereferenceable({size}) {BUFFER}"
     return code.text(f"@run({buffer}, ptr %sums, i32 %first, i32 %last)"), lowering.constants
-
-
-def _flat_step(kernel: RayKernel, state: Any) -> tuple[Any, Array, Array, list[Any]]:
-    """One step, with whether the ray is a stray, and with each deposit's index made flat."""
-    after, alive, deposits = kernel.step(state)
-    flat = []
-    for name, shape in sorted(kernel.shapes().items()):
-        place: Any = 0
-        for index, size in zip(deposits[name].index, shape[:-1], strict=True):
-            place = place * size + jnp.clip(index, 0, size - 1)
-        flat.append((deposits[name].where, place * shape[-1], deposits[name].amounts))
-    return after, alive, kernel.is_stray(after), flat
 
 
 def _lanes_from(code: IrBuilder, first: str, last: str) -> tuple[str, str]:

@@ -125,7 +125,7 @@ def test_a_manufactured_solution_converges_at_second_order():
         )
         guess = jnp.full(x.shape, 293.15)
         temperature, converged = steady.steady_state(
-            whole, balance.replace(source=heat), balance, guess
+            whole, balance.replace(source=heat), guess, steady.typical_start(balance)[1]
         )
         assert converged
         errors.append(np.abs(temperature - 293.15 * np.exp(logarithm)).max())

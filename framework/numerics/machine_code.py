@@ -1,0 +1,72 @@
+"""Compiles a function of flat arrays with XLA, and stores its machine code by its traced program.
+
+So code that an upgrade of Heliant leaves unchanged is traced again, but not compiled again.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import jax
+from jax.experimental import serialize_executable
+
+from heliant.numerics import program_store
+from heliant.system import compile_cache, processors
+
+Executable = Callable[..., list[Any]]
+
+
+def compiled(
+    function: Callable[..., list[Any]], leaves: Sequence[Any], optimise: bool
+) -> tuple[str, Executable]:
+    """The key of the function's machine code for such arguments, and that code."""
+    # With unused arguments kept, the program's text says all about how it is called.
+    lowered = jax.jit(function, keep_unused=True).lower(*leaves)
+    options = _compiler_options(optimise)
+    weak_types = [
+        array.weak_type for array in jax.tree.leaves((lowered.in_avals, lowered.out_info))
+    ]
+    content = repr((options, weak_types, lowered.as_text())).encode()
+    key = program_store.key_of_content(f"code{function.__name__}", content)
+    if (stored := load(key)) is not None:
+        return key, stored
+
+    # Code that came from JAX's own cache would be stored with parts missing, and fail when run.
+    events: list[str] = []
+
+    def record(event: str, **_: object) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_listener(record)
+    try:
+        with compile_cache.bypassing_jax_store():
+            executable = lowered.compile(options)
+    finally:
+        jax.monitoring.unregister_event_listener(record)
+    if "/jax/compilation_cache/cache_hits" not in events:
+        with suppress(Exception):  # as for a program that calls the host, which cannot be stored
+            program_store.save(key, serialize_executable.serialize(executable))
+    return key, executable
+
+
+def load(key: str) -> Executable | None:
+    """The machine code stored under that key, or None if it is missing or cannot be loaded."""
+    began = time.time()
+    with suppress(Exception):  # whatever is wrong with it, compiling will replace it
+        if (stored := program_store.load(key)) is not None:
+            executable: Executable = serialize_executable.deserialize_and_load(*stored)
+            jax.monitoring.record_event_time_span("/jax/core/compile/load", began, time.time())
+            return executable
+    return None
+
+
+def _compiler_options(optimise: bool) -> dict[str, Any]:
+    """XLA's settings for a quick compilation. It refuses any that its version does not have."""
+    options: dict[str, Any] = {"xla_llvm_disable_expensive_passes": True}
+    options["xla_cpu_parallel_codegen_split_count"] = processors.cores()
+    if not optimise:
+        options["xla_backend_optimization_level"] = 0
+    if jax.__version__.startswith("0.10."):  # its older code generator takes a third less time
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
