@@ -5,10 +5,9 @@ the branches that only its neighbours need. Those discarded values, and their de
 finite.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,7 @@ T = TypeVar("T")
 _MIN_DENOMINATOR = 1e-18
 _MIN_RADICAND = 1e-30
 
-_computes_every_branch = ContextVar("computes_every_branch", default=False)
+_mapped_axis: ContextVar[str | None] = ContextVar("mapped_axis", default=None)  # see `over_rays`
 
 
 def quotient(numerator: Number, denominator: Number) -> Array:
@@ -44,22 +43,22 @@ def select(condition: Array, if_true: T, if_false: T) -> T:
 
 def when(condition: Array, compute: Callable[[], T], otherwise: T) -> T:
     """`compute()` where the condition holds. A packet skips it if none of its rays needs it."""
-    if _computes_every_branch.get():
-        return select(condition, compute(), otherwise)
-    return lax.cond(condition, compute, lambda: otherwise)
+    if (axis := _mapped_axis.get()) is None:
+        return lax.cond(condition, compute, lambda: otherwise)
+    is_needed = lax.pmax(jnp.asarray(condition, jnp.int32), axis) > 0
+    return select(condition, lax.cond(is_needed, compute, lambda: otherwise), otherwise)
 
 
-@contextmanager
-def computing_every_branch() -> Iterator[None]:
-    """Makes `when` choose between results, for code that is traced under `jax.vmap`.
+def over_rays(function: Callable[[Any], T], rays: Any) -> T:
+    """Maps the code of one ray over arrays of rays by `jax.vmap`, with all of them as one packet.
 
-    There, `lax.cond` would copy each table that a branch reads once for every ray.
+    A `lax.cond` that differs by ray would copy each table that it reads once for every ray.
     """
-    token = _computes_every_branch.set(True)
+    token = _mapped_axis.set("rays")
     try:
-        yield
+        return jax.vmap(function, axis_name="rays")(rays)
     finally:
-        _computes_every_branch.reset(token)
+        _mapped_axis.reset(token)
 
 
 def look_up(table: Numbers, *indices: Array) -> Array:

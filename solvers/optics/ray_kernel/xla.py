@@ -1,21 +1,22 @@
 """Runs a ray kernel through plain JAX, which needs nothing of our own compiler.
 
 A pool of rays advances one step at a time under `jax.vmap`, and a new ray takes the place of each
-that ends. Every ray computes every branch, so this is slower than the compiled kernel.
+that ends. Each operation is a pass over the whole pool, so this is slower than the compiled kernel.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from heliant.geometry.lanes import computing_every_branch
+from heliant.geometry.lanes import over_rays
 from heliant.numerics.jit import jit
 from heliant.solvers.optics.ray_kernel.kernel import RayKernel, flat_step
 
-_POOL_SIZE = 4096  # rays, whose arrays then stay in the processor's second cache
+_POOL_SIZE = 256  # rays. With more, each loop waits longer for its slowest ray.
 
 
 class _Pool(NamedTuple):
@@ -33,8 +34,8 @@ def tally(kernel: RayKernel, first: Array, last: Array) -> dict[str, Array]:
     shapes = dict(sorted(kernel.shapes().items()))
 
     def launched(numbers: Array) -> Any:
-        with jax.enable_x64(False), computing_every_branch():
-            return jax.vmap(kernel.start)(numbers)
+        with jax.enable_x64(False):
+            return over_rays(kernel.start, numbers)
 
     def advance(pool: _Pool) -> _Pool:
         is_free = ~pool.is_alive
@@ -44,8 +45,8 @@ def tally(kernel: RayKernel, first: Array, last: Array) -> dict[str, Array]:
             lambda new, old: jnp.where(is_free, new, old), launched(numbers), pool.rays
         )
         is_wanted = pool.is_alive | (numbers < last)
-        with jax.enable_x64(False), computing_every_branch():
-            after, travels_on, _, deposits = jax.vmap(lambda ray: flat_step(kernel, ray))(rays)
+        with jax.enable_x64(False):
+            after, travels_on, _, deposits = over_rays(partial(flat_step, kernel), rays)
         sums = []
         for total, (where, place, amounts) in zip(pool.sums, deposits, strict=True):
             rows = jnp.where((where & is_wanted)[:, None], jnp.stack(amounts, axis=1), 0)
