@@ -228,8 +228,6 @@ class CellStage(IteratedStage, StageWithNetlist, StageWithDraft):
         )
 
 
-
-
 @partial(jit, static_argnames=("structure", "mirrors"))
 def _empty_warm_start(cell: Cell, structure: Hashable, mirrors: Symmetry) -> CellWarmStart:
     whole = cell.wiring(structure)
