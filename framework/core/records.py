@@ -163,7 +163,7 @@ class ReceiverTemperature(MapRecord):
 
     z_edges: Array = measured_in("m")
     temperature: Array = measured_in("K")  # [x, y, z], NaN outside the solids
-    part: Array = measured_in("1")  # [x, y, z]: the index in `parts` of the solid there, or -1
+    part: Numbers = measured_in("1")  # [x, y, z]: the index in `parts` of the solid there, or -1
     parts: tuple[str, ...] = static()  # the names of the solids
 
 

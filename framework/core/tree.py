@@ -29,7 +29,9 @@ def measured_in(unit: str, *, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"unit": unit})
 
 
-@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static, measured_in))
+@dataclass_transform(
+    frozen_default=True, eq_default=False, field_specifiers=(static, measured_in, dataclasses.field)
+)
 class Tree:
     """A base class that makes each subclass a frozen dataclass and a pytree."""
 

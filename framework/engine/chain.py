@@ -23,7 +23,7 @@ from heliant.engine.failures import Watcher, call_stage, nan_if_failed
 from heliant.engine.loop import FeedbackLoop
 from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
-from heliant.system import plugins
+from heliant.system import patches, plugins
 
 
 class Chain:
@@ -34,6 +34,7 @@ class Chain:
     """
 
     def __init__(self, case: Case, cache: StageCache | None = None) -> None:
+        patches.look_again()
         stages = _build_stages(case, cache)
         self.skipped = {name: s.skip_reason for name, s in stages.items() if s.skip_reason}
         self._link({name: stage for name, stage in stages.items() if name not in self.skipped})
@@ -72,6 +73,7 @@ class Chain:
         `SolveError`, unless JAX is tracing `case`. `on_solved` gets the outcomes so far, after each
         stage or loop.
         """
+        patches.look_again()
         outcomes: dict[str, Outcome] = {}
         records = Records({}).adding(*given)
         tables = case.as_tables() if cache else {}

@@ -11,15 +11,16 @@ import math
 import pickle
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.extend.core
 import numpy as np
 
 from heliant.numerics import machine_code, program_store
+from heliant.system import patches
 
-F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 _LARGE_ARGUMENTS = 3_000_000  # numbers, with which optimised code repays its compiling
 
@@ -38,7 +39,12 @@ _Signature = tuple[Any, ...]  # the function, its static arguments, and the othe
 _loaded: dict[_Signature, _Program | None] = {}  # None if `jax.jit` serves that signature
 
 
-def jit(function: F, static_argnames: str | tuple[str, ...] = (), *, optimise_above: int = 0) -> F:
+def jit(
+    function: Callable[..., R],
+    static_argnames: str | tuple[str, ...] = (),
+    *,
+    optimise_above: int = 0,
+) -> Callable[..., R]:
     """Compiles a function for each structure of its arguments, and keeps the code on disk.
 
     The arguments in `static_argnames` are part of that structure, and are not traced. The
@@ -47,7 +53,7 @@ def jit(function: F, static_argnames: str | tuple[str, ...] = (), *, optimise_ab
     static_names = (static_argnames,) if isinstance(static_argnames, str) else static_argnames
     transformable = jax.jit(function, static_argnames=static_names)
     if not program_store.is_known(function):
-        return cast(F, transformable)
+        return transformable
     parameters = list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
@@ -68,10 +74,12 @@ def jit(function: F, static_argnames: str | tuple[str, ...] = (), *, optimise_ab
             return transformable(*arguments, **keywords)
         return program.result.unflatten(program.run(*leaves))
 
-    return cast(F, compiled)
+    return compiled
 
 
-def jit_quickly(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
+def jit_quickly(
+    function: Callable[..., R], static_argnames: str | tuple[str, ...] = ()
+) -> Callable[..., R]:
     """`jit` for a function that a solve calls only a few times, and that is slow to compile.
 
     Unless its arguments are large, it compiles about four times as fast and runs a little slower.
@@ -82,6 +90,7 @@ def jit_quickly(function: F, static_argnames: str | tuple[str, ...] = ()) -> F:
 def forget_programs() -> None:
     """Drops all the machine code from memory. That on disk stays."""
     _loaded.clear()
+    patches.look_again()
     jax.clear_caches()
 
 
@@ -113,7 +122,7 @@ def _program(
         return None
     if (key := program_store.key_of(name, (static, structure, types))) is None:
         return None
-    if (stored := program_store.load(key)) is not None:
+    if (stored := program_store.load_traced(key)) is not None:
         code_key, result = stored
         if (run := machine_code.load(code_key)) is not None:
             return _Program(run, result)
@@ -131,5 +140,5 @@ def _program(
     code_key, run = machine_code.compiled(on_leaves, leaves, optimise)
     with suppress(Exception):  # a structure is stored only if its copy is equal to it
         if pickle.loads(pickle.dumps(results[0])) == results[0]:
-            program_store.save(key, (code_key, results[0]))
+            program_store.save_traced(key, (code_key, results[0]))
     return _Program(run, results[0])

@@ -8,7 +8,8 @@ takes longer than the physics. Here the key is a hash of all that decides the tr
 - JAX's settings and XLA's flags.
 
 A structure that holds a class or a function from outside Heliant, such as a plug-in's, gets no key.
-Its code could change unseen, so it is traced in every process.
+Its code could change unseen, so it is traced in every process. `heliant.system.patches` guards
+against changes that a script makes in memory.
 """
 
 import hashlib
@@ -19,9 +20,9 @@ from types import FunctionType
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 
-from heliant.system import compile_cache, installation, processors
+from heliant.system import compile_cache, installation, patches, processors
 
 # The packages whose code `installation.fingerprint` covers, and whose types a structure may hold.
 _KNOWN_PACKAGES = {"heliant", "builtins", "collections", "copyreg", "jax", "jaxlib", "numpy"}
@@ -67,7 +68,7 @@ def key_of_content(name: str, content: bytes) -> str:
         if not any(word in setting for word in _UNRELATED_SETTINGS)
     )
     machine = installation.processor(), processors.cores(), os.environ.get("XLA_FLAGS", "")
-    context = repr((machine, jax.__version__, jaxlib.__version__, settings)).encode()
+    context = repr((machine, jax.__version__, jaxlib.version.__version__, settings)).encode()
     return f"{name}-{hashlib.sha256(context + content).hexdigest()}"
 
 
@@ -79,10 +80,22 @@ def load(key: str) -> Any:
 
 
 def save(key: str, value: object) -> None:
-    """Saves a value for later processes, unless Heliant was edited while this one ran."""
-    if (cache := compile_cache.own_cache(_verified)) and installation.is_as_imported():
+    """Saves a value for later processes."""
+    if (cache := compile_cache.own_cache(_verified)) is not None:
         contents = pickle.dumps(value)
         cache.put(key, hashlib.sha256(contents).digest() + contents)
+
+
+def load_traced(key: str) -> Any:
+    """What tracing gave under a key from `key_of`. It is None if the code in memory differs."""
+    checksums, value = load(key) or ({}, None)
+    return value if value is not None and patches.agree_with(checksums) else None
+
+
+def save_traced(key: str, value: object) -> None:
+    """Saves what tracing gave, unless Heliant was edited or patched while this process ran."""
+    if installation.is_as_imported() and patches.agree_with({}):
+        save(key, (patches.checksums(), value))
 
 
 def _verified(stored: bytes) -> None:

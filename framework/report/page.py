@@ -18,7 +18,8 @@ def render(results: Results, drawn: Mapping[str, Sections] | None = None) -> str
 
     A study's plots come first, and then the stages' from the end of the chain back to the sun.
     """
-    drawn, sections = drawn or {}, defaultdict(list)
+    drawn = drawn or {}
+    sections: dict[str, list[Picture]] = defaultdict(list)
     for presenter in reversed(presentation.presenters(results)):
         is_drawn = presenter.name in drawn
         for title, pictures in drawn[presenter.name] if is_drawn else draw(presenter):

@@ -60,7 +60,7 @@ def sampling_errors(exposure: Exposure, lit: LitCell, key_points: KeyPoints) -> 
     if exposure.cell.array is not None:
         return _poisson_errors(exposure)
     network, state = lit.network, key_points.maximum_power.state
-    load = TerminalLoad(key_points.vmp, np.False_)
+    load = TerminalLoad(key_points.vmp, jax.device_put(np.False_))
     lagged = newton.no_lagged_jacobian(network)
     currents = []
     # The power is stationary in the voltage, which can therefore stay where it is.

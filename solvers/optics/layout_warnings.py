@@ -23,7 +23,7 @@ from heliant.geometry.elements.window import Window
 from heliant.geometry.vector import Vector
 from heliant.materials.sun import Sun
 from heliant.solvers.optics import diffraction
-from heliant.solvers.optics.bodies import Body
+from heliant.solvers.optics.bodies import Body, transformed
 from heliant.solvers.optics.design import Design, Entrance
 from heliant.solvers.optics.settings import Optics
 
@@ -167,7 +167,8 @@ def _defocus_warnings(layout: OpticalLayout) -> Iterator[str]:
         return
     ((number, focus),) = focusing
     element, aperture = elements[number], layout.openings[number]
-    z = float(layout.bodies[number].part.placement.point_out(Vector(0.0, 0.0, focus.z_mm * MM)).z)
+    placement = layout.bodies[number].part.placement
+    z = float(transformed(placement.point_out, np.array([0, 0, focus.z_mm * MM]))[2])
     converges_along_y = focus.linear and _is_turned(element)
 
     def overfill(opening: Opening) -> float:

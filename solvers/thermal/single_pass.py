@@ -25,7 +25,7 @@ from heliant.core.records import (
     SpillMap,
 )
 from heliant.core.stage import Outcome
-from heliant.core.tree import Number, in_numpy, is_traced, take
+from heliant.core.tree import Number, Numbers, in_numpy, is_traced, take
 from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat
 from heliant.numerics.jit import jit, jit_quickly
@@ -49,7 +49,7 @@ _MAX_ASYMMETRY = 1e-10  # of a map's largest value, which is rounding
 class ThermalWarmStart(Record):
     """The temperatures from which the loop's next pass starts, in K, on the whole mesh."""
 
-    state: Array
+    state: Numbers
 
 
 class SteadyReceiver(Record):

@@ -108,7 +108,7 @@ class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks, StageWithDraft)
         temperature = in_numpy(case.conditions).air_temperature() + _INITIAL_RISE
         (x, y, _), _ = self._mesh.fitted_to(thermal)
         edges = take(x, volumes.top_lines[0]), take(y, volumes.top_lines[1])
-        face = temperature * np.ones(volumes.top.shape)
+        face: Any = temperature * np.ones(volumes.top.shape)
         return (
             jax.device_put(CellTemperature(*edges, face, thermal.symmetry(), face[0, 0])),
             ThermalWarmStart(temperature * np.ones(volumes.unknown_count())),

@@ -39,7 +39,7 @@ class Lowering:
 
     def call(self, closed: ClosedJaxpr, arguments: Sequence[Value], mask: str) -> list[Value]:
         """Emits a jaxpr for the lanes in `mask`, and returns its outputs."""
-        jaxpr = getattr(closed, "jaxpr", closed)  # JAX is merging its closed and open jaxprs
+        jaxpr: Any = getattr(closed, "jaxpr", closed)  # JAX is merging its closed and open jaxprs
         values: dict[Any, Value] = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, closed.consts, strict=True):
             values[variable] = self._constant(value, variable.aval)

@@ -91,10 +91,10 @@ def _compiled(layout: Any, leaves: tuple[Any, ...]) -> tuple[Any, list[np.ndarra
         from heliant.solvers.optics.ray_kernel import compiler, wavefront
 
         key = program_store.key_of("ray_kernel", (layout, leaves))
-        if key is None or (source := program_store.load(key)) is None:
+        if key is None or (source := program_store.load_traced(key)) is None:
             source = wavefront.program(layout.unflatten(jax.ShapeDtypeStruct(*x) for x in leaves))
             if key is not None:
-                program_store.save(key, source)
+                program_store.save_traced(key, source)
         text, constants = source
         return compiler.CompiledKernel(text), constants
     except NotImplementedError as error:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import heliant
+from heliant.numerics.jit import forget_programs
 from heliant.solvers.thermal.sinks.cooling import FixedCoefficient
 from scenes import BARE, CASES, NETWORK, STACK, WINDOW
 
@@ -57,10 +58,10 @@ def test_a_zero_is_never_silent(monkeypatch):
         return {"convection": jax.numpy.floor(self.h_w_m2_k) * (wall.temperature - 300)}
 
     monkeypatch.setattr(FixedCoefficient, "heat_fluxes", stepped)
-    new_structure = {"thermal.refinement": 0.3}
+    forget_programs()
     with pytest.raises(heliant.CaseError, match="cannot be differentiated, though"):
-        heliant.grad(STACK, new_structure, wrt=[H, "conditions.tilt_deg"])
-    jax.clear_caches()
+        heliant.grad(STACK, wrt=[H, "conditions.tilt_deg"])
+    forget_programs()
 
 
 def test_the_function_takes_grad_jit_and_vmap():

@@ -72,6 +72,17 @@ def test_no_light_gets_brighter_than_the_etendue_allows(case):
     assert (suns - 4 * error <= (index / sine) ** 2).all()
 
 
+def test_plain_jax_ends_the_same_rays_as_the_kernel(case):
+    kernel, xla = (
+        heliant.run(case, {"optics.rays": 2**14, "optics.backend": backend})
+        for backend in ("kernel", "xla")
+    )
+    assert kernel.warnings == xla.warnings  # so the kernel has not fallen back
+    assert budget(xla) == pytest.approx(budget(kernel), abs=3.5 / 2**14)  # rounding turns few rays
+    maps = [results.records["flux_maps"].irradiance for results in (kernel, xla)]
+    assert np.abs(maps[0] - maps[1]).sum() < 0.01 * maps[0].sum()
+
+
 def test_neither_batches_nor_workers_change_a_count(case, results, monkeypatch):
     runner = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(runner, "cores", lambda: 3)

@@ -1,6 +1,7 @@
 """The vectorising compiler gives what JAX itself gives."""
 
 import importlib
+import math
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ import pytest
 from jax import lax
 
 from heliant.core.tree import static
-from heliant.solvers.optics.ray_kernel import Deposit, RayKernel, tally
+from heliant.solvers.optics.ray_kernel import Deposit, RayKernel, fallback_reason, tally
 
 
 class Mapped(RayKernel):
@@ -62,7 +63,9 @@ def test_a_function_has_the_values_that_xla_gives(name):
     table = np.random.default_rng(0).uniform(-4, 4, (1003, 2)).astype(np.float32)
     with jax.enable_x64(False):
         expected = jax.vmap(FUNCTIONS[name])(*table.T)
-    ours = tally(Mapped(table, FUNCTIONS[name]), 0, len(table))["values"][:, 0]
+    kernel = Mapped(table, FUNCTIONS[name])
+    assert fallback_reason(kernel) is None
+    ours = tally(kernel, 0, len(table))["values"][:, 0]
     np.testing.assert_allclose(ours, expected, rtol=2e-6, atol=4e-6)
 
 
@@ -90,21 +93,24 @@ def visits(first, last):
 
 
 @pytest.mark.parametrize(("first", "last", "cores"), [(0, 0, 1), (3, 8, 2), (5, 30_001, 3)])
-def test_every_ray_takes_each_of_its_steps_once(monkeypatch, first, last, cores):
+@pytest.mark.parametrize("backend", ["kernel", "xla"])
+def test_every_ray_takes_each_of_its_steps_once(monkeypatch, first, last, cores, backend):
     module = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(module, "cores", lambda: cores)
     monkeypatch.setattr(module, "_RAYS_PER_CALL", 4001)
-    sums = tally(Countdown(3.0), first, last)["visits"]
+    sums = tally(Countdown(3.0, backend=backend), first, last)["visits"]
     np.testing.assert_array_equal(sums, visits(first, last)[:, None] * [1, 9])
 
 
-def test_jit_passes_through():
+@pytest.mark.parametrize("backend", ["kernel", "xla"])
+def test_jit_passes_through(backend):
     def total(scale):
-        return tally(Countdown(scale), 0, 100)["visits"][:, 1].sum()
+        return tally(Countdown(scale, backend=backend), 0, 100)["visits"][:, 1].sum()
 
     assert jax.jit(total)(3.0) == 9 * visits(0, 100).sum()
 
 
-def test_what_cannot_be_compiled_is_named():
-    with pytest.raises(NotImplementedError, match="erf"):
-        tally(Mapped(np.ones((1, 2)), lambda a, b: lax.erf(a)), 0, 1)
+def test_what_cannot_be_compiled_is_named_and_run_by_plain_jax():
+    kernel = Mapped(np.ones((1, 2)), lambda a, b: lax.erf(a))
+    assert "lacks erf" in fallback_reason(kernel)
+    assert tally(kernel, 0, 1)["values"] == pytest.approx(math.erf(1))
