@@ -16,9 +16,7 @@ from heliant.geometry import voxels
 from heliant.geometry.meshes import formats, polygons, shells, topology, welding
 from heliant.geometry.meshes.faults import MeshError, NotClosedError, counted
 from heliant.geometry.meshes.normals import smooth_normals
-from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.mesh import Mesh
-from heliant.numerics.jit import jit
 
 if TYPE_CHECKING:
     from heliant.geometry.meshes.union import UnitedSolid
@@ -65,11 +63,8 @@ def envelope(file: File) -> np.ndarray:
 def read(file: File, metres: float, solid: bool, smooth_angle_deg: float) -> Mesh:
     """The surface of a solid, which faces outwards, or of a mirror. `metres` is the file's unit."""
     points, faces, _ = _surface(file, solid, if_open=", or use it as a mirror")
-    corners = points[faces]
-    normals = smooth_normals(points, faces, np.radians(smooth_angle_deg))
-    order = hierarchy.spatial_order(corners.mean(axis=1))
-    mesh: Mesh = jit(Mesh.of)(corners * metres, normals, order)
-    return mesh
+    normals, at_corner = smooth_normals(points, faces, np.radians(smooth_angle_deg))
+    return Mesh.of_file((points * metres)[faces], lambda chosen: normals[at_corner[chosen]])
 
 
 def describe(file: File, solid: bool) -> tuple[str, ...]:
@@ -95,16 +90,8 @@ def _surface(file: File, solid: bool, if_open: str = "") -> _Surface:
 @lru_cache(maxsize=4)
 def _repaired(file: File, solid: bool) -> _Surface:
     """Reads and triangulates a file. A solid's cracks are closed, and its bodies united."""
-    listed = formats.read(Path(file))
-    _check(listed)
-    joined = welding.join_equal_points(listed)
-    points, rounding = joined.points, welding.rounding_of(joined.points)
-    triangulation = polygons.triangulate(joined, rounding)
-    faces = topology.without_collapsed(triangulation.faces)
-    if not len(faces):
-        raise MeshError(_NO_TRIANGLES)
-    sentences = list(_about_faces(Path(file).name, points, triangulation, len(faces)))
-
+    (points, faces, about_file), rounding = _triangulated(file)
+    sentences = list(about_file)
     if not solid:
         patches = topology.Patches.of(points, faces)
         sentences += _about_repairs(len(faces) - len(patches.faces), patches.turned())
@@ -131,6 +118,20 @@ def _repaired(file: File, solid: bool) -> _Surface:
     sentences += _about_repairs(division.repeats, division.turned)
     sentences += _about_bodies(union, division.pockets)
     return _Surface(union.points, union.faces, tuple(sentences))
+
+
+def _triangulated(file: File) -> tuple[_Surface, float]:
+    """A file's triangles as they are listed, and how far rounding may have moved their points."""
+    listed = formats.read(Path(file))
+    _check(listed)
+    listed = welding.join_equal_points(listed)
+    points, rounding = listed.points, welding.rounding_of(listed.points)
+    triangulation = polygons.triangulate(listed, rounding)
+    faces = topology.without_collapsed(triangulation.faces)
+    if not len(faces):
+        raise MeshError(_NO_TRIANGLES)
+    sentences = tuple(_about_faces(Path(file).name, points, triangulation, len(faces)))
+    return _Surface(points, faces, sentences), rounding
 
 
 def _check(listed: polygons.Polygons) -> None:

@@ -22,6 +22,7 @@ from heliant.system import patches
 
 R = TypeVar("R")
 
+_LARGE_ARRAY = 200_000  # numbers, as in a mesh's tables, whose copies would fill the memory
 _LARGE_ARGUMENTS = 3_000_000  # numbers, with which optimised code repays its compiling
 
 with jax.core.eval_context():
@@ -33,6 +34,14 @@ class _Program(NamedTuple):
 
     run: Callable[..., Any]
     result: Any
+    passed_on: dict[int, int]  # the argument that each of these outputs is, which is not copied
+
+    def __call__(self, leaves: list[Any]) -> Any:
+        outputs = list(self.run(*leaves))
+        for place, argument in self.passed_on.items():
+            leaf = leaves[argument]
+            outputs.insert(place, leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf))
+        return self.result.unflatten(outputs)
 
 
 _Signature = tuple[Any, ...]  # the function, its static arguments, and the others' structure
@@ -72,7 +81,7 @@ def jit(
             )
         if program is None:
             return transformable(*arguments, **keywords)
-        return program.result.unflatten(program.run(*leaves))
+        return program(leaves)
 
     return compiled
 
@@ -123,22 +132,26 @@ def _program(
     if (key := program_store.key_of(name, (static, structure, types))) is None:
         return None
     if (stored := program_store.load_traced(key)) is not None:
-        code_key, result = stored
+        code_key, result, passed_on = stored
         if (run := machine_code.load(code_key)) is not None:
-            return _Program(run, result)
+            return _Program(run, result, passed_on)
 
-    results = []
+    results, passed_on = [], {}
 
     def on_leaves(*leaves: Any) -> list[Any]:
         returned = function(**structure.unflatten(leaves), **dict(static))
         outputs, result = jax.tree.flatten(returned)
         results.append(result)
-        return outputs
+        large = {id(leaf): i for i, leaf in enumerate(leaves) if leaf.size >= _LARGE_ARRAY}
+        passed_on.update(
+            {i: large[id(leaf)] for i, leaf in enumerate(outputs) if id(leaf) in large}
+        )
+        return [leaf for leaf in outputs if id(leaf) not in large]
 
     on_leaves.__name__ = function.__name__
     optimise = sum(math.prod(shape) for shape, _, _ in types) >= optimise_above
     code_key, run = machine_code.compiled(on_leaves, leaves, optimise)
     with suppress(Exception):  # a structure is stored only if its copy is equal to it
         if pickle.loads(pickle.dumps(results[0])) == results[0]:
-            program_store.save_traced(key, (code_key, results[0]))
-    return _Program(run, results[0])
+            program_store.save_traced(key, (code_key, results[0], passed_on))
+    return _Program(run, results[0], passed_on)

@@ -44,7 +44,8 @@ def _checksum(module: str) -> int | None:
     members = list(getattr(sys.modules.get(module), "__dict__", {}).items())
     for _, value in members.copy():
         if isinstance(value, type) and value.__module__ == module:
-            members += vars(value).items()
+            # A named tuple's `__new__` is generated, and belongs to no package.
+            members += [member for member in vars(value).items() if member[0] != "__new__"]
     described: list[Any] = []
     for name, value in members:
         function = (

@@ -6,12 +6,14 @@ to be visited. The search must run in the ray kernel, so no library's tree can s
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from heliant.core.tree import array_module, is_traced
 from heliant.geometry.lanes import look_up, when
 from heliant.geometry.surfaces.surface import MISS
 
@@ -26,6 +28,10 @@ class _HasDistance(Protocol):
 F = TypeVar("F", bound=_HasDistance)
 _Cursor = tuple[Array, Array]  # a node, and the trail that led to it
 
+# Steps through the boxes between two tests of a leaf. With more, the rays of a packet that have
+# reached a leaf wait for the others. With fewer, each test of a leaf serves fewer rays.
+_DESCENTS = 2
+_OUT_OF_REACH = 1e9  # m
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127  # of an IEEE 754 float32
 
 
@@ -47,17 +53,24 @@ def spatial_order(centres: np.ndarray) -> np.ndarray:
     return order.ravel()
 
 
-def boxes(corners: Array) -> Array:
-    """The bounding boxes [node, child, low or high, axis] of leaves [leaf, corner, axis].
+def boxes(low: Any, high: Any) -> Any:
+    """The bounding boxes [node, child, low or high, axis] of leaves with those [leaf, axis] bounds.
 
     Row 0 is padding, as there is no node 0.
     """
-    low, high = lax.stop_gradient((corners.min(axis=1), corners.max(axis=1)))
+    xp = array_module(low, high)
+    low, high = lax.stop_gradient((low, high)) if is_traced((low, high)) else (low, high)
     levels = []
     while len(low) > 1:
-        levels.append(jnp.stack([low, high], axis=1))
-        low, high = jnp.minimum(low[::2], low[1::2]), jnp.maximum(high[::2], high[1::2])
-    return jnp.concatenate([levels[-1], *levels[::-1]]).reshape(-1, 2, 2, corners.shape[-1])
+        levels.append(xp.stack([low, high], axis=1))
+        low, high = xp.minimum(low[::2], low[1::2]), xp.maximum(high[::2], high[1::2])
+    return xp.concatenate([levels[-1], *levels[::-1]]).reshape(-1, 2, 2, low.shape[-1])
+
+
+def without_repeats(nodes: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Moves out of reach, in place, the box of each leaf that only repeats its sibling."""
+    nodes[len(nodes) // 2 :][order[::2] == order[1::2], 1] = _OUT_OF_REACH
+    return nodes
 
 
 def nearest(
@@ -77,19 +90,17 @@ def nearest(
         node, _ = cursor
         return (node > 0) & (node < leaves)
 
-    def to_next_leaf(cursor: _Cursor, limit: Array) -> _Cursor:
-        def descend(cursor: _Cursor) -> _Cursor:
-            node, trail = cursor
-            left, right = (enter(box, limit) for box in look_up(nodes, node))
-            # Each comparison supplies the lowest bit: which child, and whether both are entered.
-            near_child = 2 * node + (right < left)
-            child_trail = 2 * trail + (jnp.maximum(left, right) < MISS)
-            enters_any = jnp.minimum(left, right) < MISS
-            sibling, sibling_trail = _backtrack(node, trail)
-            next_node = jnp.where(enters_any, near_child, sibling)
-            return next_node, jnp.where(enters_any, child_trail, sibling_trail)
-
-        return lax.while_loop(is_branch, descend, cursor)
+    def descend(cursor: _Cursor, limit: Array) -> _Cursor:
+        """Goes to the nearer child that the ray enters, or else to the next sibling."""
+        node, trail = cursor
+        left, right = (enter(box, limit) for box in look_up(nodes, node))
+        # Each comparison supplies the lowest bit: which child, and whether both are entered.
+        near_child = 2 * node + (right < left)
+        child_trail = 2 * trail + (jnp.maximum(left, right) < MISS)
+        enters_any = jnp.minimum(left, right) < MISS
+        sibling, sibling_trail = _backtrack(node, trail)
+        next_node = jnp.where(enters_any, near_child, sibling)
+        return next_node, jnp.where(enters_any, child_trail, sibling_trail)
 
     def is_unfinished(state: tuple[_Cursor, F]) -> Array:
         (node, _), _ = state
@@ -97,9 +108,11 @@ def nearest(
 
     def visit(state: tuple[_Cursor, F]) -> tuple[_Cursor, F]:
         cursor, best = state
-        node, trail = to_next_leaf(cursor, best.distance)
+        for _ in range(_DESCENTS):
+            cursor = when(is_branch(cursor), partial(descend, cursor, best.distance), cursor)
+        node, trail = cursor
         return when(
-            node > 0,
+            node >= leaves,
             lambda: (_backtrack(node, trail), improve(node - leaves, best)),
             ((node, trail), best),
         )

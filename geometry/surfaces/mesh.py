@@ -4,11 +4,15 @@ Lengths are in metres. A hit's normal blends those at its triangle's corners by 
 as in Phong shading.
 """
 
+from collections.abc import Callable
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from heliant.core.tree import Number, Numbers, Tree, static
+from heliant.core.tree import Number, Numbers, Tree, array_module, static
 from heliant.geometry import triangles
 from heliant.geometry.lanes import look_up, quotient, select
 from heliant.geometry.surfaces import hierarchy
@@ -16,6 +20,7 @@ from heliant.geometry.surfaces.surface import MISS, Hit, Probe, Surface, shading
 from heliant.geometry.vector import Vector
 
 _FLAT_WEIGHT = 1e-6  # a trace of the flat normal, so that the blend is never zero
+_LEAVES_AT_ONCE = 2**15
 
 
 class _TriangleHit(Tree):
@@ -50,22 +55,47 @@ class Mesh(Surface):
         leaf of the hierarchy.
         """
         points = jnp.asarray(corners)[order]
-        start, end = jnp.roll(points, -1, axis=1), jnp.roll(points, -2, axis=1)
-        flat = _unit(jnp.cross(start[:, 0] - points[:, 0], end[:, 0] - points[:, 0]))[:, None]
-        inwards = _unit(jnp.cross(flat, end - start))
-        plane_normals = jnp.concatenate([flat, inwards], axis=1)
-        offsets = (plane_normals * jnp.concatenate([points[:, :1], start], axis=1)).sum(axis=2)
-        altitudes = (inwards * (points - start)).sum(axis=2, keepdims=True)
-        smooth = flat if normals is None else _unit(jnp.asarray(normals))[order]
+        at_leaves = None if normals is None else jnp.asarray(normals)[order]
+        planes, scaled_normals = _leaf_tables(points, at_leaves)
         return cls(
             corners=jnp.asarray(corners),
-            planes=jnp.dstack([plane_normals, offsets]),
-            normals=smooth / jnp.maximum(altitudes, 1e-12),
-            nodes=hierarchy.boxes(points),
+            planes=planes,
+            normals=scaled_normals,
+            nodes=hierarchy.boxes(points.min(axis=1), points.max(axis=1)),
             low=points[..., 2].min(),
             high=points[..., 2].max(),
             widest=jnp.sqrt((points[..., :2] ** 2).sum(axis=2).max()),
         )
+
+    @classmethod
+    def of_file(cls, corners: np.ndarray, normals_of: Callable[[np.ndarray], np.ndarray]) -> "Mesh":
+        """The mesh of fixed triangles, which may be millions.
+
+        Its tables are built a part at a time, and kept in the 32 bits that the rays read.
+        `normals_of` gives the normals at the corners of the triangles with those numbers.
+        """
+        order = hierarchy.spatial_order(corners.mean(axis=1))
+        planes = np.empty((order.size, 4, 4), np.float32)
+        scaled_normals = np.empty((order.size, 3, 3), np.float32)
+        for start in range(0, order.size, _LEAVES_AT_ONCE):
+            leaves = slice(start, start + _LEAVES_AT_ONCE)
+            chosen = order[leaves]
+            planes[leaves], scaled_normals[leaves] = _leaf_tables(
+                corners[chosen], normals_of(chosen)
+            )
+        low, high = (ends.astype(np.float32)[order] for ends in (corners.min(1), corners.max(1)))
+        x, y, z = corners.T
+        tables = [
+            corners,
+            planes,
+            scaled_normals,
+            hierarchy.without_repeats(hierarchy.boxes(low, high), order),
+        ]
+        bounds = z.min(), z.max(), np.sqrt((x**2 + y**2).max())
+        del planes, scaled_normals, low, high
+        # JAX copies each, so NumPy's is let go at once.
+        on_device = [jax.device_put(tables.pop(0)).block_until_ready() for _ in range(4)]
+        return cls(*on_device, *bounds)
 
     @classmethod
     def of_grids(cls, points: Array, normals: Array | None = None) -> "Mesh":
@@ -133,5 +163,18 @@ class Mesh(Surface):
         return [(Vector(x, y, z), offset) for x, y, z, offset in look_up(self.planes, leaf)]
 
 
-def _unit(vectors: Array) -> Array:
-    return vectors / jnp.sqrt((vectors**2).sum(axis=-1, keepdims=True) + 1e-60)
+def _leaf_tables(points: Any, normals: Any) -> tuple[Any, Any]:
+    """`Mesh.planes` and `Mesh.normals` for those triangles. No `normals` means flat facets."""
+    xp = array_module(points, normals)
+
+    def unit(vectors: Any) -> Any:
+        return vectors / xp.sqrt((vectors**2).sum(axis=-1, keepdims=True) + 1e-60)
+
+    start, end = xp.roll(points, -1, axis=1), xp.roll(points, -2, axis=1)
+    flat = unit(xp.cross(start[:, 0] - points[:, 0], end[:, 0] - points[:, 0]))[:, None]
+    inwards = unit(xp.cross(flat, end - start))
+    plane_normals = xp.concatenate([flat, inwards], axis=1)
+    offsets = (plane_normals * xp.concatenate([points[:, :1], start], axis=1)).sum(axis=2)
+    altitudes = (inwards * (points - start)).sum(axis=2, keepdims=True)
+    smooth = flat if normals is None else unit(normals)
+    return xp.dstack([plane_normals, offsets]), smooth / xp.maximum(altitudes, 1e-12)

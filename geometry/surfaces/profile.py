@@ -68,7 +68,8 @@ class Profile(Surface):
             columns += [jnp.real(vectors), jnp.imag(vectors)]
         rows = jnp.stack([*columns, flags], axis=-1).reshape(-1, 9)
         segments = rows[hierarchy.filling(len(rows))]
-        nodes = hierarchy.boxes(segments[:, :4].reshape(-1, 2, 2))
+        ends = segments[:, :4].reshape(-1, 2, 2)
+        nodes = hierarchy.boxes(ends.min(axis=1), ends.max(axis=1))
         widest = sweep.outline(jnp.abs(points.real).max()).radius()
         rz, z = jnp.stack([points.real, points.imag], axis=-1), points.imag
         return cls(sweep, rz, segments, nodes, z.min(), z.max(), widest, outline, stray is not None)

@@ -10,9 +10,13 @@ import pytest
 import heliant
 from heliant.report import page
 from heliant.solvers.optics import beams
+from receivers import ALUMINIUM
 from scenes import SPREADER, WINDOW
 
 QUICK = {"optics.rays": 2**16}
+FINS = {"type": "plate_fins", "fins": 13, "fin_height_mm": 30, "fin_thickness_mm": 1.5}
+BASE = {"width_mm": 120, "length_mm": 120, "thickness_mm": 4}
+FINNED = QUICK | {"thermal.sink": ALUMINIUM | BASE | FINS}
 LENS = "optics.elements.lens"
 
 
@@ -46,9 +50,9 @@ def test_no_edit_of_a_size_a_pitch_or_a_count_compiles_anything(compilations):
         {"conditions.dni_w_m2": 500},
         wider,
     ]
-    powers = [heliant.run("finned-module", QUICK)["module.pmp_w"]]
+    powers = [heliant.run("hcpv-module", FINNED)["module.pmp_w"]]
     compilations.clear()
-    powers += [heliant.run("finned-module", QUICK | edit)["module.pmp_w"] for edit in edits]
+    powers += [heliant.run("hcpv-module", FINNED | edit)["module.pmp_w"] for edit in edits]
     assert not compilations
     assert len(set(powers)) == len(powers)
 
@@ -58,14 +62,14 @@ def test_a_stage_that_an_edit_leaves_alone_is_not_solved_again(monkeypatch):
     traces, trace = [], beams.trace
     monkeypatch.setattr(beams, "trace", lambda *given: traces.append(1) or trace(*given))
     thicker = QUICK | {"thermal.sink.thickness_mm": 5}
-    first = heliant.run("finned-module", QUICK)
+    first = heliant.run("hcpv-module", QUICK)
     first.records["outlines"].segments[:] = 0  # what a user does to results must not be kept
-    reused = heliant.run("finned-module", thicker)
+    reused = heliant.run("hcpv-module", thicker)
     assert (len(traces), reused["seconds.optics"]) == (1, 0)
     assert reused.records["outlines"].segments.any()
-    fresh = heliant.check("finned-module", thicker).run()
+    fresh = heliant.check("hcpv-module", thicker).run()
     assert reused["module.pmp_w"] == fresh["module.pmp_w"] != first["module.pmp_w"]
-    heliant.run("finned-module", thicker | {f"{LENS}.z_mm": 401})
+    heliant.run("hcpv-module", thicker | {f"{LENS}.z_mm": 401})
     assert len(traces) == 3
 
 
@@ -104,7 +108,7 @@ def test_a_draft_of_the_heat_alone_bounds_the_temperature_rise(command):
 def test_the_second_process_draws_the_same_report(tmp_path):
     script = (
         "import sys, heliant; from heliant.system import processors; processors.cores = lambda: 2\n"
-        f"heliant.run('finned-module', {QUICK}, out='.'); sys.exit('matplotlib' in sys.modules)"
+        f"heliant.run('hcpv-module', {QUICK}, out='.'); sys.exit('matplotlib' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     pictures = [

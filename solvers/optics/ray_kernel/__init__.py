@@ -1,7 +1,7 @@
 """Compiles a JAX function of one ray into a vectorised loop, and runs it over millions of rays.
 
 JAX's compiler, XLA, gives every result of a batched function its own pass over memory, and runs
-every branch for the whole batch. Here a packet of eight rays stays in registers, one ray to each
+every branch for the whole batch. Here a packet of 8 or 16 rays stays in registers, one ray to each
 SIMD (vector) lane, and takes only the branches that one of them needs. `docs/benchmarks.md` has the
 speeds.
 

@@ -13,7 +13,10 @@ from itertools import count
 
 import numpy as np
 
-LANES = 8  # one AVX2 register
+from heliant.system import installation
+
+HAS_AVX512 = "avx512f" in " ".join(installation.processor()).split()
+LANES = 16 if HAS_AVX512 else 8  # one register
 BUFFER = "%numbers"  # the numbers that all rays share, and none changes
 
 _OPERAND = re.compile(r"%\w+")
@@ -122,12 +125,12 @@ class IrBuilder:
         return self(f"and {MASK} {mask}, {other}")
 
     def select(self, mask: str, kind: str, if_set: str, if_clear: str) -> str:
-        return self(f"select {FLAGS} {self._flags(mask)}, {kind} {if_set}, {kind} {if_clear}")
+        return self(f"select {FLAGS} {self.flags(mask)}, {kind} {if_set}, {kind} {if_clear}")
 
     def bits(self, mask: str) -> str:
         """The mask as an i32, with one bit for each lane."""
         return self(
-            f"zext i{LANES} {self(f'bitcast {FLAGS} {self._flags(mask)} to i{LANES}')} to i32"
+            f"zext i{LANES} {self(f'bitcast {FLAGS} {self.flags(mask)} to i{LANES}')} to i32"
         )
 
     def any(self, mask: str) -> str:
@@ -159,7 +162,8 @@ class IrBuilder:
             yield count
             self.store("i32", self(f"add i32 {count}, {step}"), counter)
 
-    def _flags(self, mask: str) -> str:
+    def flags(self, mask: str) -> str:
+        """The mask as a vector of one-bit flags."""
         return self(f"icmp slt {MASK} {mask}, zeroinitializer")
 
     def _go_on_if(self, condition: str, otherwise: str) -> None:

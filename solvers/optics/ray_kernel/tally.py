@@ -65,7 +65,8 @@ def _self_test_failure() -> str | None:
 
 
 def _type_in_kernel(leaf: Any) -> np.dtype:
-    return np.dtype({"f": np.float32, "u": np.uint32}.get(np.result_type(leaf).kind, np.int32))
+    kind = leaf.dtype.kind if hasattr(leaf, "dtype") else np.asarray(leaf).dtype.kind
+    return np.dtype({"f": np.float32, "u": np.uint32}.get(kind, np.int32))
 
 
 def _as_32_bit(module: Any, kernel: RayKernel) -> RayKernel:

@@ -1,13 +1,15 @@
 """Plain JAX traces the same rays as the kernel, and takes over wherever that fails."""
 
 import importlib
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import heliant
 from heliant.solvers.optics.ray_kernel import arithmetic, compiler
-from scenes import WINDOW
+from scenes import PYRAMID, WINDOW
 
 runner = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
 FEW = {"optics.rays": 2**14}
@@ -78,3 +80,17 @@ def test_the_gradients_agree():
     )
     assert kernel[f"gradient.{key}"] != 0
     assert xla[f"gradient.{key}"] == pytest.approx(kernel[f"gradient.{key}"], rel=0.02)
+
+
+def test_a_processor_without_avx512_gives_the_same_bits():
+    script = (
+        "import heliant, sys; heliant.system.installation.processor = lambda: ['older']\n"
+        "results = heliant.run(sys.argv[1], {'optics.rays': 2**15})\n"
+        "print(results['optics.efficiency'], results['optics.rms_radius_mm'], results.warnings)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, PYRAMID], capture_output=True, text=True, check=True
+    )
+    here = heliant.run(PYRAMID, {"optics.rays": 2**15})
+    expected = here["optics.efficiency"], here["optics.rms_radius_mm"], here.warnings
+    assert done.stdout.strip() == " ".join(map(str, expected))
