@@ -34,7 +34,7 @@ def beside_ngspice(folder: Path) -> None:
     print(f"ngspice {theirs:.1f} s. Heliant {folded:.2f} s, or {whole:.2f} s without symmetry.")
     print(f"The curves differ by at most {difference:.1e} of Isc")
     score("speed over ngspice's", theirs / folded, at_least=50)
-    score("the same without symmetry", theirs / whole, at_least=50)
+    score("the same without symmetry", theirs / whole, at_least=100)
 
 
 def growth() -> None:

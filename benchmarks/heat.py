@@ -12,23 +12,27 @@ from fipy.solvers.pyAMG.preconditioners import SmoothedAggregationPreconditioner
 
 import heliant
 from heliant.solvers.thermal import fipy_model
+from heliant.solvers.thermal.compact import plain
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.receiver import ThermalReceiver
 from scoreboard import CASES, score, timed
 
 
-def model(refinement: float) -> Any:
+def model(refinement: float, *, folded: bool = False) -> Any:
     """The spreader case at that refinement, with no second solve for the mesh's error."""
     settings = {"thermal.refinement": refinement, "thermal.estimate_error": False}
+    settings["thermal.use_symmetry"] = folded
     return heliant.check(CASES / "spreader.toml", settings)
 
 
-def time_heliant(refinement: float) -> tuple[float, int, float, np.ndarray]:
+def time_heliant(
+    refinement: float, *, folded: bool = False
+) -> tuple[float, int, float, np.ndarray]:
     """Heliant's seconds, number of cells, peak memory in GB, and temperatures in K.
 
     Each run has a new conductivity, so builds its multigrid hierarchy anew.
     """
-    spreader, key = model(refinement), "thermal.layers.plate.conductivity_w_m_k"
+    spreader, key = model(refinement, folded=folded), "thermal.layers.plate.conductivity_w_m_k"
     spreader.with_numbers({key: 150.0}).run()
     values = iter((155.0, 160.0))
     seconds, results = timed(lambda: spreader.with_numbers({key: next(values)}).run(), 2)
@@ -40,12 +44,12 @@ def time_heliant(refinement: float) -> tuple[float, int, float, np.ndarray]:
 def beside_fipy(refinement: float = 1.35) -> None:
     """Time both solvers, without their meshing. The problem is linear, so FiPy gets one solve."""
     seconds, cells, _, expected = time_heliant(refinement)
-    print(f"Heliant {seconds:.2f} s for {cells:,} cells")
+    folded = time_heliant(refinement, folded=True)[0]
+    print(f"Heliant {seconds:.2f} s for {cells:,} cells, or {folded:.2f} s with their symmetry")
     case = model(refinement).case
     thermal = case.sections["thermal"]
-    receiver = ThermalReceiver(
-        thermal, ThermalMesh.of(thermal, refinement), case.conditions, case.conditions
-    )
+    mesh, conditions = ThermalMesh.of(thermal, refinement), case.conditions
+    receiver = ThermalReceiver.of(thermal, mesh, plain(mesh.volumes), conditions, conditions)
     balance = jax.jit(lambda r: r.heat_balance(r.heat_sources(None, None)))(receiver)
     start = np.full(cells, 293.15)
     linear, times = fipy_model.linearise(balance, start, 0.0, np.zeros(0)), {}
@@ -58,7 +62,12 @@ def beside_fipy(refinement: float = 1.35) -> None:
         peer.solver = solver
         times[name], field = timed(lambda peer=peer: peer.sweep(balance.source, start, linear))
         print(f"FiPy with {name} {times[name]:.2f} s, {np.abs(field - expected).max():.0e} K apart")
-    score("speed over FiPy's own multigrid", times["its own multigrid"] / seconds, at_least=1)
+    score("speed over FiPy's own multigrid", times["its own multigrid"] / seconds, at_least=4)
+    score(
+        "the same with symmetry, which FiPy is not given",
+        times["its own multigrid"] / folded,
+        at_least=4,
+    )
     score("speed over FiPy's best", min(times.values()) / seconds, at_least=1)
 
 

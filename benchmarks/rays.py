@@ -1,5 +1,7 @@
 """The ray tracer beside Mitsuba 3, on a Fresnel lens over a solid pyramid, and on other scenes."""
 
+import subprocess
+import sys
 import tempfile
 import tomllib
 from pathlib import Path
@@ -9,6 +11,7 @@ import numpy as np
 import trimesh
 
 import heliant
+from peers.mitsuba_solid import MitsubaSolid
 from peers.mitsuba_tracer import MitsubaTracer
 from scoreboard import CASES, score, timed
 
@@ -36,7 +39,7 @@ def beside_mitsuba(peer: MitsubaTracer) -> None:
     ]
     for name, speed, efficiency, error in rows:
         print(f"{name} {speed / 1e6:5.2f} M rays/s, efficiency {efficiency:.5f} ± {error:.5f}")
-    score("rays a second over Mitsuba's", rows[1][1] / rows[0][1], at_least=3)
+    score("rays a second over Mitsuba's", rows[1][1] / rows[0][1], at_least=6)
 
 
 def time_to_accuracy(peer: MitsubaTracer) -> None:
@@ -67,15 +70,54 @@ def scaling() -> None:
 
 
 def other_scenes() -> None:
-    """Prints the speed on mirrors, on a CPC and on a large mesh."""
-    print(f"Cassegrain {rate(CASES / 'cassegrain.toml'):5.2f} M rays/s")
-    print(f"CPC at 10° {rate(CASES / 'cpc.toml', {'sun.off_axis_deg': [10, 0]}):5.2f} M rays/s")
-    ball = trimesh.creation.uv_sphere(5, count=[160, 160]).apply_translation([0, 0, 6])
-    with tempfile.TemporaryDirectory() as folder:
-        ball.export(file := Path(folder, "ball.stl"))
-        mesh = {"name": "ball", "type": "mesh", "file": str(file), "material": "glass"}
-        speed = rate(CASE, {"optics.elements": [mesh]}, RAYS // 4)
-    print(f"A glass ball of {len(ball.faces):,} triangles {speed:5.2f} M rays/s")
+    """Prints the speed on mirrors and on a CPC, and that of plain JAX."""
+    scenes = {
+        "Lens and pyramid": (CASE, {}),
+        "Cassegrain": (CASES / "cassegrain.toml", {}),
+        "CPC at 10°": (CASES / "cpc.toml", {"sun.off_axis_deg": [10, 0]}),
+    }
+    for name, (case, settings) in scenes.items():
+        by_xla = rate(case, settings | {"optics.backend": "xla"}, rays=2**18)
+        print(f"{name} {rate(case, settings):5.2f} M rays/s, or {by_xla:.2f} by plain JAX")
+
+
+def ball(file: Path, subdivisions: int) -> dict[str, Any]:
+    """Writes a ball of 5 mm radius, 1 mm over a target, and returns a case that traces it."""
+    trimesh.creation.icosphere(subdivisions, 5).apply_translation([0, 0, 6]).export(file)
+    mesh = {"name": "ball", "type": "mesh", "file": str(file), "material": "glass"}
+    return {
+        "chain": ["optics"],
+        "sun": {"shape": {"type": "point"}},
+        "materials": {"glass": {"type": "constant", "n": 1.5}},
+        "optics": {"elements": [mesh], "target": {"width_mm": 4, "length_mm": 4}},
+    }
+
+
+def glass_ball(file: Path, rays: int = 2**22) -> None:
+    """Compares the two tracers on a mesh of 81,920 triangles."""
+    case = ball(file, subdivisions=6)
+    model = heliant.check(case, {"optics.rays": rays})
+    peer = MitsubaSolid(trimesh.load_mesh(file), index=1.5, target_width=4.0)
+    peer.efficiency(rays), model.run()  # both compile
+    their_time, theirs = timed(lambda: peer.efficiency(rays), repeats=3)
+    our_time, ours = timed(model.run, repeats=3)
+    rows = ("Mitsuba", their_time, theirs), ("Heliant", our_time, ours["optics.efficiency"])
+    for name, seconds, efficiency in rows:
+        print(f"Ball: {name} {rays / seconds / 1e6:.2f} M rays/s, efficiency {efficiency:.4f}")
+    score("rays a second over Mitsuba's, on the ball", their_time / our_time, at_least=1)
+
+
+def large_mesh(file: Path) -> None:
+    """Scores the peak memory of a new process that loads 1,310,720 triangles."""
+    script = f"import heliant; heliant.check({ball(file, subdivisions=8)!r})"
+    # The inner process starts from a small one, as Linux counts a parent's memory in its child's.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    line = [sys.executable, "-c", measure, sys.executable, "-c", script]
+    subprocess.run(line, check=True, capture_output=True)  # compiles
+    score("GB to load the large mesh", int(subprocess.check_output(line)) * 1024 / 1e9, at_most=1)
 
 
 if __name__ == "__main__":
@@ -84,3 +126,6 @@ if __name__ == "__main__":
     time_to_accuracy(mitsuba)
     scaling()
     other_scenes()
+    with tempfile.TemporaryDirectory() as name:
+        glass_ball(Path(name, "ball.stl"))
+        large_mesh(Path(name, "large.stl"))

@@ -17,7 +17,7 @@ TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
 def cost() -> None:
     """Once compiled. A new thickness each time keeps the reduced model from being reused."""
     sinks = ({"thermal.sink.thickness_mm": 4 + i / 1000} for i in range(9))
-    run = timed(lambda: heliant.run("hcpv-module", next(sinks)), 3)[0]
+    run = timed(lambda: heliant.check("hcpv-module", next(sinks)).run(), 3)[0]
     year = timed(lambda: heliant.year("hcpv-module", next(sinks), weather=TMY3), 3)[0]
     print(f"A run {run:.1f} s, and a year {year:.1f} s")
     score("runs for a year", year / run, at_most=5)

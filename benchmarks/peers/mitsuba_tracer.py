@@ -36,7 +36,7 @@ mi.set_variant("llvm_ad_mono")  # each ray carries its own wavelength, so no col
 
 BINS = 48
 _SECTORS = 256
-_MAX_BOUNCES = 100
+MAX_BOUNCES = 100
 _REPLICATES = 16  # independently randomised, for the standard error
 _QUANTILES = 2**14
 _GOLDEN = 0x9E3779B9  # 2**32 over the golden ratio
@@ -139,19 +139,19 @@ class MitsubaTracer:
         )
         key = mi.sample_tea_32(stratum, shift)[0] * _REPLICATES + replicate
         row = stratum // side
-        key, u = _uniform(key)
-        key, v = _uniform(key)
+        key, u = uniform(key)
+        key, v = uniform(key)
         grid = mi.Point2f(mi.Float(stratum - row * side) + u, mi.Float(row) + v)
         x, y = (grid / mi.Float(side) - 0.5) * self._width
-        key, u = _uniform(key)
-        key, v = _uniform(key)
+        key, u = uniform(key)
+        key, v = uniform(key)
         # A disc, because 1 - cos of the sun's half-angle has only two digits in float32.
         disc = mi.warp.square_to_uniform_disk(mi.Point2f(u, v)) * math.sin(self._half_angle)
         local = mi.Vector3f(disc.x, disc.y, dr.sqrt(1 - dr.squared_norm(disc)))
         d = -mi.Frame3f(mi.Vector3f(self._sun.tolist())).to_world(local)
-        key, u = _uniform(key)
+        key, u = uniform(key)
         eta = _cauchy(self._materials[0], nm)
-        o, d = _reflect_or_refract(mi.Point3f(x, y, self._top), d, mi.Vector3f(0, 0, 1), eta, u)
+        o, d = reflect_or_refract(mi.Point3f(x, y, self._top), d, mi.Vector3f(0, 0, 1), eta, u)
         return o, d, nm, key
 
     def _follow(
@@ -173,15 +173,15 @@ class MitsubaTracer:
             n = mi.Vector3f(normal.x + radial * p.x, normal.y + radial * p.y, normal.z)
             # A wall also spans the gaps between the teeth, where a ray in air just leaves.
             alive &= (kind != _WALL) | inside
-            key, u = _uniform(key)
-            o, d = _reflect_or_refract(p, d, n, dr.select(kind == _SECONDARY, secondary, lens), u)
+            key, u = uniform(key)
+            o, d = reflect_or_refract(p, d, n, dr.select(kind == _SECONDARY, secondary, lens), u)
             inside = dr.dot(d, n) < 0
             landed = kind == _TARGET
             return o, d, key, inside, alive & ~landed & ~self._has_escaped(o), landed, count + 1
 
         def running(*state: Any) -> mi.Bool:
             *_, alive, _, count = state
-            return alive & (count < _MAX_BOUNCES)
+            return alive & (count < MAX_BOUNCES)
 
         state = o, d, key, d.z < 0, ~self._has_escaped(o), mi.Bool(False), mi.UInt32(0)
         o, _, key, *_, landed, _ = dr.while_loop(state, running, bounce, mode="symbolic")
@@ -209,7 +209,7 @@ def _check(case: Table) -> None:
         raise ValueError("The peer traces only cases shaped like fresnel-bare or fresnel-pyramid.")
 
 
-def _uniform(key: mi.UInt32) -> tuple[mi.UInt32, mi.Float]:
+def uniform(key: mi.UInt32) -> tuple[mi.UInt32, mi.Float]:
     """Hash a counter whose low bits, which name the ray's replicate, never change."""
     key = key + _GOLDEN // _REPLICATES * _REPLICATES
     bits = (key ^ (key >> 16)) * 0x85EBCA6B  # MurmurHash3's finaliser
@@ -217,7 +217,7 @@ def _uniform(key: mi.UInt32) -> tuple[mi.UInt32, mi.Float]:
     return key, mi.Float(mi.Int32(bits >> 8)) * 2.0**-24
 
 
-def _reflect_or_refract(
+def reflect_or_refract(
     p: mi.Point3f, d: mi.Vector3f, n: mi.Vector3f, eta: mi.Float, u: mi.Float
 ) -> tuple[mi.Point3f, mi.Vector3f]:
     """Reflect or refract at random, at a surface whose normal points into the air."""

@@ -8,9 +8,10 @@ function of its arguments: no result depends on earlier runs.
 GMRES is the generalised minimal residual method. The smallest systems are solved directly instead.
 """
 
+import copy
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -37,7 +38,9 @@ class SparseSolver:
     """Solves matrices of one pattern, given as values at (`rows`, `columns`). Repeats add up.
 
     `precondition` factorises a matrix. `max_lagged_iterations` is how many iterations GMRES gets
-    with the lagged factorisation, before the present matrix is factorised in its place.
+    with the lagged factorisation, before the present matrix is factorised in its place. A
+    Newton step is solved no closer than an rms error that is `negligible`, in the units of x. The
+    last `kept` factorisations stay in memory, which must be more than one if threads share them.
     """
 
     def __init__(
@@ -46,6 +49,9 @@ class SparseSolver:
         columns: np.ndarray,
         precondition: Callable[["csr_array"], Preconditioner],
         max_lagged_iterations: int,
+        *,
+        negligible: float = 0.0,
+        kept: int = 1,
     ) -> None:
         self.rows, self.columns, self.size = rows, columns, int(rows.max()) + 1
         self._precondition, self._max_lagged_iterations = precondition, max_lagged_iterations
@@ -56,7 +62,8 @@ class SparseSolver:
         self._column_indices = (entries % self.size).astype(np.int32)
         row_starts = np.searchsorted(entries, self.size * np.arange(self.size + 1))
         self._row_starts = row_starts.astype(np.int32)
-        self._cached: tuple[np.ndarray, Preconditioner] | None = None
+        self._negligible, self._kept = negligible, kept
+        self._cached: list[tuple[np.ndarray, Preconditioner]] = []  # the last used comes first
 
     def solve(self, values: Array, b: Array, lagged: Array | None = None) -> Array:
         """Solves precisely, so that JAX can differentiate and transpose. A failure gives NaN."""
@@ -109,10 +116,12 @@ class SparseSolver:
             if self.size <= _MAX_DENSE_SIZE:
                 return self._solve_dense_on_host(values, b), np.False_
             matrix = self._matrix(values).T if transposed else self._matrix(values)
+            is_newton_step = tolerance > _PRECISE_TOLERANCE
+            goal = float(tolerance), is_newton_step * self._negligible * math.sqrt(self.size)
             attempts = (lagged, self._max_lagged_iterations), (values, _MAX_ITERATIONS)
             for factorised, max_iterations in attempts:
                 if factorised.any() and (inverse := self._preconditioner_for(factorised)):
-                    x = _gmres(matrix, b, inverse, transposed, float(tolerance), max_iterations)
+                    x = _gmres(matrix, b, inverse, transposed, goal, max_iterations)
                     if x is not None:
                         return x, np.bool_(factorised is values)
         return np.full_like(b, np.nan), np.False_
@@ -126,21 +135,29 @@ class SparseSolver:
             return np.full_like(b, np.nan)
 
     def _matrix(self, values: np.ndarray) -> "csr_array":
+        matrix = copy.copy(self._pattern)  # which skips SciPy's slow checks of a new matrix
+        matrix.data = np.bincount(self._entry_of_value, values)
+        return matrix
+
+    @cached_property
+    def _pattern(self) -> "csr_array":
         from scipy.sparse import csr_array  # SciPy is slow to import, and `check` needs none
 
-        data = np.bincount(self._entry_of_value, values)
-        return csr_array((data, self._column_indices, self._row_starts), (self.size, self.size))
+        ones = np.ones(self._column_indices.size, np.int8)
+        return csr_array((ones, self._column_indices, self._row_starts), (self.size, self.size))
 
     def _preconditioner_for(self, values: np.ndarray) -> Preconditioner | None:
-        """Factorises the matrix of those values, unless it was the last. None if it is singular."""
-        cached = self._cached
-        if cached is None or not np.array_equal(cached[0], values):
+        """Factorises the matrix of those values, unless that is kept. None if it is singular."""
+        entry = next((kept for kept in self._cached if np.array_equal(kept[0], values)), None)
+        if entry is None:
+            self._cached = self._cached[: self._kept - 1]  # so that the oldest is freed first
             try:
-                cached = values.copy(), self._precondition(self._matrix(values))
+                entry = values.copy(), self._precondition(self._matrix(values))
             except RuntimeError:  # singular
                 return None
-            self._cached = cached
-        return cached[1]
+        others = [kept for kept in self._cached if kept is not entry]
+        self._cached = [entry, *others[: self._kept - 1]]
+        return entry[1]
 
 
 def _gmres(
@@ -148,20 +165,23 @@ def _gmres(
     b: np.ndarray,
     inverse: Preconditioner,
     transposed: bool,
-    tolerance: float,
+    goal: tuple[float, float],
     max_iterations: int,
 ) -> np.ndarray | None:
     """Left-preconditioned GMRES from x = 0, with no restarts. None if it does not converge.
 
     With M⁻¹ the `inverse`, Arnoldi's process builds an orthonormal basis of the Krylov space of
     M⁻¹A, and x is the vector in it that minimises |M⁻¹(b − A x)|. It stops once that is below
-    `tolerance` × |M⁻¹b|. This preconditioned residual estimates the error in x. SciPy's version
+    a share of |M⁻¹b|, or below a floor, which are the `goal`.
+
+    This preconditioned residual estimates the error in x. SciPy's version
     stops on the plain one, which weakly coupled nodes hardly show in, and applies the
     preconditioner once more.
     """
+    tolerance, floor = goal
     residual = inverse(b, transposed)
     initial_norm = float(np.linalg.norm(residual))
-    if initial_norm == 0:
+    if initial_norm <= floor:
         return residual
     if not np.isfinite(initial_norm):
         return None
@@ -188,7 +208,7 @@ def _gmres(
         rotations.append((cosine, sine))
         triangle[:k, k - 1] = *entries[:-1], diagonal
         right_side[-1:] = cosine * right_side[-1], -sine * right_side[-1]
-        if abs(right_side[-1]) <= tolerance * initial_norm:
+        if abs(right_side[-1]) <= max(tolerance * initial_norm, floor):
             weights = np.linalg.solve(triangle[:k, :k], right_side[:k])
             return np.einsum("i,ij->j", weights, basis[:k])
         basis[k] = vector / length

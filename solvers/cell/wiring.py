@@ -23,6 +23,7 @@ Stack = tuple[bool, ...]  # for each layer from the top: True if a subcell, Fals
 # Iterations of GMRES (the generalised minimal residual method) with a lagged factorisation, after
 # which the matrix is factorised anew. It trades the cost of iterating against that of factorising.
 _MAX_LAGGED_ITERATIONS = 7
+_KEPT_FACTORISATIONS = 3  # one for each of a sweep's two threads, and one that is being replaced
 
 
 class Topology:
@@ -83,7 +84,7 @@ class Topology:
         rows = np.concatenate([self.start, self.end, diagonal, block[0].ravel()])
         matrix_columns = np.concatenate([self.end, self.start, diagonal, block[1].ravel()])
         return SparseSolver(
-            rows, matrix_columns, _factorise, max_lagged_iterations=_MAX_LAGGED_ITERATIONS
+            rows, matrix_columns, _factorise, _MAX_LAGGED_ITERATIONS, kept=_KEPT_FACTORISATIONS
         )
 
 

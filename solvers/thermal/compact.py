@@ -24,6 +24,7 @@ from heliant.solvers.thermal.volumes import CoolantPath, FiniteVolumes, VolumeFa
 # Linear iterations on an old multigrid hierarchy before it is rebuilt. More saves rebuilding, but
 # wastes time on a hierarchy that no longer fits.
 _MAX_LAGGED_ITERATIONS = 40
+_NEGLIGIBLE_ERROR = 1e-7  # K. It shortens the last Newton step, which only confirms the rest.
 
 
 class ArraySizes(NamedTuple):
@@ -173,7 +174,9 @@ def _padded(volumes: FiniteVolumes, image: np.ndarray, sizes: ArraySizes | None)
     first_image = np.unique(image, return_index=True)[1]
     return CompactMesh(
         volumes=volumes,
-        solver=SparseSolver(rows, columns, precondition, _MAX_LAGGED_ITERATIONS),
+        solver=SparseSolver(
+            rows, columns, precondition, _MAX_LAGGED_ITERATIONS, negligible=_NEGLIGIBLE_ERROR
+        ),
         sizes=sizes,
         padded_of_whole=np.append(image, original.size + coolant[:segments]),
         whole_of_padded=np.append(

@@ -24,9 +24,12 @@ def preconditioner(matrix: "csr_array", volume_count: int) -> Preconditioner:
 
     has_coolant = volume_count != matrix.shape[0]
     solids, coolant = slice(volume_count), slice(volume_count, None)
-    # These take a third less time than the defaults, for a tenth more iterations.
+    # The second pass doubles the hierarchy's size, but halves the iterations and slows their growth
+    # with the mesh. These settings were the quickest of those timed on 90,000 and 420,000 volumes.
     hierarchy = pyamg.ruge_stuben_solver(
         matrix[solids, solids] if has_coolant else matrix,
+        strength=("classical", {"theta": 0.5}),
+        CF=("RS", {"second_pass": True}),
         interpolation="direct",
         presmoother=("gauss_seidel", {"sweep": "forward"}),
         postsmoother=("gauss_seidel", {"sweep": "backward"}),
