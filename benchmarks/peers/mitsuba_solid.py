@@ -1,7 +1,7 @@
 """One solid of glass over a square target, traced by Mitsuba 3 with smooth normals.
 
-It has the settings of `mitsuba_tracer`: one symbolic loop, rays in strata, and only the distance and
-the triangle from Embree. It counts the rays that land, and keeps no map. Lengths are in mm.
+It has the settings of `mitsuba_tracer`: one symbolic loop, rays in strata, and only the distance
+and the triangle from Embree. It counts the rays that land, and keeps no map. Lengths are in mm.
 """
 
 import math
@@ -15,16 +15,16 @@ _TILE = 4  # the rays of a packet start in a square of this many strata along ea
 
 
 class MitsubaSolid:
-    """A closed `trimesh` mesh above z = 0, under a collimated beam that fills its bounding square."""
+    """A closed `trimesh` mesh above z = 0, under a parallel beam over its bounding square."""
 
     def __init__(self, solid: Any, index: float, target_width: float) -> None:
         self._index, self._half_target = index, target_width / 2
         self._half_beam, self._top = np.abs(solid.vertices[:, :2]).max(), solid.bounds[1, 2] + 1
-        self._normals = mi.Float(solid.vertex_normals[solid.faces].ravel())
+        self._normals = mi.Float(np.array(solid.vertex_normals)[solid.faces].ravel())
         mesh = mi.Mesh("solid", len(solid.vertices), len(solid.faces))
         buffers = mi.traverse(mesh)
-        buffers["vertex_positions"] = mi.Float(np.ravel(solid.vertices))
-        buffers["faces"] = mi.UInt32(np.ravel(solid.faces))
+        buffers["vertex_positions"] = mi.Float(np.array(solid.vertices).ravel())
+        buffers["faces"] = mi.UInt32(np.array(solid.faces).ravel())
         buffers.update()
         self._scene = mi.load_dict({"type": "scene", "solid": mesh})
 
