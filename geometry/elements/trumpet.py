@@ -18,8 +18,8 @@ class Trumpet(SweptFunnel):
     """A trumpet, or flow-line concentrator: a funnel whose wall is r² / a² − z² / b² = 1.
 
     The exit is the hyperbola's waist, of half-width a, and b makes it pass through the entry's
-    edge. With perfect mirrors, every ray that aims between the foci, at r = ±√(a² + b²) in the
-    plane of the exit, reaches the exit.
+    edge. In a hollow trough or a hollow revolved trumpet with perfect mirrors, every ray that aims
+    between the foci, at r = ±√(a² + b²) in the plane of the exit, reaches the exit.
     """
 
     form: Form = Revolved(type="revolved")

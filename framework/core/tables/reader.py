@@ -1,4 +1,9 @@
-"""Takes quantities from a table's columns, and keeps a record of what was understood."""
+"""Takes quantities from a table's columns, and keeps a record of what was understood.
+
+Values are converted to the first unit of their quantity's table in `units`, such as V, A, m or °C,
+which is not always SI. A unit with a `kind` gives A/cm², A/W, J/m² or 1/m, which the caller
+converts further.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,6 +1,6 @@
 """The cell's maximum power at any light and temperature, fitted to a few solves of the cell.
 
-A transient needs the power at every sweep, which is too often to solve the cell. Our own fit is
+A transient needs the power at every iteration, too often to solve the cell. Our own fit is
 
     P(s, ΔT) = s [p₀(ln s) + (p₀(ln s) − p₁(ln s)) ΔT / 30 K],   and never below zero.
 
@@ -8,7 +8,7 @@ P is in W, s is the light relative to the case's, and ΔT is the cell's rise ove
 temperature. The parabolas p₀ and p₁ pass through P / s at three levels of light, at the steady
 temperature and 30 K below it. The form follows from a current in proportion to the light, and a
 voltage that is logarithmic in the light and linear in the temperature. A test finds it within
-0.3 % of a full solve at s = 0.3.
+0.3 % of a full solve at one of the fitted levels, which checks only the term in temperature.
 """
 
 from typing import NamedTuple
