@@ -76,6 +76,7 @@ class Chain:
         patches.look_again()
         outcomes: dict[str, Outcome] = {}
         records = Records({}).adding(*given)
+        cache = None if given else cache  # whose keys say nothing of the given records
         tables = case.as_tables() if cache else {}
         cache_keys: list[tuple[str, object]] = []  # of every stage so far
         for group in self._groups():

@@ -32,19 +32,24 @@ def line(summary: Mapping[str, float], key: str, label: str) -> ResultLine:
     value = summary[key]
     text = f"{value:,}" if isinstance(value, int) else _digits(scale * value)
     if error := summary.get(f"{key}_error"):
-        text += f" ± {scale * error:.1g}"
+        text += f" ± {_one_digit(scale * error)}"
     return ResultLine(label, text, symbol)
 
 
 def _digits(value: float) -> str:
     """Four significant digits, or a whole number with commas from 1,000 up."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:#.4g}"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:#.4g}"
+
+
+def _one_digit(error: float) -> str:
+    """An error to one significant digit, so that 23 is "20"."""
+    return f"{float(f'{error:.1g}'):g}"
 
 
 def with_error(value: float, error: float, digits: int = 4) -> str:
     """A value as text, with its standard error unless that is zero."""
     text = f"{value:.{digits}g}"
-    return f"{text} ± {error:.1g}" if error else text
+    return f"{text} ± {_one_digit(error)}" if error else text
 
 
 def score_rows(

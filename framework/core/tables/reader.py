@@ -153,6 +153,8 @@ class TableReader(Reader):
     ) -> tuple[Unit, str]:
         """The unit that `take` uses, and why."""
         if given is not None:
+            if headers.is_logarithm(self.labels[column]):  # a given unit makes up for a factor only
+                self.refuse_scaled(column, quantity)
             stated = headers.parsed(self.labels[column], quantity.units).unit
             if stated not in (None, given):
                 self.warnings.append(f"{self.title(column)} is read in {given.name}, as given.")

@@ -159,7 +159,7 @@ CONCENTRATION = _table((Unit("suns"), "sun,x"))
 
 _ALL = (
     *(VOLTAGE, CURRENT, POWER, RESISTANCE, WAVELENGTH, RESPONSE, IRRADIANCE, TEMPERATURE),
-    *(SPEED, PRESSURE, WATER_COLUMN, OZONE_COLUMN, ANGLE, DURATION, CONCENTRATION),
+    *(SPEED, PRESSURE, WATER_COLUMN, OZONE_COLUMN, ABSORPTION, ANGLE, DURATION, CONCENTRATION),
 )
 _KNOWN = {key for table in _ALL for key in table} - {"1", "01", "x"}
 _NO_UNIT = {"", "unitless", "dimensionless", "au", "arbu", "arbunits", "none", "na", "rel", "ratio"}
@@ -172,4 +172,4 @@ def is_unit(text: str) -> bool:
 
 def says_no_unit(text: str) -> bool:
     """Whether that stands where a unit would, as "-" or "a.u." does, to say that there is none."""
-    return key_of(text) in _NO_UNIT
+    return key_of(text) in _NO_UNIT and "nA" not in text  # which is nanoamperes, unlike "n/a"

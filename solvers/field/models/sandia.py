@@ -2,7 +2,7 @@
 
 Currents are in A, voltages in V, and temperatures in °C. The tests check it with published
 coefficients. pvlib's `sapm` is not used, since it takes the current's temperature coefficient as
-relative, and needs the coefficients of four more points on the curve.
+relative, and also needs the coefficients of Isc and Voc.
 """
 
 from typing import Literal, NamedTuple, Self
@@ -122,6 +122,9 @@ class Sandia(PowerModel):
     @classmethod
     def fitted(cls, now: Outdoors, power: np.ndarray, vmp: np.ndarray | None) -> Self:
         """Fit the power, and the voltage if it was logged.
+
+        The fit is our own: least squares on relative errors, with a weak prior that ties each
+        parameter to its start (see `regression.nonlinear`).
 
         With no `vmp`, only the product Imp × Vmp is settled, and the voltage is that of one cell.
         """

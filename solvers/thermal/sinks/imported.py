@@ -1,6 +1,9 @@
 """An air-cooled sink of any shape, read from a file of triangles and cut into the mesh's cells.
 
-Its inner faces are cooled as a channel between equivalent plate fins (see `imported_shape`).
+By our own approximation, its inner faces are cooled as plate fins with the same area and volume of
+air (see `imported_shape`): by Bar-Cohen and Rohsenow in calm air, and as a duct in wind. Its outer
+faces are flat plates, and all faces radiate (see `air_cooled`). Lengths are in m, except in the
+file and in `shift_mm`.
 """
 
 from collections.abc import Hashable

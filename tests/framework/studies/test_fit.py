@@ -138,7 +138,7 @@ def test_too_little_data_and_a_fit_that_does_not_converge_say_so(tmp_path):
         ({KEY + "j01_a_cm2": [2, 1]}, {}, "a lower bound and a higher"),
         (["cell.subcells.a.luminescent_coupling", "cell.iv_points"], {}, "not a continuous"),
         (VARY, {"set": {VARY[0]: 1e-19}}, "both fitted and set"),
-        (VARY, {"columns": [1, 5]}, "measurements.0.columns: are past"),
+        (VARY, {"columns": [1, 5]}, "measurements.0.columns: asks for column 5, past the 2"),
         (VARY, {"type": "light"}, "Is it a dark curve"),
         (VARY, {"type": "outdoor"}, "latitude_deg: is missing"),
     ],

@@ -270,3 +270,8 @@ def test_a_design_that_is_commented_out_is_said(saved):
     designs = lists.interpret(saved("name,cell.width_mm\n#1 base,5\n#old,6\nnew,7\n"), ["cell"])
     assert designs.rows == [["#1 base", 5], ["new", 7]]
     assert "comments out line 3" in notes(designs.reading)
+
+
+@pytest.mark.parametrize(("cell", "label"), [("nA", "I (nA)"), ("n/a", "I"), ("NA", "I")])
+def test_nanoamperes_in_a_row_of_units_are_not_taken_for_no_unit(saved, cell, label):
+    assert list(tables.read(saved(f"V,I\nV,{cell}\n0.1,2\n0.2,5\n")).labels) == ["V (V)", label]
