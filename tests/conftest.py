@@ -38,6 +38,8 @@ def _every_run_is_solved(request, monkeypatch):
     """Keeps a test that compares two runs from getting the same stored stages twice."""
     if "reuses_stages" not in request.keywords:
         monkeypatch.setattr(stage_cache, "shared_by_runs", lambda case: None)
+    # Most patches in the tests only count calls, and must not have everything compiled again.
+    monkeypatch.setattr(stage_cache, "forget_what_patches_outdate", lambda: None)
 
 
 @pytest.fixture

@@ -28,8 +28,10 @@ def check(
     """
     from heliant.casefile.validation import validate
     from heliant.engine.model import Model
+    from heliant.engine.stage_cache import forget_what_patches_outdate
 
     name, tables = tables_of(case, set, unset)
+    forget_what_patches_outdate()
     return Model(validate(tables, name))
 
 

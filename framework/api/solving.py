@@ -44,6 +44,7 @@ def run(
 
         name, tables = tables_of(case, set, unset)
         valid = validate(tables, name)
+        stage_cache.forget_what_patches_outdate()
         shared = stage_cache.shared_by_runs(valid)
 
         def solve() -> "Results":

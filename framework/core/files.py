@@ -1,5 +1,7 @@
 """`File`, the type of a case key that names an input file."""
 
+import hashlib
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +14,7 @@ class _StampedPath(str):
     """An absolute path that differs from itself once the file changes, so no cache goes stale."""
 
     __slots__ = ("stamp",)
-    stamp: tuple[int, int]  # the time of its last change in ns, and its size in bytes
+    stamp: bytes  # a hash of its contents, since an archive may give two files one date and size
 
     def __eq__(self, other: object) -> bool:
         return str.__eq__(self, other) is True and self.stamp == getattr(other, "stamp", self.stamp)
@@ -30,8 +32,18 @@ def _existing(name: str) -> str:
     if (status := path.stat()).st_size > MAX_BYTES:
         raise ValueError(f"{path} is over {MAX_BYTES // 10**6} MB. Check the path")
     stamped = _StampedPath(path)
-    stamped.stamp = status.st_mtime_ns, status.st_size
+    stamped.stamp = _digest(path, (status.st_ctime_ns, status.st_mtime_ns, status.st_size))
     return stamped
+
+
+@lru_cache(maxsize=64)
+def _digest(path: Path, _version: object) -> bytes:
+    """The SHA-256 hash of a file. It is read again once it has another `_version`."""
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").digest()
+    except OSError:  # its reader will say why
+        return b""
 
 
 File = Annotated[str, AfterValidator(_existing)]

@@ -34,7 +34,6 @@ class Chain:
     """
 
     def __init__(self, case: Case, cache: StageCache | None = None) -> None:
-        patches.look_again()
         stages = _build_stages(case, cache)
         self.skipped = {name: s.skip_reason for name, s in stages.items() if s.skip_reason}
         self._link({name: stage for name, stage in stages.items() if name not in self.skipped})

@@ -1,4 +1,4 @@
-"""A draft: a quick answer from fewer rays and coarser meshes, with a bound on its error.
+"""A draft: a quick answer from coarser settings, with a bound on its error.
 
 Each `StageWithDraft` says which of its keys to coarsen, and how far its results may then put the
 power off. The bound is the sum of those shares. A draft whose bound is over 2 % is not returned:
@@ -18,7 +18,7 @@ from heliant.system import plugins
 
 TOLERANCE = 0.02  # of the power
 
-_NO_DRAFT = "No draft of this case is within 2 %, so it was solved in full."
+_NO_DRAFT = "This case has no quicker form that is within 2 %, so it was solved in full."
 
 
 def solve_draft(case: Case, solve: Callable[[Mapping[str, Any]], Results]) -> Results:
@@ -36,8 +36,8 @@ def solve_draft(case: Case, solve: Callable[[Mapping[str, Any]], Results]) -> Re
         errors = {name: stages[name].draft_error(results.summary) for name in settings}
         if (bound := sum(errors.values())) <= TOLERANCE:
             note = (
-                f"This is a draft. Its power may be off by {bound:.1%}, and its maps and peak "
-                "values by more. Run it in full for the final figures."
+                f"This is a draft. Its power may be off by {bound:.2%}, and its other results "
+                "by more. Run it in full for the final figures."
             )
             return _with_bound(results, bound, note)
         share = TOLERANCE / len(settings)

@@ -9,7 +9,8 @@ import jax
 from heliant.casefile.case_file import fingerprint
 from heliant.core.case import Case
 from heliant.numerics import program_store
-from heliant.system import plugins
+from heliant.numerics.jit import forget_programs
+from heliant.system import patches, plugins
 
 T = TypeVar("T")
 
@@ -23,6 +24,9 @@ class StageCache:
         self._max_entries = max_entries
         self._entries: dict[str, OrderedDict[str, Any]] = defaultdict(OrderedDict)
 
+    def clear(self) -> None:
+        self._entries.clear()
+
     def get_or_make(self, kind: str, inputs: object, make: Callable[[], T]) -> T:
         """The value kept for equal `inputs`, which are plain tables, or else that of `make()`."""
         entries, key = self._entries[kind], fingerprint({"": inputs})
@@ -34,11 +38,20 @@ class StageCache:
         return entries[key]
 
 
+def forget_what_patches_outdate() -> None:
+    """Drops the shared stages and the compiled programs, if a script has changed Heliant's code."""
+    if patches.have_changed():
+        _SHARED.clear()
+        forget_programs()
+
+
 def shared_by_runs(case: Case) -> StageCache | None:
     """The cache that the runs in this process share, or None if the case uses a plug-in.
 
     A plug-in may be edited and loaded again, or may read what no key of the case names.
     """
+    if any(not name.startswith("heliant.") for name in plugins.modules("named_materials")):
+        return None  # a case holds only the name of such a material
     stages = [plugins.load("stages", name, key="chain") for name in case.chain]
     is_built_in = program_store.key_of("case", (stages, jax.tree.structure(case.sections)))
     return _SHARED if is_built_in else None

@@ -4,9 +4,10 @@ The files on disk then no longer say what the code does. Without this check, a p
 would be ignored in favour of a stored program, or would be stored and reach every later run.
 """
 
+import re
 import sys
 import zlib
-from functools import cache
+from functools import cache, cached_property, partial
 from types import FunctionType
 from typing import Any
 
@@ -18,7 +19,17 @@ _WATCHED = tuple(
 )
 _LIBRARIES = {"heliant", "jax", "numpy", "pandas", "pvlib", "pydantic", "scipy", "trimesh"}
 
-Checksums = dict[str, int | None]  # by module; None for one that holds a function from outside
+Checksums = dict[str, int]  # by module; negative for one that holds a function from outside
+
+_ADDRESS = re.compile(r"0x[0-9a-f]+")  # in the text of an object, which differs between processes
+_WRAPPED_IN: dict[type, str] = {
+    classmethod: "__func__",
+    staticmethod: "__func__",
+    property: "fget",
+    cached_property: "func",
+    partial: "func",
+}
+_last: Checksums = {}
 
 
 def checksums() -> Checksums:
@@ -29,7 +40,7 @@ def checksums() -> Checksums:
 def agree_with(stored: Checksums) -> bool:
     """Whether no loaded module is patched from outside, or differs from those checksums."""
     return all(
-        checksum is not None and stored.get(name, checksum) == checksum
+        checksum >= 0 and stored.get(name, checksum) == checksum
         for name, checksum in checksums().items()
     )
 
@@ -39,27 +50,50 @@ def look_again() -> None:
     _checksum.cache_clear()
 
 
+def have_changed() -> bool:
+    """Whether any module differs from when this was last asked."""
+    look_again()
+    now = checksums()
+    is_changed = any(_last.get(name, checksum) != checksum for name, checksum in now.items())
+    _last.update(now)
+    return is_changed
+
+
 @cache
-def _checksum(module: str) -> int | None:
+def _checksum(module: str) -> int:
+    described, sign = [], 1
+    for name, value in _members(module):
+        if name.isupper() and not callable(value):
+            described.append(f"{name}={_text_of(value)}")
+        elif (function := _function_in(value)) is not None:
+            # A decorator may copy a function's name and module, but not its globals.
+            package = str(function.__globals__.get("__name__")).partition(".")[0]
+            if package not in _LIBRARIES and package not in sys.stdlib_module_names:
+                described.append(str(id(function)))
+                sign = -1
+            described.append(f"{name}={function.__qualname__}")
+    return sign * zlib.crc32(_ADDRESS.sub("", "\n".join(described)).encode())
+
+
+def _members(module: str) -> list[tuple[str, Any]]:
+    """The names and values in a module, and in the classes that it defines."""
     members = list(getattr(sys.modules.get(module), "__dict__", {}).items())
     for _, value in members.copy():
         if isinstance(value, type) and value.__module__ == module:
             # A named tuple's `__new__` is generated, and belongs to no package.
             members += [member for member in vars(value).items() if member[0] != "__new__"]
-    described: list[Any] = []
-    for name, value in members:
-        function = (
-            getattr(value, "__func__", None)
-            if isinstance(value, classmethod | staticmethod)
-            else value
-        )
-        if isinstance(function, FunctionType):
-            package = str(function.__module__).partition(".")[0]
-            if package not in _LIBRARIES and package not in sys.stdlib_module_names:
-                return None
-            described.append((name, function.__qualname__))
-        elif name.isupper() and isinstance(value, int | float):
-            described.append((name, value))
-        elif name.isupper() and isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-            described.append((name, zlib.crc32(value.tobytes())))
-    return zlib.crc32(repr(described).encode())
+    return members
+
+
+def _function_in(value: Any) -> FunctionType | None:
+    """The plain function that a member is or wraps, if any."""
+    if (attribute := _WRAPPED_IN.get(type(value))) is not None:
+        value = getattr(value, attribute)
+    return value if type(value) is FunctionType else None
+
+
+def _text_of(constant: Any) -> str:
+    """A text that changes with the constant's value, and is the same in every process."""
+    if isinstance(constant, np.ndarray):
+        return str(zlib.crc32(constant.tobytes()))
+    return repr(sorted(map(repr, constant)) if isinstance(constant, set | frozenset) else constant)

@@ -25,6 +25,11 @@ def names(kind: str) -> list[str]:
     return sorted({entry.name for entry in _installed() if entry.group == _PREFIX + kind})
 
 
+def modules(kind: str) -> list[str]:
+    """The modules that hold the plug-ins of that kind."""
+    return [entry.module for entry in _installed() if entry.group == _PREFIX + kind]
+
+
 def load(kind: str, name: str, *, key: str) -> Any:
     """The plug-in of that kind and name. `key` is the case key that asked for it."""
     matches = [e for e in _installed() if e.group == _PREFIX + kind and e.name == name]

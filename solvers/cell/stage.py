@@ -55,7 +55,7 @@ _ARRAY_INACCURATE = (
 )
 _DRAFT_POINTS = 9  # from short circuit to open circuit, besides those around the knee
 _DRAFT_CURVE_POINTS = 17  # of the curve that a draft run reports
-_LEAST_MESH_TO_HALVE = 12  # nodes along each side, which leaves room to estimate the error
+_SHORT_CURVE_ERROR = 1e-3  # of a module's power: an allowance, which shaded strings test
 _PROFILE_BINS = 240  # of a prescribed temperature
 _LEAST_TEMPERATURE_BINS = 64  # along each axis, which holds the usual thermal meshes
 _HEADROOM = 0.15  # V above Voc, to which strings in parallel may drive a cell
@@ -94,19 +94,20 @@ class CellStage(IteratedStage, StageWithNetlist, StageWithDraft):
 
     @classmethod
     def draft_settings(cls, case: Case) -> dict[str, Any]:
-        """A mesh half as fine, and a curve of fewer points."""
+        """A curve of fewer points, unless it may have kinks.
+
+        The mesh stays. A coarser one can smear a sharp spot, and its error estimate then misses it.
+        """
         cell = case.section("cell", Cell)
-        mesh = getattr(cell, "mesh", (0, 0))
-        if min(mesh) < _LEAST_MESH_TO_HALVE:
+        has_kinks = any(s.breakdown or s.has_tunnel_peak for s in cell.subcells)
+        if has_kinks or cell.iv_points <= _DRAFT_CURVE_POINTS:
             return {}
-        settings = {"cell.mesh": [count // 2 for count in mesh], "cell.estimate_error": True}
-        return settings | {"cell.iv_points": min(cell.iv_points, _DRAFT_CURVE_POINTS)}
+        return {"cell.iv_points": _DRAFT_CURVE_POINTS}
 
     @classmethod
     def draft_error(cls, summary: Mapping[str, float]) -> float:
-        """Twice the estimate of the mesh's error, as Richardson's rule is rough on few nodes."""
-        power = summary["cell.pmp_w"]
-        return 2 * summary.get("cell.mesh_error_w", np.inf) / power if power > 0 else np.inf
+        """A cell's own power is solved for. Only a module reads its power from the curve."""
+        return _SHORT_CURVE_ERROR if "module.pmp_w" in summary else 0.0
 
     def first_guess(self, case: Case, records: Records) -> tuple[Record, ...]:
         """An empty warm start of the right size, for the thermal loop's first pass."""

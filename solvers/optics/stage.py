@@ -61,7 +61,7 @@ from heliant.solvers.optics.settings import Optics
 from heliant.solvers.optics.tracer import Tracer
 from heliant.system.plugins import suggest
 
-_DRAFT_RAYS = 2**18
+_DRAFT_RAYS = 2**21  # with many fewer, noise in the maps would lower the power, beyond its error
 _DETAIL = 32  # points around the axis, in the triangles for the overlap test and the ray diagram
 
 

@@ -17,6 +17,7 @@ from heliant.geometry.boxes import Axis
 from heliant.materials.substances import Substance
 from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly
+from heliant.solvers.thermal.compact import ArraySizes, smallest_sizes
 from heliant.solvers.thermal.settings import Thermal
 from heliant.solvers.thermal.sinks.liquid_cooled import LiquidCooled
 from heliant.solvers.thermal.volumes import FiniteVolumes, connect
@@ -40,6 +41,7 @@ class ThermalMesh(Tree):
     structure: Hashable = static()  # the sink's counts, such as its number of fins
     parts: tuple[str, ...] = static()  # the name of each solid's part
     symmetry: Symmetry = static()  # the mirrors by which it can be folded
+    smallest: ArraySizes = static()  # the least that it is padded to
 
     @classmethod
     def of(cls, thermal: Thermal, refinement: float) -> "ThermalMesh":
@@ -58,7 +60,8 @@ class ThermalMesh(Tree):
             for axis in (0, 1)
         )
         volumes = connect(occupant, parts, sink.cools_sides, route)
-        return cls(axes, volumes, structure, tuple(solid.part for solid in solids), (in_x, in_y))
+        names, smallest = tuple(solid.part for solid in solids), smallest_sizes(volumes, refinement)
+        return cls(axes, volumes, structure, names, (in_x, in_y), smallest)
 
     def fitted_to(self, thermal: Thermal) -> _LinesAndContents:
         """The mesh lines along x, y and z in m for those sizes, and each solid's substance."""

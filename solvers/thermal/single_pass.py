@@ -36,7 +36,6 @@ from heliant.solvers.thermal.compact import (
     CompactMesh,
     compacted,
     plain,
-    smallest_sizes,
 )
 from heliant.solvers.thermal.conduction import HeatBalance
 from heliant.solvers.thermal.mesh import ThermalMesh
@@ -161,9 +160,7 @@ def _compact_form(
         in_x and all(_is_mirrored(values, edges[0], axis=0) for values, edges in maps),
         in_y and all(_is_mirrored(values, edges[1], axis=1) for values, edges in maps),
     )
-    return compacted(
-        mesh.volumes, symmetry, sizes or smallest_sizes(mesh.volumes, thermal.refinement)
-    )
+    return compacted(mesh.volumes, symmetry, sizes or mesh.smallest)
 
 
 def _is_mirrored(values: Array, edges: Array, axis: int) -> bool:

@@ -11,7 +11,7 @@ import heliant
 from heliant.report import page
 from heliant.solvers.optics import beams
 from receivers import ALUMINIUM
-from scenes import SPREADER, WINDOW
+from scenes import NETWORK, SPREADER, STRING, WINDOW
 
 QUICK = {"optics.rays": 2**16}
 FINS = {"type": "plate_fins", "fins": 13, "fin_height_mm": 30, "fin_thickness_mm": 1.5}
@@ -86,14 +86,31 @@ def test_a_stage_that_an_edit_leaves_alone_is_not_solved_again(monkeypatch):
 def test_a_draft_is_within_its_bound_of_the_full_answer(name):
     draft, full = heliant.run(name, draft=True), heliant.run(name)
     assert abs(draft["module.pmp_w"] / full["module.pmp_w"] - 1) <= draft["draft.bound"] <= 0.02
-    assert draft["optics.rays"] < full["optics.rays"]
-    assert f"may be off by {draft['draft.bound']:.1%}" in draft.warnings[0]
+    assert draft["thermal.volumes"] < full["thermal.volumes"]
+    assert f"may be off by {draft['draft.bound']:.2%}" in draft.warnings[0]
+
+
+@pytest.mark.parametrize("shade", [0.03, 0.1, 0.25, 0.7])
+def test_a_drafts_short_curve_holds_a_shaded_string(shade):
+    keys = {
+        "module": {"series": 4, "parallel": 2, "shaded_fractions": [shade, shade / 2] + [0] * 6}
+    }
+    draft, full = (heliant.run(STRING, keys, draft=is_draft) for is_draft in (True, False))
+    assert draft.records["cell_curve"].voltage.size < full.records["cell_curve"].voltage.size
+    assert abs(draft["module.pmp_w"] / full["module.pmp_w"] - 1) <= draft["draft.bound"]
+
+
+def test_a_draft_does_not_smear_a_sharp_spot():
+    keys = {f"flux.sigma_mm.{name}": 0.2 for name in ("top", "middle", "bottom")}
+    draft, full = (heliant.run(NETWORK, keys, draft=is_draft) for is_draft in (True, False))
+    assert draft["cell.pmp_w"] == full["cell.pmp_w"]
+    assert set(full.warnings) < set(draft.warnings)
 
 
 def test_a_draft_that_would_be_too_rough_is_solved_in_full():
-    speck = {"optics.target": {"width_mm": 10, "length_mm": 10}, "optics.rays": 2**20}
+    speck = {"optics.target": {"width_mm": 10, "length_mm": 10}, "optics.rays": 2**22}
     draft = heliant.run(WINDOW, speck, draft=True)
-    assert (draft["optics.rays"], draft["draft.bound"]) == (2**20, 0)
+    assert (draft["optics.rays"], draft["draft.bound"]) == (2**22, 0)
     assert "solved in full" in draft.warnings[0]
 
 

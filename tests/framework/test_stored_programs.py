@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import heliant
+from heliant.materials import semiconductors
 from heliant.numerics import program_store
 from heliant.system import installation, patches
 from scenes import STACK
@@ -75,11 +76,16 @@ def test_entries_that_are_cut_off_or_altered_are_replaced(cache, filled):
         "F.heat_fluxes = lambda s, wall, c: {'convection': 1e4 * (wall.temperature - 303.15)}",
         "from heliant.solvers.thermal import outcomes\noutcomes.ZERO_CELSIUS -= 10\n"
         "from heliant.solvers.thermal import surfaces\nsurfaces.ZERO_CELSIUS -= 10",
+        "import functools\n"
+        "from heliant.solvers.thermal.sinks.cooling import FixedCoefficient as F\n"
+        "F.heat_fluxes = functools.wraps(F.heat_fluxes)("
+        "lambda s, wall, c: {'convection': 1e4 * (wall.temperature - 303.15)})",
     ],
-    ids=["a function", "a constant"],
+    ids=["a function", "a constant", "a function that keeps its name"],
 )
 def test_a_patch_in_memory_takes_effect_and_reaches_no_other_process(cache, filled, patch):
-    assert run(cache, patch)[0] == pytest.approx(filled[1] + 10)
+    first_run = "heliant.run(sys.argv[1], {'thermal.refinement': 0.5})\n"
+    assert run(cache, first_run + patch)[0] == pytest.approx(filled[1] + 10)
     assert run(cache)[0] == filled[1]
 
 
@@ -126,20 +132,36 @@ def test_an_upgrade_changes_every_key(monkeypatch, tmp_path):
 def test_a_changed_input_file_changes_the_key(tmp_path):
     def key(eqe):
         (tmp_path / "eqe.csv").write_text(f"nm,EQE\n400,{eqe}\n600,{eqe}\n700,0\n")
+        os.utime(tmp_path / "eqe.csv", (0, 0))  # as two files from one archive may have one date
         file = {"type": "file", "file": str(tmp_path / "eqe.csv")}
         case = heliant.check(
             "hcpv-module", {"cell.subcells.top.eqe": file, "chain": ["optics"]}
         ).case
         return program_store.key_of("f", jax.tree.structure(case.sections["cell"]))
 
-    assert None is not key(0.8) != key(0.85)
+    assert None is not key(0.8) != key(0.6)
 
 
-def test_no_module_of_heliant_is_taken_for_patched():
-    heliant.schema()  # which loads every plug-in
-    heliant.check("tracker-field")
+def test_unpatched_code_has_the_same_checksums_in_every_process():
+    script = (
+        "import heliant, json; from heliant.system import patches; heliant.schema()\n"
+        "for name in heliant.system.plugins.names('stages'):\n"
+        "    heliant.system.plugins.load('stages', name, key='')\n"
+        "print(json.dumps(patches.checksums()))"
+    )
+    theirs = json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    heliant.check("hcpv-module")
     patches.look_again()
-    assert not [module for module, checksum in patches.checksums().items() if checksum is None]
+    ours = patches.checksums()
+    assert min(theirs.values()) >= 0
+    assert {name: theirs.get(name, ours[name]) for name in ours} == ours
+
+
+def test_a_change_within_a_table_of_constants_is_seen(monkeypatch):
+    patches.have_changed()
+    assert not patches.have_changed()
+    monkeypatch.setitem(semiconductors.SEMICONDUCTORS, "GaAs", semiconductors.SEMICONDUCTORS["Ge"])
+    assert patches.have_changed()
 
 
 def test_host_callbacks_work_where_the_arrays_must_be_copied(monkeypatch):
