@@ -1,6 +1,7 @@
 """An inverter's efficiency, from a loss that is quadratic in its DC input.
 
-Powers are fractions of the inverter's rated AC power.
+Powers are fractions of the inverter's rated AC power. The usual quadratic law of inverter losses is
+taken here in the DC input, and not the AC output. The default coefficients are assumed.
 """
 
 from typing import Annotated, Self
@@ -23,7 +24,7 @@ _WEIGHTS = {
     "hcpv_jaen": (0, 0.016, 0, 0.036, 0.10, 0.27, 0.58),  # as published, which adds to 1.002
     "hcpv_ines": (0, 0.025, 0, 0.045, 0.11, 0.32, 0.50),
 }
-# Beyond this input the square term is held, so that the output never turns down under overload.
+# Beyond this input the square term is held, so the output never turns down if k₁ + 3 k₂ ≤ 1.
 _MAX_QUADRATIC_LOAD = 1.5
 _Loss = Annotated[NonNegative, Field(lt=0.3)]
 

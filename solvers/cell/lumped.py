@@ -1,4 +1,8 @@
-"""A cell as one stack of junctions, under the mean light and with no grid."""
+"""A cell as one stack of junctions, under the mean light and with no grid.
+
+This gives only its wiring: one column with the cell's whole area, in m², and no resistors. Each
+subcell follows the two-diode equation of `diodes`, with its series resistance.
+"""
 
 from collections.abc import Hashable
 
@@ -17,4 +21,10 @@ class LumpedCell(Cell):
         width, length = self.width_mm * MM, self.length_mm * MM
         edges = even_edges(width, 1), even_edges(length, 1)
         area = jnp.full(1, width * length)
-        return Wiring(single_column(len(self.stack)), jnp.zeros(0), area, 1.0, edges)
+        return Wiring(
+            single_column(len(self.stack)),
+            conductance=jnp.zeros(0),
+            area=area,
+            lit_share=1.0,
+            edges=edges,
+        )

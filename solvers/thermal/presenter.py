@@ -38,7 +38,7 @@ class ThermalPresenter(Presenter):
         ResultKey(
             "thermal.circuit_heat_w",
             "The mean heat per receiver from mismatch and bypass diodes, in W.",
-            "of which from mismatch",
+            "of which from the circuit",
         ),
         ResultKey(
             "thermal.mesh_error_k",

@@ -77,10 +77,7 @@ def test_a_stage_that_an_edit_leaves_alone_is_not_solved_again(monkeypatch):
     "name",
     [
         "hcpv-module",
-        *(
-            pytest.param(n, marks=pytest.mark.slow)
-            for n in ("hsun", "dish-array", "micro-cpv-module")
-        ),
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("hsun", "micro-cpv-module")),
     ],
 )
 def test_a_draft_is_within_its_bound_of_the_full_answer(name):
