@@ -1,4 +1,8 @@
-"""The plot of a project's cash flow."""
+"""The plot of a project's cash flow.
+
+Money is in the case's currency, for each kW of the modules' rating (kWp). Year 0 holds the
+investment, and the flows come already discounted from the `finance` stage.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""The labels, plots and tables of a project's finances."""
+"""The labels, plots and tables of a project's finances.
+
+The figures are by discounted cash flow, in the case's currency. A kWp is a kW of the modules'
+rating, and WACC is the weighted average cost of capital.
+"""
 
 from collections.abc import Iterable, Iterator
 

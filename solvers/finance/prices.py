@@ -1,6 +1,6 @@
 """The case's tables of prices: tariffs for the energy, and the costs of the plant.
 
-Money is in any one currency.
+Money is in any one currency. A kWp is a kW of the modules' rating.
 """
 
 from typing import Annotated, Self

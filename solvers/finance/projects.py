@@ -5,6 +5,8 @@ Money is in any one currency, per kWp. Rates are fractions per year. The investm
 reproduce published worked examples, before and after tax. NPV is the net present value, IRR the
 internal rate of return, and LCOE the levelised cost of energy. A kWp is a kW of the modules'
 rating.
+
+The default degradation, lifetime and years of depreciation are assumed.
 """
 
 from abc import abstractmethod

@@ -3,7 +3,8 @@
 Every array runs over the steps of daylight, and every power is over the module's rating at CSTC.
 The DC wiring's loss is ohmic, so it takes a share in proportion to the power. The inverter's loss
 is a parabola in its load. Soiling, the AC wiring and outages each take a fixed share. CSTC means
-concentrator standard test conditions, and MPPT maximum power point tracking.
+concentrator standard test conditions, and MPPT maximum power point tracking. The stretching of the
+I-V curve with Voc is our own approximation.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The labels and descriptions of a plant's results."""
+"""The labels and descriptions of a plant's results.
+
+The reference yield is the direct normal irradiation over 1 kW/m². A kWp is a kW of the rating at
+concentrator standard test conditions (CSTC).
+"""
 
 from heliant.results.presenter import Presenter, ResultKey
 

@@ -1,4 +1,8 @@
-"""The keys of a case's `[plant]`: the field's layout, its wiring and its losses."""
+"""The keys of a case's `[plant]`: the field's layout, its wiring and its losses.
+
+The default losses, converter efficiency and fixed voltage are assumed. The rating is the modules'
+power at concentrator standard test conditions.
+"""
 
 from typing import Annotated, Literal, Self
 

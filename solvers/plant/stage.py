@@ -27,7 +27,7 @@ from heliant.solvers.plant.shading import LensLayout, SunBins, shaded_power
 from heliant.solvers.plant.strings import NormalisedCurve
 
 _TOLERANCE = 0.01  # of the year's energy, beyond which the model of shading gets a warning
-_TYPICAL_PERFORMANCE_RATIO = 0.82  # of published plants
+_TYPICAL_PERFORMANCE_RATIO = 0.82  # a rule of thumb from published plants, for a cross-check only
 _AREA_MARGIN = 1.001  # lets modules fill a tracker whose size was rounded
 _SHADING_WARNING = (
     "The plant's model of shading disagrees with traced shadows and the module's own circuit by "

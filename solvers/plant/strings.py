@@ -23,7 +23,7 @@ VOLTAGES = np.arange(84) / _STEPS_TO_VMP  # up to 1.3 Vmp, to pass the open-circ
 _CURRENTS = np.r_[0:0.8:0.02, 0.8:1.09:0.0125, 1.1:1.5:0.04]  # closest around the curve's knee
 # An even table of voltage against current is far quicker to look up than the curve itself.
 _TABLE_CURRENTS = np.linspace(0, 1.25, 251)
-_BYPASS_V = 0.45  # volts: the forward drop of one bypass diode, typical of a Schottky diode
+_BYPASS_V = 0.45  # volts: the assumed forward drop of one bypass diode, typical of a Schottky diode
 OPEN_WINDOW = 0.0, 1e9  # a window that admits every voltage
 
 
@@ -42,6 +42,7 @@ class NormalisedCurve(Tree):
         return cls(curve.voltage / vmp, curve.current / imp, diodes * _BYPASS_V / vmp), vmp
 
     def power(self, voltage: Array) -> Array:
+        """The power over Pmp, at a voltage over Vmp."""
         return voltage * jnp.interp(voltage, self.voltage, self.current, right=0.0)
 
 

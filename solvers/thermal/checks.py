@@ -1,4 +1,7 @@
-"""Checks that `[thermal]` agrees with the rest of the case, made before anything is solved."""
+"""Checks that `[thermal]` agrees with the rest of the case, made before anything is solved.
+
+The limits on the layers' sizes are our own rules of thumb.
+"""
 
 from collections.abc import Iterator
 

@@ -7,9 +7,10 @@ This is our own lumped model with those two nodes, for one receiver's share A of
 
 Q_air is the receiver's front convection and the stray light that the inside absorbs. Q_lens is the
 receiver's radiation and the light that the lens absorbs. The side walls have w times the aperture's
-area, and U = 1 / (1 / h_in + 1 / h_out). Both h are a flat plate's, from `open_air`, and T_rad is
-that of the sky and the ground. Temperatures are in K, and heat is in W. The tests check that energy
-is conserved. They do not compare the model with a measured module.
+area, and U = 1 / (1 / h_in + 1 / h_out). Both h are a flat plate's, in W/m²/K, from `open_air`:
+by Churchill and Chu or McAdams, and outside also by Pohlhausen and Colburn for the wind. T_rad is
+that of the sky and the ground. Temperatures are in K, and heat is in W. The defaults are assumed.
+The tests check that energy is conserved. They do not compare the model with a measured module.
 """
 
 from functools import partial

@@ -1,7 +1,8 @@
 """The receiver's graded rectangular mesh, and the test of whether a changed design can reuse it.
 
 The mesh lines are fixed blends of the solids' faces (see `geometry.boxes`). So they follow the
-solids when a size changes, and the temperatures stay smooth functions of the sizes.
+solids when a size changes, and the temperatures stay smooth functions of the sizes. Lengths are in
+m. The limits for reuse are our own.
 """
 
 from collections.abc import Hashable

@@ -1,4 +1,7 @@
-"""A preconditioner for the heat balance's matrix: Ruge-Stüben algebraic multigrid, from PyAMG."""
+"""A preconditioner for the heat balance's matrix: Ruge-Stüben algebraic multigrid, from PyAMG.
+
+The matrix is in W/K, so the preconditioner turns residuals in W into corrections in K.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -4,7 +4,9 @@ Each coefficient h is in W/m²/K of the surface's rise over the ambient air, and
 The Nusselt numbers are the standard ones of `convection` and `ducts`. The way in which they are
 combined, and the pressure balances that give the air's speed between fins, are our own. The tests
 check the plate against the `ht` library and a wide channel against the plate. They check only the
-trends of fins and pins with wind and tilt.
+trends of fins and pins with wind and tilt. The correlations are by Churchill and Chu, McAdams,
+Pohlhausen and Colburn for plates; Bar-Cohen and Rohsenow, Baehr and Stephan, and Gnielinski for
+channels; and Zukauskas for pins.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The report's plots of a receiver's temperatures, in °C: through its solids, and through time."""
+"""The report's plots of a receiver's temperatures, in °C: through its solids, and through time.
+
+Each thermal resistance is Σ q ΔT / Q² in K/W, over the paths in its part. A path carries q watts
+down a drop ΔT, and Q is the total heat.
+"""
 
 from collections.abc import Iterator, Sequence
 

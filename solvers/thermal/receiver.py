@@ -1,6 +1,8 @@
 """Sets up a receiver's heat balance: its heat sources, materials and boundaries, on the mesh.
 
-All is in SI units, and can be differentiated with respect to the case's sizes and properties.
+All is in SI units, and can be differentiated with respect to the case's sizes and properties. The
+balance is that of steady conduction, by finite volumes. Voids conduct in parallel with their solid,
+by the rule of mixtures.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 Keys carry their units. The solids are in m, centred on x = y = 0, and stacked downwards from the
 cell's top face at z = 0.
+
+The default absorptance for spilled light and the cell's default limit are assumed.
 """
 
 from collections.abc import Hashable

@@ -1,7 +1,8 @@
 """One steady solve of the receiver, from the records of the other stages to its own.
 
 It folds and pads the mesh (`compact`), sets up the heat balance (`receiver`) and solves it
-(`steady`). The records that it returns are on the whole mesh again, in K and W.
+(`steady`). The records that it returns are on the whole mesh again, in K and W. The balance is that
+of conduction by finite volumes, and Newton's method solves it unless FiPy is chosen.
 """
 
 from functools import lru_cache

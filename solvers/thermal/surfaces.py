@@ -1,4 +1,8 @@
-"""The temperatures of the receiver's surfaces, and the heat that leaves them, for a given state."""
+"""The temperatures of the receiver's surfaces, and the heat that leaves them, for a given state.
+
+A `state` holds the temperatures in K of the finite volumes, and then of any coolant. A face's
+temperature follows from its volume's by Fourier's law across half the volume.
+"""
 
 from typing import NamedTuple
 

@@ -1,7 +1,8 @@
 """Checks the reduced model by solving a few steps of the year with the full chain.
 
 The steps are typical or random ones, and those at which the model is most likely to fail. Each
-error is the reduced model's power less the full chain's, over the full chain's mean power.
+error is the reduced model's power less the full chain's, over the full chain's mean power. Powers
+are in W. The choice of steps and the tolerances are our own.
 """
 
 import numpy as np

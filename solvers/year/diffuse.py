@@ -2,7 +2,8 @@
 
 The sky and the ground are each isotropic, with their own brightness. One ray trace gives the
 response to light that is even over the whole hemisphere. More traces, at a range of tilts, give the
-response to the ground alone. Irradiances are in W/m² on the aperture.
+response to the ground alone. Irradiances are in W/m² on the aperture. Angles are in degrees.
+Splitting the response between the sky and the ground in this way is our own method.
 """
 
 import jax.numpy as jnp

@@ -2,7 +2,8 @@
 
 Each trace's flux maps are reduced to a few numbers for each cell: its mean photocurrents, and some
 measures of how uneven its light is. All are for 1 W/m² of AM1.5D on the aperture. CSTC means
-concentrator standard test conditions.
+concentrator standard test conditions. The reduction is our own. Photocurrents are in A/m², and the
+grid's angles in degrees.
 """
 
 import itertools

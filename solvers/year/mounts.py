@@ -1,7 +1,8 @@
 """How a module is turned to the sun: on two axes, on one, or not at all.
 
 Vectors are (east, north, up). A module's z is its normal, and its y runs up its slope or along a
-single axis. Angles are in degrees, and azimuths run clockwise from north.
+single axis. Angles are in degrees, and azimuths run clockwise from north. The linear law of the
+pointing error is our own, and the default height is assumed.
 """
 
 from abc import abstractmethod

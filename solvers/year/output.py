@@ -1,7 +1,8 @@
 """A module's DC power in W at each step, by the reduced model or by an empirical one in its place.
 
 Beside the final power, it gives the power as each loss is added in turn, for the loss waterfall.
-CSTC means concentrator standard test conditions.
+CSTC means concentrator standard test conditions. The reduced model is our own set of tables and
+fits to solves of the full chain.
 """
 
 import math

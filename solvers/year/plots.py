@@ -1,4 +1,8 @@
-"""Plots of a year: the monthly yields, the power by hour and day, and the loss waterfall."""
+"""Plots of a year: the monthly yields, the power by hour and day, and the loss waterfall.
+
+Yields are in kWh for each kW of the module's rating (kWp), and powers in W. The reference yield is
+the direct normal irradiation over 1 kW/m².
+"""
 
 from collections.abc import Iterator
 

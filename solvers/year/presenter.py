@@ -1,4 +1,8 @@
-"""The descriptions, plots and CSV file of the results of a year and of its reduced model."""
+"""The descriptions, plots and CSV file of the results of a year and of its reduced model.
+
+The reference yield is the direct normal irradiation over 1 kW/m², and DNI is the direct normal
+irradiance. The reduced model is our own set of tables and fits to solves of the full chain.
+"""
 
 from collections.abc import Iterable, Iterator
 

@@ -1,10 +1,11 @@
 """The `reduced_model` stage, which builds the tables and fits of `reduced.ReducedModel`.
 
-It solves the optics, the cell and the receiver's heat apart, each over a wide range of weather.
-The samples depend on the module and its mount, and on no site, so one model serves every site. They
-are chosen adaptively once, for the case as given. A gradient or an optimiser then solves the same
+It solves the optics, the cell and the receiver's heat apart, each over a wide range of weather. The
+samples depend on the module and its mount, and on no site, so one model serves every site. They are
+chosen adaptively once, for the case as given. A gradient or an optimiser then solves the same
 samples with other numbers, so that the model changes smoothly. CSTC means concentrator standard
-test conditions.
+test conditions. The scheme and its limits are our own. Units are SI, with temperatures in K, unless
+a name ends in another unit.
 """
 
 from collections.abc import Callable, Iterator, Mapping

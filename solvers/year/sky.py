@@ -1,10 +1,11 @@
 """The sun's position, its spectrum and the weather at the module, at each step of daylight.
 
-The air mass is Kasten and Young's, from pvlib. Spectra are from Bird and Riordan's SPECTRL2 model
-or from files. They give only the shape, as the weather gives the total. Each is expanded in a small
-basis of principal components. The sky and the ground are isotropic. Irradiances are in W/m², angles
-in degrees, and vectors are (east, north, up). DNI, DHI and GHI are the direct normal, diffuse
-horizontal and global horizontal irradiances.
+The sun's position is by pvlib's `ephemeris`, and the air mass by Kasten and Young's formula.
+
+Spectra are from Bird and Riordan's SPECTRL2 model or from files. They give only the shape, as the
+weather gives the total. Each is expanded in a small basis of principal components. The sky and the
+ground are isotropic. Irradiances are in W/m², angles in degrees, and vectors are (east, north, up).
+DNI, DHI and GHI are the direct normal, diffuse horizontal and global horizontal irradiances.
 """
 
 import math

@@ -4,6 +4,8 @@ Every spectrum of a year is a sum of a few basis spectra, whose first is AM1.5D.
 J = ∫ E(λ) τ(λ) SR(λ, T) dλ, is linear in the spectrum E. So it is integrated once for each term of
 the basis, and each time step then costs one dot product. Here τ is the optics' concentration in
 each band, and SR the subcell's spectral response in A/W.
+
+E dλ is in W/m², J in A/m², and T in K.
 """
 
 import jax.numpy as jnp

@@ -3,7 +3,9 @@
 Yields are in kWh for each kW of the rating at concentrator standard test conditions (CSTC). The
 reference yield is the direct irradiation over 1 kW/m², and the performance ratio is the yield at
 the grid over that. Each loss is the fall in yield when one more effect is added, as a share of the
-reference yield. Totals are for a mean year, or for a shorter weather record.
+reference yield. Totals are for a mean year, or for a shorter weather record. Powers are in W, from
+our own reduced model (tables and fits to solves of the full chain) or from an empirical power
+model.
 """
 
 from collections.abc import Iterator, Mapping

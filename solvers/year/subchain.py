@@ -28,8 +28,8 @@ class OpticsState(NamedTuple):
     None leaves the lenses or the sunshape as the case has them.
     """
 
-    off_axis_deg: tuple[Number, Number] = (0.0, 0.0)
-    lens_c: Number | None = None
+    off_axis_deg: tuple[Number, Number] = (0.0, 0.0)  # along the module's x and y
+    lens_c: Number | None = None  # °C
     circumsolar: Number | None = None
 
 

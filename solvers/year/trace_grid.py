@@ -2,7 +2,8 @@
 
 Its four axes are the sun's angles along x and y in degrees, the lens temperature in °C, and the
 circumsolar ratio. Values between nodes are interpolated linearly. The grid is refined adaptively,
-by halving the intervals in which second differences show the largest error.
+by halving the intervals in which second differences show the largest error. The scheme, its first
+nodes and its weights are our own.
 """
 
 from typing import NamedTuple
@@ -25,7 +26,8 @@ _CIRCUMSOLAR_NODES = np.array([0.0, 0.15, MAX_CIRCUMSOLAR])
 _LENS_MEAN_C, _LENS_DEVIATION_K = 25.0, 18.0
 _UNTRACKED_DEG = 45  # an axis that reaches this far is the sun's path, and not a tracker's error
 _MISALIGNMENT_NODES = 5  # that first span the receivers' misalignments
-_MIN_INTERVALS = 0.01, 0.01, 1.0, 0.02  # on each axis, an interval this narrow is not halved
+# An interval this narrow is not halved: degrees along x and y, K, and the circumsolar ratio.
+_MIN_INTERVALS = 0.01, 0.01, 1.0, 0.02
 # A second difference at one end of an interval counts for at most this many times the other end's.
 _MAX_CURVATURE_RATIO = 3
 # An interval is halved if its squared error is within this factor of the worst one's.

@@ -3,6 +3,9 @@
 Each face loses q = h (T − T_air) + ε σ (T⁴ − T_rad⁴), in W/m², where T_rad is the radiant
 temperature of the sky and the ground. The outer faces have the h of a flat plate. The faces between
 fins have their own h, and an ε that allows for what they see of each other.
+
+A plate's natural convection is by Churchill and Chu or McAdams, and its forced convection by
+Pohlhausen and Colburn. Churchill's rule of cubes adds the two. Temperatures are in K.
 """
 
 from abc import abstractmethod

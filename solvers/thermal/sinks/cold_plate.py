@@ -3,6 +3,10 @@
 For N bores of length L and diameter D, the conductance to the coolant is Nu k π L N, in W/K. Nu is
 that of `ducts.nusselt`, whose boundary layers start anew in each bore. With n bores in series, the
 Darcy-Weisbach equation gives Δp = [n f L / D + (n − 1) K_bend + K_ends] ρV²/2, in Pa.
+
+Nu is by Baehr and Stephan in laminar flow, and by Gnielinski in turbulent flow. The friction factor
+f is 64 / Re, or Petukhov's. K_bend = 1 is assumed, and K_ends = 1.5 is the usual loss of a sharp
+entry and an exit.
 """
 
 from collections.abc import Hashable

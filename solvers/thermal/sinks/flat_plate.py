@@ -1,6 +1,8 @@
 """A flat plate whose underside loses heat to the open air. It is also the base of finned sinks.
 
-Its convection coefficient is that of `AirFilm.plate`.
+Its convection coefficient, in W/m²/K, is that of `AirFilm.plate`. Natural convection is by
+Churchill and Chu or McAdams, and forced convection by Pohlhausen and Colburn. The plate also
+radiates to the sky and the ground, as a grey body. The methods take and give lengths in m.
 """
 
 from collections.abc import Hashable

@@ -1,7 +1,8 @@
 """The base of the sinks with a pumped, single-phase coolant: its flow, properties and pump.
 
 A subclass gives the conductance and the pressure drop of its passages, from a correlation.
-`thermal.coolant` then follows the coolant as it warms along the mesh. Units are SI.
+`thermal.coolant` then follows the coolant as it warms along the mesh. Units are SI. The coolant's
+properties are our own fits to CoolProp's values, and the pump's default efficiency is assumed.
 """
 
 from abc import abstractmethod

@@ -7,7 +7,9 @@ channels of width w, depth d and length L have a conductance, in W/K, of
 
 where t is a wall's thickness and k its conductivity at 25 °C. The coefficient h and the friction
 are those of `ducts`, with Shah and London's values for developed flow. A test finds the resistance
-within 20 % of Tuckerman and Pease's measurement.
+within 20 % of Tuckerman and Pease's measurement. The entrance effect is Baehr and Stephan's.
+Turbulent flow is by Gnielinski, with Petukhov's friction factor. The pressure drop, in Pa, is by
+the Darcy-Weisbach equation.
 """
 
 import jax.numpy as jnp

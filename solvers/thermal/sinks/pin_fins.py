@@ -2,6 +2,8 @@
 
 Each pin is meshed as a square of the same section, and its surface is scaled back to the round one.
 The convection is that of `AirFilm.pin_bank`, from Zukauskas's correlation for a bank of cylinders.
+Wind and buoyancy drive the air between the pins, by our own pressure balance. Coefficients are in
+W/m²/K, and lengths in m unless a name ends in `_mm`.
 """
 
 from collections.abc import Hashable

@@ -1,7 +1,10 @@
 """An air-cooled sink with straight fins along y, under a base.
 
 The fins are meshed, so no fin efficiency is assumed. The channels between them have the convection
-of `AirFilm.fin_channel`, and the view factor of `radiation.channel_view_factor`.
+of `AirFilm.fin_channel`, and the view factor of `radiation.channel_view_factor`. Natural convection
+is by Bar-Cohen and Rohsenow. In wind a channel is a duct, by Baehr and Stephan or Gnielinski, at a
+speed from our own balance of pressures. The view factor is from the closed forms for rectangles.
+Coefficients are in W/m²/K, and lengths in m unless a name ends in `_mm`.
 """
 
 from collections.abc import Hashable

@@ -1,4 +1,8 @@
-"""The events of a transient. Each is a schedule of the light, weather, load and coolant."""
+"""The events of a transient. Each is a schedule of the light, weather, load and coolant.
+
+The default durations and the cloud's transmittance are assumed. A table's columns are converted to
+s, W/m², °C, m/s and fractions.
+"""
 
 from abc import abstractmethod
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """Aerosols and water from an AERONET file, of daily means or of all points.
 
 AERONET is the Aerosol Robotic Network of sun photometers. The aerosol optical depth (AOD) of
-another channel is moved to 500 nm by Ångström's law, τ ∝ λ^(−α).
+another channel is moved to 500 nm by Ångström's law, τ ∝ λ^(−α). Where the file has no α, it is
+1.14, SPECTRL2's value for a rural aerosol. Precipitable water is in cm.
 """
 
 import re

@@ -1,7 +1,8 @@
-"""Puts a file's rows on one even clock in UTC, and checks that clock against the sun.
+"""Puts a file's rows on one clock with even steps, and checks that clock against the sun.
 
 The tests against the sun are our own. They ask how much of the direct normal irradiance (DNI) would
-come with the sun near or under the horizon.
+come with the sun near or under the horizon. DNI is in W/m², and times that are named `utc` are in
+UTC.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ _DOUBTFUL, _WRONG = 0.004, 0.02  # shares of the DNI that fall at night
 NOTABLE_LEAD_H = 0.4  # of a clock over the sun; smaller ones come from hills and haze
 _LOW_SUN_DEG = 3.0
 _MOST_STEPS = 6_000_000
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # the most steps at which the sun's position is found
 
 
 def step_of(stamps: pd.DatetimeIndex) -> pd.Timedelta:

@@ -2,6 +2,9 @@
 
 DNI, DHI and GHI are the direct normal, diffuse horizontal and global horizontal irradiances, in
 W/m². The aerosol optical depth (AOD) is moved to 500 nm by Ångström's law, τ ∝ λ^(−α).
+
+Temperatures are converted to °C, wind to m/s, pressure to Pa, relative humidity to %, and the
+columns of water and ozone to cm. The limits of the checks are our own.
 """
 
 import re
@@ -20,14 +23,14 @@ from heliant.materials.atmosphere import Atmosphere
 from heliant.solvers.year.weather.formats import WeatherFile
 
 _LIGHT = "dni", "dhi", "ghi"
-_GAPS_IN_LIGHT = -9, -9.9, -9.99, -9.999
-_USUAL_AOD_NM = 550.0
+_GAPS_IN_LIGHT = -9, -9.9, -9.99, -9.999  # ways of writing a missing irradiance
+_USUAL_AOD_NM = 550.0  # assumed if neither the header nor the format gives a wavelength
 _STRAY_SHARE = 0.02  # of a column that may be out of range, in values other than marks of a gap
 _PRESSURE_TOLERANCE = 0.06  # about that of 500 m of altitude
 _STORMY_M_S = 12.0  # no inhabited site has a median wind so high
 _HOTTEST_MEDIAN_C = 40.0
-_CLOSURE_TOLERANCE = 0.1
-_SAMPLE = 20_000
+_CLOSURE_TOLERANCE = 0.1  # relative, between the sums of DNI cos z and of GHI − DHI
+_SAMPLE = 20_000  # the most rows in those sums
 
 
 def taken(

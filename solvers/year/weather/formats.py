@@ -6,7 +6,8 @@ once a spreadsheet has saved them, and they do not say which rows and units they
 
 TMY is a typical meteorological year, and EPW is EnergyPlus's weather format. PVGIS is the
 Photovoltaic Geographical Information System, NSRDB the National Solar Radiation Database, and SAM
-the System Advisor Model.
+the System Advisor Model. Values keep the file's units here. `columns` then converts them to W/m²,
+°C, m/s, Pa, and cm of water.
 """
 
 import io
@@ -33,7 +34,7 @@ from heliant.solvers.year.weather import preamble
 from heliant.system.text import text_of
 
 PLAIN = "plain"
-_BROADBAND_NM = 700.0  # where a spectral aerosol depth equals the broadband one
+_BROADBAND_NM = 700.0  # where the spectral aerosol depth is assumed to equal the broadband one
 # The fields of an EPW file that are of use, by their place.
 _EPW = {
     **dict(enumerate(["Year", "Month", "Day", "Hour", "Minute"])),
@@ -49,7 +50,7 @@ _EPW = {
     29: "Aerosol optical depth",
     32: "Albedo",
 }
-_EPW_FIELDS, _EPW_NO_AOD = 35, 0.999
+_EPW_FIELDS, _EPW_NO_AOD = 35, 0.999  # the fields in a row, and the mark of a missing aerosol depth
 # pvlib's names for the fields of a TMY2 file, and the units that its manual gives them.
 _TMY2 = {
     "GHI": "W/m²",

@@ -2,7 +2,8 @@
 
 Missing nights are dark. Gaps of up to two hours are interpolated linearly, and long ones take their
 month's mean at that time of day. Whatever is still missing takes a default. DNI is the direct
-normal irradiance.
+normal irradiance. These rules are our own. Irradiances are in W/m², temperatures in °C, wind in
+m/s, relative humidity in %, and precipitable water in cm.
 """
 
 import numpy as np

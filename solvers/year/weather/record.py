@@ -1,7 +1,9 @@
 """Loads a site's weather from a file or a clear-sky model, at even steps and with no gaps.
 
 Irradiances are in W/m², air temperatures in °C, wind in m/s, pressure in Pa, and the columns of
-water and ozone in cm. The loaded table is indexed in UTC.
+water and ozone in cm. The loaded table is indexed in UTC. The clear sky is by Ineichen's model,
+from pvlib. Where the weather lacks them, the albedo is assumed to be 0.2, and the pressure is the
+standard atmosphere's at the site's altitude.
 """
 
 from __future__ import annotations
@@ -168,7 +170,7 @@ def _site_and_clock(source: WeatherFile, weather: Weather) -> tuple[Site, float 
         given["utc_offset_h"] = clocks.standard_offset_h(weather.time_zone, year)
     stated = source.stamps.utc_offset_h
     facts = source.site | given
-    # China's CST is not America's.
+    # A stated zone over 4 h from the longitude's is dropped: China's CST is not America's.
     if stated and abs((stated - facts.get("longitude_deg", 0) / 15 + 12) % 24 - 12) > 4:
         stated = None
     facts = ({"utc_offset_h": stated} if stated else {}) | facts
