@@ -4,6 +4,7 @@ So code that an upgrade of Heliant leaves unchanged is traced again, but not com
 """
 
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -24,10 +25,12 @@ def compiled(
     # With unused arguments kept, the program's text says all about how it is called.
     lowered = jax.jit(function, keep_unused=True).lower(*leaves)
     options = _compiler_options(optimise)
-    weak_types = [
-        array.weak_type for array in jax.tree.leaves((lowered.in_avals, lowered.out_info))
-    ]
-    content = repr((options, weak_types, lowered.as_text())).encode()
+    weak_types = [jax.typeof(leaf).weak_type for leaf in leaves]
+    weak_types += [output.weak_type for output in lowered.out_info]
+    # A newer JAX passes large constants as more arguments, whose values the text then lacks.
+    main: Any = lowered.compiler_ir().body.operations[0]  # type: ignore[union-attr]
+    identity = lowered.as_text() if len(main.arguments) == len(leaves) else uuid.uuid4().hex
+    content = repr((options, weak_types, identity)).encode()
     key = program_store.key_of_content(f"code{function.__name__}", content)
     if (stored := load(key)) is not None:
         return key, stored

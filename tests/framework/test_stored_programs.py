@@ -13,7 +13,7 @@ import pytest
 
 import heliant
 from heliant.materials import semiconductors
-from heliant.numerics import program_store
+from heliant.numerics import machine_code, program_store
 from heliant.system import installation, patches
 from scenes import STACK
 
@@ -162,6 +162,18 @@ def test_a_change_within_a_table_of_constants_is_seen(monkeypatch):
     assert not patches.have_changed()
     monkeypatch.setitem(semiconductors.SEMICONDUCTORS, "GaAs", semiconductors.SEMICONDUCTORS["Ge"])
     assert patches.have_changed()
+
+
+def test_programs_that_differ_only_in_a_large_constant_are_kept_apart():
+    def total(table):
+        def weighted(x):
+            return [(x * table).sum()]
+
+        key, _ = machine_code.compiled(weighted, [np.ones(5000)], optimise=False)
+        return machine_code.load(key)(np.ones(5000))[0]
+
+    ramp = np.arange(5000.0)
+    assert (total(ramp), total(2 * ramp)) == (ramp.sum(), 2 * ramp.sum())
 
 
 def test_host_callbacks_work_where_the_arrays_must_be_copied(monkeypatch):
