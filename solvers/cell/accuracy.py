@@ -2,6 +2,8 @@
 
 The first is by Richardson extrapolation. The second carries the scatter between independent
 replicates of the ray trace through the power's sensitivity to each subcell's photocurrent.
+
+The mesh's error is in W, and the rays' is a fraction of the power.
 """
 
 import math

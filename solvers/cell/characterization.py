@@ -6,6 +6,9 @@ X(T − 5 K)) / (10 K · X(T)). The spectral matching ratio (SMR) of two subcell
 photocurrents, over that ratio under the reference spectrum. If a subcell has no external quantum
 efficiency (EQE), the case's own light is the reference. Of an array, only the central cell is
 measured. Units are SI.
+
+The cell is the network of two-diode elements that the `cell` stage solves. The default sweeps, and
+the split of the lost power into causes (`losses`), are our own.
 """
 
 from typing import Annotated, NamedTuple
@@ -39,7 +42,7 @@ _LEAST_SCALE, _GREATEST_SCALE = (
 )  # times the case's light; the least serves if suns are unknown
 _DARK_CURVE_REACH = 1.05  # times the lit cell's Voc
 _LEAST_VOC = 0.1  # V, so that an unlit case has a dark curve too
-_DIAGRAM_SMR = 0.4, 1.8, 141  # the range and the points of each axis of the limitation diagram
+_DIAGRAM_SMR = 0.4, 1.8, 141  # lowest SMR, highest SMR and points, along each axis of the diagram
 _LEAST_ACTIVE_SHARE = 1e-3  # of a patch, below which it lies outside a round cell
 _DIVERGED = "The cell did not converge at every point. Narrow characterization.suns or bias_v."
 

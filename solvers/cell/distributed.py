@@ -2,6 +2,8 @@
 
 The sheets are discretised by finite volumes. The grid lays out the mesh: see `grids`. The
 methods return SI units.
+
+Each junction follows the two-diode equation (`diodes`). The default mesh is our own choice.
 """
 
 from collections.abc import Hashable

@@ -3,6 +3,10 @@
 The maps are averaged onto the mesh's patches, as [x, y], and each column takes its patch's values.
 Photocurrent densities are [subcell, column] in A/m², irradiance is in W/m², and temperatures are in
 K.
+
+A column is one stack of two-diode subcells, and a patch is a rectangle of the mesh. Under spectral
+maps, the photocurrent is the light weighted by each subcell's external quantum efficiency. Its
+linearisation in the local temperature is our own approximation.
 """
 
 import math

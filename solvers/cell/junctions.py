@@ -1,8 +1,9 @@
 """The nonlinear part of a cell's network: the stack of junctions in each column.
 
-A *layer* is a subcell (see `diodes`) or a tunnel junction with a peak (see `tunnel`). This module
+A *layer* is a two-diode subcell (see `diodes`) or an Esaki tunnel diode (see `tunnel`). This module
 puts both kinds into arrays of [layer, column], from the top, and adds the series resistance Rs.
-Voltages are in V, current densities in A/m² and conductances in S/m².
+Voltages are in V, current densities in A/m², conductances in S/m² and Rs in Ω m². η is the share of
+a subcell's radiative current J1 that becomes photocurrent in the subcell below.
 """
 
 from collections.abc import Callable

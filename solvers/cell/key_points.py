@@ -4,6 +4,9 @@ The maximum is the root of f(V) = ln(−(V / I) dI/dV). This is zero where dP/dV
 linear in V for a diode. It is found by the secant method, with bisection as a safeguard. If the
 power may have several peaks, a coarse scan first picks the highest. With a tunnel diode,
 bisection replaces the secant method. Voltages are in V and currents in A.
+
+The choice of f is our own. The cell is a network of two-diode elements, which Newton's method
+solves at each voltage.
 """
 
 import jax

@@ -2,6 +2,9 @@
 
 The keys are in the units that their names give, and the methods return SI. The subcells' keys enter
 the two-diode equation, which is in `diodes`.
+
+The defaults are assumed, and describe no particular cell. Where nothing gives a subcell's band gap,
+it is estimated from j01 by detailed balance, with an assumed radiative efficiency of 1 %.
 """
 
 import math

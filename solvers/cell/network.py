@@ -4,6 +4,8 @@ The *state* is a flat vector in V: the junction voltages as [layer, column], and
 potentials. The sheets' potentials follow from those explicitly, so a series resistance needs no
 node of its own. Currents are in A, and the back contact is at 0 V. `wiring.Topology` numbers the
 nodes.
+
+A *column* is one stack of two-diode subcells and any tunnel diodes, which are its *layers*.
 """
 
 import jax

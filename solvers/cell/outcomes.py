@@ -2,6 +2,8 @@
 
 The heat flux is the absorbed light, less the power that the junctions deliver, plus the Joule heat.
 It is in W/m², as [x, y]. Powers are in W, and temperatures in K unless a name ends in `_c`.
+
+The cell is a network of two-diode elements. The thresholds of the warnings are our own choices.
 """
 
 from functools import partial

@@ -1,4 +1,7 @@
-"""The labels, plots and tables of the cell and of its characterization."""
+"""The labels, plots and tables of the cell and of its characterization.
+
+The results are those of a network of two-diode elements. Each key's description gives its unit.
+"""
 
 from collections.abc import Iterable, Iterator
 

@@ -3,6 +3,8 @@
 Every column is written out with the equations of `diodes` and `tunnel`, multiplied by its area, so
 the values are in A, V and Ω. SPICE runs at 25 °C, and each diode's ideality is scaled to give its
 true thermal voltage.
+
+The subcells are two-diode elements, and a tunnel junction with a peak is an empirical Esaki diode.
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,9 @@
 
 The direction matters only for a tunnel junction with a peak, which has hysteresis. Voltages are in
 V, currents in A and temperatures in K.
+
+The cell's network of two-diode elements is solved at each voltage by predictor-corrector
+continuation (`continuation`). The spacing of the voltages is our own choice.
 """
 
 from concurrent.futures import ThreadPoolExecutor

@@ -15,6 +15,8 @@ The law is empirical, ignores the temperature, and needs Up ≤ Uf / 2 to have a
 last terms have the usual forms for a tunnel diode. The second is our own smooth step up to Jv. The
 tests check the solution of this law against a direct scan and against ngspice, but not the law
 against a measured junction.
+
+The default valley ratio and forward voltage are assumed.
 """
 
 from typing import Self

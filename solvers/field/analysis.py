@@ -3,6 +3,12 @@
 The log is screened, and each row gets a cell temperature. Every model is then fitted to the earlier
 rows and scored on the later ones. Tables of rows hold W, W/m², °C and m/s. DNI is the direct normal
 irradiance. CSTC, the concentrator standard test conditions, are 1000 W/m² and a cell at 25 °C.
+
+The power models are fitted by least squares. They are a power in proportion to the DNI, ASTM E2527,
+Sandia's, Peharz's, Fernández's, a neural network, and any plugin's. A cell temperature that was not
+logged comes from Voc by IEC 60904-5, from the sink by King's model, or from the weather by
+Almonacid's. The ratings are our own regression to the conditions of IEC 62670-1. The yields follow
+IEC 61724, and the degradation IEC 62108.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,9 @@
 """The relative power degradation of IEC 62108, against a control module measured beside the sample.
 
 It follows a published summary of the standard, and was not checked against its text.
+
+Powers are in W, and the loss is in percent. Comparing the first and last tenths of a log is our own
+choice.
 """
 
 from typing import Literal

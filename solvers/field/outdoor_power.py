@@ -2,6 +2,8 @@
 
 The year's reduced model gives the module's power in W at each usable row. The residuals are
 relative to the mean measured power of the fitted rows.
+
+That model is our own: tables of ray traces, and fits to the full solves of the cell and its heat.
 """
 
 from collections.abc import Callable

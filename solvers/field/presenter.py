@@ -2,6 +2,9 @@
 
 Yields and losses are totals over the whole log, and not per year. DNI is the direct normal
 irradiance. CSTC and CSOC are the concentrator standard test and operating conditions.
+
+The yields follow IEC 61724, and the degradation IEC 62108. The ratings, at the conditions of IEC
+62670-1, and the split of the capture loss are our own regressions.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

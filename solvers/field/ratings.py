@@ -39,7 +39,10 @@ _CSOC = {**_CSTC, "wind_speed": _WIND, "dni": _CSOC_DNI}
 
 
 def ratings(rows: pd.DataFrame, loss_per_k: float, notes: list[str]) -> dict[str, float]:
-    """Both ratings with their standard errors, by result key, or nothing if rows are too few."""
+    """Both ratings with their standard errors, by result key, or nothing if rows are too few.
+
+    `loss_per_k` is the fraction of the power lost for each K of the cell above 25 °C.
+    """
     if "smr_top_mid" in rows:
         has_standard_spectrum = rows["smr_top_mid"].between(*_SMR_RANGE)
     else:

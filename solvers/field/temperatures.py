@@ -102,6 +102,7 @@ def fit_all(rows: pd.DataFrame, is_fitted: np.ndarray) -> Iterator[TemperatureFi
     a, b = regress([dni, wind], cell - air)
     yield result(almonacid, air, dni, wind, k_per_w_m2=a, k_per_m_s=b)
 
+    # The starts and scales are assumed: m in K per W/m², ln(v₀ in m/s), and c.
     m, log_wind, floor = nonlinear(hornung_errors, start=[0.03, 0.3, 0.5], scales=[0.1, 2, 3])
     yield result(hornung, air, dni, wind, k_per_w_m2=m, wind_m_s=np.exp(log_wind), floor=floor)
 

@@ -4,6 +4,8 @@ Cells join into substrings, each with its bypass diode, then into strings, then 
 Each level is a cubic Hermite spline of current in A against voltage in V. It has a knot wherever
 one of its members has one, up to a limit beyond which the knots are thinned. Current is positive
 when power is delivered. The tests compare it with a brute-force solution of a shaded module.
+
+A bypass diode follows Shockley's equation. The choice of knots is our own.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,8 @@
 
 The module's shaded fractions, its random scatter and its listed receivers add up into one table,
 [receiver, field of `ReceiverMismatch`]. Receivers with equal rows are of one *kind*.
+
+The scatter is drawn from independent normal distributions, so its three factors are log-normal.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,9 @@
 
 Values are in A, V and W. The balance starts from what the receivers would give if all were nominal
 and each cell were at its maximum power.
+
+`circuit` joins the cells' curves and the bypass diodes by Kirchhoff's laws. The split of the losses
+and the test for an overheated cell are our own.
 """
 
 from functools import partial

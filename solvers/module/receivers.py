@@ -3,6 +3,9 @@
 A receiver that is misaligned or shadowed is ray traced again. Its cells are then solved with their
 photocurrent, saturation current, resistance and temperature rise scaled. `interpolation.py` is the
 cheaper way for many kinds. Curves are in V and A, and temperatures in K.
+
+The cells are networks of two-diode elements. Until the circuit's heat is known, a receiver's
+temperature rise is taken in proportion to its light, which is our own approximation.
 """
 
 from collections.abc import Iterable, Sequence

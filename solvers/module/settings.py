@@ -1,4 +1,7 @@
-"""The `[module]` of a case: its strings, its bypass diodes, and how its receivers differ."""
+"""The `[module]` of a case: its strings, its bypass diodes, and how its receivers differ.
+
+The defaults are assumed, and describe no particular module or diode.
+"""
 
 from typing import Annotated, Self
 

@@ -6,6 +6,8 @@ Solved for the voltage, that equation is linear in its unknowns:
 
 n is the ideality, N the number of cells in series, and I the delivered current. It holds where the
 diode's current Isc − I is well above I0 and the shunt's. Units are V, A and Ω.
+
+The fit is by ordinary least squares. The range of currents that it takes is our own choice.
 """
 
 import numpy as np

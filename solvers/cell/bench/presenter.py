@@ -1,4 +1,8 @@
-"""The descriptions, plots and CSV file of the bench methods' results."""
+"""The descriptions, plots and CSV file of the bench methods' results.
+
+The sheet and contact results are from the transmission-line method, and the mismatch factor is that
+of IEC 60904-7. EQE is the external quantum efficiency.
+"""
 
 from collections.abc import Iterable, Iterator
 

@@ -1,6 +1,9 @@
 """The base class of all patterns of front metal, and the laws of the metal and its contact.
 
 The methods take and return SI units. The functions at the end help a grid to number its nodes.
+
+The metal follows Ohm's law, and its contact the transmission-line model. The default reflectance is
+assumed.
 """
 
 from abc import abstractmethod

@@ -3,6 +3,9 @@
 `mask_layout` reduces the image to nodes and to the geometry between them. This module reads the
 image, and turns that geometry into conductances in S and areas in m². The metal's contact
 follows the transmission-line model in `grid`.
+
+The reduction is our own coarsening: a few columns of junctions in each patch of the image, by their
+distance from the metal.
 """
 
 from collections.abc import Hashable

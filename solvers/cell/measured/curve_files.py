@@ -2,6 +2,9 @@
 
 The columns are recognised by their headers. A curve comes back with rising voltages in V, and with
 its current in A, positive where the cell delivers power.
+
+Temperatures come back in °C, and concentrations in suns. The rules that guess the columns and
+signs, and that group the rows into curves, are our own.
 """
 
 from functools import lru_cache

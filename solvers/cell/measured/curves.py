@@ -3,6 +3,9 @@
 The residual at each voltage is asinh(Imodel / floor) − asinh(Imeasured / floor). It is a relative
 error well above the floor, and an absolute one below it. Units are V and A, and the current is
 positive where the cell delivers power.
+
+The modelled curve is that of the case's two-diode cell, or of its module. This residual and the
+default floor are our own choices.
 """
 
 from collections.abc import Callable, Iterator

@@ -2,6 +2,9 @@
 
 Each row is one solve of the case. Its residuals are the modelled figures over the sheet's, less
 one. Columns are converted to the units of the keys and results that they stand for.
+
+Those are A, V, W, °C, suns, W/m², m/s and fractions. A current density is multiplied by the cell's
+area.
 """
 
 from collections.abc import Iterable

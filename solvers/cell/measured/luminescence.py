@@ -2,6 +2,9 @@
 
 The model is the dark cell in forward bias. Its junction voltages, averaged over the area, are
 interpolated in the logarithm of the current. Units are V and A.
+
+The subcells follow the two-diode equation. The file must already hold voltages: no emission
+spectrum is converted here. The usual noise is assumed.
 """
 
 from functools import partial

@@ -1,6 +1,9 @@
 """Solves a case's cell at the voltages of a measurement, with derivatives for a fit.
 
 Voltages are in V, and currents in A are positive where the cell delivers power.
+
+The cell's network of two-diode elements is followed from open circuit by continuation, with
+Newton's method at each voltage. The derivatives come from the implicit function theorem.
 """
 
 from typing import NamedTuple

@@ -8,7 +8,8 @@ a spectral matching ratio of two subcells, and `aod550` is the aerosol optical d
 
 NEEDED = "dni", "temp_air", "wind_speed", "p_mp"
 SYSTEM_FLOWS = "p_ac", "p_load", "p_storage", "p_backup"  # which only the yields use
-# Outside these, a value is one of the ways of writing that it is missing.
+# The lowest and the highest value, which are our own generous bounds. Outside them, a value is
+# taken as one of the ways of writing that it is missing.
 RANGES = {
     "dni": (-30, 1500),
     "temp_air": (-80, 65),

@@ -1,6 +1,9 @@
 """Reads an outdoor log into columns with the names and units of `ranges.py`, and times in UTC.
 
 DNI is the direct normal irradiance, in W/m², and SMR a spectral matching ratio of two subcells.
+
+Columns are converted to W/m², °C, m/s, W, V and A, with precipitable water in cm and humidity in
+percent.
 """
 
 from __future__ import annotations

@@ -27,7 +27,7 @@ _MISSING_MARKS = -999, -9999, 9999, -99999, 99999, -999.9, -99.99
 _MIN_FILLED_SHARE = 0.8  # of the rows, that an optional column must fill
 _NIGHT_ZENITH_DEG = 93
 _MAX_NIGHT_SHARE = 0.02  # of the DNI, beyond which the clock or the site must be wrong
-_STUCK_ROWS, _STUCK_SWING = 10, 1.05
+_STUCK_ROWS, _STUCK_SWING = 10, 1.05  # rows with no change; the other column's highest over lowest
 
 
 class ScreenedLog(NamedTuple):

@@ -1,4 +1,7 @@
-"""The keys that say where an outdoor log is, where it was taken, and what its columns are."""
+"""The keys that say where an outdoor log is, where it was taken, and what its columns are.
+
+The default least DNI and fitted share are our own choices.
+"""
 
 from typing import Annotated, Self
 

@@ -1,6 +1,8 @@
 """The power model of Fernández and others: linear losses to heat, air mass and aerosols.
 
 Power is in W. The tests check it with published coefficients.
+
+The default thresholds are assumed, and a fit replaces them.
 """
 
 import itertools

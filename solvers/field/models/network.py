@@ -1,6 +1,9 @@
 """A module's power in W by a small neural network of the weather, after Almonacid and others.
 
 It is a perceptron with one hidden layer. DNI is the direct normal irradiance.
+
+It is trained by the Levenberg-Marquardt method with weight decay, on the log alone: no published
+weights are used.
 """
 
 from typing import Self
