@@ -1,6 +1,8 @@
 """Reads STL, OBJ and PLY files as surfaces that rays can meet, and says what it made of them.
 
-Lengths are in the file's own units, except in the `Mesh` that `read` gives, which is in metres.
+Lengths are in the file's own units, except in the `Mesh` that `read` gives, which is in metres. The
+repairs are our own: faces are split into triangles, and a solid has its cracks welded and its folds
+removed. Its bodies are then united by the Manifold library.
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,7 @@
 
 It welds points that nearly coincide, and then removes T-junctions: a triangle is split wherever
 another's corner lies on one of its open edges. Triangles are [triangle, corner, xyz], in any unit.
+The tolerances are our own.
 """
 
 import numpy as np

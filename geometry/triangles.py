@@ -1,6 +1,7 @@
 """Triangles of a surface, to draw it, export it and find overlaps. The light is not traced on them.
 
-A set of triangles is an array [triangle, corner, xyz], anticlockwise seen from the front.
+A set of triangles is an array [triangle, corner, xyz], anticlockwise seen from the front. Lengths
+are in the caller's unit, which is metres for the optics.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""A vector as three separate numbers, so that a packet of rays holds each in one register."""
+"""A vector as three separate numbers, so that a packet of rays holds each in one register.
+
+In the ray tracer, points are in metres and directions are unit vectors.
+"""
 
 import jax.numpy as jnp
 from jax import Array

@@ -1,6 +1,7 @@
 """The single-surface (SILO) secondary, which images the primary lens onto the cell.
 
-Points and directions are complex numbers r + iz, in metres from the centre of the base.
+Points and directions are complex numbers r + iz, in metres from the centre of the base. The default
+design wavelength is assumed.
 """
 
 from typing import Self

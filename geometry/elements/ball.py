@@ -1,4 +1,7 @@
-"""A ball lens, bare or sitting in a pool of encapsulant."""
+"""A ball lens, bare or sitting in a pool of encapsulant.
+
+The keys are in mm, and the faces that it builds are in metres.
+"""
 
 from typing import Self
 

@@ -1,4 +1,7 @@
-"""The base class of secondaries that stand on the cell, and the layer that bonds them to it."""
+"""The base class of secondaries that stand on the cell, and the layer that bonds them to it.
+
+The keys are in mm, and the faces and heights that it gives are in metres.
+"""
 
 from heliant.core.config import Config, NonNegative, Positive
 from heliant.core.tree import Number

@@ -1,4 +1,8 @@
-"""A parabolic dish, and a hyperbolic mirror that sends its light back through a hole."""
+"""A parabolic dish, and a hyperbolic mirror that sends its light back through a hole.
+
+This is the classical two-mirror design. The keys are in mm, and the faces that it builds are in
+metres.
+"""
 
 from typing import Self
 

@@ -1,4 +1,8 @@
-"""A truncated cone, solid or hollow."""
+"""A truncated cone, solid or hollow.
+
+A solid guides light by total internal reflection. The keys are in mm, and the outlines that it
+gives are in metres.
+"""
 
 from heliant.core.config import Positive
 from heliant.core.units import MM

@@ -1,7 +1,8 @@
 """The compound parabolic concentrator (CPC): hollow or dielectric, truncated or asymmetric.
 
 Lengths are in metres and angles in radians. Points are complex numbers r + iz. For a review, see
-Shanks, Senthilarasu and Mallick, "High-Concentration Optics for Photovoltaic Applications".
+Shanks, Senthilarasu and Mallick, "High-Concentration Optics for Photovoltaic Applications". The
+default design wavelength is assumed.
 """
 
 from typing import Annotated, Self

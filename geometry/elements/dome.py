@@ -1,4 +1,7 @@
-"""A solid dome: a cap of a sphere or another conic, on a cylinder if one is wanted."""
+"""A solid dome: a cap of a sphere or another conic, on a cylinder if one is wanted.
+
+The keys are in mm, and the faces that it builds are in metres.
+"""
 
 from typing import Self
 

@@ -1,7 +1,8 @@
 """A Fresnel lens on a spherical shell or, if it is linear, on an arch.
 
 Points and directions in the meridional plane are complex numbers r + iz, in metres from the central
-root. So (a conj(b)).real is the dot product of a and b, and a exp(iθ) turns a by θ.
+root. So (a conj(b)).real is the dot product of a and b, and a exp(iθ) turns a by θ. The default
+design wavelength is assumed.
 """
 
 from typing import Self

@@ -1,4 +1,7 @@
-"""A grid of small mirrors, each turned to send the sun to one focus."""
+"""A grid of small mirrors, each turned to send the sun to one focus.
+
+The layout is our own idealisation. The keys are in mm, and the mesh that it builds is in metres.
+"""
 
 from typing import Annotated, Literal, Self
 

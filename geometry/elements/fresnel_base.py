@@ -1,7 +1,8 @@
 """The keys and the ring layout that all Fresnel lenses share. Lengths are in metres.
 
 Each ring is one tooth: a facet that refracts the light, and a riser that steps back to the next
-facet. The two meet at the tooth's tip, and neighbouring teeth meet at a root.
+facet. The two meet at the tooth's tip, and neighbouring teeth meet at a root. The default design
+temperature is assumed.
 """
 
 import math

@@ -1,6 +1,7 @@
 """An achromatic Fresnel lens: a diverging layer, bonded tooth to tooth onto a converging one.
 
-Lengths are in metres and angles in radians. Arrays are [design wavelength, ring], or [ring].
+Lengths are in metres and angles in radians. Arrays are [design wavelength, ring], or [ring]. The
+design, ring by ring, is our own. The default materials and wavelengths are assumed.
 """
 
 from typing import NamedTuple, Self

@@ -1,7 +1,10 @@
 """A flat Fresnel lens, solid or of silicone on glass, designed facet by facet by Snell's law.
 
 Lengths are in metres, and arrays run over the rings from the axis outwards. A slope is the tangent
-of a facet's angle to the plane of the lens.
+of a facet's angle to the plane of the lens. The default design wavelength is assumed.
+
+On a substrate, a change of temperature bows the facets. That follows our own finite-element table
+for an incompressible tooth in plane strain, in `tooth_strain`.
 """
 
 import math

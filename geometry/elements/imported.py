@@ -1,4 +1,8 @@
-"""A shape from an STL, OBJ or PLY file: a solid of `material`, or a mirror."""
+"""A shape from an STL, OBJ or PLY file: a solid of `material`, or a mirror.
+
+Its lengths are converted from the file's `units` to metres. The limits on a plausible size are our
+own rules of thumb, and the default smoothing angle is assumed.
+"""
 
 from typing import Annotated, Literal
 

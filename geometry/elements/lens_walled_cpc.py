@@ -1,6 +1,7 @@
 """A hollow compound parabolic concentrator, whose thin dielectric lining widens its acceptance.
 
-Points are complex numbers r + iz, in metres, so −conj(p) is the mirror image of p at −x.
+Points are complex numbers r + iz, in metres, so −conj(p) is the mirror image of p at −x. The
+mirror's walls are the parabolas of the edge-ray principle. The default wedge angle is assumed.
 """
 
 from typing import Annotated

@@ -1,4 +1,8 @@
-"""A homogeniser of constant section: a solid rod, or a mirrored tube."""
+"""A homogeniser of constant section: a solid rod, or a mirrored tube.
+
+A solid guides light by total internal reflection. Outlines are in metres, and `exit_sizes` is in
+mm.
+"""
 
 from heliant.core.units import MM
 from heliant.geometry.apertures import Aperture, Outline

@@ -1,4 +1,7 @@
-"""Parabolic mirrors, with the vertex at `z_mm` and the focus above it."""
+"""Parabolic mirrors, with the vertex at `z_mm` and the focus above it.
+
+The keys are in mm, and the faces that they build are in metres.
+"""
 
 from typing import Self
 

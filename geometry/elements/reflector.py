@@ -1,7 +1,8 @@
 """The reflectance of an element's mirrors: a constant, or that of a metal under thin films.
 
-For a metal, it follows from Fresnel's equations at each wavelength and angle; see
-`heliant.materials.films`.
+For a metal, it follows from Fresnel's equations at each wavelength and angle, for unpolarised
+light, and from Rouard's method for the films; see `heliant.materials.films`. Wavelengths are in
+metres.
 """
 
 from typing import Self

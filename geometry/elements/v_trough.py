@@ -1,4 +1,7 @@
-"""Two flat mirrors along y, or the solid wedge between them."""
+"""Two flat mirrors along y, or the solid wedge between them.
+
+The keys are in mm, and the walls that it builds are in metres.
+"""
 
 from typing import Literal
 

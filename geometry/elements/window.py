@@ -1,4 +1,8 @@
-"""A flat, clear plate."""
+"""A flat, clear plate.
+
+The keys are in mm, and the faces that it builds are in metres. The tracer applies Fresnel's
+equations and Snell's law at each face, and Beer-Lambert absorption between them.
+"""
 
 from typing import Literal
 

@@ -1,7 +1,8 @@
 """Reads the faces of STL and OBJ files, and passes PLY files to their reader.
 
 trimesh's readers are not used, since they split every polygon as if it were convex, and pass over
-the cut-off end of a file in silence.
+the cut-off end of a file in silence. The points stay in the file's own units, which none of these
+formats states.
 """
 
 import io

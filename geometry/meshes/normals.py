@@ -1,4 +1,8 @@
-"""Normals that make a mesh of flat triangles refract as the smooth surface that it stands for."""
+"""Normals that make a mesh of flat triangles refract as the smooth surface that it stands for.
+
+They are the usual angle-weighted vertex normals. `points` is [point, xyz] in any unit, and `faces`
+is [triangle, corner], the numbers of the points.
+"""
 
 import numpy as np
 

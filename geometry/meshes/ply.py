@@ -1,4 +1,7 @@
-"""Reads the faces of a PLY file, in text or binary, whatever else the file holds."""
+"""Reads the faces of a PLY file, in text or binary, whatever else the file holds.
+
+The points stay in the file's own units, which the format does not state.
+"""
 
 import re
 import struct

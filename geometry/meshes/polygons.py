@@ -1,4 +1,8 @@
-"""The faces of a mesh file, which may have any number of corners, and their triangles."""
+"""The faces of a mesh file, which may have any number of corners, and their triangles.
+
+A face is split as a fan if it can be, and otherwise by the Manifold library's ear clipping. Lengths
+are in the file's units, and the tolerances are our own.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""How triangles adjoin. `faces` is an array [triangle, corner] of the numbers of points."""
+"""How triangles adjoin. `faces` is an array [triangle, corner] of the numbers of points.
+
+Patches are the connected components of the triangles that share edges. Lengths and areas are in the
+mesh file's own units.
+"""
 
 from typing import NamedTuple
 

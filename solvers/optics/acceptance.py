@@ -4,6 +4,7 @@ A coarse survey finds the range of angles that get light. That range is scanned 
 method then finds each 90 % crossing. There is a curve for all the light, one for each subcell, and
 one for the maximum power. Each is an efficiency, so leaves out the cosine loss. The scan replaces
 `sun.off_axis_deg`, and has no diffuse light. Angles are in degrees, except in the stored record.
+The survey and its thresholds are our own.
 """
 
 import dataclasses

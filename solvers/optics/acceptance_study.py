@@ -1,4 +1,9 @@
-"""The `[acceptance]` of a case: its half-angle, that angle's gradient, and a limit on it."""
+"""The `[acceptance]` of a case: its half-angle, that angle's gradient, and a limit on it.
+
+The half-angle is half the range of sun angles that keeps 90 % of the best efficiency. Brent's
+method finds its ends, and the implicit function theorem gives its gradient. The stand-in for the
+limit, which an optimiser holds at a few fixed angles, is our own. Angles are in degrees.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple

@@ -2,7 +2,8 @@
 
 The adjoint weight of a tally is the derivative of one result by that tally. Summed over the rays,
 the weights give the result to first order, with no need to solve the later stages again.
-`derivatives` takes finite differences of that sum.
+`derivatives` takes finite differences of that sum. The scheme is our own. The tallies count rays,
+so a weight is in the result's unit per ray. Lengths are in metres.
 """
 
 import jax.numpy as jnp

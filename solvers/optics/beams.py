@@ -1,7 +1,8 @@
 """Prepares the sun's beam and the sky's diffuse light for tracing, and traces them.
 
 The sky is traced as a second beam: a uniform source that fills the aperture's hemisphere. A
-`Horizon` gives the ground its own brightness. `sun.shadow` does not shade this beam.
+`Horizon` gives the ground its own brightness. `sun.shadow` does not shade this beam. The trace is
+by randomised quasi-Monte Carlo, with scrambled Sobol points.
 """
 
 import math

@@ -102,7 +102,10 @@ def _reflect_or_refract(
     """
 
     def blurred(vector: Vector, sigma: Array, draw: int, against: Vector) -> Vector:
-        """The vector tilted by `sigma` radians rms per axis. It stays on its side of `against`."""
+        """The vector tilted by `sigma` radians rms per axis. It stays on its side of `against`.
+
+        `draw`, 0 or 1, gives the two tilts of one step separate random numbers.
+        """
 
         def bent() -> Vector:
             across, along = vector.perpendiculars()

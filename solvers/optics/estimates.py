@@ -241,6 +241,7 @@ def _paths(traced: _TracedBeam) -> RayPaths:
     paths, edges = traced.sums["paths"], traced.maps.band_edges
     last = (paths != 0).any(axis=2).sum(axis=1, keepdims=True) - 1
     steps = jnp.take_along_axis(paths, jnp.minimum(jnp.arange(paths.shape[1]), last)[..., None], 1)
+    # A step holds its start and its end in metres, the band, and channel − ALIVE.
     starts, ends = steps[..., :3], steps[..., 3:6]
     band, channel = steps[:, -1, 6].astype(int), steps[:, -1, 7] + loss_channels.ALIVE
     # A ray that a periodic boundary has moved is drawn on into the neighbouring unit.

@@ -1,7 +1,8 @@
 """Decides which keys of a case change the trace, and how far `derivatives` may step each.
 
 A key is given by its dotted path, and its step is in its own unit. These steps are only upper
-limits, which pilot traces then reduce.
+limits, which pilot traces then reduce. The limits are our own rules of thumb, for a central finite
+difference of the ray trace.
 """
 
 from collections.abc import Iterator, Sequence

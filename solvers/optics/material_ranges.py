@@ -1,4 +1,8 @@
-"""Refuses, or warns of, materials whose data miss the light that is traced."""
+"""Refuses, or warns of, materials whose data miss the light that is traced.
+
+n is the refractive index, and k the extinction coefficient. Wavelengths are in metres, and in µm in
+the messages. The thresholds are our own rules of thumb.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,7 @@
-"""Plots of the rays, the light beside the target, and the angular response."""
+"""Plots of the rays, the light beside the target, and the angular response.
+
+The records are in SI. They are drawn in mm, nm, W/cm² and degrees.
+"""
 
 from collections.abc import Iterator
 
@@ -14,6 +17,7 @@ from heliant.results.presenter import Picture
 _PER_CM2 = 1e-4  # from W/m² to W/cm²
 _CLOSE_VIEW_WIDTHS = 5  # of the target, across the close view of the rays
 _NOTABLE_SPILL = 1e-3  # of the sunlight, below which the spill is not drawn
+# Each colour has its place along the scale of wavelengths, from 0 at 350 nm to 1 at 1500 nm.
 _SPECTRUM = LinearSegmentedColormap.from_list(
     "spectrum",
     [

@@ -1,4 +1,8 @@
-"""The labels, plots and tables of the optics and of their acceptance angle."""
+"""The labels, plots and tables of the optics and of their acceptance angle.
+
+It computes nothing: the values come from the Monte Carlo ray trace. Shares and efficiencies are
+fractions from 0 to 1.
+"""
 
 from collections.abc import Iterable, Iterator
 

@@ -2,7 +2,8 @@
 
 Six Sobol numbers fix a ray: two for its place in the aperture, one for its wavelength band, one for
 its reflections and absorptions, and two for its direction within the sunshape. Each is mapped by
-inverse transform sampling. Lengths are in metres, and directions are unit vectors.
+inverse transform sampling. Lengths are in metres, and directions are unit vectors. The black body
+that shares the rays among the bands, at 5000 K, is our own choice.
 """
 
 from functools import cache

@@ -5,7 +5,8 @@ independent scrambles, whose spread gives the standard error. SciPy's generator 
 the ray kernel, but a test checks that the unscrambled points are the same as SciPy's.
 
 Each 1024 points of a replicate put one in every cell of a 32 × 32 grid over the aperture. They are
-taken cell by cell, so that the rays of a packet start together and mostly meet the same faces.
+taken cell by cell, so that the rays of a packet start together and mostly meet the same faces. That
+order is our own.
 """
 
 from functools import cache
@@ -104,7 +105,10 @@ def _hash(number: Array, draw: Array, keys: Array) -> Array:
 
 
 def mix(x: Array) -> Array:
-    """A 32-bit hash, in which shifts and odd multipliers spread each bit over all the others."""
+    """A 32-bit hash, in which shifts and odd multipliers spread each bit over all the others.
+
+    The constants are those of nullprogram.com/blog/2018/07/31.
+    """
     x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
     x = (x ^ x >> 15) * np.uint32(0x846CA68B)
     return x ^ x >> 16
@@ -116,7 +120,11 @@ def to_unit(x: Array) -> Array:
 
 
 def _scramble(x: Array, key: Array) -> Array:
-    """Owen's scramble by hashing: each digit is flipped by a function of the lower ones."""
+    """Owen's scramble by hashing: each digit is flipped by a function of the lower ones.
+
+    It is the improved Laine-Karras hash that Blender uses, from
+    psychopath.io/post/2021_01_30_building_a_better_lk_hash.
+    """
     x = (x ^ x * np.uint32(0x3D20ADEA)) + key
     x = x * (key >> 16 | 1)
     x = x ^ x * np.uint32(0x05526C56)

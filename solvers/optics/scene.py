@@ -2,6 +2,7 @@
 
 Lengths and wavelengths are in metres, and angles in radians. Each band is traced at its central
 wavelength. Indices and reflectances are worked out here once, so that a ray only looks them up.
+Coatings follow Rouard's method for thin films, in unpolarised light.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -185,6 +186,7 @@ def _finishes(
             tables[key] = reflectance(wavelength, jnp.linspace(0, 1, COSINES), index[medium])
         return list(tables).index(key)
 
+    # Each row is a `SurfaceFinish`: table, soiling, slope error and scatter.
     rows: list[list[Number]] = [[_NO_TABLE, 0.0, 0.0, 0.0] for _ in index]
     if design.reflectance is not None:
         for medium, entries in enumerate(rows):

@@ -1,4 +1,8 @@
-"""The `[optics]` of a case."""
+"""The `[optics]` of a case.
+
+The trace is spectral and non-sequential, and draws its rays from scrambled Sobol points. The
+defaults are our own choices, which trade noise against time.
+"""
 
 from typing import Annotated, Literal
 

@@ -2,6 +2,8 @@
 
 This module only joins the steps. It checks the geometry once, and then for each solve prepares the
 `beams`, traces them, and passes the tallies to `estimates`. The records that it gives are in SI.
+The trace is spectral, non-sequential Monte Carlo, by Snell's law, Fresnel's equations and
+Beer-Lambert absorption. Its derivatives are central differences with common random numbers.
 """
 
 from collections.abc import Iterable, Mapping

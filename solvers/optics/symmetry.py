@@ -1,4 +1,7 @@
-"""The mirror symmetries of the light on the target, which let the cell be solved in part."""
+"""The mirror symmetries of the light on the target, which let the cell be solved in part.
+
+The rules are our own. Angles are in degrees, and the axes 0 and 1 are x and y.
+"""
 
 from heliant.core.case import Case
 from heliant.core.maps import Symmetry

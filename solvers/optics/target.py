@@ -60,7 +60,7 @@ class Reflectance(Config):
         """The reflectance at a wavelength in metres and a cosine of incidence.
 
         `index` is that of the medium on the target. A table is linear in angle between its entries.
-        A coated substrate follows the thin-film model of `films.reflectance`.
+        A coated substrate follows Rouard's method for thin films, in `films.reflectance`.
         """
         if self.substrate is None:
             angle = jnp.degrees(jnp.arccos(cosine))

@@ -1,6 +1,8 @@
 """Follows rays from their source to their ends, and counts where they end.
 
-The counts are in rays, and are kept apart by wavelength band. `estimates` turns them into watts.
+The counts are in rays, and are kept apart by wavelength band. `estimates` turns them into watts. It
+is analogue Monte Carlo: a ray keeps all its power until a loss or the target ends it. Each step, in
+`bounce`, applies Beer-Lambert absorption, Fresnel's equations and Snell's law.
 """
 
 import jax.numpy as jnp

@@ -7,7 +7,8 @@ speeds.
 
 There is no physics here. To use it, subclass `RayKernel` and call `tally`. `wavefront` writes the
 loop as LLVM's intermediate representation (IR), `lowering` translates the ray's code into it, and
-`compiler` makes the machine code. Where that fails, `xla` runs the same code through plain JAX.
+`compiler` makes the machine code. Where that fails, `xla` runs the same code through plain JAX. The
+compiler is our own, and leaves the last step to LLVM.
 """
 
 from heliant.solvers.optics.ray_kernel.kernel import Backend, Deposit, RayKernel
