@@ -2,6 +2,9 @@
 
 Case keys are in mm and eV. The methods take wavelengths in metres and temperatures in K, and return
 lengths in metres. Subcells are listed from the sun down. EQE is the external quantum efficiency.
+
+Band gaps follow Varshni's law, and each EQE's edges move with them. AM1.5D is the direct spectrum
+of ASTM G173-03.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The transport properties of dry air, in SI units, for the convection correlations."""
+"""The transport properties of dry air, in SI units, for the convection correlations.
+
+Air is an ideal gas that follows Sutherland's law, with the usual constants for air. At 300 K it is
+within 1 % of tabulated properties.
+"""
 
 from typing import NamedTuple
 

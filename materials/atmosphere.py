@@ -2,7 +2,7 @@
 
 A spectrum here is the power in each interval between the wavelengths `EDGES`, which are in metres.
 Its last axis is the interval. The module also defines the spectral matching ratio (SMR) and the
-average photon energy on those intervals.
+average photon energy on those intervals. AM1.5D is the direct spectrum of ASTM G173-03.
 """
 
 from collections.abc import Sequence
@@ -73,6 +73,7 @@ def component_cells() -> np.ndarray:
     """The responses of the component cells that define SMR, on any scale, as [cell, interval].
 
     They are ideal GaInP, GaInAs and Ge cells, with a quantum efficiency of 1 between `cutoffs`.
+    Those are assumed, and the inner two are the band edges of GaInP and GaInAs at 25 °C.
     """
     cutoffs = NM * np.array([350, 659, 879, 1800])
     eqe = np.diff(EDGES.clip(cutoffs[:-1, None], cutoffs[1:, None])) / np.diff(EDGES)

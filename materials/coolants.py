@@ -15,7 +15,8 @@ from heliant.core.units import ZERO_CELSIUS
 CoolantName = Literal["water", "glycol"]  # the second is half ethylene glycol, by mass
 
 # Each row is (a, b, c, d) of a x³ + b x² + c x + d, where x is the temperature in hundreds of °C.
-# The rows are the density, the heat capacity, the conductivity, and ln(viscosity).
+# The rows are the density (kg/m³), the heat capacity (J/kg/K), the conductivity (W/m/K), and the
+# natural logarithm of the dynamic viscosity (Pa s).
 _CUBICS = {
     "water": (
         (10.10, -50.48, -1.69, 1000.5),
@@ -61,6 +62,7 @@ def boiling_point(name: CoolantName, bar: Number) -> Array:
     """The boiling point in K at an absolute pressure in bar.
 
     Water's vapour pressure follows Antoine's equation, log₁₀(p / bar) = A − B / (T − C). Raoult's
-    law multiplies it by water's mole fraction, and the glycol's own vapour is neglected.
+    law multiplies it by water's mole fraction, and the glycol's own vapour is neglected. With these
+    A, B and C, water boils within 0.5 K of CoolProp's value from 0.3 to 5 bar.
     """
     return 1663.125 / (5.08354 - jnp.log10(bar / _WATER_MOLE_FRACTION[name])) + 45.622

@@ -2,6 +2,9 @@
 
 Wavelengths are in metres and energies in eV. Each array has one value for each interval between the
 wavelengths.
+
+One model is a flat box, and the other a layer that absorbs by the Beer-Lambert law. The rule that
+moves a box's edges is our own, and the layer's default values are assumed.
 """
 
 from abc import abstractmethod

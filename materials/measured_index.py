@@ -47,6 +47,7 @@ _EXTINCTION = Quantity(
     in_longer_names=True,
     unless="d|dn|dt",
 )
+# `True` is `in_longer_names`. A column named k counts as α if its unit is one such as 1/cm.
 _ABSORPTION = Quantity(
     "absorption coefficient",
     "alpha|α|absorption(coeff?(icient)?)?",

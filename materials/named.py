@@ -2,6 +2,9 @@
 
 Each is a page of refractiveindex.info, named for the author of the measurement or for the product.
 n is the refractive index, k the extinction coefficient, and PMMA is acrylic.
+
+The two numbers of `_thermal_coefficients` are dn/dT and the linear expansion, in 1/K. They are
+assumed, and do not come from those pages.
 """
 
 from typing import Any
@@ -28,6 +31,8 @@ def _thermal_coefficients(dn_dt: float, expansion: float) -> dict[str, float]:
 # to 0.2 per metre. So that is its floor. It also starts at 400 nm, and misses the cut-off. A sheet
 # of 2 mm passes 3, 30, 70 and 88 % at 370, 380, 390 and 400 nm, and 92 % when it is clear (the
 # PANOSETI project's table, after C. Joram, CERN PH-EP-Tech-Note-2009-003). Grades differ.
+# The Beer-Lambert law turns those into absorption coefficients. The values at 350 nm, and from 415
+# nm on, are assumed.
 _PMMA_CUT_OFF = (350, 2e4), (370, 1700), (380, 560), (390, 137), (400, 22)  # (nm, 1/m)
 pmma = _entry(
     f"{_PMMA}/Beadie",

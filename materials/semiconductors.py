@@ -49,6 +49,8 @@ class Semiconductor(NamedTuple):
         return self.alpha * temperature**2 / (temperature + self.beta)
 
 
+# Each row is the gap at 25 °C in eV, α in eV/K and β in K. They are assumed typical values. For
+# GaAs, Ge and Si they give the accepted gap at 0 K to within 6 meV.
 # The alloys are lattice-matched to germanium. GaInP's alpha gives it the mean of the slopes of
 # GaP and InP at room temperature, -0.46 meV/K. GaInAs holds 1 % of indium, and takes GaAs's.
 SEMICONDUCTORS: dict[SemiconductorName, Semiconductor] = {
@@ -77,7 +79,7 @@ def band_gap_from_dark_current(j01: Number, radiative_efficiency: float = 0.01) 
     """The gap at which `radiative_current` is `radiative_efficiency` times this j01, at 25 °C.
 
     It iterates Eg ← Eg + kT ln(j_radiative / (efficiency × j01)). Each step cuts the error by about
-    2kT / Eg, so four are enough.
+    2kT / Eg, so four are enough. The estimate is our own, and the default efficiency is assumed.
     """
     gap = jnp.asarray(1.0)
     for _ in range(4):

@@ -20,8 +20,9 @@ def _typical(conductivity: float, density: float, capacity: float, **more: Any) 
     }
 
 
-# Typical values at 25 °C. A solder's limit is where it starts to melt, and the others' are for
-# lasting service. Grades differ, most of all among the ceramics and the adhesives.
+# Conductivity (W/m/K), density (kg/m³) and heat capacity (J/kg/K) at 25 °C. All the values are
+# assumed typical ones, from no single source. A solder's limit is where it starts to melt, and the
+# others' are for lasting service. Grades differ, most of all among the ceramics and the adhesives.
 SUBSTANCES = {
     "germanium": _typical(60, 5323, 320, conductivity_exponent=-1.2),
     "silicon": _typical(148, 2330, 710, conductivity_exponent=-1.35),

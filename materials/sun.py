@@ -1,4 +1,8 @@
-"""The `[sun]` of a case: its spectrum, its angular profile, its direction and any shadow."""
+"""The `[sun]` of a case: its spectrum, its angular profile, its direction and any shadow.
+
+Angles are in degrees. By default the spectra are those of ASTM G173-03, and the sun is a uniform
+disc of 4.65 mrad in radius.
+"""
 
 from typing import Annotated
 

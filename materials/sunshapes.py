@@ -27,6 +27,7 @@ _DISC_MRAD, _AUREOLE_MRAD = 4.65, 43.6  # the outer half-angles of the two parts
 _RINGS = 400  # in each of those parts
 _SUBDIVISIONS = 16  # rings between two rows of a table, so that its radiance is nearly linear
 _LIKELY_DISC_MRAD = 1.5, 30.0  # which allows for a solar simulator
+# The two flags let the angle be known within a longer header, and by its unit alone.
 _ANGLE = Quantity("angle from the centre", "angle|theta|θ|radius", units.ANGLE, True, True)
 _RADIANCE = Quantity(
     "radiance", "radiance|intensity|brightness|phi", in_longer_names=True, any_scale=True

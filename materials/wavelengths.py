@@ -1,6 +1,7 @@
 """Finds the wavelengths of a spectral table, in whichever column and unit they were written.
 
-Photon energies and wavenumbers count too. All are converted to metres.
+Photon energies and wavenumbers count too. All are converted to metres. The rules that infer a
+missing unit from the range of the values are our own.
 """
 
 from typing import Literal, NamedTuple

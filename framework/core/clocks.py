@@ -1,6 +1,7 @@
 """Checks a weather record's clock against the sun, and takes summer time out of it.
 
 `dni` is the direct normal irradiance in W/m², with one value for each time. Times carry no zone.
+The checks are our own, and their thresholds are assumed.
 """
 
 from datetime import timedelta
@@ -17,7 +18,7 @@ _BRIGHT_W_M2 = 50.0
 _RISE_W_M2_PER_H = 600.0  # of the DNI after a clear sunrise
 _CLEAREST = 0.02  # the share of the steps that stand for the clearest mornings and evenings
 LEAST_DAYS = 10  # with sunshine, for a clear morning and a clear evening to be among them
-# A zone for each rule of summer time, with its latitude and longitude.
+# A zone for each rule of summer time, with its latitude and longitude in degrees north and east.
 _RULES = {
     "Europe/Lisbon": (39, -9),
     "Europe/Berlin": (48, 8),
@@ -81,6 +82,7 @@ def summer_time_zone(stamps: pd.DatetimeIndex, dni: np.ndarray, site: Site) -> s
     summer, winter = (
         lead_h(times - site.utc_offset * _HOUR, light, site) for times, light in seasons
     )
+    # Summer time shifts the clock by 1 h. These are the least shifts, in hours, that count as it.
     return zone if summer - winter > (0.4 if jumping else 0.7) else None
 
 

@@ -1,4 +1,8 @@
-"""The `[conditions]` of a run, which every stage may read."""
+"""The `[conditions]` of a run, which every stage may read.
+
+The default irradiance, air temperature and wind are the operating conditions of IEC 62670-1. Keys
+are in the units that end their names, and the methods return K and Pa.
+"""
 
 from typing import Annotated, Literal, Self
 

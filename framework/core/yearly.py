@@ -2,7 +2,8 @@
 
 Numbers are SI. A step is one sample of the weather, and CSTC are the concentrator standard test
 conditions at which a module is rated. A mean year averages the years that the weather covers. If
-it covers only part of a year, the energies are for those `days` alone.
+it covers only part of a year, the energies are for those `days` alone. CSTC are 1000 W/m² of
+the direct spectrum AM1.5D, with the cells at 25 °C (IEC 62670-1).
 """
 
 import jax

@@ -1,4 +1,7 @@
-"""The table of a gradient, and the meanings of its results."""
+"""The table of a gradient, and the meanings of its results.
+
+The derivatives come from reverse-mode automatic differentiation (the adjoint).
+"""
 
 from collections.abc import Iterator
 

@@ -3,6 +3,8 @@
 `read` gives a table of numbers. A `TableReader` also finds a `Quantity` by its header, converts
 its unit, and keeps a record of both. Weather and logs have dates and may be long, so they go
 through `long` and `times`, which are imported apart because they need pandas.
+
+Units are converted to V, A, W, m, °C and the like, which are not all SI. `units` lists them.
 """
 
 from heliant.core.tables.headers import Quantity

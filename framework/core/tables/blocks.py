@@ -1,4 +1,7 @@
-"""Finds the blocks of numbers in a sheet, each under its own headers."""
+"""Finds the blocks of numbers in a sheet, each under its own headers.
+
+The rules that tell blocks apart are our own. No unit is converted here.
+"""
 
 import re
 from dataclasses import dataclass, field

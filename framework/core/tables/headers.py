@@ -1,6 +1,8 @@
 """Tells from a column's header which quantity it holds, and in which unit.
 
 A header is matched by whole words, so "Index" is never the current I, nor "Tilt" the time t.
+
+The rules are our own. No value is converted here.
 """
 
 import re

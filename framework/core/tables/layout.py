@@ -1,4 +1,7 @@
-"""Recognises what surrounds a table's data: headers, units, totals and doubled separators."""
+"""Recognises what surrounds a table's data: headers, units, totals and doubled separators.
+
+The rules are our own. They work on the text of the cells, and convert no value.
+"""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,8 @@
-"""Long tables with named columns and dates, such as weather and outdoor logs."""
+"""Long tables with named columns and dates, such as weather and outdoor logs.
+
+Numbers stay in the file's own units, and the caller converts them. The rules that tell data from
+other rows are our own.
+"""
 
 import re
 from collections import Counter

@@ -4,6 +4,9 @@ Whole families of public files misstate their units. So the size of the values m
 stated unit of pressure, ozone, water or Wh/m², and it always decides that of humidity. These
 rules are our own. DNI, DHI and GHI are the direct normal, diffuse horizontal and global
 horizontal irradiance.
+
+Values are converted to W/m², °C, m/s and Pa, with humidity in %, water in cm, ozone in atm-cm, and
+the albedo and the circumsolar ratio as fractions. The ranges of likely values are assumed.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""Numbers as they are written: decimal commas, grouped thousands and marks for a missing value."""
+"""Numbers as they are written: decimal commas, grouped thousands and marks for a missing value.
+
+The rules that settle a doubtful comma or point are our own. No unit is converted here.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,8 @@
-"""Tables of numbers, under any titles and headers."""
+"""Tables of numbers, under any titles and headers.
+
+Numbers stay in the file's own units, and a missing one is NaN. The rules that tell data from notes
+and from marks of gaps are our own.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

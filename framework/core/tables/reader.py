@@ -2,7 +2,7 @@
 
 Values are converted to the first unit of their quantity's table in `units`, such as V, A, m or °C,
 which is not always SI. A unit with a `kind` gives A/cm², A/W, J/m² or 1/m, which the caller
-converts further.
+converts further. The thresholds for its warnings and refusals are our own.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The times of a long table's rows, however they are spelled."""
+"""The times of a long table's rows, however they are spelled.
+
+They stay on the file's own clock, except that stamps which name their zone become UTC. Offsets are
+in hours. The rules that recognise a format are our own. Rows with no year are put in 2001, or in
+2004 if there is a leap day.
+"""
 
 import re
 import warnings

@@ -3,6 +3,9 @@
 Headers write one unit as W/m², w_m2 or "W m-2", and often lose its case, so a general parser of
 units would refuse most. Here a spelling is cut down to its letters and digits, and then looked up
 among the units that suit the column's quantity. So "ms" is m/s for a wind, and ms for a time.
+
+Values are converted to the first unit of each table below, such as V, A, W, m, W/m², °C or rad. The
+numbers in a `Unit` are its factor, and then its zero.
 """
 
 import math

@@ -79,7 +79,7 @@ class Series:
     notes: tuple[str, ...] = ()  # warnings for the user
     # Gives further results to report, by name, from the joined outputs.
     figures: Callable[[np.ndarray], dict[str, float]] = lambda outputs: {}
-    usual_noise: float = 0.01  # relative; it sets the weight until the residuals show the noise
+    usual_noise: float = 0.01  # relative, and assumed; it weights the first round of the fit
 
 
 class Measurement(Plugin):

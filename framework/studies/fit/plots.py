@@ -1,4 +1,7 @@
-"""The plot of how the fitted keys trade against each other."""
+"""The plot of how the fitted keys trade against each other.
+
+It shows the correlation coefficients, from −1 to 1, of the linearised least-squares covariance.
+"""
 
 from collections.abc import Iterator
 

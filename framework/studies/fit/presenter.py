@@ -1,4 +1,8 @@
-"""The tables and plots of a fit."""
+"""The tables and plots of a fit.
+
+The fit is by weighted least squares, and its 95 % intervals come from the linearised covariance.
+Each fitted value is in the unit of its key.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any

@@ -2,7 +2,8 @@
 
 A `Series` has trials, each of which is one solve of the case. Their outputs become the modelled
 values, and those become the relative residuals. The Jacobian [residual, parameter] follows by the
-chain rule. Each trial is differentiated by the cheapest method that its stages support.
+chain rule. Each trial is differentiated by the cheapest method that its stages support:
+automatic differentiation, or else one-sided finite differences with our own rule for the step.
 """
 
 from collections.abc import Callable

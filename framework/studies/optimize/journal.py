@@ -1,7 +1,9 @@
 """A cache on disk of every design that a search has solved, so that the search can resume.
 
 The search is deterministic. When it is run again it asks for the same designs, and reads them from
-here until it passes the last. Each line of the file is JSON: [quantity, point, values].
+here until it passes the last. Each line of the file is JSON: [quantity, point, values]. A
+point holds the design variables, each scaled from 0 to 1 between its bounds. The values are the
+objective and the constrained results, each in its own unit, or their derivatives by the point.
 """
 
 import json

@@ -1,4 +1,8 @@
-"""The tables and plots of an optimisation."""
+"""The tables and plots of an optimisation.
+
+The search is by sequential least-squares quadratic programming (SLSQP). Each value is in the unit
+of its key or result, and each ± is a standard error from the sampling of the rays.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any

@@ -1,4 +1,8 @@
-"""A sweep's results as tables of text, for the terminal, the report and notebooks."""
+"""A sweep's results as tables of text, for the terminal, the report and notebooks.
+
+Values are in the units of their keys. The columns 5 % and 95 % are percentiles, the deviation is
+the sample standard deviation, and the ± of the good share is its binomial standard error.
+"""
 
 from __future__ import annotations
 
