@@ -4,6 +4,7 @@ Photon energies and wavenumbers count too. All are converted to metres. The rule
 missing unit from the range of the values are our own.
 """
 
+import re
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _UNAMBIGUOUS_UNITS = {
     for key in ("nm", "um", "micron", "microns", "ev", "å", "angstrom", "angstroms")
 }
 _KNOWN_BY_UNIT = Quantity("wavelength", "", _UNAMBIGUOUS_UNITS, known_by_unit=True)
+_INVERSE = re.compile(r"number|m\^?\(?[-−⁻][1¹]", re.IGNORECASE)  # as in "Wavenumber (µm⁻¹)"
 _SUNLIGHT = 280 * NM, 4 * UM
 _LEAST_NM = 20  # no table of sunlight starts below this in nm, or above it in µm or eV
 _LEAST_ANGSTROMS = 1900  # a table that starts above this may be in Å or cm⁻¹, as well as in nm
@@ -85,6 +87,8 @@ def column_for(reader: TableReader, column: int, unit: WavelengthUnit | None) ->
 
     given = units.WAVELENGTH[units.key_of(unit)] if unit else None
     chosen, basis = reader.unit(place, _WAVELENGTH, given, Unit(""))
+    if chosen.name and not (given or chosen.kind) and _INVERSE.search(reader.labels[place]):
+        chosen = Unit(f"{chosen.name}⁻¹", 1 / chosen.factor, kind=units.RECIPROCAL)
     # Some programs write the unit on a line of its own.
     lone = (_UNAMBIGUOUS_UNITS.get(units.key_of(line)) for line in reader.table.titles)
     if not chosen.name and (titled := next(filter(None, lone), None)):

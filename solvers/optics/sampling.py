@@ -107,7 +107,7 @@ def _hash(number: Array, draw: Array, keys: Array) -> Array:
 def mix(x: Array) -> Array:
     """A 32-bit hash, in which shifts and odd multipliers spread each bit over all the others.
 
-    The constants are those of nullprogram.com/blog/2018/07/31.
+    The constants are those of Wellons's "lowbias32".
     """
     x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
     x = (x ^ x >> 15) * np.uint32(0x846CA68B)
@@ -122,8 +122,7 @@ def to_unit(x: Array) -> Array:
 def _scramble(x: Array, key: Array) -> Array:
     """Owen's scramble by hashing: each digit is flipped by a function of the lower ones.
 
-    It is the improved Laine-Karras hash that Blender uses, from
-    psychopath.io/post/2021_01_30_building_a_better_lk_hash.
+    It is Vegdahl's improvement of the Laine-Karras hash.
     """
     x = (x ^ x * np.uint32(0x3D20ADEA)) + key
     x = x * (key >> 16 | 1)

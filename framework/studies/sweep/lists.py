@@ -141,7 +141,7 @@ def _is_unit_row(body: Rows, is_key: list[bool]) -> bool:
 def _values(reader: Reader, column: int, path: str, unit: str, body: Rows) -> list[Any]:
     """One key's values. A key's name ends in its unit, so any other stated unit is refused.
 
-    The exception is %, which becomes a fraction unless the key's name ends in `percent`.
+    One that is not known gets a warning. A % becomes a fraction, unless the name ends in `percent`.
     """
     unit = unit.strip("()[]")
     is_share = unit == "%" and not path.endswith("percent")
@@ -151,6 +151,8 @@ def _values(reader: Reader, column: int, path: str, unit: str, body: Rows) -> li
     if is_other:
         problem = f"{reader.name} gives {path} in {unit}."
         raise CaseError("file", f"{problem} Convert it to the unit that ends the key's name.")
+    if not (units.says_no_unit(unit) or units.key_of(unit) in endings or unit == "%"):
+        reader.warnings.append(f"{path} is read in the unit that ends its name, and not in {unit}.")
     reader.record(column, "key", units.Unit(unit))
 
     cells, lines = [cells[column] for _, cells in body], [line for line, _ in body]

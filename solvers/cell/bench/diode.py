@@ -108,8 +108,8 @@ class SeriesResistance(_SingleDiodeMethod):
         figures["saturation_current_a"] = np.exp(exponent)
         if not is_dark:
             figures["slope_at_voc_ohm"] = resistance + diode_voltage / isc
-            if len(curves) > 1:
-                figures["between_lights_ohm"] = _resistance_between_lights(curves)
+            if len(lit := [each for each in curves if not self._is_dark(each)]) > 1:
+                figures["between_lights_ohm"] = _resistance_between_lights(lit)
         elif self.isc_a:
             figures |= _dark_slope(diode_current, curve.voltage, self.isc_a)
 

@@ -275,3 +275,15 @@ def test_a_design_that_is_commented_out_is_said(saved):
 @pytest.mark.parametrize(("cell", "label"), [("nA", "I (nA)"), ("n/a", "I"), ("NA", "I")])
 def test_nanoamperes_in_a_row_of_units_are_not_taken_for_no_unit(saved, cell, label):
     assert list(tables.read(saved(f"V,I\nV,{cell}\n0.1,2\n0.2,5\n")).labels) == ["V (V)", label]
+
+
+@pytest.mark.parametrize("header", ["Wavenumber (µm⁻¹)", "wavenumber [um^-1]"])
+def test_a_wavenumber_in_inverse_microns_is_not_taken_for_microns(saved, header):
+    file = saved(f"{header},EQE\n2.5,0.8\n2.0,0.9\n1.25,0.1\n")
+    assert MeasuredEqe(type="file", file=file).curve()[0] == pytest.approx([400e-9, 500e-9, 800e-9])
+
+
+@pytest.mark.parametrize(("unit", "is_warned"), [("mΩ·cm²", True), ("Ω·cm²", False), ("-", False)])
+def test_a_design_in_a_unit_that_is_not_known_gets_a_warning(saved, unit, is_warned):
+    file = saved(f"cell.subcells.top.series_resistance_ohm_cm2 ({unit})\n15\n20\n")
+    assert bool(lists.interpret(file, ["cell"]).reading.warnings) == is_warned

@@ -16,7 +16,7 @@ def diode(isc, voltage):
 
 def test_curves_give_the_resistance_and_the_ideality_that_made_them(tmp_path):
     voltage = np.linspace(0, 0.85, 300)
-    rows = np.hstack([[np.full(300, x), voltage, diode(0.33 * x, voltage)] for x in (1, 2, 3)])
+    rows = np.hstack([[np.full(300, x), voltage, diode(0.33 * x, voltage)] for x in range(4)])
     lit = heliant.bench("series_resistance", file=saved(tmp_path / "iv.csv", "suns,V,I", *rows))
     file = saved(tmp_path / "dark.csv", "V,J (mA/cm2)", voltage, -diode(0, voltage) * 1e3 / 4)
     dark = heliant.bench("series-resistance", file=file, area_cm2=4, isc_a=1.0)
