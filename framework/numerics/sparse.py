@@ -116,7 +116,7 @@ class SparseSolver:
             if self.size <= _MAX_DENSE_SIZE:
                 return self._solve_dense_on_host(values, b), np.False_
             matrix = self._matrix(values).T if transposed else self._matrix(values)
-            is_newton_step = tolerance > _PRECISE_TOLERANCE
+            is_newton_step = float(tolerance) > _PRECISE_TOLERANCE
             goal = float(tolerance), is_newton_step * self._negligible * math.sqrt(self.size)
             attempts = (lagged, self._max_lagged_iterations), (values, _MAX_ITERATIONS)
             for factorised, max_iterations in attempts:

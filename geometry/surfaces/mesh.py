@@ -95,7 +95,8 @@ class Mesh(Surface):
         del planes, scaled_normals, low, high
         # JAX copies each, so NumPy's is let go at once.
         on_device = [jax.device_put(tables.pop(0)).block_until_ready() for _ in range(4)]
-        return cls(*on_device, *bounds)
+        fields: list[Any] = [*on_device, *bounds]
+        return cls(*fields)
 
     @classmethod
     def of_grids(cls, points: Array, normals: Array | None = None) -> "Mesh":
