@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from heliant.core.units import ZERO_CELSIUS
 from heliant.report import canvas, maps
 from heliant.results import Results
 from heliant.results.presenter import Picture
 
+_ZERO_CELSIUS = 273.15  # K. Importing it from `core` would load JAX in the process that only draws.
 _TO_W_PER_CM2 = 1e-4
 _MIN_COLOUR_RANGE = 0.1  # K, or rounding errors would fill the scale of a uniform map
 
@@ -21,7 +21,7 @@ def receiver(results: Results) -> Iterator[Picture]:
     """A vertical cut through the receiver, its view from above, and its thermal resistances."""
     if (field := results.records.get("receiver_temperature")) is None:
         return
-    celsius, filled = field.temperature - ZERO_CELSIUS, field.part >= 0
+    celsius, filled = field.temperature - _ZERO_CELSIUS, field.part >= 0
     low = np.nanmin(celsius)
     high = max(np.nanmax(celsius), low + _MIN_COLOUR_RANGE)
 
@@ -70,7 +70,7 @@ def history(results: Results) -> Iterator[Picture]:
     }
     power_curves = {"heat in": "heat", "heat out": "shed", "electric": "electric_power"}
     for label, curves, offset, caption in (
-        ("Temperature (°C)", temperature_curves, ZERO_CELSIUS, "Temperatures."),
+        ("Temperature (°C)", temperature_curves, _ZERO_CELSIUS, "Temperatures."),
         ("Power (W)", power_curves, 0, "One receiver's heat and power."),
     ):
         plot = canvas.axes("Time (s)", label)
@@ -89,7 +89,7 @@ def temperatures(results: Results) -> Iterator[Picture]:
         flux = _TO_W_PER_CM2 * heat.heat_flux
         caption = "Heat that arises in the cell."
         yield maps.draw(heat, flux, "Heat (W/cm²)", caption, min(flux.min(), 0), flux.max())
-    celsius = face.temperature - ZERO_CELSIUS
+    celsius = face.temperature - _ZERO_CELSIUS
     low = min(celsius.min(), celsius.max() - _MIN_COLOUR_RANGE)
     yield maps.draw(
         face, celsius, "Temperature (°C)", "The cell's top face.", low, celsius.max(), "magma"
