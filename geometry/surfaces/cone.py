@@ -13,9 +13,9 @@ def cross_cone(
 ) -> tuple[Array, Array, Array]:
     """The crossing, from the probe's side, of the cone through (r, z) with that normal.
 
-    The cone is radial (√(x² + y²) − r) + vertical (height − z) = 0. Squared, this gives a t² + 2 b
-    t + c = 0 for the distance t. Planes and cylinders are cones too, and the forms here lose no
-    digits near either.
+    The cone is radial (√(x² + y²) − r) + vertical (height − z) = 0. Squared, this gives
+    a t² + 2 b t + c = 0 for the distance t, and adds the cone's mirror image, or other nappe.
+    Planes and cylinders are cones too, and the forms here lose no digits near either.
 
     It returns whether there is a crossing, its distance, and its radius times the rate at which the
     ray approaches along the normal (`radial`, `vertical`).
@@ -37,5 +37,7 @@ def cross_cone(
         jnp.where(no_cancellation, signed_root - b, c),
         jnp.where(no_cancellation, a, -b - signed_root),
     )
-    on_this_nappe = radial * (q0 + q1 * distance) >= 0
+    # A ray steeper than the cone crosses each nappe once, from the side that its climb shows. That
+    # test holds for a plane too, whose two nappes are one.
+    on_this_nappe = jnp.where(a <= 0, probe.side * q1 > 0, radial * (q0 + q1 * distance) >= 0)
     return (discriminant > 0) & on_this_nappe, distance, closing

@@ -7,6 +7,7 @@ import pytest
 
 from heliant.geometry.elements.element import Setting
 from heliant.geometry.elements.fresnel_lens import FresnelLens
+from heliant.geometry.surfaces.cone import cross_cone
 from heliant.geometry.surfaces.profile import Profile
 from heliant.geometry.surfaces.surface import MISS, Probe
 from heliant.geometry.surfaces.sweeps import RevolvedSweep
@@ -77,3 +78,16 @@ def test_rounded_corners_lie_on_circles_of_their_radii():
         a, b, c = np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1)
         area = abs(np.linalg.det(corners[1:] - corners[0])) / 2
         assert a * b * c / (4 * area) == pytest.approx(radius)
+
+
+@pytest.mark.parametrize("radial", [0.0, 1e-9, -1e-7])
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("climb", [0.6, -0.6])
+def test_a_level_cone_is_met_only_from_the_side_that_is_asked_for(radial, side, climb):
+    """The plane z = 0 faces down, so a rising ray meets its front, after 0.3 mm / 0.6."""
+    number = np.float32
+    origin, direction = (1e-3, 2e-3, -5e-4 * climb), (0.8, 0.0, climb)
+    probe = Probe(Vector(*map(number, origin)), Vector(*map(number, direction)), side, 0.0, 0.0)
+    is_met, distance, _ = cross_cone(probe, number(2e-3), number(0), number(radial), number(-1))
+    assert bool(is_met) == (side * climb > 0)
+    assert distance == pytest.approx(5e-4, rel=1e-4)
