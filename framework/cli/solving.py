@@ -49,7 +49,10 @@ def characterize(
     assignments: SetOption = None,
     unset: UnsetOption = None,
     bias: Annotated[
-        float | None, typer.Option(help="Map the cell at this voltage, in V.", show_default="Vmp")
+        float | None,
+        typer.Option(
+            help="Map the cell at this voltage, in V.", show_default="Vmp, or Voc with --dark"
+        ),
     ] = None,
     dark: Annotated[bool, typer.Option("--dark", help="Map the cell with no light.")] = False,
     out: Annotated[Path | None, out_option("results/CASE-cell")] = None,

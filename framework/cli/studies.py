@@ -133,7 +133,7 @@ def optimize(
         typer.Option(
             "--max-iterations",
             OLD_FLAGS["--max-iterations"],
-            help="Allow the optimiser at most this many steps.",
+            help="Allow the optimiser at most this many steps, and a few after rounding a count.",
             show_default="40",
         ),
     ] = None,

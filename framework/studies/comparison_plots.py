@@ -1,4 +1,8 @@
-"""Plots of measurements beside their model, for a fit and for the bench methods."""
+"""Plots of measurements beside their model, for a fit and for the bench methods.
+
+Each record names its own axes and units. Residuals are model − measured, in % of the measured value
+or of a typical one. For an I-V curve they are differences of asinh(I / floor), in %.
+"""
 
 from collections.abc import Iterator
 
@@ -10,7 +14,7 @@ from heliant.results.presenter import Picture
 
 # The left, bottom, width and height of axes that leave room for long tick labels.
 _WIDE_MARGIN = 0.2, 0.14, 0.65, 0.827
-_LOG_RANGE = 1e-10  # a logarithmic axis spans at most ten decades
+_LOG_RANGE = 1e-10  # a logarithmic axis ends ten decades below the largest measurement
 
 
 def comparisons(results: Results) -> Iterator[Picture]:
@@ -20,11 +24,13 @@ def comparisons(results: Results) -> Iterator[Picture]:
             continue
         yield _comparison(record)
         if "residual" in record.fields:
-            plot = canvas.axes(record.labels[0], "Model − measured (%)")
+            plot = canvas.axes(record.labels[0], "Residual (%)")
             plot.set_position(_WIDE_MARGIN)
             plot.axhline(0, color=canvas.MUTED, linewidth=0.6)
             canvas.dots(plot, record.x, 100 * record.residual, canvas.ACCENT)
-            yield canvas.picture(plot, f"{record.title}: the residuals.")
+            is_iv_curve = record.labels == ("Voltage (V)", "Current (A)")
+            quantity = ", in asinh(I / floor)" if is_iv_curve else ""
+            yield canvas.picture(plot, f"{record.title}: model less measured{quantity}.")
 
 
 def _comparison(record: StoredRecord) -> Picture:

@@ -135,8 +135,8 @@ def _spill_reach(design: Design, towards_sun: Vector) -> Array:
 def trace(tracer: Tracer, optics: Optics) -> tuple[dict[str, Any], int]:
     """The tallies of one beam, and the number of rays behind them.
 
-    With `optics.standard_error`, rays are added until the efficiency is that certain. Under a JAX
-    transformation the number of rays cannot depend on the result, so the limit is traced.
+    With `optics.standard_error`, rays are added until the efficiency is that certain. Inside
+    `jax.jit` or `jax.vmap` the number of rays cannot depend on the result, so all are used.
     """
     max_rays = math.ceil(optics.max_rays() / rays.RAY_STEP) * rays.RAY_STEP
     if optics.standard_error is None or is_traced((tracer, optics.standard_error)):

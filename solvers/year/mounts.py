@@ -13,7 +13,7 @@ from pydantic import Field
 
 from heliant.core.config import Count, Fixed, Plugin
 
-STEEPEST_DEG = 86.0  # off the axis, beyond which nothing is traced
+STEEPEST_DEG = 86.0  # off the normal along each axis, beyond which nothing is traced
 _UP = np.array([0.0, 0.0, 1.0])
 _MAX_WIND_M_S = 15.0  # beyond which the pointing error stops growing
 # The winds whose pointing errors are traced first. They are closest where winds are most common.

@@ -54,7 +54,7 @@ class DesignBounds(NamedTuple):
         return (np.asarray(values) - self.low) / (self.high - self.low)
 
     def values(self, point: np.ndarray) -> np.ndarray:
-        """The variables at a point, to 12 digits so that counts and the start come back exactly."""
+        """The variables at a point, rounded to 12 digits to remove the noise of the scaling."""
         values = self.low + np.clip(point, 0, 1) * (self.high - self.low)
         return np.array([float(f"{value:.12g}") for value in values])
 
