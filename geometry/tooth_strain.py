@@ -1,7 +1,8 @@
 """The bowing of the facets of a silicone-on-glass lens as its temperature changes.
 
 A tooth is bonded to the glass and free at its riser. Near its tip it swells sideways, so its facet
-does not stay straight. At the fraction ξ of the way from the tip to the root, the slope s becomes
+does not stay straight. At the fraction ξ of the way from the tip to the root, its slope s, which is
+the tangent of its angle, becomes
 
     s(ξ) = s₀ [1 + e g(ξ; s₀, t / w)],
 
@@ -26,7 +27,7 @@ from heliant.numerics.interpolation import on_grid
 
 
 def slope_response(slopes: Array, base_ratios: Array) -> Array:
-    """The function g, as [tooth, segment of the facet], for each tooth's s₀ and t / w."""
+    """The function g, as [tooth, equal segment from tip to root], for each s₀ and t / w."""
     axes, table = _table()
     points = jnp.stack([jnp.abs(slopes), jnp.log(base_ratios)], axis=1)
     return jax.vmap(lambda point: on_grid(axes, jnp.asarray(table), point))(points)

@@ -14,7 +14,7 @@ from heliant.core.tree import Number, Numbers, measured_in, static
 
 
 class OperatingPointOnly(Record):
-    """Asks a chain for its operating point alone, with no estimate of the error."""
+    """Asks a chain for no more than its operating point needs, so for no estimates of error."""
 
     short_curves: bool = static()  # whether to solve few voltages: quicker, but compiles anew
 
@@ -59,7 +59,7 @@ class WiredPoint(NamedTuple):
 
     power: Array  # W
     voc: Array  # V, the module's open-circuit voltage
-    delivered: Array  # W from each kind of cell, less the heat of its bypass diode
+    delivered: Array  # W from one cell of each kind, less the heat of its bypass diode
 
 
 class ModuleCircuit(Record):

@@ -41,7 +41,7 @@ class Conic(Surface):
     high: Number
     facing: int = static()  # UP or DOWN, at the vertex
     outline: Outline | None = None
-    hole_radius: Number = 0.0
+    hole_radius: Number = 0.0  # of a hole about the axis, which needs an `outline`
     linear: bool = static(default=False)  # it is extruded along y, so r = x
 
     @classmethod

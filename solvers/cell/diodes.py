@@ -18,6 +18,9 @@ J01, J02 and I0p are given at 25 °C. Each scales as (ni(T) / ni(25 °C))^(2 / n
 intrinsic carrier density and n the ideality. The resistances, Jb and Vb do not change with
 temperature. The model is for the steady state, with a photocurrent that does not depend on V.
 
+The two diodes are Shockley's law and recombination in the junction. The forms of the coupling, the
+perimeter and the breakdown are our own choices.
+
 Units are SI: V, K, A/m² and Ω m². Arrays broadcast to [subcell, column].
 """
 

@@ -31,14 +31,16 @@ class DistributedCell(Cell):
     mesh: tuple[_Nodes, _Nodes] = (72, 24)
     """The number of nodes in each layer, across a comb's fingers and along them. For a mask they
     are along x and y. An inverted square has about the second number of patches along each side,
-    and the first over the second is its number of strips across half a gap.
+    and the first over the second is its number of strips across half a gap, which is at least two.
     """
     grading: Annotated[Real, Field(ge=0.05, le=20)] = 1.0
-    """The mesh spacing at the edges divided by that at the centre. Raise it for a sharp spot."""
+    """The mesh spacing at the edges divided by that at the centre. Raise it for a sharp spot.
+    Across a comb it only groups the fingers, and a mask allows no value but 1.
+    """
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
-        if self.mesh[0] * self.mesh[1] * len(self.stack) > _MAX_NODES:
+        if self.grid and self.grid.nodes_per_layer(self.mesh) * len(self.stack) > _MAX_NODES:
             raise CaseError(
                 "mesh", f"gives over {_MAX_NODES:,} nodes in all its layers. Use fewer."
             )

@@ -138,6 +138,11 @@ class FieldAnalysis(Log):
         groups["ratings"] = ratings.ratings(rows, loss_per_k, notes)
         if rated_w := self.rated_w or groups["ratings"].get("cstc_w"):
             groups["yields"] = yields.yields(measured, rated_w, self.aperture_m2, notes)
+            if incomplete := log.dropped["missing_value"] + log.dropped["out_of_range"]:
+                notes.append(
+                    f"The yields leave out {incomplete:,} rows that lack a sound DNI, power, air "
+                    "temperature or wind speed."
+                )
             losses = yields.capture_losses(measured, rows, rated_w, loss_per_k)
             groups["capture_kwh_per_kwp"] = losses
         if "p_control" in rows:

@@ -1,9 +1,11 @@
 """The yields of IEC 61724 with the DNI as the reference, and the split of the capture loss.
 
 Energies are in Wh, and yields in kWh/kWp, which are hours at the rated power. Both are totals over
-the whole log. The yields follow a published summary of the standard. The split is our own
-regression. DNI is the direct normal irradiance in W/m², SMR is a spectral matching ratio, and
-temperatures are in °C.
+the log's sound rows. The yields follow a published summary of the standard, and were not checked
+against its text. The split is our own regression.
+
+DNI is the direct normal irradiance in W/m², SMR is a spectral matching ratio, and temperatures are
+in °C.
 """
 
 from itertools import pairwise
@@ -17,6 +19,8 @@ from heliant.solvers.field.regression import linear
 
 _HOUR = pd.Timedelta(hours=1)
 _GAP_FACTOR = 1.5  # an interval this many times the usual one has lost a row
+_STEADY_INTERVALS, _STEADY_SPREAD = 6, 1.2  # in a steady run, and its longest over its shortest
+_COARSE_INTERVAL_H = 1.5  # over an hour, so that an hourly clock may drift
 _MAX_INTERVAL_H = 6.0  # beyond which the rows are spot readings, and do not follow the day
 _SMR_MID_BOT_RANGE = 0.7, 1.3  # beyond which the regression is not extrapolated
 
@@ -29,10 +33,14 @@ def _interval_hours(measured: pd.DataFrame) -> pd.Series:
 def _row_hours(measured: pd.DataFrame) -> pd.Series:
     """The hours that each row stands for. A gap in the log counts as one usual interval.
 
-    That interval is the median one. A spot reading, such as one each noon, stands for an hour.
+    A logger's rate may be changed, so the usual interval is that of the latest steady run of rows.
+    With no such run, it is the median. A spot reading, such as one each noon, stands for an hour.
     """
     intervals = _interval_hours(measured)
-    usual = intervals.median() if intervals.median() <= _MAX_INTERVAL_H else 1.0
+    ahead = intervals[::-1].rolling(_STEADY_INTERVALS)
+    is_steady = ahead.max() < _STEADY_SPREAD * ahead.min()
+    usual = ahead.median().where(is_steady)[::-1].ffill().bfill().fillna(intervals.median())
+    usual = usual.where(usual <= _MAX_INTERVAL_H, 1.0)
     return intervals.where(intervals < _GAP_FACTOR * usual, usual)
 
 
@@ -48,7 +56,7 @@ def yields(
     spacing = f"The log's rows are {interval:.3g} h apart"
     if interval > _MAX_INTERVAL_H:
         notes.append(f"{spacing}. The yields count one hour for each, and not the time between.")
-    elif interval > _GAP_FACTOR:  # which lets an hourly clock drift
+    elif interval > _COARSE_INTERVAL_H:
         notes.append(f"{spacing}, so the yields follow the day only roughly.")
     reference = float(measured["dni"].clip(0) @ hours) / ONE_SUN
     array = float(measured["p_mp"] @ hours)
@@ -135,6 +143,8 @@ def capture_losses(
     plus a line in the SMR of the middle to the bottom subcell. The lens's is a parabola in the
     air's temperature, and is zero at the 20 °C of the ratings. The factors are then applied in
     turn to the reference yield, so the shares depend on that order.
+
+    The thermal factor is 1 − `loss_per_k` (T − 25 °C), with T the cell's temperature.
     """
 
     def spectral_index(table: pd.DataFrame) -> pd.Series:
@@ -143,7 +153,7 @@ def capture_losses(
         return (table["smr_top_mid"] - 1) / (table["smr_top_mid"] + 1)
 
     def terms(table: pd.DataFrame) -> list[np.ndarray]:
-        """Three terms for the spectrum and two for the lens, held within the fitted range."""
+        """Three terms for the spectrum and two for the lens, each held within its range."""
         fitted_z = spectral_index(rows)
         z = spectral_index(table).fillna(0).clip(fitted_z.min(), fitted_z.max()).to_numpy()
         air = table["temp_air"].clip(rows["temp_air"].min(), rows["temp_air"].max()).to_numpy()

@@ -1,7 +1,7 @@
 """Ordinary linear least squares, with the standard errors of the coefficients.
 
 The errors assume independent noise of one size, which is estimated from the residuals. NumPy's
-pseudo-inverse gives both the coefficients and their errors.
+pseudo-inverse gives both the coefficients and their errors, in the units of the caller's data.
 """
 
 from collections.abc import Sequence

@@ -71,6 +71,10 @@ class Grid(Plugin):
     def wiring(self, structure: Hashable, wafer: Wafer) -> Wiring:
         """The network's conductances and areas, given the result of `structure`."""
 
+    def nodes_per_layer(self, mesh: tuple[int, int]) -> int:
+        """About how many nodes `structure` lays out in each layer."""
+        return mesh[0] * mesh[1]
+
     def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
         """The share by which the mesh overstates the sheet's loss, where halving cannot show it."""
         return 0.0

@@ -85,6 +85,9 @@ class InvertedSquare(Fingers):
         strips, even_count = _strip_count(mesh), mesh[1] + mesh[1] % 2
         return _cached_layout(stack, strips, even_count)
 
+    def nodes_per_layer(self, mesh: tuple[int, int]) -> int:
+        return _strip_count(mesh) * mesh[1] ** 2
+
     def unseen_sheet_error(self, mesh: tuple[int, int]) -> float:
         """The error of the strips, as a halved mesh keeps as many."""
         return strip_error(_strip_count(mesh))

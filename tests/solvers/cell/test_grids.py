@@ -144,3 +144,8 @@ def test_the_mesh_error_includes_the_strips_that_halving_keeps(tmp_path, kind):
     exact = results["cell.imp_a"] ** 2 * 100 * 0.115**2 / (12 * 25 * 0.92)
     excess = results["cell.ohmic_w.sheet"] + results["cell.ohmic_w.contact"] - exact
     assert results["cell.mesh_error_w"] == pytest.approx(excess, rel=0.3)
+
+
+def test_an_inverted_square_of_too_many_patches_is_refused():
+    with pytest.raises(heliant.CaseError, match="over 1,000,000 nodes"):
+        run(cell__grid=FINGERS | {"type": "inverted_square"}, cell__mesh=[2, 1000])

@@ -208,6 +208,15 @@ def test_each_row_stands_for_the_logs_interval_unless_it_is_a_spot_reading(step,
     assert len(notes) == noted
 
 
+@pytest.mark.parametrize("steps", [(1, 10), (10, 1)])
+def test_a_logger_whose_rate_is_changed_loses_no_energy(steps):
+    """Each part has a gap of a day, which counts for nothing."""
+    minutes = [m for step in steps for m in [step] * (300 // step) + [1440] + [step] * (60 // step)]
+    times = pd.Timestamp("2021-06-01") + pd.to_timedelta(np.cumsum([0, *minutes]), "min")
+    figures = yields_of(pd.DataFrame({"time": times, "dni": 1000.0, "p_mp": 80.0}), 100, None, [])
+    assert figures["hours"] == pytest.approx(12 + (11 + steps[1]) / 60)
+
+
 def test_a_missing_ac_power_is_not_an_outage():
     log = steady_log("1h")
     log.loc[:11, "p_ac"] = np.nan
@@ -305,3 +314,10 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
     results = heliant.fit(case, quick | {key: 0.5}, vary=key, measurements=[outdoor])
     assert results[f"best.{key}"] == pytest.approx(1, abs=0.1)
     assert results["fit.log.held_out.rmse_percent"] < 0.6
+
+
+def test_the_yields_say_that_they_lack_the_rows_of_a_failed_anemometer(tmp_path):
+    log = made()
+    log.loc[log.index[100:130], "wind_speed"] = np.nan
+    results = analysed(tmp_path, log, {})
+    assert any("The yields leave out 30 rows" in warning for warning in results.warnings)
