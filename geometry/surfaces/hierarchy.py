@@ -53,7 +53,12 @@ def spatial_order(centres: np.ndarray) -> np.ndarray:
     return order.ravel()
 
 
-def boxes(low: Any, high: Any) -> Any:
+def boxes(corners: Any) -> Any:
+    """`boxes_between` for leaves with those points, as [leaf, corner, axis]."""
+    return boxes_between(corners.min(axis=1), corners.max(axis=1))
+
+
+def boxes_between(low: Any, high: Any) -> Any:
     """The bounding boxes [node, child, low or high, axis] of leaves with those [leaf, axis] bounds.
 
     Row 0 is padding, as there is no node 0.

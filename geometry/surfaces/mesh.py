@@ -61,7 +61,7 @@ class Mesh(Surface):
             corners=jnp.asarray(corners),
             planes=planes,
             normals=scaled_normals,
-            nodes=hierarchy.boxes(points.min(axis=1), points.max(axis=1)),
+            nodes=hierarchy.boxes(points),
             low=points[..., 2].min(),
             high=points[..., 2].max(),
             widest=jnp.sqrt((points[..., :2] ** 2).sum(axis=2).max()),
@@ -89,7 +89,7 @@ class Mesh(Surface):
             corners,
             planes,
             scaled_normals,
-            hierarchy.without_repeats(hierarchy.boxes(low, high), order),
+            hierarchy.without_repeats(hierarchy.boxes_between(low, high), order),
         ]
         bounds = z.min(), z.max(), np.sqrt((x**2 + y**2).max())
         del planes, scaled_normals, low, high

@@ -69,7 +69,7 @@ class Profile(Surface):
         rows = jnp.stack([*columns, flags], axis=-1).reshape(-1, 9)
         segments = rows[hierarchy.filling(len(rows))]
         ends = segments[:, :4].reshape(-1, 2, 2)
-        nodes = hierarchy.boxes(ends.min(axis=1), ends.max(axis=1))
+        nodes = hierarchy.boxes(ends)
         widest = sweep.outline(jnp.abs(points.real).max()).radius()
         rz, z = jnp.stack([points.real, points.imag], axis=-1), points.imag
         return cls(sweep, rz, segments, nodes, z.min(), z.max(), widest, outline, stray is not None)
