@@ -139,6 +139,8 @@ def main(release: Installation, present: Installation) -> None:
 
 
 if __name__ == "__main__":
+    # Pip compiles the release's bytecode, so a checkout must be allowed to keep its own.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as name:
         old_python = sys.argv[1] if sys.argv[1:] else install_release(Path(name, "environment"))
         main(

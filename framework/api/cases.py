@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,13 +27,22 @@ def check(
     dotted paths, and then `set` assigns them. Bad input raises `CaseError`, and likely mistakes
     are listed in the model's `warnings`.
     """
-    from heliant.casefile.validation import validate
-    from heliant.engine.model import Model
-    from heliant.engine.stage_cache import forget_what_patches_outdate
-
     name, tables = tables_of(case, set, unset)
-    forget_what_patches_outdate()
-    return Model(validate(tables, name))
+    with reading_ahead(f"check {name}"):
+        from heliant.casefile.validation import validate
+        from heliant.engine.model import Model
+        from heliant.engine.stage_cache import forget_what_patches_outdate
+
+        forget_what_patches_outdate()
+        return Model(validate(tables, name))
+
+
+def reading_ahead(job: str) -> AbstractContextManager[None]:
+    """Imports JAX, and starts to load the compiled code that this job needed the last time."""
+    import heliant.core  # noqa: F401  (it sets JAX up)
+    from heliant.numerics import machine_code
+
+    return machine_code.reading_ahead(job)
 
 
 def tables_of(

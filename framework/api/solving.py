@@ -7,7 +7,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from heliant.api.cases import CaseSource, check, inputs_of, tables_of
+from heliant.api.cases import CaseSource, check, inputs_of, reading_ahead, tables_of
 from heliant.casefile import case_file
 from heliant.errors import CaseError
 
@@ -35,14 +35,17 @@ def run(
     """
     from heliant.report.painter import painting
 
-    # The painter starts first, so that it loads its libraries while this process loads its own.
-    with painting(is_wanted=out is not None and report) as painter:
+    name, tables = tables_of(case, set, unset)
+    # These two start first, so that another core works while this one loads the physics.
+    with (
+        painting(is_wanted=out is not None and report) as painter,
+        reading_ahead(f"{'draft' if draft else 'run'} {name}"),
+    ):
         from heliant.casefile.validation import validate
         from heliant.engine import stage_cache
         from heliant.engine.draft import solve_draft
         from heliant.engine.model import Model
 
-        name, tables = tables_of(case, set, unset)
         valid = validate(tables, name)
         stage_cache.forget_what_patches_outdate()
         shared = stage_cache.shared_by_runs(valid)

@@ -60,7 +60,7 @@ def main() -> None:
     for name, value in processors.thread_limits(processors.cores()).items():
         os.environ.setdefault(name, value)
     # Importing and tracing make a million objects and free few, so collections mostly waste time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     try:
         app()
     except heliant.HeliantError as error:

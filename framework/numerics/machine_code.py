@@ -5,8 +5,9 @@ So code that an upgrade of Heliant leaves unchanged is traced again, but not com
 
 import time
 import uuid
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import jax
@@ -16,6 +17,9 @@ from heliant.numerics import program_store
 from heliant.system import compile_cache, processors
 
 Executable = Callable[..., list[Any]]
+
+_used: dict[str, None] = {}  # the keys that this process has asked for, in order
+_on_the_way: dict[str, Future[Executable | None]] = {}  # see `reading_ahead`
 
 
 def compiled(
@@ -55,12 +59,41 @@ def compiled(
 
 def load(key: str) -> Executable | None:
     """The machine code stored under that key, or None if it is missing or cannot be loaded."""
-    began = time.time()
+    began, _used[key] = time.time(), None
+    coming = _on_the_way.pop(key, None)
+    executable = _read(key) if coming is None or coming.cancel() else coming.result()
+    if executable is not None:
+        jax.monitoring.record_event_time_span("/jax/core/compile/load", began, time.time())
+    return executable
+
+
+@contextmanager
+def reading_ahead(job: str) -> Iterator[None]:
+    """Loads, on another core, the code that was used the last time that a process began this job.
+
+    Linking the code takes as long as the physics. A wrong guess only wastes that core's time, since
+    each program is still asked for by its own key.
+    """
+    if _used or processors.cores() == 1:
+        yield
+        return
+    list_key = program_store.key_of_content("order", job.encode())
+    expected = program_store.load(list_key) or []
+    reader = ThreadPoolExecutor(1)
+    try:
+        _on_the_way.update({key: reader.submit(_read, key) for key in expected})
+        yield
+        if list(_used) != expected:
+            program_store.save(list_key, list(_used))
+    finally:
+        reader.shutdown(cancel_futures=True)
+        _on_the_way.clear()
+
+
+def _read(key: str) -> Executable | None:
     with suppress(Exception):  # whatever is wrong with it, compiling will replace it
         if (stored := program_store.load(key)) is not None:
-            executable: Executable = serialize_executable.deserialize_and_load(*stored)
-            jax.monitoring.record_event_time_span("/jax/core/compile/load", began, time.time())
-            return executable
+            return serialize_executable.deserialize_and_load(*stored)
     return None
 
 

@@ -75,23 +75,25 @@ class SparseSolver:
             return jnp.zeros(self.size).at[self.rows].add(values * x[self.columns])
 
         def solve(transposed: bool, _: object, b: Array) -> Array:
-            return self._call_host(*constants, b, _PRECISE_TOLERANCE, transposed)[0]
+            return self._call_host(transposed, *constants, b, _PRECISE_TOLERANCE, None)[0]
 
         return lax.custom_linear_solve(multiply, b, partial(solve, False), partial(solve, True))
 
     def solve_inexactly(
-        self, values: Array, b: Array, lagged: Array, tolerance: Number
+        self, values: Array, b: Array, lagged: Array, tolerance: Number, guess: Array | None = None
     ) -> tuple[Numbers, Array]:
         """Solves for one Newton step to a relative `tolerance`, with no derivative.
 
-        It returns x, and the lagged values for the next step. For the first step, pass zeros.
+        It returns x, and the lagged values for the next step. For the first step, pass zeros. A
+        `guess` of x saves iterations if it is near.
         """
-        if not is_traced((values, b, lagged, tolerance)):
-            solution, has_renewed = self._solve_on_host(False, values, lagged, b, tolerance)
+        arguments = values, lagged, b, tolerance, guess
+        if not is_traced(arguments):
+            solution, has_renewed = self._solve_on_host(False, *arguments)
             return solution, values if has_renewed else lagged
         if self.size <= _MAX_DENSE_SIZE:
             return self._solve_dense(values, b), lagged
-        x, is_renewed = self._call_host(values, lagged, b, tolerance, transposed=False)
+        x, is_renewed = self._call_host(False, *arguments)
         return x, jnp.where(is_renewed, values, lagged)
 
     @partial(jax.jit, static_argnums=0)
@@ -100,16 +102,24 @@ class SparseSolver:
         return jnp.linalg.solve(matrix, b)
 
     def _call_host(
-        self, values: Array, lagged: Array, b: Array, tolerance: Number, transposed: bool
+        self,
+        transposed: bool,
+        values: Array,
+        lagged: Array,
+        b: Array,
+        tolerance: Number,
+        guess: Array | None,
     ) -> tuple[Array, Array]:
         """Runs `_solve_on_host` from traced code."""
         shapes = jax.ShapeDtypeStruct(b.shape, b.dtype), jax.ShapeDtypeStruct((), bool)
         host = partial(self._solve_on_host, transposed)
-        return on_host(host, shapes, values, lagged, b, tolerance)
+        return on_host(host, shapes, values, lagged, b, tolerance, guess)
 
-    def _solve_on_host(self, transposed: bool, *arguments: Number) -> tuple[np.ndarray, np.bool_]:
+    def _solve_on_host(
+        self, transposed: bool, *arguments: Number | None
+    ) -> tuple[np.ndarray, np.bool_]:
         """The solution, or NaN, and whether the present matrix has replaced the lagged one."""
-        values, lagged, b, tolerance = map(np.asarray, arguments)
+        values, lagged, b, tolerance, guess = map(np.asarray, arguments)
         if not b.any():  # as in most of a backward pass through a sweep
             return np.zeros_like(b), np.False_
         if np.isfinite(values).all() and np.isfinite(b).all():
@@ -118,10 +128,11 @@ class SparseSolver:
             matrix = self._matrix(values).T if transposed else self._matrix(values)
             is_newton_step = float(tolerance) > _PRECISE_TOLERANCE
             goal = float(tolerance), is_newton_step * self._negligible * math.sqrt(self.size)
+            start = guess if guess.any() and np.isfinite(guess).all() else None
             attempts = (lagged, self._max_lagged_iterations), (values, _MAX_ITERATIONS)
             for factorised, max_iterations in attempts:
                 if factorised.any() and (inverse := self._preconditioner_for(factorised)):
-                    x = _gmres(matrix, b, inverse, transposed, goal, max_iterations)
+                    x = _gmres(matrix, b, start, inverse, transposed, goal, max_iterations)
                     if x is not None:
                         return x, np.bool_(factorised is values)
         return np.full_like(b, np.nan), np.False_
@@ -163,26 +174,29 @@ class SparseSolver:
 def _gmres(
     matrix: "csr_array | csc_array",
     b: np.ndarray,
+    start: np.ndarray | None,
     inverse: Preconditioner,
     transposed: bool,
     goal: tuple[float, float],
     max_iterations: int,
 ) -> np.ndarray | None:
-    """Left-preconditioned GMRES from x = 0, with no restarts. None if it does not converge.
+    """Left-preconditioned GMRES from `start` or 0, with no restarts. None if it does not converge.
 
     With M⁻¹ the `inverse`, Arnoldi's process builds an orthonormal basis of the Krylov space of
-    M⁻¹A, and x is the vector in it that minimises |M⁻¹(b − A x)|. It stops once that is below
-    a share of |M⁻¹b|, or below a floor, which are the `goal`.
+    M⁻¹A, and x − start is the vector in it that minimises |M⁻¹(b − A x)|. It stops once that is
+    below a share of the first estimate of |x|, or below a floor, which are the `goal`.
 
     This preconditioned residual estimates the error in x. SciPy's version
     stops on the plain one, which weakly coupled nodes hardly show in, and applies the
     preconditioner once more.
     """
     tolerance, floor = goal
-    residual = inverse(b, transposed)
+    residual = inverse(b if start is None else b - matrix @ start, transposed)
+    start = np.zeros(b.size) if start is None else start
     initial_norm = float(np.linalg.norm(residual))
     if initial_norm <= floor:
-        return residual
+        return start + residual
+    allowed = max(tolerance * float(np.linalg.norm(start + residual)), floor)
     if not np.isfinite(initial_norm):
         return None
     basis = np.empty((max_iterations + 1, b.size))
@@ -208,8 +222,8 @@ def _gmres(
         rotations.append((cosine, sine))
         triangle[:k, k - 1] = *entries[:-1], diagonal
         right_side[-1:] = cosine * right_side[-1], -sine * right_side[-1]
-        if abs(right_side[-1]) <= max(tolerance * initial_norm, floor):
+        if abs(right_side[-1]) <= allowed:
             weights = np.linalg.solve(triangle[:k, :k], right_side[:k])
-            return np.einsum("i,ij->j", weights, basis[:k])
+            return start + np.einsum("i,ij->j", weights, basis[:k])
         basis[k] = vector / length
     return None

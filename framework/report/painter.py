@@ -4,6 +4,7 @@ Loading Matplotlib and drawing take as long as the physics, which leaves a core 
 only saves time: whatever it fails to draw is drawn in the usual way.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -80,6 +81,7 @@ def _serve() -> None:
     """Answers each request with its plots. It ends at any error, or when the first process does."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
+    gc.disable()  # the process is short-lived, and collections would take a quarter of its time
     replies, sys.stdout = sys.stdout.buffer, sys.stderr
     from heliant.report import canvas, page
 

@@ -28,6 +28,8 @@ class ResultKey(NamedTuple):
 
     def name_in(self, key: str) -> str | None:
         """The text that the first * matches in that key, or None if the key does not match."""
+        if not key.startswith(self.pattern.partition("*")[0]):  # most do not, and need no regex
+            return None
         match = re.fullmatch(re.escape(self.pattern).replace(r"\*", "(.+)"), key)
         if match is None:
             return None

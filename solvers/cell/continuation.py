@@ -13,7 +13,7 @@ from heliant.numerics.jit import jit
 from heliant.numerics.loops import eagerly, scan
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.network import Network, TerminalLoad
-from heliant.solvers.cell.newton import BiasPoint
+from heliant.solvers.cell.newton import BiasPoint, Lagged
 
 _TOLERANCE = 5e-4  # V, of the last Newton step, which leaves an error of a few µV
 _TOLERANCE_WITH_TUNNELS = 2e-6  # V; a tunnel junction makes the steps shrink only linearly
@@ -38,8 +38,8 @@ def follow_curve(network: Network, start: BiasPoint, voltage: Array, voltages: A
     tolerance = _TOLERANCE if network.junctions.tunnels is None else _TOLERANCE_WITH_TUNNELS
 
     def solve(
-        carry: tuple[_LastTwoPoints, Array], voltage: Array
-    ) -> tuple[tuple[_LastTwoPoints, Array], BiasPoint]:
+        carry: tuple[_LastTwoPoints, Lagged], voltage: Array
+    ) -> tuple[tuple[_LastTwoPoints, Lagged], BiasPoint]:
         history, guess, load = _predict(network, carry[0], voltage)
         bias, lagged = newton.newton_solve(network, guess, load, carry[1], tolerance)
         return (history.replace(bias=bias), lagged), bias

@@ -21,7 +21,7 @@ from heliant.numerics.loops import eagerly, while_loop
 from heliant.solvers.cell import newton
 from heliant.solvers.cell.continuation import follow_curve
 from heliant.solvers.cell.network import Network, TerminalLoad
-from heliant.solvers.cell.newton import BiasPoint
+from heliant.solvers.cell.newton import BiasPoint, Lagged
 
 _TOLERANCE = 1e-6  # V, of the last Newton step, which leaves a far smaller error
 _MAX_ITERATIONS = 60
@@ -71,7 +71,7 @@ def _search(fixed: Network, warm_start: Numbers | None) -> tuple[BiasPoint, _Max
     guess, load, lagged = _open_circuit_guess(fixed, warm_start)
     open_circuit, lagged = newton.newton_solve(fixed, guess, load, lagged, _TOLERANCE)
 
-    def attempt(carry: tuple[_MaximumPowerSearch, Array]) -> tuple[_MaximumPowerSearch, Array]:
+    def attempt(carry: tuple[_MaximumPowerSearch, Lagged]) -> tuple[_MaximumPowerSearch, Lagged]:
         trial, lagged = carry
         bias, lagged = newton.newton_solve(fixed, trial.guess, trial.load, lagged, _TOLERANCE)
         advance = _secant_step if fixed.junctions.tunnels is None else _bisection_step
@@ -90,7 +90,7 @@ def _search(fixed: Network, warm_start: Numbers | None) -> tuple[BiasPoint, _Max
 @jit_quickly
 def _open_circuit_guess(
     network: Network, warm_start: Array | None
-) -> tuple[Array, TerminalLoad, Array]:
+) -> tuple[Array, TerminalLoad, Lagged]:
     """The start for Newton's method: each subcell at its Voc under its mean photocurrent."""
     diodes, area = network.junctions.diodes, network.wiring.area
     photocurrent = diodes.photocurrent @ area[:, None] / area.sum()

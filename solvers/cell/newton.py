@@ -1,8 +1,7 @@
 """Newton's method for one bias point, and the derivatives of its solution.
 
 The method is inexact and damped: each linear system is solved roughly, and the junctions limit the
-step. `lagged` holds the entries of an earlier Jacobian, whose factorisation preconditions the later
-ones. Derivatives come from the implicit function theorem, and not through the iterations. Voltages
+step. Derivatives come from the implicit function theorem, and not through the iterations. Voltages
 are in V.
 """
 
@@ -43,10 +42,18 @@ class BiasPoint(Tree):
         return jax.jvp(network.terminal_current, (self.state,), (self.tangent,))
 
 
+class Lagged(Tree):
+    """What one solve leaves to speed up the next."""
+
+    jacobian: Array  # the entries of an earlier one, whose factorisation preconditions the later
+    tangent: Array  # of the nodes' potentials, from which the next linear solve for it starts
+
+
 class _CellNewtonState(Tree):
     """The progress of Newton's method on the cell's network."""
 
     bias: BiasPoint
+    last_tangent: Array  # `Lagged.tangent`
     state_converged: Array  # if so, one more linear solve gives the tangent
     stalled: Array  # if so, the lagged factorisation may mislead, and the solves are made precise
     iterations: Array
@@ -54,31 +61,33 @@ class _CellNewtonState(Tree):
 
 
 def newton_solve(
-    network: Network, guess: Array, load: TerminalLoad, lagged: Array, tolerance: float
-) -> tuple[BiasPoint, Array]:
+    network: Network, guess: Array, load: TerminalLoad, lagged: Lagged, tolerance: float
+) -> tuple[BiasPoint, Lagged]:
     """Iterate from the state `guess` until no voltage moves by `tolerance`, in V.
 
-    It returns the bias point, with no derivatives, and the lagged Jacobian for the next solve.
+    It returns the bias point, with no derivatives, and the `lagged` for the next solve.
     """
 
     def step(carry: tuple[_CellNewtonState, Array]) -> tuple[_CellNewtonState, Array]:
-        iterate, lagged = carry
-        matrix, right_side, accuracy = _linearise(network, iterate, load, tolerance)
-        potentials, lagged = network.topology.solver.solve_inexactly(
-            matrix, right_side, lagged, accuracy
+        iterate, lagged_jacobian = carry
+        matrix, right_side, accuracy, start = _linearise(network, iterate, load, tolerance)
+        potentials, lagged_jacobian = network.topology.solver.solve_inexactly(
+            matrix, right_side, lagged_jacobian, accuracy, start
         )
-        return _update(network, iterate, load, potentials, tolerance), lagged
+        return _update(network, iterate, load, potentials, tolerance), lagged_jacobian
 
-    last, lagged = while_loop(lambda carry: carry[0].running, step, (_start(guess), lagged))
-    return last.bias, lagged
+    first = _start(guess, lagged.tangent), lagged.jacobian
+    last, lagged_jacobian = while_loop(lambda carry: carry[0].running, step, first)
+    return last.bias, Lagged(lagged_jacobian, last.last_tangent)
 
 
 @jit
-def _start(guess: Array) -> _CellNewtonState:
+def _start(guess: Array, last_tangent: Array) -> _CellNewtonState:
     """The state of Newton's method before its first step."""
     false = jnp.asarray(False)
     return _CellNewtonState(
         bias=BiasPoint(guess, guess, converged=false),
+        last_tangent=last_tangent,
         state_converged=false,
         stalled=false,
         iterations=jnp.zeros((), int),
@@ -89,14 +98,14 @@ def _start(guess: Array) -> _CellNewtonState:
 @jit
 def _linearise(
     network: Network, iterate: _CellNewtonState, load: TerminalLoad, tolerance: float
-) -> tuple[Array, Array, Array]:
-    """The next linear system and its accuracy: for a Newton step, or at last for the tangent."""
+) -> tuple[Array, Array, Array, Array]:
+    """The next linear system, its accuracy and a guess: for a step, or at last for the tangent."""
     state, state_converged = iterate.bias.state, iterate.state_converged
     matrix = network.jacobian(state, load.is_open & ~state_converged, state_converged)
     right_side = jnp.where(state_converged, network.unit_voltage(), -network.residual(state, load))
     accuracy = jnp.where(iterate.stalled, _STALLED_ACCURACY, _STEP_ACCURACY)
     accuracy = jnp.where(state_converged, _TANGENT_ACCURACY_PER_VOLT * tolerance, accuracy)
-    return matrix, right_side, accuracy
+    return matrix, right_side, accuracy, jnp.where(state_converged, iterate.last_tangent, 0)
 
 
 @jit
@@ -116,6 +125,7 @@ def _update(
     stalls = (step_size < tolerance / _STALL_FACTOR) | (last.iterations >= _STALL_ITERATIONS)
     return _CellNewtonState(
         bias=BiasPoint(state, change, converged=is_tangent & jnp.isfinite(step_size)),
+        last_tangent=jnp.where(is_tangent, potentials, last.last_tangent),
         state_converged=(step_size < tolerance) & _conserves_current(network, state, load),
         stalled=last.stalled | stalls,
         iterations=last.iterations + 1,
@@ -135,9 +145,9 @@ def _conserves_current(network: Network, state: Array, load: TerminalLoad) -> Ar
 
 
 @jit
-def no_lagged_jacobian(network: Network) -> Array:
-    """The zeros that tell the linear solver that it has no factorisation to reuse yet."""
-    return jnp.zeros(network.topology.solver.rows.size)
+def no_lagged_jacobian(network: Network) -> Lagged:
+    """The zeros that tell the linear solver that it has nothing to reuse yet."""
+    return Lagged(jnp.zeros(network.topology.solver.rows.size), jnp.zeros(network.topology.nodes))
 
 
 def differentiable(network: Network, bias: BiasPoint, voltage: Number | None) -> BiasPoint:
