@@ -35,7 +35,8 @@ def load(kind: str, name: str, *, key: str) -> Any:
     matches = [e for e in _installed() if e.group == _PREFIX + kind and e.name == name]
     if not matches:
         raise CaseError(key, f"{name!r} is unknown. {suggest(name, names(kind))}")
-    if len(matches) > 1:
+    # An upgraded checkout may still hold a package's old metadata, which is no rival.
+    if len(matches) > 1 and len({entry.dist and entry.dist.name for entry in matches}) > 1:
         rivals = " and ".join(sorted(entry.value for entry in matches))
         raise CaseError(key, f"{name!r} is registered twice, as {rivals}. Uninstall one.")
     try:
