@@ -1,3 +1,3 @@
-from heliant.cli import main
+from heliant.cli import script
 
-main()
+script()

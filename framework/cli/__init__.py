@@ -1,5 +1,6 @@
 """The `heliant` command: a thin shell over the functions of the package."""
 
+import atexit
 import gc
 import os
 import sys
@@ -74,3 +75,21 @@ def main() -> None:
         raise
     finally:
         gc.freeze()  # or Python would take half a second to collect them all as it exits
+
+
+def script() -> None:
+    """Runs `main` as a process of its own, which need not take its compiled code apart to end."""
+    status: object = None
+
+    @atexit.register  # before any other handler, so that it runs after them all
+    def end_at_once() -> None:
+        if status == 0:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
+    try:
+        main()
+    except SystemExit as stop:
+        status = stop.code
+        raise
