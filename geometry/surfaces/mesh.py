@@ -18,6 +18,7 @@ from heliant.geometry.lanes import look_up, quotient, select
 from heliant.geometry.surfaces import hierarchy
 from heliant.geometry.surfaces.surface import MISS, Hit, Probe, Surface, shading_normal
 from heliant.geometry.vector import Vector
+from heliant.system import memory
 
 _FLAT_WEIGHT = 1e-6  # a trace of the flat normal, so that the blend is never zero
 _LEAVES_AT_ONCE = 2**15
@@ -75,6 +76,7 @@ class Mesh(Surface):
         `normals_of` gives the normals at the corners of the triangles with those numbers.
         """
         order = hierarchy.spatial_order(corners.mean(axis=1))
+        memory.release_freed()  # the tables are too large to reuse what the repairs have left
         planes = np.empty((order.size, 4, 4), np.float32)
         scaled_normals = np.empty((order.size, 3, 3), np.float32)
         for start in range(0, order.size, _LEAVES_AT_ONCE):
@@ -92,7 +94,8 @@ class Mesh(Surface):
             hierarchy.without_repeats(hierarchy.boxes_between(low, high), order),
         ]
         bounds = z.min(), z.max(), np.sqrt((x**2 + y**2).max())
-        del planes, scaled_normals, low, high
+        del corners, x, y, z, planes, scaled_normals, low, high
+        memory.release_freed()
         # JAX copies each, so NumPy's is let go at once.
         on_device = [jax.device_put(tables.pop(0)).block_until_ready() for _ in range(4)]
         fields: list[Any] = [*on_device, *bounds]
