@@ -71,12 +71,13 @@ def beside_fipy(refinement: float = 1.35) -> None:
     score("speed over FiPy's best", min(times.values()) / seconds, at_least=1)
 
 
-def growth() -> None:
+def growth(*, folded: bool) -> None:
     """Score the powers of the number of cells with which the time and the memory grow."""
     runs = []
+    print("With the receiver's symmetry:" if folded else "On the whole mesh:")
     for refinement in 1.35, 3.05:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            runs.append(fresh.submit(time_heliant, refinement).result()[:3])
+            runs.append(fresh.submit(time_heliant, refinement, folded=folded).result()[:3])
         print("{1:,} cells: {0:.2f} s, {2:.2f} GB".format(*runs[-1]))
     seconds, cells, gigabytes = np.log(np.divide(*runs[::-1]))
     score("power of the cells, in time", seconds / cells, at_most=1.15)
@@ -84,5 +85,6 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    growth()
+    growth(folded=True)
+    growth(folded=False)
     beside_fipy()
