@@ -6,9 +6,11 @@ stages. The iteration is
 
     x ← G(x),  until  max|Δx| ≤ tolerance × max|x|  for every array in x.
 
-It converges where G is a contraction. The engine adds no damping, though a stage may do so in its
-`iterate`. Derivatives come from the implicit function theorem at the converged x, and so do not
-depend on the passes that led there.
+If a pass shrinks the change tenfold, the error that is left is about a tenth of that change, so ten
+times the tolerance will do. It converges where G is a contraction.
+
+The engine adds no damping, though a stage may do so in its `iterate`. Derivatives come from the
+implicit function theorem at the converged x, and so do not depend on the passes that led there.
 """
 
 from collections.abc import Mapping
@@ -31,6 +33,7 @@ Feedback = tuple[Record, ...]  # the records that later stages send back to earl
 
 # This is 3 mK in 300 K. The chain's closing solve of each stage shrinks the error further.
 _RELATIVE_TOLERANCE = 1e-5
+_FAST_CONTRACTION = 0.1  # the ratio of two successive changes
 _MAX_PASSES = 60  # more would suit a slower contraction, but delay the report of a divergence
 
 
@@ -39,7 +42,8 @@ class _LoopState(NamedTuple):
 
     feedback: Feedback
     passes: int | Array
-    is_changing: bool | Array  # by more than the tolerance, in the last pass
+    change: float | Array  # the largest max|Δx| / max|x| in the last pass
+    is_changing: bool | Array  # by more than the tolerance allows
     needs_another_pass: bool | Array
 
 
@@ -92,7 +96,9 @@ class FeedbackLoop:
 
         with eagerly((constant_inputs, start)):
             guess = start or self._first_guess(*constant_inputs, watch)
-            first = _LoopState(guess, passes=0, is_changing=True, needs_another_pass=True)
+            first = _LoopState(
+                guess, passes=0, change=0.0, is_changing=True, needs_another_pass=True
+            )
             last = while_loop(lambda state: state.needs_another_pass, step, first)
         failure = (
             f"The {'-'.join(self.stages)} loop did not settle in {_MAX_PASSES} passes. "
@@ -140,13 +146,15 @@ def _pass_through(
     return records
 
 
-def _test_convergence(last: _LoopState, feedback: Feedback) -> tuple[Array, Array, Array]:
-    """The `passes`, `is_changing` and `needs_another_pass` that go with the new feedback."""
+def _test_convergence(last: _LoopState, feedback: Feedback) -> tuple[Array, Array, Array, Array]:
+    """The other fields of the `_LoopState` that goes with the new feedback."""
     xp = array_module(last, feedback)
     pairs = zip(*map(jax.tree.leaves, in_numpy((last.feedback, feedback))), strict=True)
-    has_changed = [
-        xp.abs(new - old).max() > _RELATIVE_TOLERANCE * xp.abs(new).max() for old, new in pairs
-    ]
-    is_changing = xp.stack(has_changed).any()
-    passes = xp.asarray(last.passes + 1)
-    return passes, is_changing, is_changing & (passes < _MAX_PASSES)
+    changes = xp.stack(
+        [xp.abs(new - old).max() / (xp.abs(new).max() + 1e-300) for old, new in pairs]
+    )
+    change = changes.max()
+    is_fast = change < _FAST_CONTRACTION * last.change
+    allowed = xp.where(is_fast, _RELATIVE_TOLERANCE / _FAST_CONTRACTION, _RELATIVE_TOLERANCE)
+    is_changing, passes = (changes > allowed).any(), xp.asarray(last.passes + 1)
+    return passes, change, is_changing, is_changing & (passes < _MAX_PASSES)
