@@ -66,6 +66,7 @@ COUPLED = {
     "flux.mean_irradiance_w_cm2": 50.0,
     "cell.mesh": [24, 8],
     "cell.iv_points": 17,
+    "cell.estimate_error": False,
     "module": {
         "series": 3,
         "bypass_diode": {"saturation_current_a": 1e-6},
@@ -116,6 +117,7 @@ COARSE = {
     "optics.map_bins": [24, 24],
     "cell.mesh": [24, 12],
     "cell.iv_points": 17,
+    "cell.estimate_error": False,
     "thermal.refinement": 0.5,
     "thermal.estimate_error": False,
 }

@@ -79,6 +79,16 @@ def test_factors_are_reused_only_while_they_help(system):
         assert len(factorised) == factorisations
 
 
+@pytest.mark.parametrize("wrong_by", [0, 1e-3, 10, np.nan])
+def test_a_guess_does_not_change_the_solution(system, wrong_by):
+    matrix, solver, _ = system
+    values, b = matrix[solver.rows, solver.columns], np.ones(50)
+    exact = np.linalg.solve(matrix, b)
+    guess, stale = exact * (1 + wrong_by * np.cos(np.arange(50))), values * (1 + solver.rows / 500)
+    x, _ = solver.solve_inexactly(values, b, stale, 1e-9, guess)
+    np.testing.assert_allclose(x, exact, atol=1e-7 * np.abs(exact).max())
+
+
 def test_a_host_solve_under_jit_does_not_hang_on_one_thread():
     script = """
 import jax, numpy as np

@@ -3,7 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
-from importlib.metadata import EntryPoint
+from importlib.metadata import Distribution, EntryPoint
 from pathlib import Path
 
 import pytest
@@ -48,6 +48,15 @@ def test_an_outside_stage_joins_the_chain_and_the_report(run_with_plugin):
 def test_an_outside_sink_cools_the_stack(run_with_plugin):
     summary = run_with_plugin(STACK, 'thermal.sink={type="boiling", coefficient_w_m2_k3=210}')
     assert summary["thermal"]["sink_mean_c"] == pytest.approx(20 + 10, abs=0.01)
+
+
+def test_old_metadata_of_the_same_package_is_no_rival(monkeypatch, tmp_path):
+    (folder := tmp_path / "heliant.egg-info").mkdir()
+    (folder / "PKG-INFO").write_text("Name: heliant\nVersion: 0.0.1\n")
+    (folder / "entry_points.txt").write_text("[heliant.sinks]\nadiabatic = heliant.gone:Sink")
+    installed = *plugins._installed(), *Distribution.at(folder).entry_points
+    monkeypatch.setattr(plugins, "_installed", lambda: installed)
+    assert heliant.check(STACK).case.as_tables()["thermal"]["front"]["type"] == "adiabatic"
 
 
 def test_a_name_registered_twice_is_an_error(monkeypatch):

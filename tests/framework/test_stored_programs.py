@@ -59,6 +59,23 @@ def test_a_new_process_traces_nothing_and_gives_the_same_bits(cache, filled):
     assert run(cache) == [filled[1], 0]
 
 
+def test_code_that_is_read_ahead_is_read_once_and_by_another_thread(cache, filled):
+    spy = (
+        "import atexit, os, threading\n"
+        "from heliant.system import processors; processors.cores = lambda: 2\n"
+        "from heliant.numerics import machine_code\n"
+        "reads, ahead, read = [], [], machine_code._read\n"
+        "class Spy:\n"
+        "    def __call__(self, key):\n"
+        "        reads.append(key), ahead.append(threading.current_thread().name != 'MainThread')\n"
+        "        return read(key)\n"
+        "machine_code._read = Spy()\n"
+    )
+    verdict = "atexit.register(lambda: any(ahead) and len(set(reads)) == len(reads) or os._exit(1))"
+    run(cache, spy)
+    assert run(cache, spy + verdict) == [filled[1], 0]
+
+
 def test_entries_that_are_cut_off_or_altered_are_replaced(cache, filled):
     for number, file in enumerate(sorted(cache.glob("*-cache"))):
         contents = bytearray(file.read_bytes())

@@ -17,7 +17,7 @@ NAMES = "top", "middle", "bottom"
 
 @pytest.fixture(scope="module", params=["plain", "breakdown"])
 def model(request):
-    settings = {"cell.mesh": [24, 8], "cell.iv_points": 9}
+    settings = {"cell.mesh": [24, 8], "cell.iv_points": 9, "cell.estimate_error": False}
     for name, material, breakdown_voltage in zip(
         NAMES, ("GaInP", "GaInAs", "Ge"), (12, 6, 1.5), strict=True
     ):

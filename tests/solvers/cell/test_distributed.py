@@ -6,7 +6,7 @@ import pytest
 import heliant
 from scenes import NETWORK, UNIFORM
 
-QUICK = {"cell.iv_points": 3}
+QUICK = {"cell.iv_points": 3, "cell.estimate_error": False}
 
 
 def run(**settings):

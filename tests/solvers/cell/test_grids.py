@@ -13,9 +13,8 @@ ON_FINGER = np.abs(np.arange(1000) % 25 - 12.5) < 1  # two pixels of 5 µm in ea
 
 
 def run(**settings):
-    return heliant.run(
-        NETWORK, {"cell.iv_points": 3} | {k.replace("__", "."): v for k, v in settings.items()}
-    )
+    quick = {"cell.iv_points": 3, "cell.estimate_error": False}
+    return heliant.run(NETWORK, quick | {k.replace("__", "."): v for k, v in settings.items()})
 
 
 def mask(folder, metal, **keys):
@@ -140,6 +139,7 @@ def test_the_mesh_error_includes_the_strips_that_halving_keeps(tmp_path, kind):
         cell__subcells=[subcell],
         cell__grid=grid | metal,
         cell__mesh=[12, 4],
+        cell__estimate_error=True,
     )
     exact = results["cell.imp_a"] ** 2 * 100 * 0.115**2 / (12 * 25 * 0.92)
     excess = results["cell.ohmic_w.sheet"] + results["cell.ohmic_w.contact"] - exact

@@ -302,7 +302,8 @@ def test_outdoor_power_calibrates_the_chain(tmp_path):
         ]
     )
     log["p_mp"] = [
-        outside.varied(dict(zip(paths, row, strict=True))).run()["module.pmp_w"] for row in rows
+        outside.with_numbers(dict(zip(paths, row, strict=True))).run()["module.pmp_w"]
+        for row in rows
     ]
     log.to_csv(tmp_path / "log.csv", index=False)
     outdoor = {
