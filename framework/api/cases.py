@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from heliant.casefile import case_file, overrides
 from heliant.errors import CaseError
+from heliant.parameters.tables import as_written
 
 if TYPE_CHECKING:
     from heliant.casefile.key_list import KeyHelp
@@ -50,7 +51,7 @@ def tables_of(
 ) -> tuple[str, dict[str, Any]]:
     """The name of a case, and its tables after `unset` and `set`. They are not yet validated."""
     if isinstance(case, Mapping):
-        name, tables = "case", case_file.with_presets(case_file.plain(case))
+        name, tables = "case", case_file.with_presets(case_file.plain(as_written(case)))
     else:
         file = case_file.locate(os.fspath(case))
         name, tables = file.stem, case_file.read(file)
@@ -74,7 +75,8 @@ def ready_cases() -> dict[str, str]:
 
 
 def new(case: str, file: str | os.PathLike[str] | None = None) -> Path:
-    """Copies a ready case, with its comments, to a file that does not exist yet."""
+    """Writes a ready case out whole, with its keys explained, to a file that does not exist yet."""
+    from heliant.casefile.template import whole_case
     from heliant.system.plugins import suggest
 
     ready = case_file.ready_cases()
@@ -82,9 +84,10 @@ def new(case: str, file: str | os.PathLike[str] | None = None) -> Path:
         raise CaseError(case, f"is not a ready case. {suggest(case, ready)}")
     target = Path(file or "")
     target = target / f"{case}.toml" if target.is_dir() else target
+    text = whole_case(ready[case])
     try:
-        with target.open("xb") as copied:
-            copied.write(ready[case].read_bytes())
+        with target.open("x", encoding="utf-8") as copied:
+            copied.write(text)
     except FileExistsError:
         raise CaseError(str(target), "exists already. Name another file.") from None
     except OSError as error:
@@ -97,7 +100,7 @@ def schema() -> dict[str, Any]:
     """The JSON Schema of case files, with the plug-ins that are installed."""
     from heliant.casefile import json_schema
 
-    return json_schema.case_schema()
+    return json_schema.allowing_expressions(json_schema.case_schema())
 
 
 def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:
@@ -105,6 +108,7 @@ def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:
 
     A whole path, such as `optics.elements.lens.pitch_mm`, finds the key that it is an instance of.
     """
+    from heliant.casefile.json_schema import case_schema
     from heliant.casefile.key_list import KeyHelp, case_keys
     from heliant.results import presentation
 
@@ -113,4 +117,4 @@ def keys(text: str = "") -> tuple[list["KeyHelp"], list["KeyHelp"]]:
         return by_path or [k for k in candidates if text.lower() in k.description.lower()]
 
     of_results = [KeyHelp(key.pattern, key.description) for key in presentation.result_keys()]
-    return matching(case_keys(schema())), matching(of_results)
+    return matching(case_keys(case_schema())), matching(of_results)

@@ -14,6 +14,8 @@ from typing import Any
 
 from heliant.casefile import overrides, presets
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX, TABLE
+from heliant.parameters import tables as parameter_tables
 from heliant.system import plugins
 from heliant.system.text import text_of
 
@@ -55,7 +57,15 @@ def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
 
     `descendants` are the files that led here, by which a circle of `extends` is noticed.
     """
-    tables = _with_absolute_paths(_parse(file), file.parent)
+    written = _with_absolute_paths(_parse(file), file.parent)
+    tables = _with_inherited(dict(written), file, descendants)
+    if not descendants and isinstance(written.get(TABLE), dict):
+        parameter_tables.require_use(tables, written[TABLE])
+    return tables
+
+
+def _with_inherited(tables: Tables, file: Path, descendants: tuple[Path, ...]) -> Tables:
+    """The tables of that file, with its `extends`, `remove` and presets carried out."""
     parent, removals = tables.pop("extends", None), tables.pop("remove", [])
     if not (isinstance(removals, list) and all(isinstance(path, str) for path in removals)):
         raise CaseError("remove", 'must be a list of key paths, such as ["thermal.front"].')
@@ -98,8 +108,11 @@ def with_presets(tables: Tables, beneath: Tables | None = None) -> Tables:
 def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
     """The tables with keys set by their dotted paths, in order. It may change `tables` itself.
 
-    A key within a list or table that is left at its default keeps the rest of that default.
+    A key within a list or table that is left at its default keeps the rest of that default. A key
+    that is set to a number no longer follows any parameter.
     """
+    if settings:
+        tables = parameter_tables.as_written(tables)
     for path, value in settings.items():
         section, _, key = path.partition(".")
         if key == "preset":
@@ -111,6 +124,9 @@ def assigned(tables: Tables, settings: Mapping[str, Any]) -> Tables:
                 defaults.fill_in(tables, path)
             overrides.assign(tables, path, plain(value))
             tables = with_presets(tables)
+    if isinstance(tables.get(TABLE), dict):
+        names = (path.removeprefix(PREFIX) for path in settings if path.startswith(PREFIX))
+        parameter_tables.require_use(tables, names)
     return tables
 
 
@@ -122,7 +138,7 @@ def plain(node: Any) -> Any:
         return [plain(entry) for entry in node]
     if isinstance(node, os.PathLike):
         return os.fspath(node)
-    return node.tolist() if hasattr(node, "tolist") else node
+    return node.tolist() if hasattr(node, "tolist") else parameter_tables.plain_number(node)
 
 
 def log_layout(file: str | os.PathLike[str] | None) -> Tables:

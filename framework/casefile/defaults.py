@@ -5,7 +5,8 @@ mentions the key. The defaults are taken from the schema, key by key, because th
 need not be valid between two assignments.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
@@ -15,6 +16,8 @@ from pydantic import ValidationError
 from heliant.casefile import overrides
 from heliant.core.config import Config, as_tables
 from heliant.errors import CaseError
+from heliant.parameters.expression import is_expression
+from heliant.parameters.tables import with_values
 from heliant.system import plugins
 
 
@@ -35,23 +38,36 @@ def fill_in(tables: dict[str, Any], path: str) -> None:
         elif isinstance(node, dict):
             table_class = _table_class(schema, node)
             if table_class and part in table_class.model_fields:
-                _fill_key(table_class, node, part, next_part)
+                _fill_key(table_class, node, part, next_part, partial(with_values, tables))
                 schema = table_class.model_fields[part].annotation
             else:
                 schema = _entry_schema(schema)
             node = node.setdefault(part, {})
 
 
-def _fill_key(table_class: type[Config], table: dict[str, Any], key: str, entry: str) -> None:
-    """Gives `table[key]` the value that it has by default, if `entry` needs that."""
+def _fill_key(
+    table_class: type[Config],
+    table: dict[str, Any],
+    key: str,
+    entry: str,
+    in_numbers: Callable[[dict[str, Any]], dict[str, Any]],
+) -> None:
+    """Gives `table[key]` the value that it has by default, if `entry` needs that.
+
+    `in_numbers` works out a table's expressions.
+    """
     field = table_class.model_fields[key]
     default = None if field.is_required() else field.get_default(call_default_factory=True)
     origins = {get_origin(choice) for choice in _choices(field.annotation)}
     if entry.isdigit() and origins & {tuple, list}:
         given = table.get(key)
         if not isinstance(given, list) or int(entry) >= len(given):
-            entries = _effective_list(table_class, table, key)
+            entries = _effective_list(table_class, in_numbers(table), key)
             if entries is not None:
+                written = given if isinstance(given, list) else [given] * len(entries)
+                for index, value in enumerate(written[: len(entries)]):
+                    if is_expression(value):
+                        entries[index] = value
                 table[key] = entries
             else:
                 table.setdefault(key, as_tables(default or ()))

@@ -82,6 +82,18 @@ def case_schema() -> Node:
     return _tidied(schema)
 
 
+def allowing_expressions(node: Any) -> Any:
+    """The schema with text that starts with = allowed in place of any number."""
+    if isinstance(node, list):
+        return [allowing_expressions(entry) for entry in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: allowing_expressions(value) for key, value in node.items()}
+    if node.get("type") in ("number", "integer") and "enum" not in node:
+        node |= {"type": [node["type"], "string"], "pattern": r"^\s*="}
+    return node
+
+
 def _top_level_keys() -> dict[str, Node]:
     """The schemas of the keys that are in no section."""
     return {
@@ -92,6 +104,14 @@ def _top_level_keys() -> dict[str, Node]:
             "type": "array",
             "items": {"type": "string"},
             "description": "Paths to drop from the extended case.",
+        },
+        "parameters": {
+            "type": "object",
+            "additionalProperties": {"type": "number"},
+            "description": (
+                "Named numbers. Any number of the case may be an expression of them, such as "
+                '"= 1.1 * cell_mm".'
+            ),
         },
         "chain": {
             "type": "array",

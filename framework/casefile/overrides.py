@@ -5,6 +5,7 @@ import tomllib
 from typing import Any
 
 from heliant.errors import CaseError
+from heliant.parameters.tables import label as label
 from heliant.system.plugins import suggest
 
 
@@ -14,6 +15,8 @@ def parse(assignment: str) -> tuple[str, Any]:
     if not (path and equals and text):
         example = "conditions.dni_w_m2=850"
         raise CaseError(f"--set {assignment}", f"must be PATH=VALUE, as in {example}.")
+    if text.startswith("="):  # an expression, whose quotes the shell removed
+        return path, text
     try:
         return path, tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError as error:
@@ -55,9 +58,3 @@ def _place(tables: dict[str, Any], path: str) -> tuple[Any, Any]:
         else:
             raise CaseError(path, f"{parent} is a value, not a table. Set {parent} itself.")
     return container, key
-
-
-def label(entry: Any, index: int) -> str:
-    """The name of a list's entry in a key path: its `name`, or else its index from 0."""
-    name = entry.get("name") if isinstance(entry, dict) else None
-    return name if isinstance(name, str) and name else str(index)

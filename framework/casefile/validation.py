@@ -11,6 +11,8 @@ from heliant.compatibility.aliases import with_new_keys
 from heliant.core.case import FORMAT, Case, Studies
 from heliant.core.config import Config, Integer
 from heliant.errors import CaseError
+from heliant.parameters import TABLE, Parameters
+from heliant.parameters import tables as parameter_tables
 from heliant.system import plugins
 
 _MAX_PROBLEMS = 5  # that one message lists
@@ -49,7 +51,41 @@ class _TopLevelKeys(Config):
 
 
 def validate(tables: Mapping[str, Any], name: str) -> Case:
-    """Checks every section that is present, and defaults those that the chain's stages read."""
+    """Checks every section that is present, and defaults those that the chain's stages read.
+
+    Any expressions are first worked out from the `[parameters]`.
+    """
+    numbers, parameters, faults = parameter_tables.resolved(tables)
+    try:
+        case = _validated(numbers, name)
+    except CaseError as error:
+        for path, fault in faults.items():
+            if f"{error.key}.".startswith(f"{path}."):
+                raise fault from None
+        if error.key in parameters.expressions:
+            origin = f'Its value comes from "{parameters.expressions[error.key]}".'
+            first, newline, others = error.problem.partition("\n")
+            raise CaseError(error.key, f"{first} {origin}{newline}{others}") from None
+        raise
+    return case.replace(parameters=_as_in(case, parameters)) if parameters.expressions else case
+
+
+def _as_in(case: Case, parameters: Parameters) -> Parameters:
+    """The parameters, with their keys' paths as the validated case has them.
+
+    One number may stand for a whole list, as a conductivity does for its three axes.
+    """
+    expressions = {}
+    for path, _ in parameter_tables.leaves(case.as_tables()):
+        parent, _, last = path.rpartition(".")
+        written = parent if last.isdigit() and parent in parameters.expressions else path
+        if written in parameters.expressions:
+            expressions[path] = parameters.expressions[written]
+    return Parameters(parameters.definitions, expressions)
+
+
+def _validated(tables: Mapping[str, Any], name: str) -> Case:
+    """The case of tables that hold no expressions."""
     sections = {
         key: value for key, value in tables.items() if key not in _TopLevelKeys.model_fields
     }
@@ -66,6 +102,7 @@ def validate(tables: Mapping[str, Any], name: str) -> Case:
                 *plugins.names("studies"),
                 *_TopLevelKeys.model_fields,
                 "extends",
+                TABLE,
             ]
             raise CaseError(key, f"unknown key. {plugins.suggest(key, choices)}")
     top_level = checked(

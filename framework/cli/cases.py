@@ -64,7 +64,7 @@ def new(
         Path | None, typer.Argument(help="Write the copy to this file.", show_default="CASE.toml")
     ] = None,
 ) -> None:
-    """Copy a ready case to a file that you can edit."""
+    """Write a ready case out whole, with its keys explained, to a file that you can edit."""
     written = heliant.new(case, file)
     print(f"Wrote {written}. Edit it, then: heliant run {written}")
 

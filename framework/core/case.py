@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 import jax
 
 from heliant.core.conditions import Conditions
-from heliant.core.config import Config, as_tables
-from heliant.core.tree import Number, Tree, static
+from heliant.core.config import Config, Control, Whole, as_tables
+from heliant.core.tree import Number, Tree, is_traced, static
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX, Parameters
+from heliant.parameters.tables import marked
 from heliant.system.plugins import suggest
 
 T = TypeVar("T")
@@ -40,6 +42,7 @@ class Case(Tree):
     chain: tuple[str, ...] = static()  # the names of the stages, in order
     sections: dict[str, Any]  # each validated table, by its name
     studies: Studies = static(default=Studies({}))
+    parameters: Parameters = static(default=Parameters({}, {}))
 
     @property
     def conditions(self) -> Conditions:
@@ -53,9 +56,13 @@ class Case(Tree):
         return section
 
     def as_tables(self) -> dict[str, Any]:
-        """The resolved case, as a case file would hold it."""
+        """The resolved case, as a case file would hold it, with a number for each expression.
+
+        Those numbers remember their expressions: see `heliant.parameters.tables`.
+        """
         head = {"format": FORMAT, "description": self.description, "chain": list(self.chain)}
-        return head | as_tables(self.sections) | as_tables(dict(self.studies.tables))
+        tables = head | as_tables(self.sections) | as_tables(dict(self.studies.tables))
+        return marked(tables, self.parameters)
 
     def numbers(self) -> dict[str, float]:
         """Every float in the case, by key path. Some may be traced."""
@@ -63,16 +70,69 @@ class Case(Tree):
         _with_numbers(self.sections, {}, "", originals)
         return originals
 
+    def parameter_numbers(self) -> dict[str, float]:
+        """The value of each parameter that some key follows, by its path `parameters.NAME`.
+
+        It is a `Control` if any of those keys has no derivative, and a `Whole` if it is a count.
+        """
+        numbers = self.numbers()
+        by_path: dict[str, float] = {}
+        for name, value in self.parameters.values.items():
+            keys = [numbers.get(path) for path in self.keys_following(name)]
+            if any(key is None or isinstance(key, Control) for key in keys):
+                by_path[PREFIX + name] = Control(value)
+            elif any(isinstance(numbers.get(p), Whole) for p in self.parameters.equal_keys(name)):
+                by_path[PREFIX + name] = Whole(value)
+            elif keys:
+                by_path[PREFIX + name] = value
+        return by_path
+
     def with_numbers(self, numbers: Mapping[str, Number]) -> "Case":
-        """A copy with floats replaced by key path. They may be traced, so are not validated."""
+        """A copy with floats replaced by key path. They may be traced, so are not validated.
+
+        A parameter moves the keys that follow it. A key that is named itself no longer follows.
+        """
+        keys = {path: x for path, x in numbers.items() if not path.startswith(PREFIX)}
+        given = {path.removeprefix(PREFIX): x for path, x in numbers.items() if path not in keys}
+        parameters = self.parameters.without_keys(keys)
+        if given:
+            parameters, moved = self._with_parameters(parameters, given)
+            keys = moved | keys
         originals: dict[str, float] = {}
-        sections = _with_numbers(self.sections, numbers, "", originals)
-        for path in numbers:
+        sections = _with_numbers(self.sections, keys, "", originals)
+        for path in keys:
             if path not in originals:
                 raise CaseError(
                     path, f"is not a real number of this case. {suggest(path, originals)}"
                 )
-        return self.replace(sections=sections)
+        return self.replace(sections=sections, parameters=parameters)
+
+    def _with_parameters(
+        self, parameters: Parameters, given: Mapping[str, Number]
+    ) -> tuple[Parameters, dict[str, Number]]:
+        """The parameters with those values by name, and the new values of their keys by path."""
+        numbers, paths = self.numbers(), []
+        for name in given:
+            if name not in parameters.values:
+                choices = [PREFIX + known for known in parameters.values]
+                advice = suggest(PREFIX + name, choices) if choices else "It has none."
+                raise CaseError(PREFIX + name, f"is not a parameter of this case. {advice}")
+            paths += [path for path in self.keys_following(name) if path in parameters.expressions]
+            if fixed := [path for path in paths if path not in numbers]:
+                problem = (
+                    f"sets {fixed[0]}, which is not a continuous number. Use --set or a sweep."
+                )
+                raise CaseError(PREFIX + name, problem)
+        if is_traced(given):  # such values cannot be kept, so nothing follows anything any more
+            values = parameters.traced_keys(given, jax.numpy)
+            return Parameters({}, {}), {path: values[path] for path in paths}
+        parameters = parameters.with_values({name: float(x) for name, x in given.items()})
+        return parameters, {path: parameters.key_value(path) for path in paths}
+
+    def keys_following(self, name: str) -> list[str]:
+        """The paths that follow a parameter, among the sections and not the studies."""
+        paths = self.parameters.following_keys(name)
+        return [path for path in paths if path.partition(".")[0] in self.sections]
 
 
 def _with_numbers(

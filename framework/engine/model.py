@@ -134,7 +134,7 @@ class Model:
         makes every result NaN. With `only`, it solves no more stages than those results need.
         `probes` serves to find a gradient's sampling error: see `heliant.core.records.Probes`.
         """
-        case_numbers = self.case.numbers()
+        case_numbers = self.case.numbers() | self.case.parameter_numbers()
         for path, number in (numbers or {}).items():
             if is_traced(number) and isinstance(case_numbers.get(path), Control):
                 raise CaseError(path, "steers a solver, so cannot be differentiated. Leave it out.")

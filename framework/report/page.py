@@ -7,6 +7,7 @@ from importlib.resources import files
 import jinja2
 import tomli_w
 
+from heliant.parameters.tables import for_a_file
 from heliant.results import BY_PATH, Results, presentation
 from heliant.results.lines import line
 from heliant.results.presentation import Sections
@@ -58,5 +59,5 @@ def fill_template(
             and "." in key
             and key.partition(".")[0] not in (*BY_PATH, "before")
         ],
-        case=tomli_w.dumps(results.case),
+        case=tomli_w.dumps(for_a_file(results.case)),
     )

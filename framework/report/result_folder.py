@@ -6,6 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from heliant.errors import CaseError, HeliantError
+from heliant.parameters.tables import for_a_file
 from heliant.report.painter import Painter
 from heliant.results import Results, csv_export, presentation, storage
 from heliant.system.writing import protect_inputs, replacing
@@ -45,7 +46,7 @@ def save(
             for name, columns in presenter.csv_files():
                 csv_export.write(draft / name, columns)
             for name, tables in presenter.case_files():
-                (draft / name).write_text(tomli_w.dumps(tables), encoding="utf-8")
+                (draft / name).write_text(tomli_w.dumps(for_a_file(tables)), encoding="utf-8")
     if report:
         _write_report(results, folder, painter)
     return _saved_files(folder)

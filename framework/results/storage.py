@@ -7,11 +7,14 @@ import dataclasses
 import json
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import h5py
 import tomli_w
 
 from heliant.errors import CaseError
+from heliant.parameters import Parameters
+from heliant.parameters.tables import marked, parameters_in
 from heliant.results.key_units import unit_of
 from heliant.results.presentation import description_of
 from heliant.results.readings import FileReading
@@ -32,6 +35,9 @@ def write(results: Results, file: Path) -> None:
             warnings=json.dumps(results.warnings),
         )
         store["case"] = tomli_w.dumps(results.case)
+        if (parameters := parameters_in(results.case)).expressions:
+            written = {"definitions": parameters.definitions, "expressions": parameters.expressions}
+            store["parameters"] = json.dumps(written)
         if results.files:
             store["files"] = json.dumps([dataclasses.asdict(file) for file in results.files])
         summary = store.create_group("summary", track_order=True)
@@ -63,7 +69,7 @@ def read(file: Path) -> Results:
                 raise CaseError(str(file), problem)
             return Results(
                 name=store.attrs["name"],
-                case=tomllib.loads(store["case"].asstr()[()]),
+                case=_case(store),
                 summary={key: value[()].item() for key, value in store["summary"].items()},
                 records={name: _record(name, group) for name, group in store["records"].items()},
                 warnings=tuple(json.loads(store.attrs["warnings"])),
@@ -75,6 +81,14 @@ def read(file: Path) -> Results:
     except (OSError, KeyError, TypeError, ValueError) as error:
         problem = "is damaged, or is not a Heliant results file. Run its case again."
         raise CaseError(str(file), problem) from error
+
+
+def _case(store: h5py.File) -> dict[str, Any]:
+    """The resolved case, whose numbers remember any expressions that they came from."""
+    tables = tomllib.loads(store["case"].asstr()[()])
+    if "parameters" not in store:
+        return tables
+    return marked(tables, Parameters(**json.loads(store["parameters"].asstr()[()])))
 
 
 def _files(store: h5py.File) -> tuple[FileReading, ...]:

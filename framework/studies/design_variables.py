@@ -1,7 +1,8 @@
 """Design variables: the numbers of a case that a gradient, an optimisation or a fit varies.
 
 A key is named by its dotted path, such as `optics.elements.lens.z_mm`. Its value is in the unit
-that ends its name, as in the case file.
+that ends its name, as in the case file. A parameter is named as `parameters.NAME`, and moves every
+key that follows it.
 """
 
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from heliant.core.case import Case
 from heliant.core.config import Config, Control, Whole
 from heliant.engine.model import Model
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX
 from heliant.system.plugins import suggest
 
 
@@ -47,7 +49,7 @@ def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVaria
     paths = [path.strip() for name in names for path in name.split("+")]
     if full_lists := {path: full for path in paths if (full := _full_list(model.case, path))}:
         model = model.with_keys(full_lists)
-    numbers = model.case.numbers()
+    numbers = model.case.numbers() | model.case.parameter_numbers()
     variables = []
     for name in names:
         groups = [_entries(model.case, numbers, path.strip()) for path in name.split("+")]
@@ -61,6 +63,23 @@ def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVaria
         if varied_paths.count(path) > 1:
             raise CaseError(path, "is named twice. Name it once.")
     return model, variables
+
+
+def moved_paths(case: Case, variables: Iterable[DesignVariable]) -> list[str]:
+    """The paths of all that the variables move, with the followers of any parameter.
+
+    A search cannot set both a parameter and a key that follows it, so that is refused.
+    """
+    named = [path for variable in variables for path in variable.values]
+    paths = list(named)
+    for parameter in (path for path in named if path.startswith(PREFIX)):
+        for path in case.parameters.followers(parameter.removeprefix(PREFIX)):
+            if path in named:
+                raise CaseError(
+                    path, f"follows {parameter}, which is varied too. Vary one of them."
+                )
+            paths.append(path)
+    return paths
 
 
 def all_nonzero(case: Case) -> list[DesignVariable]:
@@ -121,7 +140,7 @@ def moved(model: Model, numbers: Mapping[str, float], relaxed: bool = False) -> 
     With `relaxed`, a count such as the number of fingers may be fractional. The model then keeps
     its whole count, and `Model.evaluate` must be given the fractional one.
     """
-    case, current = model.case, model.case.numbers()
+    case, current = model.case, model.case.numbers() | model.case.parameter_numbers()
     counts = {k: x for k, x in numbers.items() if relaxed and isinstance(current.get(k), Whole)}
     if counts:  # the nearest whole counts must fit too
         rounded = {key: float(round(x)) for key, x in counts.items()}

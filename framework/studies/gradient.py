@@ -8,15 +8,18 @@ one entry for each independent replicate of the rays, and their spread gives its
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import jax
 import numpy as np
 from jax import Array
 
+from heliant.core.case import Case
 from heliant.core.records import REPLICATES
 from heliant.core.stage_roles import StageWithKinks
 from heliant.engine.model import Model
 from heliant.errors import CaseError, HeliantError, SolveError
+from heliant.parameters import PREFIX
 from heliant.results import Results
 from heliant.studies import design_variables
 from heliant.studies.design_variables import DesignVariable
@@ -42,7 +45,8 @@ class Grad(Study):
     """
     wrt: tuple[str, ...] = ()
     """The paths of the keys to differentiate by. A list stands for all its entries, and `A+B`
-    moves two keys together. The default is every key that can be differentiated and is not zero,
+    moves two keys together. `parameters.NAME` moves every key that follows it.
+    The default is every key that can be differentiated and is not zero,
     ranked by relative effect.
     """
 
@@ -81,6 +85,10 @@ class Linearized:
         def solve(x: dict[str, Array], probes: dict[str, Array]) -> dict[str, Array]:
             return model.evaluate(x, keys, probes)
 
+        # The solve is differentiated by the keys, and the chain rule leads on to the parameters.
+        self._slopes = {path: _key_slopes(model.case, numbers, path) for path in numbers}
+        at_design = model.case.with_numbers({p: float(x) for p, x in numbers.items()}).numbers()
+        numbers = {key: at_design[key] for slopes in self._slopes.values() for key in slopes}
         # The probes change no result. The ray tracer's backward pass uses their derivatives to
         # hand back the estimate of each replicate.
         probes = dict.fromkeys(numbers, np.zeros(REPLICATES))
@@ -92,7 +100,29 @@ class Linearized:
         """The gradient of Σ weights[key] × result[key], for each replicate of the rays."""
         cotangents = {key: np.float64(weights.get(key, 0)) for key in self.values}
         mean, replicates = jax.device_get(self._backward_pass(cotangents))
-        return {path: mean[path] + each - each.mean() for path, each in replicates.items()}
+        by_key = {key: mean[key] + each - each.mean() for key, each in replicates.items()}
+        return {
+            path: sum(
+                (slope * by_key[key] for key, slope in slopes.items() if slope),
+                np.zeros(REPLICATES),
+            )
+            for path, slopes in self._slopes.items()
+        }
+
+
+def _key_slopes(case: Case, numbers: Mapping[str, float], path: str) -> dict[str, float]:
+    """The derivative by the number at `path` of each key that it moves, at those `numbers`."""
+    if not path.startswith(PREFIX):
+        return {path: 1.0}
+    name, given = path.removeprefix(PREFIX), {}
+    derived = case.parameters.followers(name)
+    for other, value in numbers.items():
+        if other.startswith(PREFIX) and other not in derived:
+            given[other.removeprefix(PREFIX)] = value
+    parameters = case.parameters.with_values(given)
+    point = (np.float64(numbers[path]),), (np.float64(1),)
+    _, slopes = jax.jvp(lambda x: parameters.traced_keys({name: x}, jax.numpy), *point)
+    return {key: float(slopes[key]) for key in case.keys_following(name)}
 
 
 def gradient_of(model: Model, key: str, numbers: Mapping[str, float]) -> Gradient:
@@ -141,9 +171,21 @@ def _kink_warnings(model: Model, variable: DesignVariable) -> Iterator[str]:
     """The stages' warnings that a key, if it moves alone, is at a kink of the results."""
     if len(variable.values) > 1:
         return
-    for stage in model.chain.stages.values():
-        if isinstance(stage, StageWithKinks) and (note := stage.gradient_warning(variable.name)):
-            yield note
+    if not variable.name.startswith(PREFIX):
+        yield from _kinks_at(model, [variable.name])
+        return
+    # A parameter is at a kink only if it parts the keys that meet there.
+    keys = model.case.keys_following(variable.name.removeprefix(PREFIX))
+    if (notes := _kinks_at(model, keys)) and not variable.is_count:
+        with suppress(CaseError):
+            stepped = design_variables.moved(model, variable.at(variable.value * (1 + _CHECK_STEP)))
+            still_together = _kinks_at(stepped, keys)
+            yield from (note for note in notes if note not in still_together)
+
+
+def _kinks_at(model: Model, paths: Sequence[str]) -> list[str]:
+    stages = [stage for stage in model.chain.stages.values() if isinstance(stage, StageWithKinks)]
+    return [note for stage in stages for path in paths if (note := stage.gradient_warning(path))]
 
 
 def _not_differentiable(

@@ -112,7 +112,10 @@ def _half_angle_gradient(
     if acceptance.HALF_ANGLE not in scan.summary:
         raise CaseError(acceptance.HALF_ANGLE, "does not exist: the response never falls to 90 %.")
     model, curve, keys = acceptance.headline(model, scan)
-    azimuth, known = scan["acceptance.azimuth_deg"], model.case.numbers()
+    azimuth, known = (
+        scan["acceptance.azimuth_deg"],
+        model.case.numbers() | model.case.parameter_numbers(),
+    )
     varied = {k: x for k, x in numbers.items() if k in known and not k.startswith("sun.off_axis")}
 
     def at(degrees: float) -> _ResponseAtAngle:

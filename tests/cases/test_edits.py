@@ -35,11 +35,6 @@ def compilations():
 
 
 def test_no_edit_of_a_size_a_pitch_or_a_count_compiles_anything(compilations):
-    wider = {
-        f"{part}.{side}_mm": 9.5
-        for part in ("cell", "thermal.layers.cell")
-        for side in ("width", "length")
-    }
     edits = [
         {"thermal.sink.thickness_mm": 6},
         {"thermal.sink.fins": 24},
@@ -48,7 +43,7 @@ def test_no_edit_of_a_size_a_pitch_or_a_count_compiles_anything(compilations):
         {f"{LENS}.aperture.width_mm": 180},
         {"cell.grid.fingers": 45},
         {"conditions.dni_w_m2": 500},
-        wider,
+        {"parameters.cell_mm": 9.5},
     ]
     powers = [heliant.run("hcpv-module", FINNED)["module.pmp_w"]]
     compilations.clear()

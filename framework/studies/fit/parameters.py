@@ -18,6 +18,7 @@ import numpy as np
 from heliant.core.config import Config
 from heliant.engine.model import Model
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX
 from heliant.studies import design_variables
 from heliant.studies.design_variables import DesignVariable
 
@@ -111,6 +112,13 @@ def _scale_of(
 
 def _schema_bounds(model: Model, path: str) -> tuple[float, float]:
     """The range that a case file allows for that key. Either end may be infinite."""
+    if path.startswith(PREFIX):  # which has the limits of the keys that equal it
+        keys = model.case.keys_following(name := path.removeprefix(PREFIX))
+        equal = [key for key in model.case.parameters.equal_keys(name) if key in keys]
+        lows, highs = zip(
+            (-np.inf, np.inf), *(_schema_bounds(model, k) for k in equal), strict=True
+        )
+        return max(lows), min(highs)
     parts = path.split(".")
     while not isinstance(owner := design_variables.node_at(model.case, parts[:-1]), Config):
         parts.pop()  # an entry of a list or a table has the range of the key that holds it

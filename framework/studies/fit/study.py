@@ -110,7 +110,7 @@ class Fit(Study):
 
     def _series(self, model: Model, parameters: FitParameters) -> Iterator[tuple[Series, float]]:
         """Every measured series under a unique name, with its stated noise, or 0 if it has none."""
-        fitted_paths = [path for variable in parameters.variables for path in variable.values]
+        fitted_paths = design_variables.moved_paths(model.case, parameters.variables)
         names: list[str] = []
         for number, measurement in enumerate(self.measurements):
             for path in fitted_paths:

@@ -20,6 +20,7 @@ from heliant.core.config import Count, Positive, Real, as_tables
 from heliant.core.tree import Tree, measured_in, static
 from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError
+from heliant.parameters.tables import as_written
 from heliant.results import Results, StoredRecord
 from heliant.studies import design_variables
 from heliant.studies.optimize.goals import Condition, Constraint
@@ -170,10 +171,9 @@ class Optimize(Study):
             raise CaseError("optimize", "has nothing to vary. Give --vary PATH=LOW:HIGH.")
         model, variables = design_variables.resolve(model, self.vary)
         fixed = [path for condition in self.over for path in condition.set]
-        for variable in variables:
-            for path in variable.values:
-                if any(f"{path}.".startswith(f"{other}.") for other in fixed):
-                    raise CaseError(path, "is both varied and set by a condition. Drop one.")
+        for path in design_variables.moved_paths(model.case, variables):
+            if any(f"{path}.".startswith(f"{other}.") for other in fixed):
+                raise CaseError(path, "is both varied and set by a condition. Drop one.")
         return model, DesignBounds.of(variables, self.vary)
 
     def _search(
@@ -214,7 +214,7 @@ class Optimize(Study):
             "objective": self.objective,
             "release": version("heliant"),
         }
-        return case_file.fingerprint(model.case.as_tables() | {"optimize": options})
+        return case_file.fingerprint(as_written(model.case.as_tables()) | {"optimize": options})
 
     def _on_fresh_rays(self, model: Model, criteria: DesignCriteria) -> np.ndarray:
         """The criteria [trace, criterion] on new seeds. A case with no optics has a single row."""

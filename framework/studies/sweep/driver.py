@@ -12,6 +12,8 @@ import numpy as np
 from heliant.casefile import case_file
 from heliant.casefile.validation import checked, validate
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX
+from heliant.parameters.tables import resolved
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies.sweep import clusters, dispatch, merging, worker
 from heliant.studies.sweep.clusters import Cluster
@@ -98,7 +100,12 @@ class SweepDriver:
             name, case_tables, sweep.study, case_file.fingerprint(case_tables), version("heliant")
         )
         # A folder can be resumed only by a sweep with the same case, study and points.
-        identity = {"case": case_tables | {"description": ""}, "study": sweep.study}
+        # Expressions matter only if the points can change what they give.
+        varies_parameter = any(name.startswith(PREFIX) for name in self._points.names)
+        numbers = resolved(case_tables).tables
+        identity: dict[str, Any] = {"case": numbers | {"description": ""}, "study": sweep.study}
+        if varies_parameter or self._points.holds_expressions() or sweep.study in tables:
+            identity["case"] = case_tables | {"description": ""}
         manifest = {
             "name": name,
             "heliant_version": self._sweep_case.version,

@@ -19,6 +19,9 @@ from heliant.casefile import case_file
 from heliant.casefile.validation import checked, validate
 from heliant.core.case import Case
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX
+from heliant.parameters.expression import is_expression
+from heliant.parameters.tables import leaves
 from heliant.studies.sweep import lists
 from heliant.studies.sweep.settings import MAX_POINTS, Span, Sweep
 from heliant.system import plugins
@@ -45,7 +48,7 @@ class SweepPoints:
     """
 
     def __init__(self, sweep: Sweep, case: Case, tables: Mapping[str, Any]) -> None:
-        self._sweep, self._case_numbers = sweep, case.numbers()
+        self._sweep, self._case_numbers = sweep, case.numbers() | case.parameter_numbers()
         self._tables, self._name = tables, case.name
         self.axes: list[SweepAxis] = []
         ranges = {}  # to sample
@@ -66,7 +69,7 @@ class SweepPoints:
         self.names = list(dict.fromkeys([*varied, *sweep.tolerances]))
         self._check_names(varied)
         self._check_paths(tables, case.name)
-        self._first_stage = _first_stage_by_table(case)
+        self._first_stage, self._parameters = _first_stage_by_table(case), case.parameters
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -76,7 +79,9 @@ class SweepPoints:
         for axis, index in zip(self.axes, np.unravel_index(number, self.shape), strict=True):
             row = axis.rows[int(index)]
             values = row.tolist() if isinstance(row, np.ndarray) else row
-            for name, value in zip(axis.names, values, strict=True):
+            # A key's tolerance is about the value that its parameters have given it.
+            pairs = zip(axis.names, values, strict=True)
+            for name, value in sorted(pairs, key=lambda pair: self._rank(pair[0])):
                 if name.startswith(_OFFSET):
                     path = name.removeprefix(_OFFSET)
                     settings[path] = self._with_offset(path, settings, value)
@@ -91,7 +96,10 @@ class SweepPoints:
         """
 
         def earliest_stage(index: int) -> float:
-            sections = (name.lstrip(_OFFSET).partition(".")[0] for name in self.axes[index].names)
+            paths = [name.lstrip(_OFFSET) for name in self.axes[index].names]
+            for name in [path.removeprefix(PREFIX) for path in paths if path.startswith(PREFIX)]:
+                paths += self._parameters.following_keys(name)
+            sections = (path.partition(".")[0] for path in paths)
             return min(
                 self._first_stage.get(section, _BETWEEN_FIRST_STAGES) for section in sections
             )
@@ -99,6 +107,11 @@ class SweepPoints:
         numbers = np.arange(len(self)).reshape(self.shape)
         slowest_first = sorted(range(numbers.ndim), key=earliest_stage)
         return numbers.transpose(slowest_first).ravel()
+
+    def holds_expressions(self) -> bool:
+        """Whether any point gives a key an expression."""
+        listed = [list(map(list, axis.rows)) for axis in self.axes if isinstance(axis.rows, list)]
+        return any(is_expression(value) for _, value in leaves(listed))
 
     def digest(self) -> list[Any]:
         """A short description of all the points, to fingerprint. It changes if any point does."""
@@ -108,6 +121,13 @@ class SweepPoints:
 
         relative = [path for path, tolerance in self._sweep.tolerances.items() if tolerance.percent]
         return [relative, *([axis.names, hashed(axis.rows)] for axis in self.axes)]
+
+    def _rank(self, name: str) -> int:
+        """When to apply a column: values first, then offsets of parameters, and then of keys."""
+        if not name.startswith(_OFFSET):
+            return -1
+        paths = [_OFFSET + PREFIX + parameter for parameter in self._parameters.values]
+        return paths.index(name) if name in paths else len(paths)
 
     def _in_order(self, settings: Settings) -> Settings:
         """The settings that have values. Presets come first, or they would undo the others."""
@@ -128,18 +148,24 @@ class SweepPoints:
 
     def _nominal(self, path: str, settings: Settings) -> Any:
         """The value that a tolerance is about, in the design that has those settings."""
-        if settings.get(path) is not None:
+        if settings.get(path) is not None and not is_expression(settings[path]):
             return settings[path]
         keys = {key: value for key, value in self._in_order(settings).items() if "." in key}
-        # Its whole list or table may be varied, or a preset or a type that brings other values.
+        # Its whole list or table may be varied, a preset or a type, or a parameter that it follows.
         section = path.partition(".")[0]
         if any(
-            path.startswith(f"{key}.") or (key.startswith(f"{section}.") and isinstance(value, str))
+            path.startswith(f"{key}.")
+            or (key.startswith(f"{section}.") and isinstance(value, str))
+            or (
+                key.startswith(PREFIX)
+                and path in self._parameters.followers(key.removeprefix(PREFIX))
+            )
             for key, value in keys.items()
         ):
             with suppress(CaseError):  # the point itself will say what is wrong with it
                 tables = case_file.assigned(copy.deepcopy(dict(self._tables)), keys)
-                return validate(tables, self._name).numbers().get(path)
+                case = validate(tables, self._name)
+                return (case.numbers() | case.parameter_numbers()).get(path)
         return self._case_numbers.get(path)
 
     def _list_axis(self, file: str) -> SweepAxis:
