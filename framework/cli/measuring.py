@@ -49,7 +49,9 @@ def fit(
     vary: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="PATH...", help="Fit these keys. Write PATH=LOW:HIGH to give one its bounds."
+            metavar="PATH...",
+            help="Fit these keys. Write PATH=LOW:HIGH to give one its bounds. A cell's "
+            "--sheet needs none.",
         ),
     ] = None,
     light: Annotated[

@@ -30,6 +30,9 @@ class Comparison(Tree):
     style: Style = static(default="points")
     # Model − measured, as a fraction of a scale that each kind of measurement chooses.
     residual: np.ndarray | None = measured_in("1", default=None)
+    # Where the points are unlike figures, `measured` is 1. These are their names and their values.
+    quantities: tuple[str, ...] = static(default=())
+    given: np.ndarray | None = measured_in("that of each quantity", default=None)
 
 
 class Finding(NamedTuple):

@@ -14,6 +14,7 @@ from heliant.results.presenter import Picture
 
 # The left, bottom, width and height of axes that leave room for long tick labels.
 _WIDE_MARGIN = 0.2, 0.14, 0.65, 0.827
+_MAX_NAMED_BARS = 24  # with more, their names would overlap
 _LOG_RANGE = 1e-10  # a logarithmic axis ends ten decades below the largest measurement
 
 
@@ -21,6 +22,9 @@ def comparisons(results: Results) -> Iterator[Picture]:
     """A plot of each `Comparison` record, and one of its residuals if it has any."""
     for record in results.records.values():
         if not record.name.startswith("comparison"):
+            continue
+        if 0 < len(record.fields.get("quantities", ())) <= _MAX_NAMED_BARS:
+            yield _named_residuals(record)
             continue
         yield _comparison(record)
         if "residual" in record.fields:
@@ -31,6 +35,16 @@ def comparisons(results: Results) -> Iterator[Picture]:
             is_iv_curve = record.labels == ("Voltage (V)", "Current (A)")
             quantity = ", in asinh(I / floor)" if is_iv_curve else ""
             yield canvas.picture(plot, f"{record.title}: model less measured{quantity}.")
+
+
+def _named_residuals(record: StoredRecord) -> Picture:
+    """A bar for the residual of each named figure, such as those of a data sheet."""
+    plot, places = canvas.axes("Model less given (%)", ""), -np.arange(record.x.size)
+    plot.set_position((0.5, 0.14, 0.46, 0.827))  # which leaves room for the names
+    plot.barh(places, 100 * record.residual, color=canvas.ACCENT)
+    plot.set_yticks(places, record.quantities, fontsize=7)
+    plot.axvline(0, color=canvas.MUTED, linewidth=0.6)
+    return canvas.picture(plot, f"{record.title}: the residual of each figure.")
 
 
 def _comparison(record: StoredRecord) -> Picture:

@@ -78,7 +78,8 @@ class TrustRegionFit:
         """The Jacobian of w r. SciPy asks for it only at a point that it accepts, which is kept."""
         residuals = self._residuals.at(point)
         self._accepted_cost = float((self._weighted(residuals) ** 2).sum()) + 1e-300
-        rms = np.sqrt(np.mean(np.concatenate(residuals) ** 2))
+        pairs = zip(self._residuals.series, residuals, strict=True)
+        rms = np.sqrt(np.mean(np.concatenate([r for s, r in pairs if not s.is_prior]) ** 2))
         self._progress(f"Fitting: the errors are {100 * rms:.3g} % rms")
         jacobians = self._residuals.jacobians(point)
         self._accepted: tuple[np.ndarray, list[np.ndarray]] = point.copy(), jacobians

@@ -25,6 +25,7 @@ from heliant.engine.chain import Chain
 from heliant.engine.failures import nan_if_failed
 from heliant.engine.model import Model, as_float64
 from heliant.studies.analysis import Style
+from heliant.studies.fit.priors import Prior
 
 _LIGHT_KEYS = "flux.suns", "flux.mean_"  # the paths that are proportional to the light start so
 
@@ -80,6 +81,10 @@ class Series:
     # Gives further results to report, by name, from the joined outputs.
     figures: Callable[[np.ndarray], dict[str, float]] = lambda outputs: {}
     usual_noise: float = 0.01  # relative, and assumed; it weights the first round of the fit
+    # For points that are unlike figures, as a data sheet's are: the name and the value of each.
+    quantities: tuple[str, ...] = ()
+    given: np.ndarray | None = None
+    is_prior: bool = False  # its residuals are in standard deviations, and nothing was measured
 
 
 class Measurement(Plugin):
@@ -107,6 +112,14 @@ class Measurement(Plugin):
     def series(self, model: Model) -> list[Series]:
         """Reads the file, and gives its series. `model` already has the keys in `set`."""
 
+    def priors(self, model: Model) -> dict[str, Prior]:
+        """The keys to fit if the user names none, each with what is plausible for it."""
+        return {}
+
+    def prior_series(self, model: Model) -> list[Series]:
+        """With `priors`, any further quantities that those keys must together keep plausible."""
+        return []
+
 
 class IndoorMeasurement(Measurement):
     """A measurement in a laboratory, at a known concentration and cell temperature."""
@@ -120,6 +133,14 @@ class IndoorMeasurement(Measurement):
     or 25 for a bare cell whose case fixes none. A fitted cell temperature overrides it, with a
     warning.
     """
+
+
+def series_of_priors(model: Model, deviations: Callable[[Case], Array]) -> Series:
+    """The series whose residuals are those `deviations`, in σ. They need no solve of the case."""
+    bare_cell, _ = in_laboratory(model, 1.0, None)  # which is quick to build
+    zeros = np.zeros(deviations(bare_cell.case).size)
+    trial = Trial(bare_cell, lambda _, case: deviations(case), zeros.size)
+    return Series("priors", [trial], zeros, zeros, ("", ""), lambda x: x, is_prior=True)
 
 
 def in_laboratory(model: Model, suns: float | None, celsius: float | None) -> tuple[Model, float]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from heliant.results import csv_export
+from heliant.results import StoredRecord, csv_export
 from heliant.results.lines import score_rows
 from heliant.results.presenter import (
     Columns,
@@ -87,6 +87,19 @@ class FitPresenter(StudyPresenter):
                 "held_out.rmse_percent": "Held out",
             }
             yield ResultTable("The measurements", *score_rows(results.under("fit"), columns))
+        for record in self._comparisons():
+            if "given" in record.fields:
+                figures = zip(record.quantities, record.given, record.residual, strict=True)
+                rows = [
+                    (
+                        name,
+                        f"{given:.5g}",
+                        f"{given * (1 + residual):.5g}",
+                        f"{100 * residual:+.2f}",
+                    )
+                    for name, given, residual in figures
+                ]
+                yield ResultTable(record.title, ("Quantity", "Given", "Fitted", "Residual %"), rows)
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.studies import comparison_plots
@@ -96,13 +109,22 @@ class FitPresenter(StudyPresenter):
         yield "What the data settle", plots.correlations(self.results)
 
     def csv_files(self) -> Iterator[tuple[str, Columns]]:
-        records = self.results.records
-        compared = [record for name, record in records.items() if name.startswith("comparison")]
+        compared = self._comparisons()
         titles = [np.full(record.x.size, csv_export.inert(record.title)) for record in compared]
         columns = {"measurement": np.concatenate(titles)}
         for name in "x", "measured", "modelled", "residual":
             columns[name] = np.concatenate([record.fields[name] for record in compared])
+        if any("given" in record.fields for record in compared):
+            names = [record.fields.get("quantities") or [""] * record.x.size for record in compared]
+            columns["quantity"] = np.array([name.replace(",", "") for of in names for name in of])
+            columns["given"] = np.concatenate(
+                [record.fields.get("given", np.nan * record.x) for record in compared]
+            )
         yield "residuals.csv", columns
+
+    def _comparisons(self) -> list[StoredRecord]:
+        records = self.results.records
+        return [record for name, record in records.items() if name.startswith("comparison")]
 
     def case_files(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
         yield (

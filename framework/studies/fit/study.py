@@ -4,10 +4,14 @@ Each series of relative residuals has the weight w = 1 / (σ √τ), where σ is
 autocorrelation time, in points. This weighting is our own. Both are estimated from the residuals,
 so the fit is repeated until the weights settle, for at most three rounds. `least_squares.py` does
 each fit, and `confidence.py` gives σ, τ and the intervals.
+
+If no key is named, the measurements choose them. They are then more than the data can settle, so
+`priors.py` holds them near their start, and the weights stay fixed.
 """
 
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,18 +27,23 @@ from heliant.studies import design_variables
 from heliant.studies.analysis import Comparison, comparison_records, error_statistics
 from heliant.studies.fit.confidence import ConfidenceIntervals
 from heliant.studies.fit.least_squares import TrustRegionFit
-from heliant.studies.fit.measurement import Measurement, Series
+from heliant.studies.fit.measurement import Measurement, Series, series_of_priors
 from heliant.studies.fit.parameters import FitParameters
+from heliant.studies.fit.priors import Prior, deviations
 from heliant.studies.fit.residuals import Residuals
 from heliant.studies.study import Progress, Study, study_of
 
 _MIN_NOISE = 1e-4  # caps a series's weight, so that one exact series cannot swamp the others
 _MAX_WEIGHTING_ROUNDS = 3  # each is a whole fit
 _WEIGHT_TOLERANCE = 0.4  # they have settled if no ratio of two changes by e^0.4, or 1.5 times
+# The noise that is assumed beside priors. It is about the rounding of a figure of three digits.
+_NOISE_BESIDE_PRIORS = 0.002
 
 # These choices decide only which warnings are given.
 _POOR_RMSE_PERCENT = 10.0
 _SYSTEMATIC_AUTOCORRELATION_TIME = 3.0  # points
+_POOR_MATCH = 0.01  # of any one figure, when the keys were chosen for the user
+_FAR_FROM_START = 3  # standard deviations of a prior
 _AT_BOUND = 1e-3  # the distance from a bound, in the fit's coordinates
 
 
@@ -59,7 +68,8 @@ class Fit(Study):
         BeforeValidator(_list_as_table, json_schema_input_type=list[str] | dict[str, list[float]]),
     ] = Field(default_factory=dict)
     """The keys to fit, as a list of paths, or as a table that gives each path its `[low, high]`
-    bounds in the key's own unit. Empty bounds allow the key's whole range.
+    bounds in the key's own unit. Empty bounds allow the key's whole range. For a cell's data sheet
+    it may be left out, and suitable keys are then chosen and kept plausible.
     """
     measurements: tuple[Measurement, ...] = ()
     """The measurements to fit, all at once."""
@@ -71,9 +81,16 @@ class Fit(Study):
     """
 
     def run(self, model: Model, progress: Progress) -> Results:
-        model, parameters = self._parameters(model)
+        priors = self._priors(model)
+        model, parameters = self._parameters(model, priors)
         progress("Reading the measurements")
         series_and_noise = list(self._series(model, parameters))
+        if priors:
+            series_and_noise = [(s, noise or _NOISE_BESIDE_PRIORS) for s, noise in series_and_noise]
+            by_each = (measurement.prior_series(model) for measurement in self.measurements)
+            of_priors = next(filter(None, by_each), [])  # which several sheets would only repeat
+            of_priors.append(series_of_priors(model, partial(deviations, priors)))
+            series_and_noise += [(series, 1.0) for series in of_priors]
         residuals = Residuals([series for series, _ in series_and_noise], parameters)
         stated_noise = np.array([noise for _, noise in series_and_noise])
         point = np.zeros(len(parameters.variables))
@@ -90,23 +107,35 @@ class Fit(Study):
             )
             effective_noise = intervals.noise * intervals.autocorrelation_time**0.5
             new_weights = 1 / effective_noise.clip(_MIN_NOISE)
-            if np.ptp(np.log(new_weights / weights)) < _WEIGHT_TOLERANCE:
+            if priors or np.ptp(np.log(new_weights / weights)) < _WEIGHT_TOLERANCE:
                 break
             weights = new_weights
         intervals = intervals._replace(magnitude=parameters.magnitudes(point))
-        return _results(model, parameters, residuals, point, intervals, progress)
+        return _results(model, parameters, residuals, point, intervals, priors, progress)
 
-    def _parameters(self, model: Model) -> tuple[Model, FitParameters]:
+    def _priors(self, model: Model) -> dict[str, Prior]:
+        """The keys that the measurements choose, or none if the user has named some."""
+        priors: dict[str, Prior] = {}
+        for number, measurement in enumerate(() if self.vary else self.measurements):
+            with under(f"fit.measurements.{number}"):
+                priors |= measurement.priors(model)
+        fixed = tuple(f"{path}." for measurement in self.measurements for path in measurement.set)
+        return {path: prior for path, prior in priors.items() if not f"{path}.".startswith(fixed)}
+
+    def _parameters(self, model: Model, priors: dict[str, Prior]) -> tuple[Model, FitParameters]:
         """Checks the table, and gives the model and the parameters to fit."""
-        if not self.vary:
-            raise CaseError("fit", "has nothing to vary. Give --vary PATH.")
+        if not self.vary and not priors:
+            advice = "Give --vary PATH. Only a bare cell's data sheet needs none."
+            raise CaseError("fit", f"has nothing to vary. {advice}")
         if not self.measurements:
             raise CaseError("fit", "has no measurements. Give one, such as --light FILE.")
         for path, bounds in self.vary.items():
             if bounds and not bounds[0] < bounds[-1]:
                 raise CaseError(path, "needs a lower bound and a higher one, or neither.")
-        model, variables = design_variables.resolve(model, self.vary)
-        return model, FitParameters.of(model, variables, self.vary)
+        vary = self.vary or {path: prior.bounds() for path, prior in priors.items()}
+        model = model.with_keys({path: prior.start for path, prior in priors.items()})
+        model, variables = design_variables.resolve(model, vary)
+        return model, FitParameters.of(model, variables, vary)
 
     def _series(self, model: Model, parameters: FitParameters) -> Iterator[tuple[Series, float]]:
         """Every measured series under a unique name, with its stated noise, or 0 if it has none."""
@@ -127,6 +156,29 @@ class Fit(Study):
                 notes = _condition_warnings(name, measurement, series, as_measured, fitted_paths)
                 named = dataclasses.replace(series, name=name, notes=(*series.notes, *notes))
                 yield named, measurement.noise or 0.0
+
+
+def _prior_notes(
+    priors: dict[str, Prior], in_sigmas: np.ndarray, comparisons: list[Comparison]
+) -> Iterator[str]:
+    """What a user must know of a fit whose keys were chosen for them."""
+    yield (
+        f"This is a calibration. {len(priors)} keys were chosen, and kept near the starting "
+        "cell's. Other values would match as well. The sheet says nothing of the spectral "
+        "response, so that is still assumed."
+    )
+    missed = [
+        f"{name} by {residual:+.1%}"
+        for each in comparisons
+        if each.quantities and each.residual is not None
+        for name, residual in zip(each.quantities, each.residual, strict=True)
+        if abs(residual) > _POOR_MATCH
+    ]
+    advice = "Check the cell's area and the sheet, or start from a cell that is more like it."
+    if missed:
+        yield f"No plausible cell matches the sheet. It misses {'; '.join(missed[:6])}. {advice}"
+    if far := [path for path, x in zip(priors, in_sigmas, strict=True) if abs(x) > _FAR_FROM_START]:
+        yield f"These keys moved further than is likely: {', '.join(far)}. {advice}"
 
 
 def _condition_warnings(
@@ -165,6 +217,7 @@ def _results(
     residuals: Residuals,
     point: np.ndarray,
     intervals: ConfidenceIntervals,
+    priors: dict[str, Prior],
     progress: Progress,
 ) -> Results:
     """Runs the fitted case, and adds the fit's values, comparisons and warnings to its results."""
@@ -180,23 +233,38 @@ def _results(
     notes = [note for series in residuals.series for note in series.notes]
     outputs, modelled = residuals.outputs(point), residuals.modelled(point)
     for index, series in enumerate(residuals.series):
+        if series.is_prior:
+            continue
         name, (predicted, errors) = series.name, modelled[index]
         figures = _goodness_of_fit(series, predicted, errors) | series.figures(outputs[index])
         summary |= {f"fit.{name}.{key}": x for key, x in figures.items()}
         comparisons.append(
             Comparison(
-                name, series.labels, series.x, series.measured, predicted, series.style, errors
+                name,
+                series.labels,
+                series.x,
+                series.measured,
+                predicted,
+                series.style,
+                errors,
+                series.quantities,
+                series.given,
             )
         )
         if figures["rmse_percent"] > _POOR_RMSE_PERCENT:
             notes.append(f"{name} is fitted poorly. Check its units, or vary other keys.")
-        elif intervals.autocorrelation_time[index] > _SYSTEMATIC_AUTOCORRELATION_TIME:
+        elif (
+            not priors and intervals.autocorrelation_time[index] > _SYSTEMATIC_AUTOCORRELATION_TIME
+        ):
             notes.append(f"The residuals of {name} are systematic. Intervals are widened for it.")
-    notes += intervals.identifiability_warnings(names)
+    if priors:
+        notes += _prior_notes(priors, outputs[-1], comparisons)
+    else:
+        notes += intervals.identifiability_warnings(names)
     is_at_bound = np.abs(np.array(parameters.bounds()) - point).min(axis=0) < _AT_BOUND
     if is_at_bound.any():
         notes.append(f"At a bound: {', '.join(names[i] for i in np.flatnonzero(is_at_bound))}.")
-    if (count := sum(part.size for part in residuals.at(point))) < 2 * point.size:
+    if (count := sum(part.size for part in residuals.at(point))) < 2 * point.size and not priors:
         notes.append(f"{count} values are too little data for {point.size} keys to be trusted.")
 
     fitted_case = model.case.with_numbers(parameters.numbers(point))
