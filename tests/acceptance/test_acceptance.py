@@ -12,9 +12,12 @@ from scenes import CASES
 CHECKS = tomllib.loads((Path(__file__).parent / "expected.toml").read_text())["checks"]
 
 
-@pytest.mark.parametrize(
-    "check", CHECKS, ids=lambda check: " ".join([check["case"], *check["set"]])
-)
+def as_parameter(check):
+    marks = [pytest.mark.slow] if check["command"][0] == "year" else []
+    return pytest.param(check, id=" ".join([check["case"], *check["set"]]), marks=marks)
+
+
+@pytest.mark.parametrize("check", list(map(as_parameter, CHECKS)))
 def test_case_matches_its_independent_answer(check):
     name, *options = check["command"]
     options = {k.removeprefix("--"): v for k, v in zip(options[::2], options[1::2], strict=True)}

@@ -13,6 +13,8 @@ from heliant.solvers.optics import beams
 from receivers import ALUMINIUM
 from scenes import NETWORK, SPREADER, STRING, WINDOW
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"optics.rays": 2**16}
 FINS = {"type": "plate_fins", "fins": 13, "fin_height_mm": 30, "fin_thickness_mm": 1.5}
 BASE = {"width_mm": 120, "length_mm": 120, "thickness_mm": 4}
@@ -68,13 +70,7 @@ def test_a_stage_that_an_edit_leaves_alone_is_not_solved_again(monkeypatch):
     assert len(traces) == 3
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "hcpv-module",
-        *(pytest.param(n, marks=pytest.mark.slow) for n in ("hsun", "micro-cpv-module")),
-    ],
-)
+@pytest.mark.parametrize("name", ["hcpv-module", "hsun", "micro-cpv-module"])
 def test_a_draft_is_within_its_bound_of_the_full_answer(name):
     draft, full = heliant.run(name, draft=True), heliant.run(name)
     assert abs(draft["module.pmp_w"] / full["module.pmp_w"] - 1) <= draft["draft.bound"] <= 0.02

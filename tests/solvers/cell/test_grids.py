@@ -7,6 +7,8 @@ from PIL import Image
 import heliant
 from scenes import NETWORK
 
+pytestmark = pytest.mark.slow
+
 METAL = {"finger_height_um": 4.0, "resistivity_ohm_cm": 2.4e-6, "contact_resistivity_ohm_cm2": 1e-5}
 FINGERS = METAL | {"fingers": 40, "finger_width_um": 10.0}
 ON_FINGER = np.abs(np.arange(1000) % 25 - 12.5) < 1  # two pixels of 5 µm in each pitch

@@ -10,6 +10,8 @@ import heliant
 from peers import ngspice_cell
 from scenes import NETWORK, THERMAL_VOLTAGE, UNIFORM, lumped
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"cell.mesh": [24, 8], "cell.iv_points": 33, "cell.estimate_error": False}
 TOP, MIDDLE, BOTTOM = (f"cell.subcells.{name}" for name in ("top", "middle", "bottom"))
 PEAKED = {"resistance_ohm_cm2": 1e-3, "peak_current_a_cm2": 20.0, "forward_voltage_v": 0.9}

@@ -12,6 +12,8 @@ from heliant.solvers.module.settings import Module
 from heliant.solvers.module.topology import ModuleTopology
 from scenes import COUPLED, NETWORK, STRING
 
+pytestmark = pytest.mark.slow
+
 DIODE = {"saturation_current_a": 1e-6}
 COOLED = {"type": "fixed_coefficient", "h_w_m2_k": 4e4}
 
@@ -51,7 +53,6 @@ def test_the_hottest_receiver_has_its_own_offset_and_a_warning():
     assert [warning for warning in results.warnings if "hottest receiver" in warning]
 
 
-@pytest.mark.slow
 def test_the_gradient_follows_the_circuits_heat():
     weak = [{"index": 0, "photocurrent_scale": 0.9}]
     module = {"series": 3, "bypass_diode": DIODE, "receivers": weak}

@@ -11,6 +11,8 @@ from heliant.solvers.optics.acceptance_study import Acceptance
 from heliant.solvers.optics.angular_measurement import MeasuredAngularResponse
 from scenes import CASES, STACK, optics, saved, square
 
+pytestmark = pytest.mark.slow
+
 CPC = CASES / "cpc.toml"
 TROUGH = {"optics.rays": 30_000, "optics.elements.funnel.form": {"type": "trough", "length_mm": 10}}
 
@@ -64,7 +66,6 @@ def test_a_case_with_no_optics_is_refused():
         heliant.acceptance(STACK)
 
 
-@pytest.mark.slow
 def test_the_acceptance_of_a_string_ends_where_its_end_cell_loses_a_tenth_of_its_light():
     """Along the trough the light walks off one end, and the cell there limits all five."""
     quick = {"optics.rays": 2**19, "cell.mesh": [18, 6], "conditions.cell_temperature_c": 25}

@@ -6,6 +6,8 @@ import pytest
 import heliant
 from scenes import CASES, optics, public_data, square
 
+pytestmark = pytest.mark.slow
+
 TROUGH = {"type": "trough", "length_mm": 10}
 
 

@@ -16,6 +16,8 @@ from heliant.solvers.plant.stage import PlantStage
 from heliant.solvers.year import mounts
 from heliant.solvers.year.mounts import OneAxis, TwoAxis
 
+pytestmark = pytest.mark.slow
+
 DAYS = 17, 47, 75, 105, 135, 162, 198, 228, 258, 288, 318, 344
 TRACKER = {"tracker_m": (11.5, 8.8), "modules": (20, 6), "lenses": (2, 5), "trackers": (9999, 9999)}
 CURRENT = 8.7 * (1 - np.linspace(1, 0, 400) ** 3)[::-1]

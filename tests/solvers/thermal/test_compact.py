@@ -7,6 +7,8 @@ import heliant
 from heliant.solvers.thermal import compact, single_pass
 from receivers import SINKS, on_sink
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("sink", SINKS)
 def test_every_result_is_that_of_the_plain_mesh(sink, monkeypatch):
