@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -25,6 +26,12 @@ from heliant.numerics.compiled import free_compiled_code  # noqa: E402
 
 def pytest_sessionfinish():
     gc.freeze()  # or collecting JAX's caches would hold up the exit
+
+
+def pytest_runtest_setup(item):
+    deadline = float(os.environ.get("HELIANT_TEST_DEADLINE", "inf"))  # in seconds since 1970
+    if "longest" in item.keywords and time.time() > deadline:
+        pytest.skip("CI's time is used up; `pytest -m longest` runs it")
 
 
 @pytest.fixture(autouse=True)

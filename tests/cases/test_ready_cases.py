@@ -10,7 +10,13 @@ pytestmark = pytest.mark.slow
 
 
 # The field is tested with its year.
-@pytest.mark.parametrize("name", sorted(set(heliant.ready_cases()) - {"tracker-field"}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.longest] if name == "dish-array" else [])
+        for name in sorted(set(heliant.ready_cases()) - {"tracker-field"})
+    ],
+)
 def test_a_ready_case_runs_to_a_modules_curve_with_closed_books(name):
     results = heliant.run(name)
     assert results.case["description"]

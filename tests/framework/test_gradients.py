@@ -49,6 +49,7 @@ def test_through_the_receiver():
     assert_matches_differences(model, "thermal.cell_peak_c", keys)
 
 
+@pytest.mark.longest
 def test_through_a_shaded_string():
     keys = [
         "module.shaded_fractions.3",

@@ -46,6 +46,7 @@ def noisy_curves(folder, seed):
     return [{"type": "dark", "file": dark}, {"type": "light", "file": light}]
 
 
+@pytest.mark.longest
 def test_noisy_curves_give_the_truth_within_intervals_that_are_no_wider_than_need_be(tmp_path):
     misses, covered = [], 0
     for seed in range(5):

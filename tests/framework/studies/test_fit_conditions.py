@@ -30,7 +30,7 @@ def light_series(folder, vary, settings=None, column=None, **keys):
     lines = ["V,I,T (C)", *(f"{row},{column}" for row in rows)] if column else ["V,I", *rows]
     (file := folder / "iv.csv").write_text("\n".join(lines))
     fit = Fit(vary=[vary], measurements=[{"type": "light", "file": str(file)} | keys])
-    ((series, _),) = fit._series(*fit._parameters(heliant.check(CASE, settings)))
+    ((series, _),) = fit._series(*fit._parameters(heliant.check(CASE, settings), priors={}))
     return series
 
 

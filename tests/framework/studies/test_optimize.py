@@ -35,6 +35,7 @@ def test_it_finds_a_bare_lens_focus_and_writes_a_case_that_gives_it(command, tmp
     assert "Before and after" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.longest
 def test_an_average_over_conditions_lies_between_their_optima():
     def best(*wavelengths_nm):
         over = [
@@ -49,6 +50,7 @@ def test_an_average_over_conditions_lies_between_their_optima():
     assert blue + 1 < best(500, 700) < red - 1
 
 
+@pytest.mark.longest
 def test_a_least_acceptance_holds_at_the_optimum():
     """The smallest target that keeps it."""
     width = "cell.width_mm"
@@ -79,6 +81,7 @@ def test_fins_are_rounded_and_the_mass_is_kept_and_a_search_resumes(tmp_path, mo
     assert resumed.under("best") == pytest.approx(results.under("best"), rel=1e-3)
 
 
+@pytest.mark.longest
 def test_impossible_designs_do_not_end_the_search():
     results = heliant.optimize(
         STACK, maximize="thermal.heat_w", vary={"thermal.load.heat_w": (1, 2e3)}

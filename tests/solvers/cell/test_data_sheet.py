@@ -77,6 +77,7 @@ def test_a_modules_sheet_needs_its_keys_named(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_a_plausible_cell_reproduces_its_sheet_at_25_and_75_degrees(tmp_path):
     results = heliant.fit(CELL, measurements=sheet(tmp_path, SHEET), out=tmp_path / "out")
     expected = {25: (2.310, 3.110, 6.336), 75: (2.310 * 1.04, 3.110 - 0.21, 6.336 * 0.947)}

@@ -275,6 +275,7 @@ def test_a_spectrum_takes_the_haze_and_the_water_that_its_ratios_imply():
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_outdoor_power_calibrates_the_chain(tmp_path):
     """The log is made by the full chain, and the fit goes through the reduced model."""
     key, log = "module.lead_resistance_ohm", made()[::24][["time", "dni", "temp_air", "wind_speed"]]

@@ -53,6 +53,7 @@ def test_the_hottest_receiver_has_its_own_offset_and_a_warning():
     assert [warning for warning in results.warnings if "hottest receiver" in warning]
 
 
+@pytest.mark.longest
 def test_the_gradient_follows_the_circuits_heat():
     weak = [{"index": 0, "photocurrent_scale": 0.9}]
     module = {"series": 3, "bypass_diode": DIODE, "receivers": weak}

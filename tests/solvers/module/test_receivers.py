@@ -48,6 +48,7 @@ def test_a_shadow_takes_its_share_of_the_aperture_from_its_side():
     assert across[:12].max() < 1 < 900 < across[12:].min()
 
 
+@pytest.mark.longest
 def test_the_reduced_model_matches_solving_every_receiver(monkeypatch):
     shadows = [
         {"index": i, "shadow": {"depth": d, "from_deg": 270}}
@@ -66,6 +67,7 @@ def test_the_reduced_model_matches_solving_every_receiver(monkeypatch):
     assert full["module.pmp_w"] < 0.93 * 60 * full["cell.pmp_w"]
 
 
+@pytest.mark.longest
 def test_a_thousand_receivers_take_a_few_solves(monkeypatch):
     solves, solve = [], arrays.characteristics
     monkeypatch.setattr(arrays, "characteristics", lambda *given: solves.append(1) or solve(*given))

@@ -53,6 +53,7 @@ def test_the_optics_are_traced_at_the_temperature_that_the_enclosure_finds():
     assert abs(results[key] - warm) < 0.05 * abs(cold - warm)
 
 
+@pytest.mark.longest
 def test_a_gradient_passes_round_through_the_lens():
     model, key = heliant.check(PYRAMID, ENCLOSED, **BARE), "conditions.air_temperature_c"
 

@@ -77,6 +77,7 @@ def test_a_slower_pump_ends_at_the_steady_state_of_that_flow():
     )
 
 
+@pytest.mark.longest
 def test_a_trip_ends_at_the_open_circuit_state_and_a_cloud_at_the_dimmer_power():
     metals = {"thermal.layers.cell.material": "germanium", "thermal.sink.material": "aluminium"}
     case = COUPLED | metals

@@ -74,6 +74,7 @@ def draw(number):
 
 
 @pytest.mark.parametrize("number", range(int(os.environ.get("HELIANT_COMBINATIONS", 2))))
+@pytest.mark.longest
 def test_a_year_is_within_its_tolerance_of_the_full_chain_or_warns(number):
     """The warning must come from the usual check, which has not seen the hours that judge it."""
     case, settings = draw(number)

@@ -50,6 +50,7 @@ def test_another_site_reuses_the_model_and_a_trough_gains_from_the_sky(monkeypat
     assert abs(cloudy["year.spectral_factor"] - 1) < 0.03
 
 
+@pytest.mark.longest
 def test_the_yield_has_derivatives():
     keys = "thermal.sink.emissivity", "cell.subcells.silicon.series_resistance_ohm_cm2"
     case = {"chain": ["optics", "cell", "thermal", "module", "reduced_model", "year"]}
@@ -74,6 +75,7 @@ def test_a_year_that_cannot_be_is_refused(case, settings, message):
         heliant.year(case, settings)
 
 
+@pytest.mark.longest
 def test_a_string_on_one_axis_follows_its_mismatch():
     quick = {"optics.rays": 2**18, "cell.mesh": [18, 6], "thermal.refinement": 0.4}
     settings = quick | {"year.mount": {"type": "one_axis"}, "year.checks": 8}
@@ -115,6 +117,7 @@ def test_a_higher_module_has_more_wind_and_a_higher_site_thinner_air():
     assert mean_cell_c(**{"year.weather.altitude_m": 3000}) > low + 1
 
 
+@pytest.mark.longest
 def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
     following = heliant.year("hcpv-module", COARSE | {"year.checks": 0}, weather=TMY3)
     held = COARSE | {"year.checks": 0, "optics.elements.lens.temperature_c": 20}
@@ -122,6 +125,7 @@ def test_a_silicone_lens_follows_the_air_unless_it_has_a_temperature():
     assert heliant.year("hcpv-module", held, weather=TMY3)["year.losses.lens_temperature"] == 0
 
 
+@pytest.mark.longest
 def test_a_plants_shading_follows_the_modules_parallel_strings():
     """A shaded row stops all the cells of a single string, but only one string of four."""
     plant = {"trackers": [5, 5], "pitch_m": [3.0, 2.0], "tracker_m": [2.9, 1.9], "modules": [2, 2]}
