@@ -6,6 +6,7 @@ from an expression is then a `Computed`, which remembers it. So marked tables ca
 validated again, and their keys still follow the parameters.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -83,7 +84,19 @@ def marked(tables: Tables, parameters: Parameters) -> Tables:
         number.path, number.parameters = path, parameters
         return number
 
-    return _mapped(mark, tables) if parameters.expressions else tables
+    if not parameters.expressions:
+        return tables
+    _let_yaml_write_computed()
+    return _mapped(mark, tables)
+
+
+def _let_yaml_write_computed() -> None:
+    """PyYAML refuses a subclass of float, which would break a program that saves a case with it."""
+    if (module := sys.modules.get("yaml.representer")) is not None:
+        for representer in module.SafeRepresenter, module.Representer:
+            representer.add_multi_representer(
+                Computed, lambda dumper, number: dumper.represent_data(plain_number(number))
+            )
 
 
 def parameters_in(tables: Mapping[str, Any]) -> Parameters:

@@ -6,6 +6,7 @@ import tomllib
 import jax
 import pytest
 import tomli_w
+import yaml
 
 import heliant
 from heliant.api.cases import tables_of
@@ -76,6 +77,7 @@ def test_every_way_to_change_a_model_follows_the_parameters(tmp_path):
 def test_the_resolved_case_is_plain_numbers_to_any_other_program():
     tables = heliant.check(SLAB).case.as_tables()
     assert tables["thermal"]["layers"][0]["thickness_mm"] == 2
+    assert yaml.safe_load(yaml.safe_dump(tables)) == tables
     for copy in json.loads(json.dumps(tables)), tomllib.loads(tomli_w.dumps(tables)):
         assert numbers_of(copy) == numbers_of(SLAB)
         with pytest.raises(heliant.CaseError, match="side_mm: is used by no key"):
