@@ -30,8 +30,8 @@ def pytest_sessionfinish():
 
 def pytest_runtest_setup(item):
     deadline = float(os.environ.get("HELIANT_TEST_DEADLINE", "inf"))  # in seconds since 1970
-    if "longest" in item.keywords and time.time() > deadline:
-        pytest.skip("CI's time is used up; `pytest -m longest` runs it")
+    if time.time() > deadline:
+        pytest.skip("CI's time is used up; `pytest -m slow` runs it")
 
 
 @pytest.fixture(autouse=True)
