@@ -34,7 +34,7 @@ def comparisons(results: Results) -> Iterator[Picture]:
             canvas.dots(plot, record.x, 100 * record.residual, canvas.ACCENT)
             is_iv_curve = record.labels == ("Voltage (V)", "Current (A)")
             quantity = ", in asinh(I / floor)" if is_iv_curve else ""
-            yield canvas.picture(plot, f"{record.title}: model less measured{quantity}.")
+            yield canvas.picture(plot, f"{record.title}: the residuals{quantity}.")
 
 
 def _named_residuals(record: StoredRecord) -> Picture:
