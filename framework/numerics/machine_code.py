@@ -32,7 +32,8 @@ def compiled(
     weak_types = [jax.typeof(leaf).weak_type for leaf in leaves]
     weak_types += [output.weak_type for output in lowered.out_info]
     # A newer JAX passes large constants as more arguments, whose values the text then lacks.
-    main: Any = lowered.compiler_ir().body.operations[0]  # type: ignore[union-attr]
+    module: Any = lowered.compiler_ir()
+    main = next(op for op in module.body.operations if op.operation.name == "func.func")
     identity = lowered.as_text() if len(main.arguments) == len(leaves) else uuid.uuid4().hex
     content = repr((options, weak_types, identity)).encode()
     key = program_store.key_of_content(f"code{function.__name__}", content)

@@ -200,3 +200,11 @@ def test_host_callbacks_work_where_the_arrays_must_be_copied(monkeypatch):
     shape = jax.ShapeDtypeStruct((3,), float)
     sums = jax.jit(jax.vmap(lambda x: on_host(np.cumsum, shape, x)))(np.ones((2, 3)))
     np.testing.assert_array_equal(sums, [[1, 2, 3]] * 2)
+
+
+def test_an_array_that_names_its_device_mesh_compiles_too():
+    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), "only")
+    x = jax.device_put(np.ones(3), jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()))
+    _, run = machine_code.compiled(lambda x: [2 * x], [x], optimise=False)
+    assert run(x)[0].tolist() == run(np.ones(3))[0].tolist() == [2, 2, 2]
+    assert run(jax.device_put(np.ones(3)))[0].tolist() == [2, 2, 2]
