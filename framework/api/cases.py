@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from heliant.casefile import case_file, overrides
 from heliant.errors import CaseError
-from heliant.parameters.tables import as_written
+from heliant.parameters import TABLE
+from heliant.parameters.tables import as_written, require_use
 
 if TYPE_CHECKING:
     from heliant.casefile.key_list import KeyHelp
@@ -52,6 +53,8 @@ def tables_of(
     """The name of a case, and its tables after `unset` and `set`. They are not yet validated."""
     if isinstance(case, Mapping):
         name, tables = "case", case_file.with_presets(case_file.plain(as_written(case)))
+        if isinstance(case.get(TABLE), dict):
+            require_use(tables, case[TABLE])
     else:
         file = case_file.locate(os.fspath(case))
         name, tables = file.stem, case_file.read(file)

@@ -6,9 +6,9 @@ from an expression is then a `Computed`, which remembers it. So marked tables ca
 validated again, and their keys still follow the parameters.
 """
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 from heliant.errors import CaseError
@@ -90,13 +90,15 @@ def marked(tables: Tables, parameters: Parameters) -> Tables:
     return _mapped(mark, tables)
 
 
+@cache
 def _let_yaml_write_computed() -> None:
     """PyYAML refuses a subclass of float, which would break a program that saves a case with it."""
-    if (module := sys.modules.get("yaml.representer")) is not None:
-        for representer in module.SafeRepresenter, module.Representer:
-            representer.add_multi_representer(
-                Computed, lambda dumper, number: dumper.represent_data(plain_number(number))
-            )
+    from yaml.representer import Representer, SafeRepresenter
+
+    for representer in SafeRepresenter, Representer:
+        representer.add_multi_representer(
+            Computed, lambda dumper, number: dumper.represent_data(plain_number(number))
+        )
 
 
 def parameters_in(tables: Mapping[str, Any]) -> Parameters:
@@ -200,7 +202,8 @@ def _used_names(tables: Mapping[str, Any]) -> set[str]:
 
 def _is_left_as_text(path: str) -> bool:
     """Whether the key is only words, or holds a value that a study will give to another key."""
-    return path == "description" or path.startswith("sweep.vary.") or ".set." in path
+    is_setting = path.startswith(("optimize.over.", "fit.measurements.")) and ".set." in path
+    return is_setting or path == "description" or path.startswith("sweep.vary.")
 
 
 def _children(node: Mapping[str, Any] | list[Any]) -> list[tuple[str, Any]]:

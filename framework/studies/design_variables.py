@@ -5,7 +5,7 @@ that ends its name, as in the case file. A parameter is named as `parameters.NAM
 key that follows it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from heliant.casefile.validation import validate
@@ -80,6 +80,35 @@ def moved_paths(case: Case, variables: Iterable[DesignVariable]) -> list[str]:
                 )
             paths.append(path)
     return paths
+
+
+def with_followers(case: Case, paths: Iterable[str]) -> list[str]:
+    """Those paths, and the paths of all that follows any parameter among them."""
+    paths = list(paths)
+    names = [path.removeprefix(PREFIX) for path in paths if path.startswith(PREFIX)]
+    return paths + [path for name in names for path in case.parameters.followers(name)]
+
+
+def parameter_warnings(case: Case, variables: Iterable[DesignVariable]) -> Iterator[str]:
+    """Warnings of parameters whose derivative misses a part of their effect, or is biased."""
+    numbers = case.numbers()
+    for variable in variables:
+        for parameter in (path for path in variable.values if path.startswith(PREFIX)):
+            keys = case.keys_following(parameter.removeprefix(PREFIX))
+            counts = [key for key in keys if isinstance(numbers[key], Whole)]
+            if counts and not variable.is_count:
+                yield (
+                    f"{parameter} sets the count {counts[0]}, whose steps a gradient cannot "
+                    "follow. Vary the count itself, or check the result with a sweep."
+                )
+            of_cell = {numbers[key] for key in keys if key in ("cell.width_mm", "cell.length_mm")}
+            edges = [k for k in keys if k.startswith("optics.elements.") and numbers[k] in of_cell]
+            if edges and "optics" in case.chain:
+                yield (
+                    f"{parameter} moves {edges[0]} with the cell's edge. The rays step each alone, "
+                    "so its derivative through the optics is rough, and may be a quarter off. "
+                    "Check it with a sweep."
+                )
 
 
 def all_nonzero(case: Case) -> list[DesignVariable]:

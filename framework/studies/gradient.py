@@ -53,6 +53,8 @@ class Grad(Study):
     def run(self, model: Model, progress: Progress) -> Results:
         model, variables = design_variables.resolve(model, self.wrt)
         variables = variables or design_variables.all_nonzero(model.case)
+        for variable in variables:
+            design_variables.moved_paths(model.case, [variable])  # or a tied key would count twice
         of = self.of or _default_result(model)
         results, gradient = _solve_and_differentiate(model, of, variables, progress)
 
@@ -63,6 +65,7 @@ class Grad(Study):
         variables = [variable for variable in variables if variable.name not in failures]
         if self.wrt:
             notes += [note for variable in variables for note in _kink_warnings(model, variable)]
+            notes += design_variables.parameter_warnings(model.case, variables)
             if no_effect := [name for name, values in gradient.items() if not np.any(values)]:
                 notes.append(f"{of} does not change with {', '.join(no_effect)}.")
         summary = _summary(results[of], variables, gradient, ranked=not self.wrt)

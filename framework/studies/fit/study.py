@@ -21,6 +21,7 @@ from heliant.core.config import Count, Positive, Real
 from heliant.core.tree import Tree, measured_in, static
 from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError, under
+from heliant.parameters import PREFIX
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import notes_of, readings_under
 from heliant.studies import design_variables
@@ -142,13 +143,15 @@ class Fit(Study):
         fitted_paths = design_variables.moved_paths(model.case, parameters.variables)
         names: list[str] = []
         for number, measurement in enumerate(self.measurements):
+            fixed = design_variables.with_followers(model.case, measurement.set)
             for path in fitted_paths:
-                if any(f"{path}.".startswith(f"{other}.") for other in measurement.set):
+                if any(f"{path}.".startswith(f"{other}.") for other in fixed):
                     raise CaseError(path, "is both fitted and set by a measurement. Drop one.")
             as_measured = model.with_keys(measurement.set)
             with under(f"fit.measurements.{number}"):
                 all_series = measurement.series(as_measured)
             for series in all_series:
+                _check_still_following(model, series, fitted_paths)
                 name = "".join(c if c.isalnum() else "_" for c in series.name)
                 names.append(name)
                 if names.count(name) > 1:
@@ -179,6 +182,22 @@ def _prior_notes(
         yield f"No plausible cell matches the sheet. It misses {'; '.join(missed[:6])}. {advice}"
     if far := [path for path, x in zip(priors, in_sigmas, strict=True) if abs(x) > _FAR_FROM_START]:
         yield f"These keys moved further than is likely: {', '.join(far)}. {advice}"
+
+
+def _check_still_following(model: Model, series: Series, fitted_paths: list[str]) -> None:
+    """Refuses a fitted parameter one of whose keys is replaced by a measurement's conditions."""
+    for path in model.case.parameters.expressions.keys() & set(fitted_paths):
+        if not any(path in model.case.parameters.followers(name) for name in _names(fitted_paths)):
+            continue
+        for case in (trial.model.case for trial in series.trials):
+            if path not in case.parameters.expressions and path in case.numbers():
+                problem = f"follows a fitted parameter, but {series.name} states it. Drop one."
+                raise CaseError(path, problem)
+
+
+def _names(paths: list[str]) -> list[str]:
+    """The names of the parameters among those paths."""
+    return [path.removeprefix(PREFIX) for path in paths if path.startswith(PREFIX)]
 
 
 def _condition_warnings(

@@ -117,6 +117,7 @@ class Optimize(Study):
             cause = problem.last_failure
             raise CaseError("optimize.vary", f"moves the start to an impossible design. {cause}")
         point, notes = self._search(search, start, bounds)
+        notes += design_variables.parameter_warnings(model.case, bounds.variables)
         if stuck := ", ".join(problem.without_derivative):
             notes.append(f"The search ended with no derivative by {stuck}. Check it with a sweep.")
 
@@ -171,6 +172,7 @@ class Optimize(Study):
             raise CaseError("optimize", "has nothing to vary. Give --vary PATH=LOW:HIGH.")
         model, variables = design_variables.resolve(model, self.vary)
         fixed = [path for condition in self.over for path in condition.set]
+        fixed = design_variables.with_followers(model.case, fixed)
         for path in design_variables.moved_paths(model.case, variables):
             if any(f"{path}.".startswith(f"{other}.") for other in fixed):
                 raise CaseError(path, "is both varied and set by a condition. Drop one.")

@@ -12,6 +12,7 @@ import heliant
 from heliant.api.cases import tables_of
 from heliant.casefile.validation import validate
 from heliant.parameters.tables import leaves
+from heliant.studies import design_variables
 from scenes import NETWORK, optics, saved, square
 
 PEAK = "thermal.cell_peak_c"
@@ -182,7 +183,34 @@ def test_an_optimum_is_found_by_a_parameter_and_saved_with_its_expressions(tmp_p
     assert heliant.run(tmp_path / "best.toml")[PEAK] == pytest.approx(results[PEAK])
 
 
+def test_a_parameter_whose_derivative_cannot_be_trusted_gets_a_warning():
+    model = heliant.check("hcpv-module", {"cell.grid.fingers": "= round(2.5 * carrier_mm)"})
+
+    def warnings(name):
+        variables = design_variables.resolve(model, [f"parameters.{name}"])[1]
+        return " ".join(design_variables.parameter_warnings(model.case, variables))
+
+    assert "exit_width_mm with the cell's edge" in warnings("cell_mm")
+    assert "sets the count cell.grid.fingers" in warnings("carrier_mm")
+    assert not warnings("aperture_mm")
+
+
+def test_a_fitted_parameter_that_a_measurement_would_cut_off_is_refused(tmp_path):
+    file = saved(tmp_path / "sheet.csv", "T (C),Voc (V)", [25, 50], [3.1, 2.9])
+    keys = {"parameters.t": 30, "conditions.cell_temperature_c": "= t"}
+    with pytest.raises(heliant.CaseError, match="follows a fitted parameter"):
+        heliant.fit(
+            NETWORK, keys, vary="parameters.t", measurements=[{"type": "sheet", "file": file}]
+        )
+
+
 def test_what_a_search_cannot_vary_is_refused():
+    with pytest.raises(heliant.CaseError, match="which is varied too"):
+        heliant.grad(SLAB, of=PEAK, wrt=f"{SIDE}+{WIDTH}")
+    with pytest.raises(heliant.CaseError, match="both varied and set by a condition"):
+        heliant.optimize(SLAB, minimize=PEAK, vary={WIDTH: (4, 12)}, over=[{SIDE: 20}])
+    with pytest.raises(heliant.CaseError, match="sid_mm: is used by no key"):
+        heliant.check(heliant.check(SLAB).case.as_tables() | {"parameters": {"sid_mm": 12}})
     for other in WIDTH, "parameters.depth_mm":
         with pytest.raises(heliant.CaseError, match=r"follows parameters.side_mm"):
             heliant.optimize(SLAB, minimize=PEAK, vary={SIDE: (4, 20), other: (1, 20)})
