@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from heliant.casefile import case_file, overrides
 from heliant.errors import CaseError
 from heliant.parameters import TABLE
-from heliant.parameters.tables import as_written, require_use
+from heliant.parameters.tables import as_written, parameters_in, require_use
 
 if TYPE_CHECKING:
     from heliant.casefile.key_list import KeyHelp
@@ -53,7 +53,8 @@ def tables_of(
     """The name of a case, and its tables after `unset` and `set`. They are not yet validated."""
     if isinstance(case, Mapping):
         name, tables = "case", case_file.with_presets(case_file.plain(as_written(case)))
-        if isinstance(case.get(TABLE), dict):
+        # A program may drop a file's keys, so only parameters added to a resolved case are checked.
+        if isinstance(case.get(TABLE), dict) and parameters_in(case).expressions:
             require_use(tables, case[TABLE])
     else:
         file = case_file.locate(os.fspath(case))
