@@ -114,23 +114,25 @@ def parameters_in(tables: Mapping[str, Any]) -> Parameters:
     definitions: dict[str, Any] = {}
     for number in numbers.values():
         definitions = number.parameters.definitions | definitions
-    found = Parameters(definitions, {p: n.parameters.expressions[p] for p, n in numbers.items()})
+    remembered = Parameters(
+        definitions, {p: n.parameters.expressions[p] for p, n in numbers.items()}
+    )
     agreeing = set()
     for path, number in numbers.items():
         with suppress(CaseError):
-            if found.key_value(path) == plain_number(number):
+            if remembered.key_value(path) == plain_number(number):
                 agreeing.add(path)
-    return found.without_keys(numbers.keys() - agreeing)
+    return remembered.without_keys(numbers.keys() - agreeing)
 
 
 def as_written(tables: Mapping[str, Any]) -> Tables:
     """A copy of the tables, in which each `Computed` is its expression again."""
-    found = parameters_in(tables)
+    remembered = parameters_in(tables)
     written: Tables = _mapped(
-        lambda path, value: found.expressions.get(path, plain_number(value)), tables
+        lambda path, value: remembered.expressions.get(path, plain_number(value)), tables
     )
-    if found.expressions and isinstance(given := written.get(TABLE, {}), dict):
-        written[TABLE] = found.definitions | given
+    if remembered.expressions and isinstance(given := written.get(TABLE, {}), dict):
+        written[TABLE] = remembered.definitions | given
     return written
 
 

@@ -83,7 +83,7 @@ def moved_paths(case: Case, variables: Iterable[DesignVariable]) -> list[str]:
 
 
 def with_followers(case: Case, paths: Iterable[str]) -> list[str]:
-    """Those paths, and the paths of all that follows any parameter among them."""
+    """The given key paths, and those of the keys whose expressions read a parameter among them."""
     paths = list(paths)
     names = [path.removeprefix(PREFIX) for path in paths if path.startswith(PREFIX)]
     return paths + [path for name in names for path in case.parameters.followers(name)]

@@ -43,7 +43,7 @@ class BiasPoint(Tree):
 
 
 class Lagged(Tree):
-    """What one solve leaves to speed up the next."""
+    """The lagged Jacobian and the last tangent, which speed up the next bias point's solve."""
 
     jacobian: Array  # the entries of an earlier one, whose factorisation preconditions the later
     tangent: Array  # of the nodes' potentials, from which the next linear solve for it starts

@@ -117,7 +117,7 @@ class Measurement(Plugin):
         return {}
 
     def prior_series(self, model: Model) -> list[Series]:
-        """With `priors`, any further quantities that those keys must together keep plausible."""
+        """Priors on quantities that several fitted keys set together, such as a current ratio."""
         return []
 
 

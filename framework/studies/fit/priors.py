@@ -18,7 +18,7 @@ _MAX_DEVIATIONS = 4  # no key may move farther than this many σ
 
 
 class Prior(NamedTuple):
-    """What is plausible for one key, in the key's own unit."""
+    """A Gaussian prior on one fitted key, centred on its starting value, in the key's unit."""
 
     start: float
     sigma: float  # of the value, or if `is_logarithmic` of its natural logarithm

@@ -164,7 +164,7 @@ class Fit(Study):
 def _prior_notes(
     priors: dict[str, Prior], in_sigmas: np.ndarray, comparisons: list[Comparison]
 ) -> Iterator[str]:
-    """What a user must know of a fit whose keys were chosen for them."""
+    """Warnings for a fit with priors: that it is a calibration, and of any miss or large shift."""
     yield (
         f"This is a calibration. {len(priors)} keys were chosen, and kept near the starting "
         "cell's. Other values would match as well. The sheet says nothing of the spectral "
