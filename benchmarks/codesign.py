@@ -26,7 +26,7 @@ def derivative_free(model: Model, folder: Path) -> np.ndarray:
     """The best objective after each design. COBYQA is SciPy's best for smooth, bounded problems."""
     study = study_of(model, "optimize")
     bounds = DesignBounds.of(design_variables.resolve(model, study.vary)[1], study.vary)
-    criteria = study.criteria(model, model.run())
+    criteria = study.criteria(model, model.run(), study.goals)
     goal, tried = study.goal(criteria, criteria.at(model)), {}
     models = [model.with_keys(settings) for settings, _ in criteria.trials]
 
@@ -66,21 +66,21 @@ def derivative_free(model: Model, folder: Path) -> np.ndarray:
 def main(folder: Path) -> None:
     """Designs the parts together, then each alone, and then together with no derivatives."""
     model = heliant.check(CASE)
-    vary = study_of(model, "optimize").vary
+    study = study_of(model, "optimize")
     whole = heliant.optimize(CASE, out=folder / "together")
     print({key: whole[key] for key in whole.summary if "." not in key}, whole.warnings)
     print(whole.under("best"), flush=True)
 
     assembled = {}
     for part in PARTS:
-        of_part = {path: bounds for path, bounds in vary.items() if path.startswith(part)}
+        of_part = {path: bounds for path, bounds in study.vary.items() if path.startswith(part)}
         free = [] if part == "thermal.sink" else ["optimize.subject_to"]
         alone = heliant.optimize(
             CASE, unset=free, vary=of_part, max_iterations=15, out=folder / part, report=False
         )
         print(f"{part} alone: {alone['value']:.2f} ± {alone['value_error']:.2f} W", flush=True)
         assembled |= alone.under("best")
-    criteria = study_of(model, "optimize").criteria(model, whole)
+    criteria = study.criteria(model, whole, study.goals)
     combined = criteria.at(heliant.check(CASE, assembled))[0]
     print(f"Those four, assembled: {combined:.2f} W")
     for name, design in {"hcpv-module": {}, "The best design": whole.under("best")}.items():

@@ -22,6 +22,8 @@ os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 from heliant import cli  # noqa: E402
 from heliant.engine import stage_cache  # noqa: E402
 from heliant.numerics.compiled import free_compiled_code  # noqa: E402
+from heliant.results import presentation  # noqa: E402
+from heliant.system import plugins  # noqa: E402
 
 
 def pytest_sessionfinish():
@@ -47,6 +49,15 @@ def _every_run_is_solved(request, monkeypatch):
         monkeypatch.setattr(stage_cache, "shared_by_runs", lambda case: None)
     # Most patches in the tests only count calls, and must not have everything compiled again.
     monkeypatch.setattr(stage_cache, "forget_what_patches_outdate", lambda: None)
+
+
+@pytest.fixture(autouse=True)
+def _no_plug_in_outlives_its_test():
+    yield
+    if plugins._registered:
+        plugins._registered.clear()
+        plugins._digests.clear()
+        presentation.forget()
 
 
 @pytest.fixture

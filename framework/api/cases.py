@@ -13,6 +13,8 @@ from heliant.parameters import TABLE
 from heliant.parameters.tables import as_written, parameters_in, require_use
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from heliant.casefile.key_list import KeyHelp
     from heliant.core.case import Case
     from heliant.engine.model import Model
@@ -21,13 +23,19 @@ CaseSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def check(
-    case: CaseSource, set: Mapping[str, Any] | None = None, unset: Iterable[str] = ()
+    case: CaseSource,
+    set: Mapping[str, Any] | None = None,
+    unset: Iterable[str] = (),
+    *,
+    draw: str | os.PathLike[str] | None = None,
+    plane: str = "xz",
 ) -> "Model":
     """Validates a case and fixes its structure, without solving it.
 
     `case` is a file, the name of a ready case, or a case's tables. `unset` removes keys by their
     dotted paths, and then `set` assigns them. Bad input raises `CaseError`, and likely mistakes
-    are listed in the model's `warnings`.
+    are listed in the model's `warnings`. `draw` names a PNG, SVG or PDF file for the
+    `cross_section` in that `plane`.
     """
     name, tables = tables_of(case, set, unset)
     with reading_ahead(f"check {name}"):
@@ -36,7 +44,28 @@ def check(
         from heliant.engine.stage_cache import forget_what_patches_outdate
 
         forget_what_patches_outdate()
-        return Model(validate(tables, name))
+        model = Model(validate(tables, name))
+    if draw is not None:
+        from heliant.report.cross_section import save
+
+        save(model, Path(draw), plane)
+    return model
+
+
+def cross_section(
+    case: CaseSource,
+    set: Mapping[str, Any] | None = None,
+    unset: Iterable[str] = (),
+    *,
+    plane: str = "xz",
+) -> "Figure":
+    """A dimensioned section of a case with a few rays, as a Matplotlib figure. Nothing is solved.
+
+    The `plane` is "xz" or "yz".
+    """
+    from heliant.report.cross_section import figure_of
+
+    return figure_of(check(case, set, unset), plane)
 
 
 def reading_ahead(job: str) -> AbstractContextManager[None]:

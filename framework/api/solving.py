@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from heliant.api.cases import CaseSource, check, inputs_of, reading_ahead, tables_of
 from heliant.casefile import case_file
 from heliant.errors import CaseError
+from heliant.system import plugins
 
 if TYPE_CHECKING:
     from heliant.engine.stage_cache import StageCache
@@ -98,13 +99,17 @@ def view(
     unset: Iterable[str] = (),
     *,
     screenshot: str | os.PathLike[str] | None = None,
+    solve: bool = True,
     progress: Callable[[str], object] = lambda stage: None,
 ) -> None:
-    """Solves a case, and shows its rays, solids and temperatures in a window or a PNG file."""
+    """Solves a case, and shows its rays, solids and temperatures in a window or a PNG file.
+
+    If `solve` is false, it shows the solids and a few rays at once, with no temperatures.
+    """
     from heliant.report import scene_3d
 
     scene_3d.show(
-        check(case, set, unset), None if screenshot is None else Path(screenshot), progress
+        check(case, set, unset), None if screenshot is None else Path(screenshot), progress, solve
     )
 
 
@@ -176,6 +181,7 @@ def year(
     `power_model` is the file of an empirical model, to stand in for the physics.
     """
     from heliant.casefile.validation import validate
+    from heliant.engine import stage_cache
     from heliant.engine.model import Model
 
     site = {
@@ -209,7 +215,10 @@ def year(
             yearly_stages.remove("reduced_model")
         tables["chain"] = [*chain, *yearly_stages]
     tables["year"].setdefault("weather", {})
-    model = Model(validate(tables, name), _sites_cache())
+    valid = validate(tables, name)
+    stage_cache.forget_what_patches_outdate()
+    # A plug-in of this process may be defined again under the same name.
+    model = Model(valid, None if plugins.registered_code(tables) else _sites_cache())
     inputs = [inputs_of(case, model.case), power_model]
     notes = (
         _dropped_weather(tables_of(case, None, unset)[1], model.case.as_tables()) if site else []

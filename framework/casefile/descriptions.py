@@ -25,7 +25,7 @@ def _descriptions(table: type) -> dict[str, str]:
         return {}
     try:
         source = textwrap.dedent(inspect.getsource(table))
-    except OSError:  # as for a class that was typed at a prompt
+    except (OSError, TypeError):  # as for a class that was typed at a prompt
         return {}
     return _comments(source) | _docstrings(source)
 

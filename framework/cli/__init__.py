@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import heliant
-from heliant.cli import cases, measuring, solving, studies, sweeping
+from heliant.cli import cases, designing, measuring, solving, studies, sweeping
 from heliant.cli.output import stderr
 from heliant.system import compile_cache, processors
 
@@ -32,7 +32,15 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         solving.view,
         solving.export,
     ],
-    "Study": [studies.acceptance, studies.grad, studies.optimize, sweeping.sweep, sweeping.merge],
+    "Study": [
+        studies.acceptance,
+        studies.grad,
+        designing.optimize,
+        designing.pareto,
+        studies.compare,
+        sweeping.sweep,
+        sweeping.merge,
+    ],
     "Measure": [measuring.fit, measuring.bench, measuring.field],
 }
 for _panel, _commands in _COMMANDS.items():

@@ -24,13 +24,18 @@ def check(
     case: CaseArgument,
     assignments: SetOption = None,
     unset: UnsetOption = None,
+    draw: Annotated[
+        Path | None,
+        typer.Option(help="Draw a dimensioned cross-section in this PNG, SVG or PDF file."),
+    ] = None,
+    plane: Annotated[str, typer.Option(help="Draw the section in this plane: xz or yz.")] = "xz",
     as_json: JsonOption = False,
 ) -> None:
     """Validate a case, show how its files are read, and warn of likely mistakes.
 
     With --json, print the resolved case.
     """
-    model = heliant.check(case, parse_assignments(assignments), unset or ())
+    model = heliant.check(case, parse_assignments(assignments), unset or (), draw=draw, plane=plane)
     checked = model.case
     from heliant.report import terminal
     from heliant.results.readings import notes_of, readings_under
@@ -43,6 +48,8 @@ def check(
         for reading in (*model.files, *study_files):
             stdout.print(terminal.file_reading(reading))
         print(f"{checked.name} is valid. Its chain is {', '.join(checked.chain)}.")
+        if draw is not None:
+            print(f"Wrote {draw}")
 
 
 def cases(as_json: JsonOption = False) -> None:

@@ -119,9 +119,14 @@ def view(
     screenshot: Annotated[
         Path | None, typer.Option(help="Save the view to this PNG file, and open no window.")
     ] = None,
+    solve: Annotated[
+        bool, typer.Option(help="Solve the case. Without that, show only the solids and the rays.")
+    ] = True,
 ) -> None:
     """Look at a case's rays, solids and temperatures in 3-D."""
-    heliant.view(case, parse_assignments(assignments), unset or (), screenshot=screenshot)
+    heliant.view(
+        case, parse_assignments(assignments), unset or (), screenshot=screenshot, solve=solve
+    )
     if screenshot is not None:
         print(f"Wrote {screenshot}")
 

@@ -1,5 +1,7 @@
 """The commands that study a case."""
 
+import json
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -15,10 +17,8 @@ from heliant.cli.options import (
     UnsetOption,
     out_option,
     parse_assignments,
-    parse_bounds,
 )
-from heliant.cli.output import show_results, showing_progress
-from heliant.compatibility.old_names import OLD_FLAGS
+from heliant.cli.output import show_results, show_warnings, showing_progress, stdout
 
 
 def acceptance(
@@ -96,68 +96,40 @@ def grad(
     show_results(results, folder, as_json)
 
 
-def optimize(
-    case: CaseArgument,
-    further_paths: FurtherPaths = None,
-    maximize: Annotated[
-        str | None, typer.Option(metavar="KEY", help="Maximise this result.")
-    ] = None,
-    minimize: Annotated[
-        str | None, typer.Option(metavar="KEY", help="Minimise this result.")
-    ] = None,
-    vary: Annotated[
+def compare(
+    designs: Annotated[
+        list[str],
+        typer.Argument(metavar="A B...", help="Compare these cases or folders of results."),
+    ],
+    names: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="PATH=LOW:HIGH...",
-            help="Vary these keys within their bounds. A path may name a list, or tie keys as A+B.",
-        ),
+        typer.Option("--name", help="Give the next design this name. You may repeat this option."),
     ] = None,
-    subject_to: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="KEY<=LIMIT",
-            help="Limit a result by <=, >= or =. The limit 'start' is its value in the starting "
-            "design. You may repeat this option.",
-        ),
-    ] = None,
-    over: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="PATH=VALUE",
-            help="Add a condition over which the objective is averaged. You may repeat this "
-            "option.",
-        ),
-    ] = None,
-    max_iterations: Annotated[
-        int | None,
-        typer.Option(
-            "--max-iterations",
-            OLD_FLAGS["--max-iterations"],
-            help="Allow the optimiser at most this many steps, and a few after rounding a count.",
-            show_default="40",
-        ),
+    study: Annotated[
+        str | None, typer.Option(help="Run this study on each case too, such as acceptance.")
     ] = None,
     assignments: SetOption = None,
     unset: UnsetOption = None,
-    out: Annotated[Path | None, out_option("results/CASE-optimize")] = None,
-    report: ReportOption = True,
+    out: Annotated[Path, out_option("results/compare")] = Path("results", "compare"),
     as_json: JsonOption = False,
 ) -> None:
-    """Find a locally best design by gradient, and write best.toml. Run it again to resume."""
-    folder = out or Path("results", f"{Path(case).stem}-optimize")
+    """Show how designs differ in their keys, their results, their curves and their maps."""
+    from heliant.report import terminal
+
     with showing_progress() as progress:
-        results = heliant.optimize(
-            case,
+        compared = heliant.compare(
+            designs,
             parse_assignments(assignments),
             unset or (),
-            maximize=maximize,
-            minimize=minimize,
-            vary=dict(map(parse_bounds, [*(vary or ()), *(further_paths or ())])) or None,
-            subject_to=subject_to,
-            over=[parse_assignments([text]) for text in over or ()],
-            max_iterations=max_iterations,
-            out=folder,
-            report=report,
+            names=names or None,
+            study=study,
+            out=out,
             progress=progress,
         )
-    show_results(results, folder, as_json)
+    show_warnings(compared.warnings)
+    if as_json:
+        print(json.dumps(compared.nested(), indent=2))
+        return
+    for table in islice(compared.tables(), 3):  # the rest may be only noise
+        stdout.print(terminal.tabulated(table))
+    stdout.print(f"\nWrote report.html to {out}", soft_wrap=True)

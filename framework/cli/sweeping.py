@@ -74,7 +74,8 @@ def sweep(
     study: Annotated[
         str | None,
         _points_option(
-            "Run this study at each point: run, acceptance, grad, optimize, fit or a plug-in."
+            "Run this study at each point: run, acceptance, grad, optimize, pareto, fit or a "
+            "plug-in."
         ),
     ] = None,
     good: Annotated[

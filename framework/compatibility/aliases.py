@@ -25,7 +25,6 @@ def install() -> None:
     sys.meta_path.insert(0, _Finder())
     for name in _PATCHED & set(sys.modules):
         _add_old_names(sys.modules[name])
-    vars(sys.modules["heliant"])["__getattr__"] = _old_module
 
 
 def accepts_old_arguments(function: F) -> F:
@@ -91,7 +90,7 @@ def _new_module(name: str) -> str | None:
     return None
 
 
-def _old_module(name: str) -> ModuleType:
+def old_module(name: str) -> ModuleType:
     """Looks up `heliant.plugins` and the like, which `import heliant` used to bring in."""
     if f"heliant.{name}" not in old_names.MODULES:
         raise AttributeError(f"module 'heliant' has no attribute {name!r}")

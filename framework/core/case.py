@@ -129,6 +129,21 @@ class Case(Tree):
         parameters = parameters.with_values({name: float(x) for name, x in given.items()})
         return parameters, {path: parameters.key_value(path) for path in paths}
 
+    def rates(self, numbers: Mapping[str, Number], path: str) -> dict[str, Number]:
+        """The derivative of each key by the parameter at `path`, where the case has `numbers`."""
+        name = path.removeprefix(PREFIX)
+        derived = self.parameters.followers(name)
+        given = {
+            other.removeprefix(PREFIX): value
+            for other, value in numbers.items()
+            if other.startswith(PREFIX) and other not in derived
+        }
+        point = (jax.numpy.float64(given[name]),), (jax.numpy.float64(1),)
+        _, rates = jax.jvp(
+            lambda x: self.parameters.traced_keys(given | {name: x}, jax.numpy), *point
+        )
+        return {key: jax.lax.stop_gradient(rates[key]) for key in self.keys_following(name)}
+
     def keys_following(self, name: str) -> list[str]:
         """The paths that follow a parameter, among the sections and not the studies."""
         paths = self.parameters.following_keys(name)

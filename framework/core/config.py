@@ -5,7 +5,7 @@ structure. So one class serves as schema and as the argument of a compiled funct
 float in a case can be differentiated, unless it is a `Control`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -88,6 +88,9 @@ class Config(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, validate_default=True
     )
 
+    # The number or the list that each of these optional keys stands for when it is absent.
+    implied: ClassVar[Mapping[str, float | tuple[float, ...]]] = {}
+
     @model_validator(mode="wrap")
     @classmethod
     def _validate(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
@@ -111,7 +114,8 @@ class Config(BaseModel):
 
     def filled_out(self, key: str) -> list[float] | None:
         """The list under `key` at its full length, if it may be written short. Otherwise None."""
-        return None
+        entries = self.implied.get(key)
+        return list(entries) if isinstance(entries, tuple) and getattr(self, key) is None else None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

@@ -53,9 +53,14 @@ class Probes(Record):
 
     They are zeros that change no result. A sampled stage sets their derivatives to the derivative
     by that case key as each replicate estimates it.
+
+    `directions` lists the combinations of keys whose derivatives are wanted, such as those that
+    follow one parameter. A stage that takes finite differences steps along each, so that two edges
+    which move together stay together.
     """
 
     by_path: dict[str, Array]  # [replicate], by the key's path
+    directions: tuple[dict[str, Number], ...] = ()  # each has the rate of every key that it moves
 
 
 class MapRecord(Record):

@@ -10,6 +10,7 @@ from jax import Array
 
 from heliant.core.case import Case
 from heliant.core.records import Record, Records
+from heliant.core.section import SectionPart
 from heliant.core.stage import Outcome, Stage
 
 if TYPE_CHECKING:
@@ -84,6 +85,18 @@ class StageWithShapes(Stage):
     @abstractmethod
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
         """The bodies by name, as [triangle, corner, xyz] in metres, with `detail` points a turn."""
+
+
+class StageWithPreview(Stage):
+    """A stage whose parts can be drawn before the case is solved."""
+
+    @abstractmethod
+    def section(self, case: Case, across: int) -> list[SectionPart]:
+        """Its bodies in the plane of z and of x (`across` = 0) or y (1)."""
+
+    def preview(self, case: Case) -> tuple[Record, ...]:
+        """Records to draw that are quick to make, such as the paths of a few rays."""
+        return ()
 
 
 class StageWithNetlist(Stage):

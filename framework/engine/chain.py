@@ -6,10 +6,12 @@ converged together by `heliant.engine.loop`, and then each is solved in full onc
 """
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -23,18 +25,32 @@ from heliant.engine.failures import Watcher, call_stage, nan_if_failed
 from heliant.engine.loop import FeedbackLoop
 from heliant.engine.stage_cache import StageCache
 from heliant.errors import CaseError
+from heliant.results.results import record_name
 from heliant.system import patches, plugins
+
+
+class HeldStages(NamedTuple):
+    """The first stages of a chain, solved once for all the designs that differ only after them."""
+
+    stages: Mapping[str, Stage] = MappingProxyType({})
+    outcomes: Mapping[str, Outcome] = MappingProxyType({})
+    records: Records = Records({})
+
+
+_NONE_HELD = HeldStages()
 
 
 class Chain:
     """The stages of one case, with their structure (scene, meshes, sparsity) fixed.
 
     `stages` holds them by name and in order. `skipped` gives the reason for each stage of the case
-    that has nothing to do, and is left out.
+    that has nothing to do, and is left out. Those in `held` are not built or solved again.
     """
 
-    def __init__(self, case: Case, cache: StageCache | None = None) -> None:
-        stages = _build_stages(case, cache)
+    def __init__(
+        self, case: Case, cache: StageCache | None = None, held: HeldStages = _NONE_HELD
+    ) -> None:
+        stages, self.held = _build_stages(case, cache, held.stages), held
         self.skipped = {name: s.skip_reason for name, s in stages.items() if s.skip_reason}
         self._link({name: stage for name, stage in stages.items() if name not in self.skipped})
         earlier: dict[str, Stage] = {}
@@ -47,7 +63,7 @@ class Chain:
     def of(cls, stages: Mapping[str, Stage]) -> "Chain":
         """A chain of stages that are already built, such as those before a `StageWithSubchain`."""
         chain = cls.__new__(cls)
-        chain.skipped = {}
+        chain.skipped, chain.held = {}, _NONE_HELD
         chain._link(stages)
         return chain
 
@@ -72,25 +88,62 @@ class Chain:
         `SolveError`, unless JAX is tracing `case`. `on_solved` gets the outcomes so far, after each
         stage or loop.
         """
+        return self._solve(case, watch, given, cache, on_solved)[0]
+
+    def _solve(
+        self,
+        case: Case,
+        watch: Watcher = nullcontext,
+        given: tuple[Record, ...] = (),
+        cache: StageCache | None = None,
+        on_solved: Callable[[dict[str, Outcome]], object] = lambda outcomes: None,
+    ) -> tuple[dict[str, Outcome], Records]:
+        """The same as `solve`, with all the records too."""
         patches.look_again()
-        outcomes: dict[str, Outcome] = {}
-        records = Records({}).adding(*given)
+        outcomes, records = dict(self.held.outcomes), self.held.records.adding(*given)
         cache = None if given else cache  # whose keys say nothing of the given records
         tables = case.as_tables() if cache else {}
         cache_keys: list[tuple[str, object]] = []  # of every stage so far
         for group in self._groups():
             solve_group = partial(self._solve_group, group, case, records, watch)
             if cache:
-                involved = {name: self.stages[name] for name in group}
-                if self._is_loop(group):
-                    involved.update(self._loop.correctors)
-                cache_keys += [(name, stage.cache_key(tables)) for name, stage in involved.items()]
+                cache_keys += self._cache_keys(group, tables)
+            if group[0] in self.held.stages:
+                continue
+            if cache:
                 solved, records = cache.get_or_make(f"solved {group[0]}", cache_keys, solve_group)
             else:
                 solved, records = solve_group()
             outcomes |= solved
             on_solved(outcomes)
-        return outcomes
+        return outcomes, records
+
+    def _cache_keys(self, group: list[str], tables: dict[str, Any]) -> list[tuple[str, object]]:
+        """What each stage that takes part in solving that group reads of a case's tables."""
+        involved = {name: self.stages[name] for name in group}
+        if self._is_loop(group):
+            involved.update(self._loop.correctors)
+        return [(name, stage.cache_key(tables)) for name, stage in involved.items()]
+
+    def hold_common_stages(
+        self, case: Case, other: Case, cache: StageCache | None = None
+    ) -> HeldStages:
+        """Solves the first stages, as far as nothing that they read differs in the other case."""
+        tables, other_tables = case.as_tables(), other.as_tables()
+        stages: dict[str, Stage] = {}
+        for group in self._groups():
+            if self._cache_keys(group, tables) != self._cache_keys(group, other_tables):
+                break
+            stages |= {name: self.stages[name] for name in group}
+        first = copy.copy(self)
+        first.stages = stages
+        return HeldStages(stages, *first._solve(case, cache=cache))
+
+    def with_held(self, held: HeldStages = _NONE_HELD) -> "Chain":
+        """A copy that takes those stages as solved. By default it solves them all."""
+        other = copy.copy(self)
+        other.held = held
+        return other
 
     def _groups(self) -> list[list[str]]:
         """The stages' names in order. Those of the loop are one group, and each other is alone."""
@@ -123,14 +176,21 @@ class Chain:
     ) -> dict[str, Array]:
         """Solves the chain for its scalar results, by dotted key. A traced failure gives NaN.
 
-        With `only`, it returns those keys, and solves no more stages than they need.
+        With `only`, it returns those keys, and solves no more stages than they need. Such a key may
+        also name an array of a record, as `flux_maps.irradiance` does.
         """
         chain = self
-        wanted_stages = {key.partition(".")[0] for key in only or ()}
+        givers = {record_name(kind): name for name, s in self.stages.items() for kind in s.gives}
+        tables = {key.partition(".")[0] for key in only or ()}
+        wanted_stages = {
+            table if table in self.stages else givers.get(table, "") for table in tables
+        }
         if wanted_stages and wanted_stages <= set(self.stages):
             chain = self.needed_for(max(wanted_stages, key=list(self.stages).index))
         outcomes = chain.solve(case, given=given)
         summary = energy_balance.summary(outcomes)
+        if not summary.keys() >= set(only or ()):
+            summary |= _arrays_in(outcomes.values())
         for key in only or ():
             if key not in summary:
                 advice = plugins.suggest(key, summary)
@@ -150,7 +210,8 @@ class Chain:
         """Lets each stage keep the mesh that it has in an earlier chain, if that suits `case`."""
         for name, stage in self.stages.items():
             other = earlier.stages.get(name)
-            if isinstance(stage, StageWithMesh) and isinstance(other, StageWithMesh):
+            is_new = other is not stage
+            if is_new and isinstance(stage, StageWithMesh) and isinstance(other, StageWithMesh):
                 stage.reuse_mesh(other, case)
 
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
@@ -159,15 +220,28 @@ class Chain:
         return {name: body for stage in stages for name, body in stage.shapes(detail).items()}
 
 
-def _build_stages(case: Case, cache: StageCache | None) -> dict[str, Stage]:
-    """Constructs each stage that the case lists, or takes it from the cache."""
+def _build_stages(
+    case: Case, cache: StageCache | None, built: Mapping[str, Stage]
+) -> dict[str, Stage]:
+    """Constructs each stage that the case lists, unless it is `built` or in the cache."""
     if len(set(case.chain)) < len(case.chain):
         raise CaseError("chain", "lists a stage twice. List each once.")
     classes = {name: plugins.load("stages", name, key="chain") for name in case.chain}
     if cache is None:
-        return {name: stage_class(case) for name, stage_class in classes.items()}
+        return {name: built.get(name) or stage_class(case) for name, stage_class in classes.items()}
     tables = case.as_tables()
     return {
         name: cache.get_or_make(name, stage_class.cache_key(tables), partial(stage_class, case))
         for name, stage_class in classes.items()
+    }
+
+
+def _arrays_in(outcomes: Iterable[Outcome]) -> dict[str, Any]:
+    """The arrays that the results would store, by their record's name and their own."""
+    return {
+        f"{record_name(type(record))}.{field.name}": getattr(record, field.name)
+        for outcome in outcomes
+        for record in outcome.records
+        for field in dataclasses.fields(record)
+        if "unit" in field.metadata and getattr(record, field.name) is not None
     }

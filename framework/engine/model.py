@@ -5,7 +5,7 @@ in NumPy, and `evaluate` gives the scalar results as a function that JAX can tra
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,6 +28,7 @@ from heliant.engine.failures import flagged_messages
 from heliant.engine.stage_cache import StageCache
 from heliant.engine.stopwatch import Stopwatch
 from heliant.errors import CaseError
+from heliant.parameters import PREFIX
 from heliant.results import Results, StoredRecord
 from heliant.results.readings import FileReading, notes_of, readings_under
 from heliant.system import plugins
@@ -39,6 +40,7 @@ class Model:
     def __init__(self, case: Case, cache: StageCache | None = None) -> None:
         self.case, self._cache = case, cache
         self.chain = Chain(case, cache)
+        self._free_paths: frozenset[str] = frozenset()  # which change none of the held stages
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], name: str, cache: StageCache | None = None) -> "Model":
@@ -72,8 +74,36 @@ class Model:
     def with_numbers(self, numbers: Mapping[str, float]) -> "Model":
         """The same structure with floats replaced by path. It is quick, and validates nothing."""
         other = copy.copy(self)
-        other.case = self.case.with_numbers(numbers)
+        other.case, other.chain = self.case.with_numbers(numbers), self._chain_for(numbers)
         return other
+
+    def rebuilt_with(self, numbers: Mapping[str, float]) -> "Model":
+        """A validated model with floats replaced by path, and with meshes of its own."""
+        other = copy.copy(self)
+        other.case = validate(self.case.with_numbers(numbers).as_tables(), self.case.name)
+        other.chain, other._cache = Chain(other.case, held=self._chain_for(numbers).held), None
+        return other
+
+    def varying_only(self, paths: Iterable[str]) -> "Model":
+        """A copy that has solved, once and for all, the stages before any that reads those floats.
+
+        So a study of a plant's keys traces no ray and builds no reduced model for each design.
+        """
+        paths, numbers = frozenset(paths), self.case.numbers() | self.case.parameter_numbers()
+        keys = [key for path in paths for key in self._keys_moved_by(path)]
+        moved = self.case.with_numbers({key: 1 + 2 * abs(numbers[key]) for key in keys})
+        other, chain = copy.copy(self), self.chain.with_held()
+        held = chain.hold_common_stages(as_float64(self.case), as_float64(moved), self._cache)
+        other.chain, other._free_paths = chain.with_held(held), paths.union(keys)
+        return other
+
+    def _keys_moved_by(self, path: str) -> list[str]:
+        is_parameter = path.startswith(PREFIX)
+        return self.case.keys_following(path.removeprefix(PREFIX)) if is_parameter else [path]
+
+    def _chain_for(self, paths: Iterable[str]) -> Chain:
+        """The chain, which holds its solved stages only if those keys leave them unchanged."""
+        return self.chain if self._free_paths.issuperset(paths) else self.chain.with_held()
 
     def run(
         self,
@@ -127,19 +157,27 @@ class Model:
         numbers: Mapping[str, Number] | None = None,
         only: Sequence[str] | None = None,
         probes: Mapping[str, Array] | None = None,
+        directions: Sequence[dict[str, Number]] = (),
     ) -> dict[str, Array]:
         """The summary, as a pure function of floats of the case that are given by key path.
 
         `jax.grad`, `jit` and `vmap` accept it. Compiled code cannot raise, so there a failed solve
-        makes every result NaN. With `only`, it solves no more stages than those results need.
-        `probes` serves to find a gradient's sampling error: see `heliant.core.records.Probes`.
+        makes every result NaN. With `only`, it solves no more stages than those results need, and
+        it may name a map or a curve, such as `module_curve.current`. For `probes` and `directions`,
+        see `heliant.core.records.Probes`.
         """
+        numbers, directions = numbers or {}, list(directions)
         case_numbers = self.case.numbers() | self.case.parameter_numbers()
-        for path, number in (numbers or {}).items():
-            if is_traced(number) and isinstance(case_numbers.get(path), Control):
+        traced = [path for path, number in numbers.items() if is_traced(number)]
+        for path in traced:
+            if isinstance(case_numbers.get(path), Control):
                 raise CaseError(path, "steers a solver, so cannot be differentiated. Leave it out.")
-        case = as_float64(self.case.with_numbers(numbers or {}))
-        return self.chain.results(case, only, (Probes(dict(probes)),) if probes else ())
+        case = as_float64(self.case.with_numbers(numbers))
+        for path in (path for path in traced if path.startswith(PREFIX)):
+            rates = self.case.rates(numbers, path)
+            directions.append({key: rate for key, rate in rates.items() if key not in numbers})
+        given = (Probes(dict(probes or {}), tuple(directions)),) if probes or directions else ()
+        return self._chain_for(numbers).results(case, only, given)
 
 
 def _as_numpy(outcome: Outcome) -> Outcome:

@@ -39,8 +39,8 @@ class StageCache:
 
 
 def forget_what_patches_outdate() -> None:
-    """Drops the shared stages and the compiled programs, if a script has changed Heliant's code."""
-    if patches.have_changed():
+    """Drops the shared stages and the compiled programs, if a script has changed their code."""
+    if any([patches.have_changed(), plugins.have_changed()]):
         _SHARED.clear()
         forget_programs()
 

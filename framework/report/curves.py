@@ -23,4 +23,6 @@ def iv_curve(results: Results, stage: str, caption: str) -> Iterator[Picture]:
     power.set_ylim(0, 1.45 * pmp + 1e-12)
     power.set_ylabel("Power (W)", color=canvas.ACCENT)
     power.tick_params(labelcolor=canvas.ACCENT)
-    yield canvas.picture(plot, f"{caption} Its maximum is {pmp:.4g} W at {vmp:.4g} V.")
+    yield canvas.picture(
+        plot, f"{caption} Its maximum is {pmp:.4g} W at {vmp:.4g} V.", f"{stage}_curve"
+    )

@@ -1,14 +1,15 @@
 """Lays a run's results out on one page, which needs no other file."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
 import jinja2
 import tomli_w
 
 from heliant.parameters.tables import for_a_file
-from heliant.results import BY_PATH, Results, presentation
+from heliant.results import BY_PATH, Results, figures, presentation
+from heliant.results.labels import name_of
 from heliant.results.lines import line
 from heliant.results.presentation import Sections
 from heliant.results.presenter import Picture, Presenter, ResultTable
@@ -32,22 +33,31 @@ def draw(presenter: Presenter) -> Sections:
     """Draws one presenter's plots in the report's style."""
     if type(presenter).pictures is Presenter.pictures:
         return []
-    import matplotlib as mpl  # which is slow to import
-
-    from heliant.report import canvas
-
-    with mpl.rc_context(canvas.STYLE):
+    with figures.styled():
         return [(title, list(pictures)) for title, pictures in presenter.pictures()]
 
 
 def fill_template(
-    results: Results, tables: list[ResultTable], sections: dict[str, list[Picture]]
+    results: Results,
+    tables: list[ResultTable],
+    sections: dict[str, list[Picture]],
+    last_tables: Sequence[ResultTable] = (),
+    new_rows: bool = False,
 ) -> str:
-    """Fills the template `page.html` with the results, and with those tables and plots."""
+    """Fills the template `page.html` with the results, and with those tables and plots.
+
+    `last_tables` come after the plots. The sections of plots run on, unless they start `new_rows`.
+    """
     template = files("heliant.report").joinpath("page.html").read_text(encoding="utf-8")
     return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
         results=results,
         tables=tables,
+        last_tables=last_tables,
+        new_rows=new_rows,
+        leading=[
+            line(results.summary, key, name_of(key)) for key in presentation.leading_keys(results)
+        ],
+        scopes=presentation.scopes(results),
         headlines=presentation.headlines(results),
         supplied=sum(results.under("power.in_w").values()),
         flows=presentation.power_flows(results),
@@ -59,5 +69,7 @@ def fill_template(
             and "." in key
             and key.partition(".")[0] not in (*BY_PATH, "before")
         ],
-        case=tomli_w.dumps(for_a_file(results.case)),
+        case=tomli_w.dumps(for_a_file(results.case))
+        if "chain" in results.case or results.summary
+        else "",
     )

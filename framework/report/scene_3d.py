@@ -1,4 +1,4 @@
-"""A solved case in three dimensions, as PyVista's datasets in millimetres."""
+"""A case in three dimensions, as PyVista's datasets in millimetres."""
 
 import os
 import sys
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pyvista
 
+from heliant.core.stage_roles import StageWithPreview
 from heliant.core.units import MM, NM, ZERO_CELSIUS
-from heliant.engine.model import Model
+from heliant.engine.model import Model, as_float64
 from heliant.errors import CaseError, HeliantError
 from heliant.results import Results, StoredRecord
 from heliant.system import writing
@@ -38,10 +39,12 @@ def datasets(model: Model, results: Results, detail: int) -> dict[str, Any]:
     return scene
 
 
-def show(model: Model, screenshot: Path | None, progress: Callable[[str], object]) -> None:
-    """Solves the case, and shows its rays and receiver in a window or saves a PNG of them."""
+def show(
+    model: Model, screenshot: Path | None, progress: Callable[[str], object], solve: bool = True
+) -> None:
+    """Shows the case's rays and receiver, solved or not, in a window or in a PNG file."""
     _check_graphics(screenshot)
-    scene = datasets(model, model.run(progress), detail=64)
+    scene = datasets(model, model.run(progress) if solve else _preview(model), detail=64)
     panes: list[str] = [name for name in ("rays", "receiver") if name in scene] or ["light"]
     plotter: Any = pyvista.Plotter(
         shape=(1, len(panes)),
@@ -57,6 +60,18 @@ def show(model: Model, screenshot: Path | None, progress: Callable[[str], object
         return
     with writing.replacing(screenshot.parent, [screenshot.name]) as draft:
         plotter.show(screenshot=draft / screenshot.name)
+
+
+def _preview(model: Model) -> Results:
+    """The records that the stages can give without a solve."""
+    case, stages = as_float64(model.case), model.chain.stages.values()
+    records = [
+        StoredRecord.of(record)
+        for stage in stages
+        if isinstance(stage, StageWithPreview)
+        for record in stage.preview(case)
+    ]
+    return Results(case.name, model.case.as_tables(), {}, {each.name: each for each in records})
 
 
 def _light(flux: StoredRecord) -> Any:
@@ -113,13 +128,16 @@ def _draw(plotter: Any, scene: dict[str, Any], pane: str) -> None:
         plotter.add_mesh(rays, scalars="wavelength_nm", opacity=0.5, **style)
         if "optics" in scene:
             plotter.add_mesh(scene["optics"], color="lightsteelblue", opacity=0.35)
-        plotter.add_mesh(scene.get("receiver", scene["light"]), color="dimgray")
+        plotter.add_mesh(scene["receiver" if "receiver" in scene else "light"], color="dimgray")
     elif pane == "receiver":  # with a quarter cut away
         solid = scene["receiver"]
         x, y, _ = solid.cell_centers().points.T
         kept = solid.extract_cells(np.flatnonzero((x < 0) | (y > 0)))
         options = {"cmap": "magma", "scalar_bar_args": bar("Temperature (°C)"), "ambient": 0.3}
-        plotter.add_mesh(kept, scalars="temperature_c", **options)
+        if np.isnan(solid["temperature_c"]).all():  # before a solve, each part gets a colour
+            plotter.add_mesh(kept, scalars="part", cmap="Set2", show_scalar_bar=False, ambient=0.3)
+        else:
+            plotter.add_mesh(kept, scalars="temperature_c", **options)
     else:
         plotter.add_mesh(scene["light"], cmap="inferno")
     plotter.view_vector((0.7, -1.0, 0.45))

@@ -25,16 +25,17 @@ def summary(results: Results) -> Group:
     table.add_column(min_width=32)
     table.add_column(justify="right")
     table.add_column()
+    scopes = presentation.scopes(results)
     for stage, lines in headlines(results).items():
         table.add_row()
-        table.add_row(stage.capitalize(), style="bold")
+        table.add_row(_heading(stage.capitalize(), scopes[stage]))
         for line in lines:
             table.add_row(f"  {line.label}", line.value, line.unit)
     supplied = sum(results.under("power.in_w").values())
     is_fit = "correlations" in results.records
     if supplied and not is_fit:
         table.add_row()
-        table.add_row("Where the power goes", f"{supplied:,.2f}", "W", style="bold")
+        table.add_row(_heading("Where the power goes", scopes["power"]), f"{supplied:,.2f}", "W")
         for stage, name, watts in power_flows(results):
             if abs(share := watts / supplied) >= _SMALLEST_SHARE:
                 table.add_row(f"  {stage}: {name}", f"{watts:,.2f}", f"W {share:7.1%}")
@@ -46,6 +47,10 @@ def summary(results: Results) -> Group:
         *map(tabulated, tables),
         Text(seconds and f"\nSeconds: {seconds}", "dim"),
     )
+
+
+def _heading(title: str, scope: str) -> Text:
+    return Text.assemble((title, "bold"), (scope and f", for {scope}", "dim"))
 
 
 def file_reading(reading: FileReading) -> Group:
@@ -62,8 +67,16 @@ def tabulated(result_table: ResultTable) -> Group:
     """Lays a table out under its title. A long one is cut short."""
     table = Table(box=None, header_style="dim", pad_edge=False)
     table.add_column(result_table.header[0], overflow="fold")
-    for name in result_table.header[1:]:
-        table.add_column(name, justify="right" if name else "left", no_wrap=True)
+    for place, name in enumerate(result_table.header[1:], 1):
+        # A long title wraps, but the values under it do not.
+        texts = [*name.split(), *(row[place] for row in result_table.rows[:_MAX_ROWS])]
+        width = max(map(len, texts), default=0)
+        table.add_column(
+            name,
+            justify="right" if name else "left",
+            width=width if len(name) > 16 else None,
+            no_wrap=len(name) <= 16,
+        )
     for row in result_table.rows[:_MAX_ROWS]:
         table.add_row(*map(Text, row))
     if (more := len(result_table.rows) - _MAX_ROWS) > 0:

@@ -107,6 +107,11 @@ def unit_of(key: str) -> str:
     return "1"
 
 
+def without_unit(name: str) -> str:
+    """The last part of a key without its unit, so that `width_mm` is `width`."""
+    return next((name.removesuffix(suffix) for suffix in _UNITS if name.endswith(suffix)), name)
+
+
 def _ends_in(name: str, suffix: str) -> bool:
     """Whether a name ends in a unit. A ratio, such as `v_per_k`, may be the whole name."""
     return name.endswith(suffix) or ("_per_" in suffix and name == suffix[1:])

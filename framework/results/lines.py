@@ -21,10 +21,15 @@ class ResultLine:
     unit: str
 
 
+def symbol_of(unit: str) -> str:
+    """A unit as it is printed, so that "degC" is "°C". A pure number has none."""
+    return _SYMBOLS.get(unit, unit.replace("^2", "²").replace("^3", "³"))
+
+
 def line(summary: Mapping[str, float], key: str, label: str) -> ResultLine:
     """One result as text, with its standard error if it has one."""
     unit = unit_of(key)
-    scale, symbol = 1, _SYMBOLS.get(unit, unit)
+    scale, symbol = 1, symbol_of(unit)
     if (unit == "1" and key.endswith(_SHARES)) or ".losses." in key:
         scale, symbol = 100, "%"
     if unit == "1/K":

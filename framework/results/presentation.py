@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
+from heliant.results.key_units import unit_of
 from heliant.results.lines import ResultLine
-from heliant.results.presenter import Picture, Presenter, ResultKey, ResultTable
+from heliant.results.presenter import CurveData, MapData, Picture, Presenter, ResultKey, ResultTable
 from heliant.system import plugins
 
 if TYPE_CHECKING:
     from heliant.results.results import Results
 
 Sections = list[tuple[str, list[Picture]]]  # one presenter's plots, under their titles
+_MAX_LEADING = 5
 
 
 @cache
@@ -31,6 +33,35 @@ def headlines(results: "Results") -> dict[str, list[ResultLine]]:
     """The main results of each stage."""
     lines = {presenter.name: presenter.headlines() for presenter in presenters(results)}
     return {name: stage_lines for name, stage_lines in lines.items() if stage_lines}
+
+
+def scopes(results: "Results") -> dict[str, str]:
+    """What the numbers of each stage cover, and under "power" what the energy balance covers."""
+    of_stages = {presenter.name: presenter.scope for presenter in presenters(results)}
+    is_module = bool(results.under("power.out_w.module"))
+    return of_stages | {"power": "the whole module" if is_module else "one receiver"}
+
+
+def leading_keys(results: "Results") -> list[str]:
+    """The few results that sum a run up: any study's, and then from the end of the chain back."""
+    keys = [key for presenter in reversed(presenters(results)) for key in presenter.leading_keys()]
+    return sorted(keys[:_MAX_LEADING], key=lambda key: unit_of(key) == "degC")  # power comes first
+
+
+def curves(results: "Results") -> list[CurveData]:
+    """The main curves, from the end of the chain back."""
+    return [curve for presenter in reversed(presenters(results)) for curve in presenter.curves()]
+
+
+def maps(results: "Results") -> list[MapData]:
+    """The main maps, in the order of the chain."""
+    return [data for presenter in presenters(results) for data in presenter.maps()]
+
+
+def forget() -> None:
+    """Looks the presenters up again, after a program has registered one."""
+    for lookup in installed, result_keys, description_of:
+        lookup.cache_clear()
 
 
 def tables(results: "Results") -> list[ResultTable]:

@@ -50,6 +50,31 @@ class Picture:
 
     caption: str
     source: str  # a data URI
+    name: str = ""  # by which `Results.plot` finds it
+    figure: Any = None  # Matplotlib's, which `Results.plot` gets in place of the source
+
+
+class CurveData(NamedTuple):
+    """A curve, to lay over the same curve of other designs. The labels end with their units."""
+
+    name: str
+    caption: str
+    x_label: str
+    y_label: str
+    x: np.ndarray
+    y: np.ndarray
+
+
+class MapData(NamedTuple):
+    """A map, to set beside the same map of other designs."""
+
+    name: str
+    caption: str
+    label: str  # of the values, with their unit
+    x_edges_mm: np.ndarray
+    y_edges_mm: np.ndarray
+    values: np.ndarray  # [x, y]
+    colour_map: str = "inferno"  # one of Matplotlib's
 
 
 class Presenter:
@@ -62,6 +87,12 @@ class Presenter:
     keys: ClassVar[tuple[ResultKey, ...]] = ()  # the headlines among them are shown in this order
     file_names: ClassVar[tuple[str, ...]] = ()  # of all that `csv_files` and `case_files` may give
     draws_early: ClassVar[bool] = False  # whether its plots need no results of later stages
+    scope: ClassVar[str] = ""  # what its numbers cover, such as "one cell"
+    leading: ClassVar[tuple[str, ...]] = ()  # the one or two results that may lead the report
+    # For `Results.to_xarray`: by record and by field or *, the names of an array's axes. An axis is
+    # labelled by the record's field of that name, or by the centres of the bins in `NAME_edges`.
+    axes: ClassVar[Mapping[str, Mapping[str, str]]] = {}
+    dated_records: ClassVar[tuple[str, ...]] = ()  # whose `time` is in seconds since 1970
 
     def __init__(self, name: str, results: "Results") -> None:
         self.name, self.results = name, results
@@ -84,6 +115,12 @@ class Presenter:
         names = (name for name in self.results.under(self.name) if not name.endswith("_error"))
         return lines or [line(summary, f"{self.name}.{name}", name) for name in names]
 
+    def leading_keys(self) -> list[str]:
+        """Those of the `leading` results that this case has."""
+        return [
+            key for key in self.leading if key in self.results.summary and self.is_headline(key)
+        ]
+
     def is_headline(self, key: str) -> bool:
         """Whether a labelled result is worth showing for this case."""
         return True
@@ -97,6 +134,14 @@ class Presenter:
 
         Import Matplotlib within this method, since it is slow to load and most runs need no plot.
         """
+        return ()
+
+    def curves(self) -> Iterable[CurveData]:
+        """Its main curves, which a comparison overlays and a sweep keeps."""
+        return ()
+
+    def maps(self) -> Iterable[MapData]:
+        """Its main maps, which a comparison sets side by side."""
         return ()
 
     def csv_files(self) -> Iterable[tuple[str, Columns]]:

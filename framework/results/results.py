@@ -5,16 +5,25 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from heliant.results import notebook, presentation
+from heliant.results import figures, labelled_arrays, notebook, presentation
 from heliant.results.readings import FileReading
 from heliant.system.plugins import suggest
 
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
 # The tables of a summary whose entries are keys of the case.
 BY_PATH = "gradient", "gradient_error", "relative", "best", "initial", "low", "high"
+
+
+def record_name(kind: type) -> str:
+    """The name under which a class of records is stored: `FluxMaps` is `flux_maps`."""
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", kind.__name__).lower()
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,7 @@ class StoredRecord:
 
     @classmethod
     def of(cls, record: Any) -> "StoredRecord":
-        """Keeps a record's static fields and those with a unit. `FluxMaps` is named `flux_maps`."""
+        """Keeps a record's static fields and those with a unit."""
         fields, units = {}, {}
         for entry in dataclasses.fields(record):
             value = getattr(record, entry.name)
@@ -35,8 +44,7 @@ class StoredRecord:
                 fields[entry.name], units[entry.name] = np.asarray(value), entry.metadata["unit"]
             elif entry.metadata.get("static") and not entry.name.startswith("_"):
                 fields[entry.name] = value
-        snake_case_name = re.sub(r"(?<=.)(?=[A-Z])", "_", type(record).__name__).lower()
-        return cls(snake_case_name, fields, units)
+        return cls(record_name(type(record)), fields, units)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -82,6 +90,26 @@ class Results:
                 branch = branch.setdefault(parent, {})
             branch[leaf] = value
         return tree
+
+    def to_xarray(self, record: str | None = None) -> "xr.Dataset":
+        """The results as labelled arrays, each with its `units`.
+
+        With a record's name, it holds that record, as in `to_xarray("flux_maps").irradiance`.
+        Otherwise it holds every scalar by its key, and every array as `RECORD.FIELD`.
+        """
+        return labelled_arrays.dataset(self, record)
+
+    @overload
+    def plot(self, name: None = None) -> dict[str, "Figure"]: ...
+    @overload
+    def plot(self, name: str) -> "Figure": ...
+    def plot(self, name: str | None = None) -> Any:
+        """One of the report's plots as a Matplotlib figure, or with no name all of them by name.
+
+        Some names are `module_curve`, `irradiance`, `cell_temperature` and `rays`.
+        """
+        presenters = reversed(presentation.presenters(self))
+        return figures.figures_of((part for each in presenters for part in each.pictures()), name)
 
     def _repr_html_(self) -> str:
         tables = [*presentation.tables(self), *presentation.headline_tables(self)]

@@ -43,12 +43,13 @@ def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVaria
     """The design variables that those names stand for, and the model that they belong to.
 
     The name of a list gives one variable for each entry, and `A+B` ties two keys together. Where
-    the case leaves such a list short, the returned model has it at its full length.
+    the case leaves such a list short, or leaves out a tilt or a shift, the returned model has it.
     """
     names = list(dict.fromkeys(names))
     paths = [path.strip() for name in names for path in name.split("+")]
-    if full_lists := {path: full for path in paths if (full := _full_list(model.case, path))}:
-        model = model.with_keys(full_lists)
+    implied = {path: x for path in paths if (x := implied_value(model.case, path)) is not None}
+    full_lists = {path: full for path in paths if (full := _full_list(model.case, path))}
+    model = model.with_keys(full_lists | implied)
     numbers = model.case.numbers() | model.case.parameter_numbers()
     variables = []
     for name in names:
@@ -58,7 +59,7 @@ def resolve(model: Model, names: Iterable[str]) -> tuple[Model, list[DesignVaria
         for tied in zip(*groups, strict=True):
             values = {path: numbers[path] for path in tied}
             variables.append(DesignVariable("+".join(tied), name, values))
-    varied_paths = [path for variable in variables for path in variable.values]
+    varied_paths = paths_of(variables)
     for path in varied_paths:
         if varied_paths.count(path) > 1:
             raise CaseError(path, "is named twice. Name it once.")
@@ -70,7 +71,7 @@ def moved_paths(case: Case, variables: Iterable[DesignVariable]) -> list[str]:
 
     A search cannot set both a parameter and a key that follows it, so that is refused.
     """
-    named = [path for variable in variables for path in variable.values]
+    named = paths_of(variables)
     paths = list(named)
     for parameter in (path for path in named if path.startswith(PREFIX)):
         for path in case.parameters.followers(parameter.removeprefix(PREFIX)):
@@ -90,7 +91,7 @@ def with_followers(case: Case, paths: Iterable[str]) -> list[str]:
 
 
 def parameter_warnings(case: Case, variables: Iterable[DesignVariable]) -> Iterator[str]:
-    """Warnings of parameters whose derivative misses a part of their effect, or is biased."""
+    """Warnings of parameters whose derivative misses a part of their effect."""
     numbers = case.numbers()
     for variable in variables:
         for parameter in (path for path in variable.values if path.startswith(PREFIX)):
@@ -101,14 +102,11 @@ def parameter_warnings(case: Case, variables: Iterable[DesignVariable]) -> Itera
                     f"{parameter} sets the count {counts[0]}, whose steps a gradient cannot "
                     "follow. Vary the count itself, or check the result with a sweep."
                 )
-            of_cell = {numbers[key] for key in keys if key in ("cell.width_mm", "cell.length_mm")}
-            edges = [k for k in keys if k.startswith("optics.elements.") and numbers[k] in of_cell]
-            if edges and "optics" in case.chain:
-                yield (
-                    f"{parameter} moves {edges[0]} with the cell's edge. The rays step each alone, "
-                    "so its derivative through the optics is rough, and may be a quarter off. "
-                    "Check it with a sweep."
-                )
+
+
+def paths_of(variables: Iterable[DesignVariable]) -> list[str]:
+    """The paths of the variables' own keys and parameters."""
+    return [path for variable in variables for path in variable.values]
 
 
 def all_nonzero(case: Case) -> list[DesignVariable]:
@@ -139,6 +137,21 @@ def _entries(case: Case, numbers: Mapping[str, float], path: str) -> list[str]:
         raise CaseError(path, "has no value, so cannot be differentiated. Give it one with --set.")
     problem = "is not a continuous number, so cannot be differentiated. Compare its values with"
     raise CaseError(path, f"{problem} heliant sweep.")
+
+
+def implied_value(case: Case, path: str) -> float | None:
+    """The value of a number that the case leaves out, such as a tilt of zero, if it has one."""
+    *parents, key = path.split(".")
+    index = None
+    if key.isdecimal() and parents:
+        index, key = int(key), parents.pop()
+    owner = node_at(case, parents)
+    if not isinstance(owner, Config) or key not in owner.implied or getattr(owner, key) is not None:
+        return None
+    value = owner.implied[key]
+    if isinstance(value, tuple):
+        return value[index] if index is not None and index < len(value) else None
+    return value if index is None else None
 
 
 def _full_list(case: Case, path: str) -> list[float] | None:
@@ -175,6 +188,6 @@ def moved(model: Model, numbers: Mapping[str, float], relaxed: bool = False) -> 
         rounded = {key: float(round(x)) for key, x in counts.items()}
         validate(case.with_numbers({**numbers, **rounded}).as_tables(), case.name)
     continuous = {key: float(x) for key, x in numbers.items() if key not in counts}
-    new_model = Model.of(case.with_numbers(continuous).as_tables(), case.name)
+    new_model = model.rebuilt_with(continuous)
     new_model.chain.reuse_meshes(model.chain, new_model.case.with_numbers(counts))
     return new_model

@@ -1,8 +1,6 @@
 """The gradient of one result by the keys of a case, from reverse-mode differentiation.
 
-One backward (adjoint) pass gives the derivative by every key, in the result's unit over the key's
-unit. A derivative through the optics is a Monte Carlo estimate. So each is held as an array with
-one entry for each independent replicate of the rays, and their spread gives its standard error.
+`linearized.py` has the method. A map or a curve is differentiated in `array_gradient.py`.
 """
 
 import dataclasses
@@ -10,23 +8,19 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-import jax
 import numpy as np
-from jax import Array
 
-from heliant.core.case import Case
 from heliant.core.records import REPLICATES
 from heliant.core.stage_roles import StageWithKinks
 from heliant.engine.model import Model
 from heliant.errors import CaseError, HeliantError, SolveError
 from heliant.parameters import PREFIX
 from heliant.results import Results
-from heliant.studies import design_variables
+from heliant.studies import array_gradient, design_variables
 from heliant.studies.design_variables import DesignVariable
+from heliant.studies.linearized import Gradient, Linearized
 from heliant.studies.study import Progress, Study, design_study_behind, study_of
 from heliant.system.plugins import suggest
-
-Gradient = dict[str, np.ndarray]  # [replicate], by key path or by the name of a variable
 
 _DEFAULT_RESULTS = "module.pmp_w", "cell.pmp_w", "thermal.cell_peak_c", "optics.efficiency"
 # A relative sensitivity below this is the rounding error of terms that cancel, and is set to zero.
@@ -41,7 +35,8 @@ class Grad(Study):
 
     of: str | None = None
     """The result to differentiate. The default is the first that the case has of `module.pmp_w`,
-    `cell.pmp_w`, `thermal.cell_peak_c` and `optics.efficiency`.
+    `cell.pmp_w`, `thermal.cell_peak_c` and `optics.efficiency`. It may be a map or a curve, such as
+    `cell_temperature.temperature`.
     """
     wrt: tuple[str, ...] = ()
     """The paths of the keys to differentiate by. A list stands for all its entries, and `A+B`
@@ -56,6 +51,10 @@ class Grad(Study):
         for variable in variables:
             design_variables.moved_paths(model.case, [variable])  # or a tied key would count twice
         of = self.of or _default_result(model)
+        if not design_study_behind(of):
+            model = model.varying_only(design_variables.paths_of(variables))
+        if array_gradient.is_array(model, of):
+            return array_gradient.differentiate(model, of, variables, self.wrt, progress)
         results, gradient = _solve_and_differentiate(model, of, variables, progress)
 
         failures = dict(_not_differentiable(model, of, results[of], variables, gradient))
@@ -77,59 +76,8 @@ class Grad(Study):
         )
 
 
-class Linearized:
-    """A model solved at one design, ready to give the gradient of any weighted sum of `keys`.
-
-    `numbers` are the values, by path, of the case keys to differentiate by. Each gradient costs
-    one backward pass (a vector-Jacobian product), and no further solve.
-    """
-
-    def __init__(self, model: Model, keys: Sequence[str], numbers: Mapping[str, float]) -> None:
-        def solve(x: dict[str, Array], probes: dict[str, Array]) -> dict[str, Array]:
-            return model.evaluate(x, keys, probes)
-
-        # The solve is differentiated by the keys, and the chain rule leads on to the parameters.
-        self._slopes = {path: _key_slopes(model.case, numbers, path) for path in numbers}
-        at_design = model.case.with_numbers({p: float(x) for p, x in numbers.items()}).numbers()
-        numbers = {key: at_design[key] for slopes in self._slopes.values() for key in slopes}
-        # The probes change no result. The ray tracer's backward pass uses their derivatives to
-        # hand back the estimate of each replicate.
-        probes = dict.fromkeys(numbers, np.zeros(REPLICATES))
-        inputs = {path: np.float64(x) for path, x in numbers.items()}
-        values, self._backward_pass = jax.vjp(solve, inputs, probes)
-        self.values = {key: float(value) for key, value in values.items()}
-
-    def gradient(self, weights: Mapping[str, float]) -> Gradient:
-        """The gradient of Σ weights[key] × result[key], for each replicate of the rays."""
-        cotangents = {key: np.float64(weights.get(key, 0)) for key in self.values}
-        mean, replicates = jax.device_get(self._backward_pass(cotangents))
-        by_key = {key: mean[key] + each - each.mean() for key, each in replicates.items()}
-        return {
-            path: sum(
-                (slope * by_key[key] for key, slope in slopes.items() if slope),
-                np.zeros(REPLICATES),
-            )
-            for path, slopes in self._slopes.items()
-        }
-
-
-def _key_slopes(case: Case, numbers: Mapping[str, float], path: str) -> dict[str, float]:
-    """The derivative by the number at `path` of each key that it moves, at those `numbers`."""
-    if not path.startswith(PREFIX):
-        return {path: 1.0}
-    name, given = path.removeprefix(PREFIX), {}
-    derived = case.parameters.followers(name)
-    for other, value in numbers.items():
-        if other.startswith(PREFIX) and other not in derived:
-            given[other.removeprefix(PREFIX)] = value
-    parameters = case.parameters.with_values(given)
-    point = (np.float64(numbers[path]),), (np.float64(1),)
-    _, slopes = jax.jvp(lambda x: parameters.traced_keys({name: x}, jax.numpy), *point)
-    return {key: float(slopes[key]) for key in case.keys_following(name)}
-
-
 def gradient_of(model: Model, key: str, numbers: Mapping[str, float]) -> Gradient:
-    """The derivatives of one result by the case keys in `numbers`, at those values."""
+    """The derivatives of one result by the variables in `numbers`, at those values."""
     linearized = Linearized(model, [key], numbers)
     if not math.isfinite(linearized.values[key]):
         raise SolveError(
@@ -149,21 +97,21 @@ def _solve_and_differentiate(
     model: Model, of: str, variables: list[DesignVariable], progress: Progress
 ) -> tuple[Results, Gradient]:
     """The case's results, and the derivative of the result `of` by each variable."""
-    numbers = {path: float(x) for variable in variables for path, x in variable.values.items()}
+    numbers = {variable.name: variable.value for variable in variables}
     if design_study_behind(of):
         study = study_of(model, of.partition(".")[0])
         results = study.run(model, progress)
         progress("Differentiating")
-        by_path = study.gradient(model, results, numbers)
+        by_name = study.gradient(model, results, numbers)
     else:
         results = model.run(progress)
         if of not in results.summary:
             raise CaseError(of, f"is not a result of this case. {suggest(of, results.summary)}")
         progress("Differentiating")
-        by_path = gradient_of(model, of, numbers)
+        by_name = gradient_of(model, of, numbers)
     gradient = {}
     for variable in variables:
-        derivative = np.sum([by_path[path] for path in variable.values], axis=0)
+        derivative = by_name[variable.name]
         if 0 < abs(derivative * variable.value).max() < _ROUNDING_ERROR * abs(results[of]):
             derivative = np.zeros_like(derivative)
         gradient[variable.name] = derivative

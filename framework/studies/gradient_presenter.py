@@ -3,10 +3,14 @@
 The derivatives come from reverse-mode automatic differentiation (the adjoint).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from heliant.results import StoredRecord
 from heliant.results.lines import with_error
 from heliant.results.presenter import (
+    Picture,
     ResultKey,
     ResultTable,
     StudyPresenter,
@@ -37,10 +41,18 @@ class GradientPresenter(StudyPresenter):
     )
 
     def applies(self) -> bool:
-        return bool(self.results.under("gradient"))
+        return bool(self.results.under("gradient")) or "array_gradient" in self.results.records
+
+    def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
+        if "array_gradient" in self.results.records:
+            from heliant.studies import array_gradient_plots
+
+            yield "The derivatives", array_gradient_plots.pictures(self.results)
 
     def tables(self) -> Iterator[ResultTable]:
         results = self.results
+        if (array := results.records.get("array_gradient")) is not None:
+            yield _array_table(array)
         if not (gradient := results.under("gradient")):
             return
         study, errors = results.case["grad"], results.under("gradient_error")
@@ -51,3 +63,14 @@ class GradientPresenter(StudyPresenter):
         ]
         title = f"{study['of']} = {results['value']:.6g}"
         yield ResultTable(title, ("Key", "Derivative", "% per %"), rows)
+
+
+def _array_table(array: StoredRecord) -> ResultTable:
+    """The range of each derivative of a map or a curve."""
+    rows: list[tuple[str, ...]] = [
+        (name, f"{np.nanmin(values):.4g}", f"{np.nanmax(values):.4g}", f"{error:.1%}")
+        for name, values, error in zip(
+            array.variables, array.derivative, array.relative_error, strict=True
+        )
+    ]
+    return ResultTable(f"The derivative of {array.key}", ("Key", "Least", "Most", "Error"), rows)

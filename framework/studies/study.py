@@ -1,6 +1,7 @@
 """The interface of a study, which solves a case several times to answer one question."""
 
 import copy
+import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -14,6 +15,7 @@ from heliant.core.config import Config
 from heliant.core.tree import Number
 from heliant.engine.model import Model
 from heliant.results import Results
+from heliant.studies.linearized import SolvedDesign
 from heliant.system import plugins
 
 # A callback that reports progress. It is given the name of a stage, or a sentence.
@@ -44,8 +46,12 @@ class SurrogateConstraint(NamedTuple):
     least: float
 
 
+# Gives a study's result for a model, and its gradient by some variables at their given values.
+Follower = Callable[[Model, Mapping[str, float]], SolvedDesign]
+
+
 class DesignStudy(Study):
-    """A study whose main result can be differentiated, and held above a limit by an optimiser.
+    """A study whose main result can be differentiated, and be an objective or a constraint.
 
     The acceptance angle is one. No single solve gives it, so JAX cannot differentiate it alone.
     """
@@ -57,6 +63,13 @@ class DesignStudy(Study):
         self, model: Model, results: Results, numbers: Mapping[str, float]
     ) -> dict[str, np.ndarray]:
         """The result's derivative by each of those keys, for each replicate of the rays.
+
+        `results` are what `run` gave for that model. `numbers` are as for `Linearized`.
+        """
+
+    @abstractmethod
+    def follower(self, model: Model, results: Results) -> Follower:
+        """A quick way to find the result again in each design of a search that starts at `model`.
 
         `results` are what `run` gave for that model.
         """
@@ -90,6 +103,19 @@ def with_options(model: Model, name: str, options: Mapping[str, Any]) -> Model:
     other = copy.copy(model)
     other.case = model.case.replace(studies=Studies({**model.case.studies.tables, name: table}))
     return other
+
+
+def joined(of_run: Results, of_study: Results, name: str) -> Results:
+    """A run's results, with what the study of that name adds to them."""
+    own = {f"{name}.{key}": value for key, value in of_study.under(name).items()}
+    if not own:  # the study's results are a whole run's, as an optimisation's are
+        return of_study
+    return dataclasses.replace(
+        of_run,
+        summary={**of_run.summary, **own},
+        records={**of_study.records, **of_run.records},
+        warnings=tuple(dict.fromkeys([*of_run.warnings, *of_study.warnings])),
+    )
 
 
 def design_study_behind(key: str) -> type[DesignStudy] | None:

@@ -97,6 +97,7 @@ class Element(Plugin):
 
     kind = "elements"
     zoned_key: ClassVar[str | None] = None  # a list with an entry for each of its `zones`
+    implied: ClassVar = {"shift_mm": (0.0, 0.0, 0.0), "tilt_deg": (0.0, 0.0), "spin_deg": 0.0}
     name: Name
     """The name by which key paths and results refer to this element, such as "lens"."""
     type: str
@@ -107,10 +108,10 @@ class Element(Plugin):
     mesh.
     """
     shift_mm: tuple[Real, Real, Real] | None = None
-    """The displacement of the whole element along x, y and z, in mm."""
+    """The displacement of the whole element along x, y and z, in mm. The default is none."""
     tilt_deg: tuple[_Tilt, _Tilt] | None = None
     """The lean of the element's axis towards +x and towards +y, in degrees, about the point at
-    `z_mm`.
+    `z_mm`. The default is none.
     """
     spin_deg: Spin | None = None
     """The turn of the element about its axis, from +x towards +y and before any tilt, in degrees.

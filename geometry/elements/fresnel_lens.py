@@ -135,7 +135,7 @@ class FresnelLens(ToothedLens):
 
     def filled_out(self, key: str) -> list[float] | None:
         if key != self.zoned_key:
-            return None
+            return super().filled_out(key)
         missing = self.zone_count() - len(self.facet_tilts_deg)
         return list(self.facet_tilts_deg) + [0.0] * missing
 

@@ -12,6 +12,7 @@ from abc import abstractmethod
 from collections.abc import Hashable
 from typing import Annotated, Self
 
+from jax import Array
 from pydantic import Field, model_validator
 
 from heliant.core.config import (
@@ -27,6 +28,7 @@ from heliant.core.config import (
     required,
 )
 from heliant.core.plausibility import Plausible
+from heliant.core.records import FluxMaps
 from heliant.core.tree import Number
 from heliant.core.units import CM2
 from heliant.errors import CaseError
@@ -197,6 +199,10 @@ class Cell(Plugin, Absorber):
     def metal_reflectance(self) -> Number:
         """The share of the light on its front metal that is reflected, and so is not heat."""
         return 0.0
+
+    def light_warnings(self, flux: FluxMaps) -> dict[str, bool | Array]:
+        """Warnings that this kind of cell does not suit that light, and whether each applies."""
+        return {}
 
     def coarsened(self) -> Self | None:
         """The cell on a mesh half as fine, or None if it has no mesh. It may raise `CaseError`."""

@@ -4,13 +4,18 @@ The results are those of a network of two-diode elements. Each key's description
 """
 
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
-from heliant.results.presenter import Columns, Picture, Presenter, ResultKey
+from heliant.results import plot_data
+from heliant.results.presenter import Columns, CurveData, Picture, Presenter, ResultKey
 
 
 class CellPresenter(Presenter):
     """Shows the cell's I-V curve."""
 
+    scope = "one cell"
+    leading = "cell.pmp_w", "cell.efficiency"
+    axes: ClassVar = {"cell_curve": {"*": "voltage"}, "cell_heat": {"*": "x y"}}
     keys = (
         ResultKey(
             "cell.pmp_w",
@@ -61,6 +66,12 @@ class CellPresenter(Presenter):
     )
     file_names = ("iv.csv",)
 
+    def leading_keys(self) -> list[str]:
+        return [] if "module.pmp_w" in self.results.summary else super().leading_keys()
+
+    def curves(self) -> Iterator[CurveData]:
+        return plot_data.iv_curve(self.results, "cell", "One cell's I-V curve")
+
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import curves
 
@@ -79,6 +90,21 @@ class CellPresenter(Presenter):
 class CharacterizationPresenter(Presenter):
     """Shows the cell as a laboratory would measure it."""
 
+    scope = "one cell"
+    axes: ClassVar = {
+        "dark_curve": {"*": "voltage"},
+        "cell_maps": {
+            "*": "x y",
+            **dict.fromkeys(("junction_voltage", "current", "electroluminescence"), "subcells x y"),
+        },
+        "concentration_sweep": {"*": "scale"},
+        "smr_sweep": {
+            "*": "smr",
+            "case_smr": "pair",
+            "diagram_smr": "diagram_smr",
+            "limiting": "first_smr second_smr",
+        },
+    }
     keys = (
         ResultKey(
             "characterization.ideal_w",

@@ -152,6 +152,7 @@ class CellStage(IteratedStage, StageWithNetlist, StageWithDraft):
             outcome = outcomes.for_array(exposure, lit, outcome, solved, _is_open(case))
             summary["array_error"] = array_error
             warnings[_ARRAY_INACCURATE] = array_error > arrays.TOLERANCE
+        warnings |= cell.light_warnings(records[FluxMaps])
         guessed = ", ".join(subcell.name for subcell in cell.subcells if subcell.gap_is_guessed)
         if guessed:
             message = f"The band gap is estimated from j01 for: {guessed}. Give band_gap_ev."

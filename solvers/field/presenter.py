@@ -8,7 +8,7 @@ The yields follow IEC 61724, and the degradation IEC 62108. The ratings, at the 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from heliant.results import csv_export
 from heliant.results.lines import score_rows
@@ -25,6 +25,8 @@ from heliant.system import plugins
 class FieldPresenter(Presenter):
     """Shows how well each empirical model fits the log, and saves each as a case."""
 
+    axes: ClassVar = {"log_rows": {"*": "time", "predicted": "models time"}}
+    dated_records = ("log_rows",)
     keys = (
         ResultKey(
             "field.rows.usable", "The number of rows that pass the screening.", "Usable rows"

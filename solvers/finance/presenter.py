@@ -17,6 +17,7 @@ from heliant.results.presenter import (
 class FinancePresenter(Presenter):
     """Shows the cost of the energy, and what it is most sensitive to."""
 
+    leading = ("finance.lcoe_per_kwh",)
     keys = (
         ResultKey(
             "finance.investment_per_kwp",

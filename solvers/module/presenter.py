@@ -1,8 +1,11 @@
 """The labels and plots of the wired module."""
 
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
+from heliant.results import plot_data
 from heliant.results.presenter import (
+    CurveData,
     Picture,
     Presenter,
     ResultKey,
@@ -12,6 +15,9 @@ from heliant.results.presenter import (
 class ModulePresenter(Presenter):
     """Shows the module's I-V curve."""
 
+    scope = "the whole module"
+    leading = "module.pmp_w", "module.efficiency"
+    axes: ClassVar = {"module_curve": {"*": "voltage"}}
     keys = (
         ResultKey(
             "module.pmp_w",
@@ -88,6 +94,9 @@ class ModulePresenter(Presenter):
 
     def is_headline(self, key: str) -> bool:
         return key != "module.net_w" or "thermal.pump_w" in self.results.summary
+
+    def curves(self) -> Iterator[CurveData]:
+        return plot_data.iv_curve(self.results, "module", "The module's I-V curve")
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import curves

@@ -8,9 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliant.geometry.elements.element import AIR, BODY
+from heliant.core.section import SectionPart
+from heliant.core.units import MM
+from heliant.geometry import sections
+from heliant.geometry.elements.element import AIR, BODY, Element
 from heliant.geometry.vector import Vector
 from heliant.solvers.optics.design import Part
+
+_SECTION_DETAIL = 64  # points around the axis, which also sets how smooth a curve is drawn
 
 
 class Body(NamedTuple):
@@ -39,10 +44,35 @@ def transformed(transform: Callable[[Vector], Vector], points: np.ndarray) -> np
     return np.stack([result.x, result.y, result.z], axis=-1)
 
 
+class _MaterialShell(NamedTuple):
+    """The triangles around one material of an element, or those of its mirrors."""
+
+    name: str
+    material_key: str | None  # None for the mirrors
+    triangles: np.ndarray  # in the element's own frame
+
+
 def shells(name: str, part: Part, detail: int) -> Iterator[tuple[str, np.ndarray]]:
     """The named meshes of a part: a closed solid for each material, and one sheet of mirrors."""
     from heliant.geometry.stitching import stitched  # SciPy's trees are slow to import
 
+    for label, key, triangles in _shells(name, part, detail):
+        yield (
+            label,
+            transformed(part.placement.point_out, stitched(triangles) if key else triangles),
+        )
+
+
+def section(element: Element, part: Part, across: int) -> Iterator[SectionPart]:
+    """The element's bodies in the plane of z and of x (`across` = 0) or y (1)."""
+    z = MM * (element.z_mm + (element.shift_mm or (0, 0, 0))[2])
+    for label, key, triangles in _shells(element.name, part, _SECTION_DETAIL):
+        if lines := sections.of_triangles(transformed(part.placement.point_out, triangles), across):
+            material = element.materials().get(key or "", "")
+            yield SectionPart(label, "clear" if key else "mirror", lines, material, z)
+
+
+def _shells(name: str, part: Part, detail: int) -> Iterator[_MaterialShell]:
     faces = [(face, face.surface.triangles(detail)) for face in part.faces]
     materials = dict.fromkeys(key for face in part.faces for key in (face.behind, face.in_front))
     materials.pop(AIR, None)
@@ -54,9 +84,11 @@ def shells(name: str, part: Part, detail: int) -> Iterator[tuple[str, np.ndarray
             elif face.in_front == key:
                 outward.append(triangles[:, ::-1])  # reversed, to face out of this material
         suffix = key.removesuffix(".material").removesuffix("_material")
-        label = name if key == BODY else f"{name}.{suffix}"
-        yield label, transformed(part.placement.point_out, stitched(np.concatenate(outward)))
+        yield _MaterialShell(
+            name if key == BODY else f"{name}.{suffix}", key, np.concatenate(outward)
+        )
     if mirrors := [triangles for face, triangles in faces if face.mirrored]:
         has_no_solid = all(face.behind == face.in_front for face in part.faces)
-        label = name if has_no_solid else f"{name}.mirror"
-        yield label, transformed(part.placement.point_out, np.concatenate(mirrors))
+        yield _MaterialShell(
+            name if has_no_solid else f"{name}.mirror", None, np.concatenate(mirrors)
+        )

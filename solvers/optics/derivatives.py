@@ -6,6 +6,9 @@ a little lower and a little higher, and only their weights are added up. This is
 difference with common random numbers. One budget of rays is shared among the keys, and each share
 is rounded to a power of two. At a limit of a key's range, the difference is one-sided.
 
+Keys that move together are stepped together. The exit of a secondary may be flush with the cell's
+edge, and the light then has a kink in each size alone, though it is smooth in both at once.
+
 A step must move enough light to rise above the noise, and little enough to stay linear. Short pilot
 traces find the step that shifts the ends of the rays by a fixed chi-squared distance. A ray ends in
 a loss channel, or in a coarse bin of the target.
@@ -15,7 +18,7 @@ element, in tests/solvers/optics/test_every_element.py, and against an absorbing
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +26,7 @@ import numpy as np
 from jax import Array
 
 from heliant.core.records import REPLICATES
-from heliant.core.tree import Number, Tree, is_traced
+from heliant.core.tree import Number, Tree, array_module, in_numpy, is_traced
 from heliant.numerics.jit import jit
 from heliant.numerics.loops import scan, while_loop
 from heliant.solvers.optics import ray_kernel
@@ -40,17 +43,22 @@ _SATURATED_EXCESS, _EXTRA_SHRINK = 8, 3
 _PILOT_RAYS, _MAX_PILOTS = RAY_STEP, 16
 _RAYS_OF_A_FULL_STEP = 4096  # with more rays than this, the step is shortened
 _DEFAULT_BUDGET = 3  # times the rays of the forward trace
-_ZONED_SHARES = 4  # of the budget for all the zones of an element, where a lone key has one
+_ZONED_SHARES = 4  # of the budget for all the zones of an element, where another direction has one
 
 
-class StepDirection(NamedTuple):
-    """Keys that are stepped together: one alone, or several that each act on a separate zone."""
+class StepLimits(NamedTuple):
+    """How far each key may be stepped, as arrays [key] in the keys' own units."""
+
+    max_step: np.ndarray
+    low: np.ndarray  # the range in which it is valid
+    high: np.ndarray
+
+
+class ZonedKeys(NamedTuple):
+    """Keys that each act on a separate zone of one element, and so are stepped together."""
 
     members: np.ndarray  # the indices of the keys
-    zones: np.ndarray | None  # the zone of each member, or None for a lone key
-    step: float  # the largest allowed, in the key's unit
-    low: float  # the range in which a lone key is valid
-    high: float
+    zones: np.ndarray  # the zone of each
 
 
 class ParametricTrace(NamedTuple):
@@ -59,22 +67,23 @@ class ParametricTrace(NamedTuple):
     trace: Callable[[Array], tuple[Sums, Array]]  # gives the tallies, and the rays in each beam
     # Gives one for each beam. The last argument is a key by whose zones to split the score, if any.
     adjoint_tracers: Callable[[Array, list[AdjointWeights], int | None], list[AdjointTracer]]
-    directions: Callable[[], Sequence[StepDirection]]
+    limits: Callable[[], StepLimits]
+    zoned: Sequence[ZonedKeys]
     budget: int | None  # of rays for all the keys, or None for the default
 
 
 class _Line(NamedTuple):
-    """A `StepDirection` as arrays, which JAX can loop over."""
+    """A direction among the keys, and their `StepLimits`. Each field is an array [key]."""
 
-    along: Array  # 1 for each key that moves, and 0 for the others
+    along: Array  # the change of each key for a step of 1
     max_step: Array
     low: Array
     high: Array
 
-    @classmethod
-    def of(cls, row: Array) -> "_Line":
-        """Unpacks a row that holds the fields one after another."""
-        return cls(row[:-3], row[-3], row[-2], row[-1])
+    def reach(self, room: Array) -> Array:
+        """The longest step that changes no key by more than its `room`."""
+        moves = self.along != 0
+        return jnp.where(moves, room / jnp.where(moves, jnp.abs(self.along), 1), jnp.inf).min()
 
 
 class _StepSearch(Tree):
@@ -88,61 +97,78 @@ class _StepSearch(Tree):
     unfinished: Array  # it has neither converged nor used all its pilots
 
 
-def differentiable(problem: ParametricTrace, numbers: Array, probes: Array) -> tuple[Sums, Array]:
+def differentiable(
+    problem: ParametricTrace, numbers: Array, directions: Array, probes: Array
+) -> tuple[Sums, Array]:
     """The trace at those values of the keys, with a rule for its reverse-mode derivative.
 
+    The gradient is right along each of the `directions` [direction, key], and by each zoned key.
     `probes` [key, replicate] do not affect the result. Their cotangent carries the derivative that
     each replicate gave, from which the gradient gets its standard error.
     """
 
     @jax.custom_vjp
-    def trace(x: Array, _: Array) -> tuple[Sums, Array]:
+    def trace(x: Array, directions: Array, _: Array) -> tuple[Sums, Array]:
         return problem.trace(x)
 
-    def forward(x: Array, _: Array) -> tuple[tuple[Sums, Array], tuple[Array, Array]]:
+    def forward(x: Array, directions: Array, _: Array) -> tuple[tuple[Sums, Array], Any]:
         sums, rays = problem.trace(x)
-        return (sums, rays), (x, rays)
+        return (sums, rays), (x, directions, rays)
 
-    def backward(saved: tuple[Array, Array], cotangents: tuple[Sums, Array]) -> tuple[Array, Array]:
-        x, rays = saved
+    def backward(saved: Any, cotangents: tuple[Sums, Array]) -> tuple[Array, None, Array]:
+        x, directions, rays = saved
         weights = [_adjoint_weights(of_beam) for of_beam in cotangents[0]]
-        by_replicate = rays * _gradient_per_ray(problem, x, rays, weights)
-        return by_replicate.mean(axis=1), by_replicate
+        by_replicate = rays * _gradient_per_ray(problem, x, directions, rays, weights)
+        return by_replicate.mean(axis=1), None, by_replicate
 
     trace.defvjp(forward, backward)
-    return trace(numbers, probes)
+    return trace(numbers, directions, probes)
 
 
 def _gradient_per_ray(
-    problem: ParametricTrace, x: Array, rays: Array, weights: list[AdjointWeights]
+    problem: ParametricTrace,
+    x: Array,
+    directions: Array,
+    rays: Array,
+    weights: list[AdjointWeights],
 ) -> Array:
     """The result's gradient as [key, replicate], divided by the rays of the forward trace."""
-    gradient, directions = jnp.zeros((x.size, REPLICATES)), problem.directions()
+    gradient = jnp.zeros((x.size, REPLICATES))
     if not is_traced(weights) and not any(of_beam.scale for of_beam in weights):
         return gradient
-    lone = [d for d in directions if d.zones is None]
-    shares = len(lone) + _ZONED_SHARES * (len(directions) - len(lone))
+    limits, shares = problem.limits(), len(directions) + _ZONED_SHARES * len(problem.zoned)
     budget = _DEFAULT_BUDGET * rays if problem.budget is None else problem.budget
     rays_per_side = budget / (2 * shares)
-    if lone:
-        rows = jnp.array([[*np.eye(x.size)[d.members[0]], d.step, d.low, d.high] for d in lone])
+    if len(directions):
 
-        def by_one_key(
-            fixed: tuple[Array, list[AdjointWeights]], row: Array
+        def along_one(
+            fixed: tuple[Array, list[AdjointWeights]], along: Array
         ) -> tuple[object, Array]:
-            return fixed, _derivative(problem, *fixed, None, row, rays_per_side).sum(axis=1)
+            line = _Line(along, *map(jnp.asarray, limits))
+            return fixed, _derivative(problem, *fixed, None, line, rays_per_side).sum(axis=1)
 
-        keys = np.array([d.members[0] for d in lone])
-        gradient = gradient.at[keys].set(scan(by_one_key, (x, weights), rows))  # type: ignore[arg-type]
-    for members, zones, step, *_ in directions:
-        if zones is not None:
-            row = jnp.array([*np.isin(np.arange(x.size), members), step, -np.inf, np.inf])
-            zoned_rays = _ZONED_SHARES * rays_per_side
-            by_zone = _derivative(problem, x, weights, int(members[0]), row, zoned_rays)
-            # A key for a zone that the element lacks gets zero. Column 0 is for rays that met none.
-            by_zone = jnp.pad(by_zone, ((0, 0), (0, zones.max())))
-            gradient = gradient.at[members].set(by_zone.T[1 + zones])
+        gradient = _gradient_with(directions, scan(along_one, (x, weights), directions))  # type: ignore[arg-type]
+    for members, zones in problem.zoned:
+        along = np.isin(np.arange(x.size), members).astype(float)
+        line = _Line(*map(jnp.asarray, (along, *limits)))
+        zoned_rays = _ZONED_SHARES * rays_per_side
+        by_zone = _derivative(problem, x, weights, int(members[0]), line, zoned_rays)
+        # A key for a zone that the element lacks gets zero. Column 0 is for rays that met none.
+        by_zone = jnp.pad(by_zone, ((0, 0), (0, zones.max())))
+        gradient = gradient.at[members].set(by_zone.T[1 + zones])
     return gradient
+
+
+def _gradient_with(directions: Array, derivatives: Array) -> Array:
+    """The least gradient [key, replicate] that has those derivatives along the directions.
+
+    A key is NaN if the derivative is NaN along a direction that moves it.
+    """
+    xp = array_module(directions, derivatives)
+    directions, derivatives = in_numpy((directions, derivatives))
+    is_missing = xp.isnan(derivatives)
+    gradient = xp.linalg.pinv(directions) @ xp.where(is_missing, 0, derivatives)
+    return jnp.asarray(xp.where((directions != 0).T @ is_missing, np.nan, gradient))
 
 
 def _derivative(
@@ -150,10 +176,10 @@ def _derivative(
     x: Array,
     weights: list[AdjointWeights],
     zoned_key: int | None,
-    row: Array,
+    line: _Line,
     rays: Number,
 ) -> Array:
-    """The derivative along the `_Line` in `row`, as [replicate, zone], per ray of the trace.
+    """The derivative along the line, as [replicate, zone], per ray of the trace.
 
     It is NaN if no step is small enough, as where the light jumps.
     """
@@ -168,29 +194,30 @@ def _derivative(
         return scan(at_point, weights, points)
 
     def pilot(search: _StepSearch) -> _StepSearch:
-        points, _ = _either_side(x, row, search.step)
+        points, _ = _either_side(x, line, search.step)
         return _next_search(search, middle, tallies(points, _PILOT_RAYS))
 
     middle = tallies(x[None], _PILOT_RAYS)
-    search = while_loop(lambda search: search.unfinished, pilot, _first_search(row))
+    search = while_loop(lambda search: search.unfinished, pilot, _first_search(line))
     count = _power_of_two(rays)
-    points, span = _either_side(x, row, _shortened(search.step, count))
+    points, span = _either_side(x, line, _shortened(search.step, count))
     scores = [of_beam["score"] for of_beam in tallies(points, count)]
     return _central_difference(scores, weights, span, search.converged, count)
 
 
 @jit
-def _first_search(row: Array) -> _StepSearch:
-    zero, true, max_step = jnp.zeros(()), jnp.asarray(True), _Line.of(row).max_step
+def _first_search(line: _Line) -> _StepSearch:
+    zero, true, max_step = jnp.zeros(()), jnp.asarray(True), line.reach(line.max_step)
+    max_step = jnp.where(line.along.any(), max_step, 1.0)  # any will do if no key moves
     return _StepSearch(max_step, zero, max_step, pilots=zero, converged=~true, unfinished=true)
 
 
 @jit
-def _either_side(x: Array, row: Array, step: Array) -> tuple[Array, Array]:
+def _either_side(x: Array, line: _Line, step: Array) -> tuple[Array, Array]:
     """The keys one step down and one step up, within their valid range, and the span between."""
-    line = _Line.of(row)
-    down = jnp.clip(x @ line.along - line.low, 0, step)
-    up = jnp.clip(line.high - x @ line.along, 0, step)
+    below, above, rises = x - line.low, line.high - x, line.along > 0
+    down = jnp.clip(line.reach(jnp.where(rises, below, above)), 0, step)
+    up = jnp.clip(line.reach(jnp.where(rises, above, below)), 0, step)
     return jnp.stack([x - down * line.along, x + up * line.along]), down + up
 
 

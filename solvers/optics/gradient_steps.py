@@ -5,15 +5,17 @@ limits, which pilot traces then reduce. The limits are our own rules of thumb, f
 difference of the ray trace.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import jax
 import numpy as np
+from jax import Array
 from pydantic import ValidationError
 
 from heliant.core.case import Case
 from heliant.core.config import as_tables
-from heliant.solvers.optics.derivatives import StepDirection
+from heliant.core.tree import Number, array_module
+from heliant.solvers.optics.derivatives import StepLimits, ZonedKeys
 from heliant.solvers.optics.settings import Optics
 
 _TRACED_PREFIXES = (
@@ -47,21 +49,35 @@ def zoned_element(case: Case, path: str) -> int | None:
     return None
 
 
-def directions(case: Case, paths: Sequence[str]) -> Iterator[StepDirection]:
-    """The directions in which to step those keys. An element's zones share one.
+def zoned_keys(case: Case, paths: Sequence[str]) -> Iterator[ZonedKeys]:
+    """For each element that has any among those keys, the ones that shape its zones."""
+    owners = [zoned_element(case, path) for path in paths]
+    for owner in dict.fromkeys(owner for owner in owners if owner is not None):
+        members = np.flatnonzero([other == owner for other in owners])
+        zones = [int(paths[i].rpartition(".")[2]) for i in members.tolist()]
+        yield ZonedKeys(members, np.array(zones))
 
-    `case` has concrete numbers, though perhaps not the latest.
+
+def directions(case: Case, paths: Sequence[str], wanted: Sequence[Mapping[str, Number]]) -> Array:
+    """The directions [direction, key] in which to step the keys that have no zones.
+
+    Each of `wanted` has the rate of some keys, by path. A key that is in none is stepped alone.
     """
-    values, owners = case.numbers(), [zoned_element(case, path) for path in paths]
-    for number, (path, owner) in enumerate(zip(paths, owners, strict=True)):
+    whole = [path for path in paths if zoned_element(case, path) is None]
+    rates = [{path: rate[path] for path in whole if path in rate} for rate in wanted]
+    rates += [{path: 1.0} for path in whole if not any(path in rate for rate in wanted)]
+    rows = [[rate.get(path, 0.0) for path in paths] for rate in rates if rate]
+    return array_module(rows).array(rows, float).reshape(len(rows), len(paths))
+
+
+def limits(case: Case, paths: Sequence[str]) -> StepLimits:
+    """How far each key may be stepped. `case` has concrete numbers, though maybe not the latest."""
+    values, rows = case.numbers(), []
+    for path in paths:
         step = _largest_step(path, values.get(path, 0.0))
-        if owner is None:
-            low, high = (_limit(case, path, values.get(path), sign * step) for sign in (-1, 1))
-            yield StepDirection(np.array([number]), None, step, low, high)
-        elif number == owners.index(owner):
-            members = np.flatnonzero([other == owner for other in owners])
-            zones = np.array([int(paths[i].rpartition(".")[2]) for i in members.tolist()])
-            yield StepDirection(members, zones, step, -np.inf, np.inf)
+        value = values.get(path) if zoned_element(case, path) is None else None
+        rows.append((step, _limit(case, path, value, -step), _limit(case, path, value, step)))
+    return StepLimits(*np.array(rows).T)
 
 
 def _largest_step(path: str, value: float) -> float:

@@ -8,27 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Normalize
 
 from heliant.report import canvas, maps
+from heliant.report.spectrum_colours import SPECTRUM, SPECTRUM_NM
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
 _PER_CM2 = 1e-4  # from W/m² to W/cm²
 _CLOSE_VIEW_WIDTHS = 5  # of the target, across the close view of the rays
 _NOTABLE_SPILL = 1e-3  # of the sunlight, below which the spill is not drawn
-# Each colour has its place along the scale of wavelengths, from 0 at 350 nm to 1 at 1500 nm.
-_SPECTRUM = LinearSegmentedColormap.from_list(
-    "spectrum",
-    [
-        (0, "#6a1b9a"),
-        (0.08, "#1e66f5"),
-        (0.15, "#1a9850"),
-        (0.2, "#e6b800"),
-        (0.27, "#e02424"),
-        (1, "#3b1f1f"),
-    ],
-)
 
 
 def rays(results: Results) -> Iterator[Picture]:
@@ -45,6 +34,7 @@ def rays(results: Results) -> Iterator[Picture]:
         (low + high) / 2,
         size,
         "Rays through the unit. Those that are lost are faint.",
+        "rays",
     )
     close_size = _CLOSE_VIEW_WIDTHS * 1e3 * np.ptp(results.records["flux_maps"].x_edges)
     if close_size < size / 2:
@@ -54,19 +44,25 @@ def rays(results: Results) -> Iterator[Picture]:
             np.array([0, np.sign(low[1] + high[1]) * 0.4 * close_size]),
             close_size,
             "The same rays near the target.",
+            "rays_near_target",
         )
 
 
 def _diagram(
-    rays: StoredRecord, outlines: np.ndarray, centre: np.ndarray, size: float, caption: str
+    rays: StoredRecord,
+    outlines: np.ndarray,
+    centre: np.ndarray,
+    size: float,
+    caption: str,
+    name: str,
 ) -> Picture:
     """A square view of the rays, coloured by wavelength. All the lengths given are in mm."""
     plot = canvas.axes("x (mm)", "z (mm)")
     paths = LineCollection(
         1e3 * rays.points[..., ::2],
         array=1e9 * rays.wavelength,
-        cmap=_SPECTRUM,
-        norm=Normalize(350, 1500),
+        cmap=SPECTRUM,
+        norm=Normalize(*SPECTRUM_NM),
         alpha=np.where(rays.on_target, 0.6, 0.25),
         linewidths=0.45,
     )
@@ -75,8 +71,8 @@ def _diagram(
     plot.set(xlim=centre[0] + [-size / 2, size / 2], ylim=centre[1] + [-size / 2, size / 2])
     plot.set_aspect("equal")
     plot.tick_params("y", labelsize=7 if size > 1000 else 9)
-    canvas.colour_bar(plot, ScalarMappable(paths.norm, _SPECTRUM), "Wavelength (nm)")
-    return canvas.picture(plot, caption)
+    canvas.colour_bar(plot, ScalarMappable(paths.norm, SPECTRUM), "Wavelength (nm)")
+    return canvas.picture(plot, caption, name)
 
 
 def spill(results: Results) -> Iterator[Picture]:
@@ -87,7 +83,9 @@ def spill(results: Results) -> Iterator[Picture]:
         return
     watts, target = _PER_CM2 * beside.irradiance, results.records["flux_maps"]
     caption = f"{results['optics.spill.power_w']:.3g} W miss the outlined target."
-    yield maps.draw(beside, watts, "Irradiance (W/cm²)", caption, 0, watts.max(), outlined=target)
+    yield maps.draw(
+        beside, watts, "Irradiance (W/cm²)", caption, 0, watts.max(), outlined=target, name="spill"
+    )
 
 
 def angular_response(results: Results) -> Iterator[Picture]:
@@ -105,11 +103,13 @@ def angular_response(results: Results) -> Iterator[Picture]:
     plot.legend(fontsize=8)
     angle = results.summary.get("acceptance.half_angle_deg")
     yield canvas.picture(
-        plot, f"It stays above 90 % over ±{angle:.3g}°." if angle else "The response."
+        plot,
+        f"It stays above 90 % over ±{angle:.3g}°." if angle else "The response.",
+        "angular_response",
     )
 
     plot = canvas.axes("Sun off axis (°)", "Irradiance (W/cm²)")
     known = ~np.isnan(scan.spill_peak)
     plot.plot(degrees[known], _PER_CM2 * scan.spill_peak[known], color=canvas.ACCENT)
     plot.set_ylim(0, None)
-    yield canvas.picture(plot, "The hottest spot beside the target.")
+    yield canvas.picture(plot, "The hottest spot beside the target.", "spill_peak")

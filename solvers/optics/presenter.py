@@ -5,11 +5,15 @@ fractions from 0 to 1.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
+from heliant.results import plot_data
 from heliant.results.presenter import (
     Columns,
+    CurveData,
+    MapData,
     Picture,
     Presenter,
     ResultKey,
@@ -23,6 +27,18 @@ def _loss(channel: str, cause: str) -> ResultKey:
 class OpticsPresenter(Presenter):
     """Shows the rays, and where their light lands."""
 
+    scope = "one receiver"
+    leading = ("optics.efficiency",)
+    axes: ClassVar = {
+        **plot_data.FLUX_AXES,
+        **{
+            name: {"concentration": "band x y", "irradiance": "wavelength"}
+            for name in ("spectral_maps", "sky_maps")
+        },
+        "spill_map": {"*": "x y"},
+        "ray_paths": {"*": "ray", "points": "ray step xyz"},
+        "outlines": {"segments": "segment end xz"},
+    }
     keys = (
         ResultKey(
             "optics.efficiency",
@@ -111,6 +127,9 @@ class OpticsPresenter(Presenter):
 
     draws_early = True
 
+    def maps(self) -> Iterator[MapData]:
+        return plot_data.flux_maps(self.results)
+
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.report import maps
         from heliant.solvers.optics import plots
@@ -123,6 +142,8 @@ class OpticsPresenter(Presenter):
 class AcceptancePresenter(Presenter):
     """Shows the response as the sun moves off the axis."""
 
+    leading = ("acceptance.half_angle_deg",)
+    axes: ClassVar = {"angular_response": {"*": "angle", "response": "curves angle"}}
     keys = (
         ResultKey(
             "acceptance.half_angle_deg",
@@ -163,6 +184,16 @@ class AcceptancePresenter(Presenter):
         ResultKey("acceptance.azimuth_deg", "The plane of the scan, in degrees from x towards y."),
     )
     file_names = ("acceptance.csv",)
+
+    def curves(self) -> Iterator[CurveData]:
+        if (scan := self.results.records.get("angular_response")) is None:
+            return
+        for name, what in ("optical", "all the light"), ("power", "the maximum power"):
+            if name in scan.curves:
+                values = scan.response[scan.curves.index(name)]
+                degrees, known = np.degrees(scan.angle), ~np.isnan(values)
+                labels = f"The angular response of {what}", "Sun off axis (°)", "Efficiency (%)"
+                yield CurveData(f"{name}_response", *labels, degrees[known], 100 * values[known])
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.solvers.optics import plots

@@ -26,12 +26,19 @@ from heliant.core.records import (
     Outlines,
     Probes,
     RayPaths,
+    Record,
     Records,
     SpectralMaps,
     SpillMap,
 )
+from heliant.core.section import SectionPart
 from heliant.core.stage import Outcome
-from heliant.core.stage_roles import IteratedStage, StageWithDraft, StageWithShapes
+from heliant.core.stage_roles import (
+    IteratedStage,
+    StageWithDraft,
+    StageWithPreview,
+    StageWithShapes,
+)
 from heliant.core.tree import Number, in_numpy, is_traced
 from heliant.core.units import MM, ZERO_CELSIUS
 from heliant.errors import CaseError
@@ -67,7 +74,7 @@ _DRAFT_RAYS = 2**21  # with many fewer, noise in the maps would lower the power,
 _DETAIL = 32  # points around the axis, in the triangles for the overlap test and the ray diagram
 
 
-class OpticsStage(IteratedStage, StageWithShapes, StageWithDraft):
+class OpticsStage(IteratedStage, StageWithShapes, StageWithPreview, StageWithDraft):
     """Traces the optics, and gives the flux maps on the target and the losses on the way.
 
     With an enclosure, it is solved again as the temperature of the lenses settles.
@@ -220,14 +227,17 @@ class OpticsStage(IteratedStage, StageWithShapes, StageWithDraft):
         x = jnp.array([traced[path] for path in paths])
         if not paths:
             return trace(x)
-        probes_by_path, zeros = probes.by_path if probes else {}, np.zeros(REPLICATES)
-        directions = cache(lambda: list(gradient_steps.directions(self._case, paths)))
+        probes, zeros = probes or Probes({}), np.zeros(REPLICATES)
         problem = ParametricTrace(
-            trace, adjoint_tracers, directions, concrete.section("optics", Optics).gradient_rays
+            trace,
+            adjoint_tracers,
+            limits=cache(lambda: gradient_steps.limits(self._case, paths)),
+            zoned=list(gradient_steps.zoned_keys(concrete, paths)),
+            budget=concrete.section("optics", Optics).gradient_rays,
         )
-        return differentiable(
-            problem, x, jnp.array([probes_by_path.get(path, zeros) for path in paths])
-        )
+        directions = gradient_steps.directions(concrete, paths, probes.directions)
+        by_key = jnp.array([probes.by_path.get(path, zeros) for path in paths])
+        return differentiable(problem, x, directions, by_key)
 
     def _retrace(
         self, case: Case, off_deg: tuple[Number, Number], depth: Number, from_deg: Number
@@ -248,6 +258,24 @@ class OpticsStage(IteratedStage, StageWithShapes, StageWithDraft):
         )
         outcome = self.solve(case.replace(sections=case.sections | {"sun": sun}), Records({}))
         return Records({}).adding(*outcome.records)
+
+    def section(self, case: Case, across: int) -> list[SectionPart]:
+        design = Design.of(case, self._element_data)
+        half = float((design.target.outline.half_width, design.target.outline.half_length)[across])
+        name = "cell" if case.section("optics", Optics).target.width_mm is None else "target"
+        parts = [SectionPart(name, "target", [np.array([[-half, 0], [half, 0]])])]
+        for element in design.elements:
+            parts += bodies.section(element, self._parts[element.name], across)
+        return parts
+
+    def preview(self, case: Case) -> tuple[Record, ...]:
+        """The rays and the light from the shortest trace that there is."""
+        few = {"rays": rays.RAY_STEP, "standard_error": None}
+        optics = case.section("optics", Optics).model_copy(update=few)
+        outcome = self.solve(case.replace(sections=case.sections | {"optics": optics}), Records({}))
+        return tuple(
+            record for record in outcome.records if isinstance(record, RayPaths | FluxMaps)
+        )
 
     def shapes(self, detail: int) -> dict[str, np.ndarray]:
         named = self._parts.items()

@@ -10,6 +10,8 @@ from heliant.results.presenter import Presenter, ResultKey
 class PlantPresenter(Presenter):
     """Shows the plant's yield. The year's plots include its losses."""
 
+    scope = "the whole plant"
+    leading = ("plant.yield_kwh_per_kwp",)
     keys = (
         ResultKey(
             "plant.rated_kw",

@@ -3,7 +3,8 @@
 A thermal resistance, in K/W, is defined here by dissipation: R = Σ q ΔT / Q². The sum is over the
 paths within a part, each of which carries q watts down a drop ΔT, and Q is the total heat. For a
 layered wall this is the usual ΔT / Q. In three dimensions it counts spreading in the part where it
-happens, and the parts and the sink's surface still add up to the whole.
+happens. The parts and the sink's surface add up to the rise where the heat arises, if it all leaves
+by the sink. Under a sharp spot, that is well above the cell's mean rise in `resistance_k_w`.
 """
 
 from collections.abc import Sequence

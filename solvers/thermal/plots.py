@@ -1,7 +1,8 @@
 """The report's plots of a receiver's temperatures, in °C: through its solids, and through time.
 
 Each thermal resistance is Σ q ΔT / Q² in K/W, over the paths in its part. A path carries q watts
-down a drop ΔT, and Q is the total heat.
+down a drop ΔT, and Q is the total heat. They add up to the rise where the heat arises. The stated
+total is for the cell's mean temperature, so a last bar holds the difference.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from heliant.results.presenter import Picture
 
 _ZERO_CELSIUS = 273.15  # K. Importing it from `core` would load JAX in the process that only draws.
 _TO_W_PER_CM2 = 1e-4
+_NOTABLE_SHARE = 1e-3  # of the total resistance, below which the last bar would not show
 _MIN_COLOUR_RANGE = 0.1  # K, or rounding errors would fill the scale of a uniform map
 
 
@@ -35,16 +37,27 @@ def receiver(results: Results) -> Iterator[Picture]:
     canvas.colour_bar(
         plot, plot.pcolormesh(*cut, vmin=low, vmax=high, cmap="magma"), "Temperature (°C)"
     )
-    yield canvas.picture(plot, "A cut through the receiver and its sink, stretched in z.")
+    yield canvas.picture(
+        plot, "A cut through the receiver and its sink, stretched in z.", "receiver"
+    )
 
     highest_solid = filled.shape[2] - 1 - filled[..., ::-1].argmax(axis=2)
     top = np.take_along_axis(celsius, highest_solid[..., None], 2)[..., 0]
-    yield maps.draw(field, top, "Temperature (°C)", "The receiver from above.", low, high, "magma")
+    yield maps.draw(
+        field,
+        top,
+        "Temperature (°C)",
+        "The receiver from above.",
+        low,
+        high,
+        "magma",
+        name="receiver_from_above",
+    )
     yield _resistances(results, field.parts)
 
 
 def _resistances(results: Results, parts: Sequence[str]) -> Picture:
-    """A bar for each thermal resistance, from the cell down to the sink's surface."""
+    """The resistances in series from the sink's surface up to the cell, and their total."""
     bars = {}
     for part in parts:
         name = part.removeprefix("layers.").replace("_", " ")
@@ -52,10 +65,25 @@ def _resistances(results: Results, parts: Sequence[str]) -> Picture:
             bars[f"contact, {name}"] = contact
         bars[f"{name} "] = results[f"thermal.{part}.resistance_k_w"]
     bars["sink's surface"] = results["thermal.sink.surface_resistance_k_w"]
+    total = results["thermal.resistance_k_w"]
+    steps = dict(reversed(bars.items()))
+    rest = total - sum(steps.values())
+    if abs(rest) > _NOTABLE_SHARE * abs(total):
+        steps["uneven heat" if rest < 0 else "front cooling"] = rest
+    widths = np.array(list(steps.values()))
+    colours = [canvas.ACCENT] * len(bars) + [canvas.MUTED] * (len(steps) - len(bars))
     plot = canvas.axes("Resistance (K/W)", "")
     plot.set_position((0.34, 0.14, 0.6, 0.827))  # which leaves room for the names
-    plot.barh(list(bars)[::-1], list(bars.values())[::-1], color=canvas.ACCENT)
-    return canvas.picture(plot, "The thermal resistance of each part, with its spreading.")
+    drawn = plot.barh(list(steps), widths, left=np.cumsum(widths) - widths, color=colours)
+    plot.bar_label(drawn, fmt="%.2g", fontsize=7, padding=2)
+    plot.bar_label(
+        plot.barh(["total"], [total], color=canvas.INK), fmt="%.3g", fontsize=7, padding=2
+    )
+    plot.set_xlim(None, 1.15 * max(np.cumsum(widths).max(), total) + 1e-12)
+    caption = "The resistance of each part, with its spreading, up to the cell's mean temperature."
+    if "uneven heat" in steps:
+        caption += " That mean is cooler than the spot where most heat arises."
+    return canvas.picture(plot, caption, "resistances")
 
 
 def history(results: Results) -> Iterator[Picture]:
@@ -88,9 +116,18 @@ def temperatures(results: Results) -> Iterator[Picture]:
     if (heat := results.records.get("cell_heat")) is not None:
         flux = _TO_W_PER_CM2 * heat.heat_flux
         caption = "Heat that arises in the cell."
-        yield maps.draw(heat, flux, "Heat (W/cm²)", caption, min(flux.min(), 0), flux.max())
+        yield maps.draw(
+            heat, flux, "Heat (W/cm²)", caption, min(flux.min(), 0), flux.max(), name="heat"
+        )
     celsius = face.temperature - _ZERO_CELSIUS
     low = min(celsius.min(), celsius.max() - _MIN_COLOUR_RANGE)
     yield maps.draw(
-        face, celsius, "Temperature (°C)", "The cell's top face.", low, celsius.max(), "magma"
+        face,
+        celsius,
+        "Temperature (°C)",
+        "The cell's top face.",
+        low,
+        celsius.max(),
+        "magma",
+        name="cell_temperature",
     )

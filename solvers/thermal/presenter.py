@@ -1,10 +1,13 @@
 """The result keys, plots and CSV files of the `thermal`, `enclosure` and `transient` stages."""
 
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
-from heliant.results import csv_export
+from heliant.results import csv_export, plot_data
 from heliant.results.presenter import (
     Columns,
+    CurveData,
+    MapData,
     Picture,
     Presenter,
     ResultKey,
@@ -14,6 +17,9 @@ from heliant.results.presenter import (
 class ThermalPresenter(Presenter):
     """Shows the steady temperatures of the receiver."""
 
+    scope = "one receiver"
+    leading = ("thermal.cell_peak_c",)
+    axes: ClassVar = {"cell_temperature": {"*": "x y"}, "receiver_temperature": {"*": "x y z"}}
     keys = (
         ResultKey(
             "thermal.cell_peak_c",
@@ -48,7 +54,8 @@ class ThermalPresenter(Presenter):
         ),
         ResultKey(
             "thermal.resistance_k_w",
-            "The cell's mean rise over the air or the coolant's inlet, per watt of heat, in K/W.",
+            "The cell's mean rise over the air or the coolant's inlet, per watt of heat, in K/W. "
+            "Under uneven light it is less than the sum of the parts' resistances.",
             "Resistance, cell to ambient",
         ),
         ResultKey(
@@ -110,6 +117,15 @@ class ThermalPresenter(Presenter):
         ),
     )
 
+    def maps(self) -> Iterator[MapData]:
+        if (face := self.results.records.get("cell_temperature")) is not None:
+            edges, celsius = (
+                (1e3 * face.x_edges, 1e3 * face.y_edges),
+                face.temperature - plot_data.ZERO_CELSIUS,
+            )
+            labels = "cell_temperature", "The cell's temperature", "Temperature (°C)"
+            yield MapData(*labels, *edges, celsius, "magma")
+
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.solvers.thermal import plots
 
@@ -131,6 +147,9 @@ class EnclosurePresenter(Presenter):
 class TransientPresenter(Presenter):
     """Shows the receiver through an event."""
 
+    scope = "one receiver"
+    leading = ("transient.cell_highest_c",)
+    axes: ClassVar = {"history": {"*": "time"}}
     keys = (
         ResultKey(
             "transient.cell_highest_c",
@@ -166,6 +185,13 @@ class TransientPresenter(Presenter):
         ResultKey("transient.steps", "The number of time steps that were taken."),
     )
     file_names = ("transient.csv",)
+
+    def curves(self) -> Iterator[CurveData]:
+        if (history := self.results.records.get("history")) is not None:
+            labels = "The cell's peak temperature", "Time (s)", "Temperature (°C)"
+            yield CurveData(
+                "history", *labels, history.time, history.cell_peak - plot_data.ZERO_CELSIUS
+            )
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.solvers.thermal import plots

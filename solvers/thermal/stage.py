@@ -26,15 +26,22 @@ from heliant.core.records import (
     Records,
     SpillMap,
 )
+from heliant.core.section import SectionPart
 from heliant.core.stage import Outcome
-from heliant.core.stage_roles import IteratedStage, StageWithDraft, StageWithKinks, StageWithMesh
+from heliant.core.stage_roles import (
+    IteratedStage,
+    StageWithDraft,
+    StageWithKinks,
+    StageWithMesh,
+    StageWithPreview,
+)
 from heliant.core.tree import Number, in_numpy, is_traced, take
 from heliant.core.units import ZERO_CELSIUS
 from heliant.core.wired import CircuitHeat, OperatingPointOnly
 from heliant.errors import CaseError
 from heliant.materials.absorber import Absorber
 from heliant.numerics.jit import jit_quickly
-from heliant.solvers.thermal import checks, outcomes
+from heliant.solvers.thermal import checks, cross_section, outcomes
 from heliant.solvers.thermal.compact import COARSE_REFINEMENT
 from heliant.solvers.thermal.mesh import ThermalMesh
 from heliant.solvers.thermal.settings import Thermal
@@ -54,7 +61,7 @@ _STEEPEST_POWER_COEFFICIENT = 0.006  # per K: that of a hot silicon cell, and ov
 _INITIAL_RISE = 50.0  # K above the air, as is typical of a CPV cell. It only starts the loop.
 
 
-class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks, StageWithDraft):
+class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks, StageWithPreview, StageWithDraft):
     """Finds the temperatures of the cell, its layers and its sink."""
 
     reads = ("thermal",)
@@ -150,6 +157,15 @@ class ThermalStage(IteratedStage, StageWithMesh, StageWithKinks, StageWithDraft)
             summary=summary,
             warnings=warnings,
         )
+
+    def preview(self, case: Case) -> tuple[ReceiverTemperature]:
+        """The solids on their mesh, with no temperatures."""
+        lines, _ = self._mesh.fitted_to(case.section("thermal", Thermal))
+        unknown: Any = np.full(self._mesh.volumes.solid.size, np.nan)
+        return (outcomes.temperature_field(self._mesh, lines, unknown),)
+
+    def section(self, case: Case, across: int) -> list[SectionPart]:
+        return list(cross_section.parts(case, *self.preview(case), across))
 
     def reuse_mesh(self, other: Self, case: Case) -> None:
         layouts = {jax.tree.structure(stage._thermal) for stage in (self, other)}

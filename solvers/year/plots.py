@@ -45,7 +45,7 @@ def _monthly(
     plot.set_xticks(positions, list("JFMAMJJASOND"))
     plot.set_ylim(0, 1.2 * max(irradiation.max(), yields.max()))
     plot.legend(ncols=2, fontsize=8, loc="upper center")
-    return canvas.picture(plot, "Month by month.")
+    return canvas.picture(plot, "Month by month.", "monthly_yield")
 
 
 def _by_hour_and_day(steps: StoredRecord, ac_power: np.ndarray) -> Picture:
@@ -59,7 +59,7 @@ def _by_hour_and_day(steps: StoredRecord, ac_power: np.ndarray) -> Picture:
     plot = canvas.axes("Day of the year", "Hour, local standard time")
     image = plot.imshow(means, "inferno", aspect="auto", origin="lower", extent=(1, 367, 0, 24))
     canvas.colour_bar(plot, image, "Power (W)")
-    return canvas.picture(plot, "One module's share of the AC power.")
+    return canvas.picture(plot, "One module's share of the AC power.", "hourly_power")
 
 
 def _loss_shares(results: Results) -> dict[str, float]:
@@ -101,4 +101,6 @@ def _waterfall(results: Results, final_yield: float) -> Picture:
     plot.set_yticks(range(len(names)), names, fontsize=8)
     plot.invert_yaxis()
     plot.set_xlim(0.7 * min(final_yield, reference), 1.1 * max(reference, *remaining, final_yield))
-    return canvas.picture(plot, "From the DNI to the grid. The axis does not start at zero.")
+    return canvas.picture(
+        plot, "From the DNI to the grid. The axis does not start at zero.", "losses"
+    )

@@ -5,12 +5,13 @@ irradiance. The reduced model is our own set of tables and fits to solves of the
 """
 
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
 from heliant.results import StoredRecord, csv_export
 from heliant.results.lines import ResultLine
-from heliant.results.presenter import Columns, Picture, Presenter, ResultKey
+from heliant.results.presenter import Columns, CurveData, Picture, Presenter, ResultKey
 
 _PERIOD = "Several years of weather give the mean year, and a shorter record its own total."
 
@@ -18,6 +19,10 @@ _PERIOD = "Several years of weather give the mean year, and a shorter record its
 class YearPresenter(Presenter):
     """Shows the yield and its losses, as far as the plant's meter if there is a plant."""
 
+    scope = "one unshaded module"
+    leading = ("year.yield_kwh_per_kwp",)
+    axes: ClassVar = {"steps": {"*": "time"}}
+    dated_records = ("steps",)
     keys = (
         ResultKey(
             "year.dni_kwh_m2",
@@ -168,6 +173,15 @@ class YearPresenter(Presenter):
         """A plant's own energy, yield and performance ratio take the place of the module's."""
         replaced = "year.energy_kwh", "year.yield_kwh_per_kwp", "year.performance_ratio"
         return key not in replaced or "plant" not in self.results.case["chain"]
+
+    def curves(self) -> Iterator[CurveData]:
+        if (steps := self.results.records.get("steps")) is not None:
+            energy = steps.ac_power * steps.fields.get("weight", 1.0)
+            months = steps.time.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
+            shares = np.bincount(months, energy / (energy.sum() or 1), 12)
+            yields = shares * self.results["year.yield_kwh_per_kwp"]
+            labels = "One unshaded module's yield", "Month", "Yield (kWh/kWp)"
+            yield CurveData("monthly_yield", *labels, np.arange(1.0, 13), yields)
 
     def pictures(self) -> Iterator[tuple[str, Iterable[Picture]]]:
         from heliant.solvers.year import plots

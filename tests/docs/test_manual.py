@@ -6,6 +6,7 @@ import tomllib
 from importlib import import_module
 
 import jsonschema
+import numpy as np
 import pytest
 import typer
 
@@ -32,9 +33,9 @@ def validator():
     return jsonschema.Draft202012Validator(heliant.schema())
 
 
-@pytest.mark.slow
-def test_the_tutorial_runs_and_its_optimum_is_in_focus(command, tmp_path):
-    for language, text in blocks(ROOT / "docs" / "tutorial.md"):
+def follow(page, command, folder):
+    """Does as a page of the manual says: writes its files, and runs its commands and its code."""
+    for language, text in blocks(ROOT / "docs" / page):
         if language == "python":
             exec(text, {})
         elif language == "sh":
@@ -42,7 +43,31 @@ def test_the_tutorial_runs_and_its_optimum_is_in_focus(command, tmp_path):
                 status, _, errors = command(*words)
                 assert status == 0, errors
         else:
-            (tmp_path / text.split()[1]).write_text(text)
+            (folder / text.split()[1]).write_text(text)
+
+
+@pytest.mark.slow
+@pytest.mark.longest
+def test_a_module_can_be_built_from_the_manual_alone(command, tmp_path):
+    follow("own-module.md", command, tmp_path)
+    assert (tmp_path / "dome.png").exists()
+    assert "The angular response" in (tmp_path / "results/compare/report.html").read_text("utf-8")
+    front = heliant.load("results/dome-pareto").records["pareto_front"]
+    power, acceptance = front.values.T
+    assert front.numbers[[0, -1], 0] == pytest.approx([140, 90])
+    assert (np.diff(power) < 0).all()
+    assert (np.diff(acceptance) > 0).all()
+    again = heliant.run("results/dome-pareto/pareto-02.toml")
+    assert again["cell.pmp_w"] == pytest.approx(power[1], rel=1e-5)
+    ranking = next(r for r in heliant.load_sweep("tolerances").rankings if r.result == "cell.pmp_w")
+    first = next(iter(ranking.total))
+    assert (len(ranking.total), first) == (8, "sun.off_axis_deg.0")
+    assert ranking.curvature[first] > 0.9 * ranking.first_order[first]
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_its_optimum_is_in_focus(command, tmp_path):
+    follow("tutorial.md", command, tmp_path)
     best = heliant.load(tmp_path / "results" / "mine-optimize")
     assert 353 < best["best.optics.elements.lens.z_mm"] < 372
 
@@ -59,7 +84,10 @@ def test_every_other_example_is_well_formed(page, validator, tmp_path):
             and (tables := tomllib.loads(text)).keys() <= validator.schema["properties"].keys()
         ):
             validator.validate(tables)
-            if "chain" in tables or "extends" in tables:
+            # A case that extends an earlier example's file is run with its whole page.
+            if tables.get("extends") in heliant.ready_cases() or (
+                "chain" in tables and "extends" not in tables
+            ):
                 (file := tmp_path / "case.toml").write_text(text, "utf-8")
                 heliant.check(file)
         for name, *words in commands(text) if language == "sh" else ():

@@ -3,7 +3,7 @@
 The search is deterministic. When it is run again it asks for the same designs, and reads them from
 here until it passes the last. Each line of the file is JSON: [quantity, point, values]. A
 point holds the design variables, each scaled from 0 to 1 between its bounds. The values are the
-objective and the constrained results, each in its own unit, or their derivatives by the point.
+objectives and the constrained results, each in its own unit, or their derivatives by the point.
 """
 
 import json
@@ -30,7 +30,7 @@ class SearchJournal:
     def __init__(self, solve: Callable[[np.ndarray], DesignEvaluation], file: Path | None) -> None:
         self._solve, self._file = solve, file
         self._cache: dict[tuple[str, _Coordinates], Any] = {}
-        self._requested: set[tuple[str, _Coordinates]] = set()
+        self._requested: dict[tuple[str, _Coordinates], None] = {}  # in order
         self._latest: tuple[_Coordinates, DesignEvaluation] | None = None
         if file is None or not file.exists():
             return
@@ -42,13 +42,18 @@ class SearchJournal:
                 continue
 
     def criteria(self, point: np.ndarray) -> np.ndarray | None:
-        """The objective and the constrained results, or None if the design cannot be solved."""
+        """The objectives and the constrained results, or None if the design cannot be solved."""
         values = self._get_or_solve(_CRITERIA, point)
         return None if values is None else np.array(values)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
         """The derivatives [criterion, variable] by the scaled variables."""
         return np.array(self._get_or_solve(_JACOBIAN, point))
+
+    def designs(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The point and the criteria of each design that the search has asked for and solved."""
+        keys = (key for key in self._requested if key[0] == _CRITERIA and self._cache.get(key))
+        return [(np.array(key[1]), np.array(self._cache[key])) for key in keys]
 
     @property
     def design_count(self) -> int:
@@ -64,7 +69,7 @@ class SearchJournal:
         """One quantity as nested lists. The latest solve is kept, to serve its Jacobian too."""
         coordinates = tuple(point.tolist())
         key = quantity, coordinates
-        self._requested.add(key)
+        self._requested[key] = None
         if key not in self._cache:
             if self._latest is None or self._latest[0] != coordinates:
                 self._latest = None  # frees what the last backward pass held

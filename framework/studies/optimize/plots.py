@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.collections import LineCollection
 
-from heliant.report import canvas
+from heliant.report import canvas, outlines
 from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
@@ -35,7 +34,7 @@ def _history(record: StoredRecord) -> Picture:
         caption += " Crosses are outside a limit."
     if unsolved:
         caption += f" {unsolved} could not be solved."
-    return canvas.picture(plot, caption)
+    return canvas.picture(plot, caption, "search")
 
 
 def _iv_curves(results: Results) -> Iterator[Picture]:
@@ -51,23 +50,14 @@ def _iv_curves(results: Results) -> Iterator[Picture]:
 
 
 def _outlines(results: Results) -> Iterator[Picture]:
-    """Both designs' optics near the cell, in section, if they differ. Metres are drawn as mm."""
+    """Both designs' optics near the cell, in section, if they differ."""
     if "outlines" not in results.records:
         return
-    before, after = (1e3 * results.records[k].segments for k in ("before_outlines", "outlines"))
-    if np.array_equal(before, after):
-        return
-    map_width_mm = 1e3 * np.ptp(results.records["flux_maps"].x_edges)
-    plot = canvas.axes("x (mm)", "z (mm)")
-    for segments, colour, name in (before, canvas.MUTED, "before"), (after, canvas.ACCENT, "after"):
-        plot.add_collection(LineCollection(list(segments), colors=colour, label=name))
-    points = np.concatenate([before, after]).reshape(-1, 2)
-    close = points[np.abs(points).max(axis=1) < 8 * map_width_mm]
-    shown = close if np.ptp(close[:, 1]) else points
-    middle, half = (shown.min(axis=0) + shown.max(axis=0)) / 2, 0.6 * np.ptp(shown, axis=0).max()
-    plot.set(xlim=middle[0] + [-half, half], ylim=middle[1] + [-half, half], aspect="equal")
-    plot.legend()
-    yield canvas.picture(plot, "The optics in section.")
+    before, after = (results.records[key].segments for key in ("before_outlines", "outlines"))
+    width = np.ptp(results.records["flux_maps"].x_edges)
+    yield from outlines.overlaid(
+        {"before": before, "after": after}, width, (canvas.MUTED, canvas.ACCENT)
+    )
 
 
 def _free_form_lists(results: Results) -> Iterator[Picture]:

@@ -7,7 +7,10 @@ of its key or result, and each ± is a standard error from the sampling of the r
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from heliant.results import Results, presentation
+import numpy as np
+
+from heliant.results import Results, StoredRecord, presentation
+from heliant.results.labels import label_of
 from heliant.results.lines import with_error
 from heliant.results.presenter import (
     Picture,
@@ -16,6 +19,8 @@ from heliant.results.presenter import (
     StudyPresenter,
 )
 from heliant.studies.result_keys import BEST, INITIAL, VALUE
+
+_MAX_COLUMNS = 3
 
 
 class OptimizePresenter(StudyPresenter):
@@ -66,6 +71,8 @@ class OptimizePresenter(StudyPresenter):
                 for (key, best), (low, high) in pairs
             ]
             yield ResultTable("The design", ("Key", "Before", "After", "Bounds"), rows)
+            if len(record.fields.get("starts", ())) > 1:
+                yield _starts(record, list(results.under("best")))
             yield ResultTable(
                 "In the case's own conditions",
                 ("", "Before", "After", ""),
@@ -79,6 +86,17 @@ class OptimizePresenter(StudyPresenter):
 
     def case_files(self) -> Iterator[tuple[str, Mapping[str, Any]]]:
         yield "best.toml", self.results.case
+
+
+def _starts(record: StoredRecord, names: list[str]) -> ResultTable:
+    """Where each start led, on the search's own rays. Only the first few variables are shown."""
+    names, rows = names[:_MAX_COLUMNS], []
+    for number, (start, end, value) in enumerate(
+        zip(record.starts, record.ends, record.end_values, strict=True), 1
+    ):
+        moves = (f"{start[i]:.4g} to {end[i]:.4g}" for i in range(len(names)))
+        rows.append((str(number), "outside a limit" if np.isnan(value) else f"{value:.6g}", *moves))
+    return ResultTable("The starts", ("", record.objective, *map(label_of, names)), rows)
 
 
 def _headlines_before_and_after(results: Results) -> list[tuple[str, ...]]:

@@ -1,11 +1,10 @@
-"""An optimisation's objective and constraints, and their Jacobian, as functions of the design.
+"""An optimisation's objectives and constraints, and their Jacobian, as functions of the design.
 
 A design is a `point` u in the unit box, with u = (x − low) / (high − low) for each variable x. Its
-`criteria` are an array: the objective first, and then the result that each constraint limits. Each
+`criteria` are an array: the objectives first, and then the result that each constraint limits. Each
 criterion is in the unit of its result key, unless a surrogate stands in for that result.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -19,9 +18,10 @@ from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError
 from heliant.studies import design_variables
 from heliant.studies.design_variables import DesignVariable
-from heliant.studies.gradient import Linearized
+from heliant.studies.linearized import Linearized, SolvedDesign
 from heliant.studies.optimize.goals import Condition, Constraint
-from heliant.studies.study import SurrogateConstraint
+from heliant.studies.optimize.objectives import Objective
+from heliant.studies.study import Follower, SurrogateConstraint
 
 TrialResults = Sequence[Mapping[str, Number]]  # for each trial, by result key
 
@@ -58,6 +58,20 @@ class DesignBounds(NamedTuple):
         values = self.low + np.clip(point, 0, 1) * (self.high - self.low)
         return np.array([float(f"{value:.12g}") for value in values])
 
+    @property
+    def start(self) -> np.ndarray:
+        """The point within the bounds that is nearest to the case's own design."""
+        return np.clip(self.scaled([variable.value for variable in self.variables]), 0, 1)
+
+    @property
+    def is_count(self) -> np.ndarray:
+        return np.array([variable.is_count for variable in self.variables])
+
+    def by_name(self, point: np.ndarray) -> dict[str, float]:
+        """The value of each variable, by its name."""
+        names = (variable.name for variable in self.variables)
+        return dict(zip(names, self.values(point).tolist(), strict=True))
+
     def numbers(self, point: np.ndarray) -> dict[str, float]:
         """The value of every varied key, by its path in the case."""
         pairs = zip(self.variables, self.values(point).tolist(), strict=True)
@@ -68,31 +82,43 @@ class DesignCriteria:
     """The solves that each design needs, and the criteria that follow from their results.
 
     Each of `trials` is the case keys to set for one solve, and the result keys to read. There is
-    one for each condition, and then come those of the surrogate constraints in `surrogates`.
+    one for each condition, and then come those of the `surrogates`. Last is one for each objective
+    that no single solve gives, such as the acceptance angle, which one of the `followers` finds.
     """
 
     def __init__(
         self,
-        objective: str,
+        objectives: Sequence[Objective],
         constraints: Sequence[Constraint],
         conditions: Sequence[Condition],
         surrogates: Mapping[Constraint, SurrogateConstraint],
+        followers: Mapping[str, Follower],
     ) -> None:
-        self._objective, self._constraints, self.surrogates = objective, constraints, surrogates
+        self.objectives, self._constraints = objectives, constraints
+        self.surrogates, self.followers = surrogates, followers
+        wanted = [key for objective in objectives for key in objective.keys]
+        wanted += [constraint.key for constraint in constraints if constraint not in surrogates]
+        keys = [key for key in dict.fromkeys(wanted) if key not in followers]
+        conditions = conditions if keys else []
         self._weights = np.array([condition.weight for condition in conditions])
-        limited = [constraint.key for constraint in constraints if constraint not in surrogates]
-        keys = list(dict.fromkeys([objective, *limited]))
         self.trials = [(condition.set, keys) for condition in conditions]
         for constraint in constraints:
             if constraint in surrogates:
                 self.trials += surrogates[constraint].trials
+        self.trials += [({}, [key]) for key in followers]
 
     def __call__(self, solved: TrialResults) -> Array:
-        """The objective's weighted mean over the conditions, and each constraint's worst case."""
+        """Each objective's weighted mean over the conditions, and each constraint's worst case."""
         by_condition = solved[: self._weights.size]
         of_surrogates = iter(solved[self._weights.size :])
-        weighted_sum = jnp.array([trial[self._objective] for trial in by_condition]) @ self._weights
-        criteria = [weighted_sum / self._weights.sum()]
+        followed = dict(zip(reversed(list(self.followers)), reversed(solved), strict=False))
+        criteria = []
+        for objective in self.objectives:
+            if objective.name in followed:
+                criteria.append(followed[objective.name][objective.name])
+            else:
+                values = jnp.array([objective.value(trial) for trial in by_condition])
+                criteria.append(values @ self._weights / self._weights.sum())
         for constraint in self._constraints:
             if surrogate_constraint := self.surrogates.get(constraint):
                 criteria.append(
@@ -108,8 +134,24 @@ class DesignCriteria:
 
     def at(self, model: Model) -> np.ndarray:
         """The criteria of that model. Nothing is differentiated, so a failed solve says why."""
-        solved = [model.with_keys(settings).evaluate(only=keys) for settings, keys in self.trials]
+        solved: list[Mapping[str, Number]] = []
+        for settings, keys in self.trials:
+            if follower := self.followers.get(keys[0]):
+                solved.append(follower(model, {}).values)
+            else:
+                solved.append(model.with_keys(settings).evaluate(only=keys))
         return np.array(self(solved))
+
+    def linearized(
+        self, models: Sequence[Model], numbers: Mapping[str, float]
+    ) -> list[SolvedDesign]:
+        """Each trial's model, solved where the variables have those values."""
+        return [
+            self.followers[keys[0]](model, numbers)
+            if keys[0] in self.followers
+            else Linearized(model, keys, numbers)
+            for model, (_, keys) in zip(models, self.trials, strict=True)
+        ]
 
 
 class DesignEvaluation(NamedTuple):
@@ -124,43 +166,49 @@ class DesignProblem:
 
     def __init__(self, model: Model, bounds: DesignBounds, criteria: DesignCriteria) -> None:
         self._bounds, self._criteria = bounds, criteria
-        self._models = [model.with_keys(settings) for settings, _ in criteria.trials]
+        paths = design_variables.paths_of(bounds.variables)
+        self._models = [
+            model.with_keys(settings).varying_only(paths) if settings else model
+            for settings, _ in criteria.trials
+        ]
         self.last_failure = ""
         self.without_derivative: list[str] = []  # the variables that had none in the last Jacobian
 
     def __call__(self, point: np.ndarray) -> DesignEvaluation:
         numbers = self._bounds.numbers(point)
         try:
-            self._models = [
-                design_variables.moved(model, numbers, relaxed=True) for model in self._models
-            ]
-            solved = [
-                Linearized(model, keys, numbers)
-                for model, (_, keys) in zip(self._models, self._criteria.trials, strict=True)
-            ]
+            moved = {
+                model: design_variables.moved(model, numbers, relaxed=True)
+                for model in dict.fromkeys(self._models)
+            }
+            self._models = [moved[model] for model in self._models]
+            solved = self._criteria.linearized(self._models, self._bounds.by_name(point))
         except (CaseError, SolveError) as error:
             return self._failure(str(error))
-        if not all(math.isfinite(x) for trial in solved for x in trial.values.values()):
+        # A map of the receiver is NaN outside its solids, so only a failure leaves it all NaN.
+        if not all(np.isfinite(x).any() for trial in solved for x in trial.values.values()):
             return self._failure("A solve did not converge.")
         criteria = np.array(self._criteria([trial.values for trial in solved]))
+        if not np.isfinite(criteria).all():
+            return self._failure("The objective is not a finite number.")
         return DesignEvaluation(criteria, lambda: self._jacobian(solved, criteria.size))
 
     def _failure(self, reason: str) -> DesignEvaluation:
         self.last_failure = reason
         return DesignEvaluation(None, lambda: np.zeros(0))
 
-    def _jacobian(self, solved: list[Linearized], criterion_count: int) -> np.ndarray:
+    def _jacobian(self, solved: list[SolvedDesign], criterion_count: int) -> np.ndarray:
         """The Jacobian by the chain rule: a backward pass for each trial that a criterion uses."""
         variables = self._bounds.variables
         jacobian = np.zeros((criterion_count, len(variables)))
         # For each trial and each of its results, the derivative of every criterion by that result.
         sensitivities = jax.jacobian(self._criteria)([trial.values for trial in solved])
         for trial, by_result in zip(solved, sensitivities, strict=True):
-            for row in np.flatnonzero(np.any(list(by_result.values()), axis=0)):
-                by_path = trial.gradient({key: column[row] for key, column in by_result.items()})
-                jacobian[row] += [
-                    sum(by_path[path].mean() for path in variable.values) for variable in variables
-                ]
+            for row in range(criterion_count):
+                weights = {key: np.asarray(column)[row] for key, column in by_result.items()}
+                if any(np.any(weight) for weight in weights.values()):
+                    by_name = trial.gradient(weights)
+                    jacobian[row] += [by_name[variable.name].mean() for variable in variables]
         # A key at a jump has no finite derivative, so it is taken as zero for this step.
         is_finite = np.isfinite(jacobian)
         self.without_derivative = [

@@ -11,6 +11,7 @@ import numpy as np
 
 from heliant.casefile import case_file
 from heliant.casefile.validation import checked, validate
+from heliant.engine import stage_cache
 from heliant.errors import CaseError
 from heliant.parameters import PREFIX
 from heliant.parameters.tables import resolved
@@ -22,6 +23,7 @@ from heliant.studies.sweep.settings import Sweep
 from heliant.studies.sweep.store import MISSING, SOLVED, SweepStore
 from heliant.studies.sweep.table import SweepResults
 from heliant.studies.sweep.worker import PointRecord, SweepCase
+from heliant.system import plugins
 
 # A callback that is given the number of points finished, their total, and the number that failed.
 SweepProgress = Callable[[int, int, int], object]
@@ -56,6 +58,13 @@ class WorkerOptions(NamedTuple):
             raise CaseError("--workers", "conflicts with --scheduler, which has its own. Drop it.")
         if self.shard and not (0 <= self.shard[0] <= self.shard[1] and self.shard[1] > 0):
             raise CaseError("--shard", "must be I/N, with I from 1 to N or from 0 to N - 1.")
+
+    def in_this_process(self, plugin: str) -> "WorkerOptions":
+        """The options for a sweep that uses a plug-in which no other process has."""
+        if self.workers or self.scheduler or self.cluster:
+            problem = f"cannot use the {plugin}, which only this process has."
+            raise CaseError("workers", f"{problem} Give workers=0, or install it as a package.")
+        return self._replace(workers=0)
 
     def worker_count(self, points: int) -> int:
         """The number of workers for so many points, or 0 to solve them in this process."""
@@ -95,7 +104,12 @@ class SweepDriver:
         sweep: Sweep = checked(Sweep, tables.get("sweep", {}), "sweep")
         case_tables = {key: table for key, table in tables.items() if key != "sweep"}
         case = validate(case_tables, name)
-        self._points, self._options = SweepPoints(sweep, case, case_tables), options
+        self._points = SweepPoints(sweep, case, case_tables)
+        if registered := plugins.registered_code([tables, self._points.listed()]):
+            options = options.in_this_process(next(iter(registered)))
+            stage_cache.forget_what_patches_outdate()
+            worker.forget_stages()  # which may be from an earlier definition of the plug-in
+        self._options = options
         self._sweep_case = SweepCase(
             name, case_tables, sweep.study, case_file.fingerprint(case_tables), version("heliant")
         )
@@ -109,11 +123,14 @@ class SweepDriver:
         manifest = {
             "name": name,
             "heliant_version": self._sweep_case.version,
-            "fingerprint": case_file.fingerprint(identity | {"points": self._points.digest()}),
+            "fingerprint": case_file.fingerprint(
+                identity | registered | {"points": self._points.digest()}
+            ),
             "points": len(self._points),
             "names": self._points.names,
             "grid": [axis.names[0] for axis in self._points.axes if axis.kind == "grid"],
             "tolerances": list(sweep.tolerances),
+            "samples": self._points.samples and self._points.samples.stored(),
             "good": sweep.good,
             "show": sweep.show,
             "notes": notes_of(readings_under(sweep)),

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from heliant.errors import CaseError, HeliantError
-from heliant.studies.sweep import table
-from heliant.studies.sweep.selection import limits, shown
+from heliant.studies.sweep import ranking, table
+from heliant.studies.sweep.good_share import GoodShare
+from heliant.studies.sweep.selection import is_good, limits, shown
 from heliant.studies.sweep.store import FAILED, MISSING, SOLVED, SweepStore
 from heliant.studies.sweep.table import SweepResults
 from heliant.system import writing
@@ -26,7 +27,10 @@ def merge(store: SweepStore, report: bool) -> SweepResults:
     with writing.replacing(store.folder, FILES) as draft:
         table.write(index, store.manifest, draft)
         table.add_summary(file := Path(draft, "results.h5"), counts)
-        table.add_summary(file, counts | _statistics(SweepResults.read(file)))
+        merged = SweepResults.read(file)
+        rankings, notes = ranking.rank(merged)
+        summary = counts | _statistics(merged) | _variance_shares(rankings)
+        table.add_summary(file, summary, rankings, notes)
     results = SweepResults.read(store.folder / "results.h5")
     if report:
         _write_report(results, store.folder)
@@ -56,20 +60,11 @@ def _write_report(results: SweepResults, folder: Path) -> None:
 
 
 def _statistics(results: SweepResults) -> dict[str, float]:
-    """The share of points that meet the limits, and the distribution of each main result.
-
-    The standard error of the share p of N points is the binomial one, √(p (1 − p) / (N − 1)). It
-    assumes independent random samples, which a grid, a Sobol sequence or a Latin hypercube is not.
-    """
-    summary = {}
-    is_solved, good_limits = results["error"] == "", limits(results)
-    has_columns = all(limit.key in results.columns for limit in good_limits)
-    if good_limits and has_columns and is_solved.size:
-        is_good = is_solved  # a point that failed is not good
-        for limit in good_limits:
-            is_good = is_good & limit.holds(results[limit.key])
-        summary["good_share"] = is_good.mean()
-        summary["good_share_error"] = is_good.std() / max(is_good.size - 1, 1) ** 0.5
+    """The share of points that meet the limits, and the distribution of each main result."""
+    summary: dict[str, float] = {}
+    if (good := is_good(results)) is not None and good.size:
+        names = "good_share", "good_share_error", "good_share_low", "good_share_high"
+        summary |= dict(zip(names, GoodShare.of(results, good), strict=True))
     for key in shown(results):
         values = results[key]
         values = values[np.isfinite(values)]
@@ -81,3 +76,13 @@ def _statistics(results: SweepResults) -> dict[str, float]:
         summary[f"mean.{key}"] = values.mean()
         summary[f"deviation.{key}"] = values.std(ddof=1) if values.size > 1 else 0.0
     return {key: float(value) for key, value in summary.items()}
+
+
+def _variance_shares(rankings: list[ranking.Ranking]) -> dict[str, float]:
+    """The rankings as entries of the summary, unless there are several designs."""
+    return {
+        f"variance_share.{each.result}.{name}": share
+        for each in rankings
+        if not each.design
+        for name, share in (each.total | {"unexplained": each.unexplained}).items()
+    }

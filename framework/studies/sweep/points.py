@@ -8,7 +8,6 @@ are in the units of their keys.
 import copy
 import hashlib
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -22,14 +21,15 @@ from heliant.errors import CaseError
 from heliant.parameters import PREFIX
 from heliant.parameters.expression import is_expression
 from heliant.parameters.tables import leaves
+from heliant.studies.design_variables import implied_value
 from heliant.studies.sweep import lists
+from heliant.studies.sweep.sampling import Samples
 from heliant.studies.sweep.settings import MAX_POINTS, Span, Sweep
 from heliant.system import plugins
 
 Settings = dict[str, Any]  # by key path, or by the name of a column of labels
 
 _OFFSET = "±"  # starts the name of a column of sampled offsets, from a key's tolerance
-_QUANTILE_MARGIN = 1e-12  # keeps samples from 0 and 1, where the normal distribution is infinite
 _BETWEEN_FIRST_STAGES = 0.5  # the place in the chain that is assumed for a table no stage reads
 
 
@@ -48,9 +48,10 @@ class SweepPoints:
     """
 
     def __init__(self, sweep: Sweep, case: Case, tables: Mapping[str, Any]) -> None:
-        self._sweep, self._case_numbers = sweep, case.numbers() | case.parameter_numbers()
+        self._sweep, self._case_numbers = sweep, self._numbers_of(case, sweep)
         self._tables, self._name = tables, case.name
         self.axes: list[SweepAxis] = []
+        self.samples: Samples | None = None
         ranges = {}  # to sample
         for path, values in sweep.vary.items():
             if isinstance(values, dict):
@@ -110,8 +111,11 @@ class SweepPoints:
 
     def holds_expressions(self) -> bool:
         """Whether any point gives a key an expression."""
-        listed = [list(map(list, axis.rows)) for axis in self.axes if isinstance(axis.rows, list)]
-        return any(is_expression(value) for _, value in leaves(listed))
+        return any(is_expression(value) for _, value in leaves(self.listed()))
+
+    def listed(self) -> list[Any]:
+        """The rows of the axes whose values the user has listed, which may be more than numbers."""
+        return [list(map(list, axis.rows)) for axis in self.axes if isinstance(axis.rows, list)]
 
     def digest(self) -> list[Any]:
         """A short description of all the points, to fingerprint. It changes if any point does."""
@@ -121,6 +125,13 @@ class SweepPoints:
 
         relative = [path for path, tolerance in self._sweep.tolerances.items() if tolerance.percent]
         return [relative, *([axis.names, hashed(axis.rows)] for axis in self.axes)]
+
+    @staticmethod
+    def _numbers_of(case: Case, sweep: Sweep) -> dict[str, float]:
+        """The case's numbers by path, with a zero for any absent key that has a tolerance."""
+        implied = {path: implied_value(case, path) for path in sweep.tolerances}
+        zeros = {path: value for path, value in implied.items() if value is not None}
+        return case.numbers() | case.parameter_numbers() | zeros
 
     def _rank(self, name: str) -> int:
         """When to apply a column: values first, then offsets of parameters, and then of keys."""
@@ -165,7 +176,7 @@ class SweepPoints:
             with suppress(CaseError):  # the point itself will say what is wrong with it
                 tables = case_file.assigned(copy.deepcopy(dict(self._tables)), keys)
                 case = validate(tables, self._name)
-                return (case.numbers() | case.parameter_numbers()).get(path)
+                return self._numbers_of(case, self._sweep).get(path)
         return self._case_numbers.get(path)
 
     def _list_axis(self, file: str) -> SweepAxis:
@@ -183,8 +194,6 @@ class SweepPoints:
 
         Points in the unit cube are mapped through each key's inverse distribution function.
         """
-        from scipy.stats import qmc
-
         sweep = self._sweep
         offsets = {_OFFSET + path: tolerance for path, tolerance in sweep.tolerances.items()}
         distributions = ranges | offsets
@@ -196,13 +205,13 @@ class SweepPoints:
         if not distributions:
             problem = "has nothing to sample. Give --vary PATH=LOW:HIGH, or a --tolerance."
             raise CaseError("sweep.samples", problem)
-        if sweep.sampling == "random":
-            cube = np.random.default_rng(sweep.seed).random((sweep.samples, len(distributions)))
-        else:
-            engine = qmc.Sobol if sweep.sampling == "sobol" else qmc.LatinHypercube
-            with warnings.catch_warnings(action="ignore"):  # that a power of two is more even
-                cube = engine(len(distributions), seed=sweep.seed).random(sweep.samples)
-        cube = cube.clip(_QUANTILE_MARGIN, 1 - _QUANTILE_MARGIN)
+        names = [
+            *ranges,
+            *(_OFFSET + path if path in ranges else path for path in sweep.tolerances),
+        ]
+        is_normal = [getattr(each, "sigma", None) is not None for each in distributions.values()]
+        self.samples = Samples(names, is_normal, sweep.samples, sweep.sampling, sweep.seed)
+        cube = self.samples.quantiles()
         columns = [
             distribution.at(quantiles)
             for distribution, quantiles in zip(distributions.values(), cube.T, strict=True)
@@ -219,6 +228,9 @@ class SweepPoints:
         for path in self._sweep.tolerances.keys() - self._case_numbers.keys() - set(varied):
             advice = plugins.suggest(path, self._case_numbers)
             raise CaseError(path, f"has no number for a tolerance to be about. Set one. {advice}")
+        for path, tolerance in self._sweep.tolerances.items():
+            if tolerance.percent and self._case_numbers.get(path) == 0 and not varied:
+                raise CaseError(path, "is zero, so has no error in per cent. Give it in its unit.")
 
     def _check_size(self, samples: int) -> None:
         if (count := samples * math.prod(len(axis.rows) for axis in self.axes)) > MAX_POINTS:

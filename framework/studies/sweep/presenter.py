@@ -16,6 +16,13 @@ class SweepPresenter(StudyPresenter):
             "The fraction of the finished points that meet every limit in `sweep.good`. A point "
             "that failed is not good.",
         ),
+        ResultKey("good_share_low", "The lower end of that share's exact 95 % interval."),
+        ResultKey("good_share_high", "The upper end of that share's exact 95 % interval."),
+        ResultKey(
+            "variance_share.*",
+            "Under a result and a sampled key, the share of the result's variance in which that "
+            "key takes part, from 0 to 1. This is Sobol's total index.",
+        ),
         ResultKey("least.*", "The lowest value of a result in the sweep, in its own unit."),
         ResultKey("p05.*", "The 5th percentile of a result in the sweep, in its own unit."),
         ResultKey("median.*", "The median of a result in the sweep, in its own unit."),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from heliant.studies.optimize.goals import Constraint
 
 if TYPE_CHECKING:
@@ -45,3 +47,18 @@ def _first_of_each(groups: tuple[tuple[str, ...], ...], available: list[str]) ->
 def limits(results: SweepResults) -> list[Constraint]:
     """The limits that a good point meets, from the sweep's `good`."""
     return [Constraint.parse(text, "good") for text in results.manifest["good"]]
+
+
+def design_names(results: SweepResults) -> list[str]:
+    """The keys of the grid and the columns of the list, which are those that are not sampled."""
+    manifest = results.manifest
+    sampled = (manifest.get("samples") or {}).get("names", manifest["tolerances"])
+    return [name for name in manifest["names"] if name in manifest["grid"] or name not in sampled]
+
+
+def is_good(results: SweepResults) -> np.ndarray | None:
+    """Whether each point meets every limit, or None if there are none. A failed point does not."""
+    wanted = limits(results)
+    if not wanted or any(limit.key not in results.columns for limit in wanted):
+        return None
+    return np.all([results["error"] == "", *(each.holds(results[each.key]) for each in wanted)], 0)

@@ -80,8 +80,8 @@ class Sweep(Config):
     """
 
     study: str = "run"
-    """The study to run at each point: `run`, `acceptance`, `grad`, `optimize`, `fit`, or the name
-    of a plug-in. Its options are the case's table of that name.
+    """The study to run at each point: `run`, `acceptance`, `grad`, `optimize`, `pareto`, `fit`, or
+    the name of a plug-in. Its options are the case's table of that name.
     """
     vary: dict[str, Any] = Field(default_factory=dict)
     """The keys to vary, by path. Each has a list of values, or a range `{ low, high, points, log }`
@@ -90,7 +90,9 @@ class Sweep(Config):
     file: File | None = None
     """A table of designs, with a row for each design and a column for each key path."""
     tolerances: dict[str, Tolerance] = Field(default_factory=dict)
-    """The random errors to add to keys, by path, such as those of manufacture and assembly."""
+    """The random errors to add to keys, by path, such as those of manufacture and assembly. The
+    results rank them by their shares of the variance.
+    """
     samples: _PointCount | None = None
     """The number of samples to take of the ranges and the tolerances, such as 256."""
     sampling: Literal["sobol", "latin", "random"] = "random"

@@ -9,7 +9,7 @@ import csv
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -22,6 +22,9 @@ import numpy as np
 from heliant.errors import CaseError
 from heliant.results.csv_export import inert
 from heliant.results.key_units import unit_of
+from heliant.results.presenter import CurveData
+from heliant.studies.sweep import curve_store
+from heliant.studies.sweep.ranking import Ranking
 from heliant.studies.sweep.store import FORMAT, JournalIndex
 from heliant.studies.sweep.worker import PointRecord
 from heliant.system import hdf5
@@ -29,9 +32,10 @@ from heliant.system.plugins import suggest
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 _MAX_WARNINGS = 20
-_CHUNK_ROWS = 2000  # that are held in memory at once
+_CHUNK_ROWS = 500  # that are held in memory at once
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,9 @@ class SweepResults:
     manifest: Mapping[str, Any]  # the contents of `sweep.json`: the case and its varied keys
     columns: tuple[str, ...]
     summary: Mapping[str, float]  # the counts of points, the share that are good, and the spreads
+    rankings: tuple[Ranking, ...] = ()  # of the sampled keys, by their shares of the variance
+    ranking_warnings: tuple[str, ...] = ()
+    curve_names: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, file: Path) -> "SweepResults":
@@ -59,12 +66,17 @@ class SweepResults:
                     raise CaseError(str(file), f"{problem} Upgrade Heliant.")
                 manifest, summary = (json.loads(store[k][()]) for k in ("manifest", "summary"))
                 columns = tuple(column.attrs["name"] for column in store["columns"].values())
+                rankings, notes = (
+                    json.loads(store["ranking"][()]) if "ranking" in store else ((), ())
+                )
+                curve_names = tuple(store.get("curves", ()))
         except CaseError:
             raise
         except (OSError, KeyError, TypeError, ValueError) as error:
             problem = "is damaged, or is not a sweep's results.h5. Make it with heliant merge."
             raise CaseError(str(file), problem) from error
-        return cls(file, manifest, columns, summary)
+        ranked = tuple(Ranking(**each) for each in rankings)
+        return cls(file, manifest, columns, summary, ranked, tuple(notes), curve_names)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.columns:
@@ -73,12 +85,40 @@ class SweepResults:
             column = store["columns"][_dataset_name(name)]
             return (column.asstr() if column.dtype == object else column)[()]
 
+    def curves(self, name: str, rows: slice = slice(None)) -> CurveData:
+        """One of the `curve_names`, such as "module_curve", with x and y as [row, point].
+
+        A curve that is shorter than the others, or missing, is filled with NaN.
+        """
+        if name not in self.curve_names:
+            advice = suggest(name, self.curve_names) if self.curve_names else "This sweep has none."
+            raise KeyError(f"There is no curve {name}. {advice}")
+        with hdf5.reading(self.file) as store:
+            return curve_store.read(store, name, rows)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The columns and the curves as labelled arrays. A plain grid has an axis for each key."""
+        dataset = self.frame.to_xarray()
+        for name, column in dataset.items():
+            if column.dtype != object:
+                column.attrs["units"] = unit_of(str(name))
+        for name in self.curve_names:
+            curve, axes = self.curves(name), ("point", f"{name}.index")
+            dataset[f"{name}.x"] = axes, curve.x, {"long_name": curve.x_label}
+            dataset[f"{name}.y"] = axes, curve.y, {"long_name": curve.y_label}
+        names = list(self.manifest["names"])
+        if names != self.manifest["grid"] or self.frame.duplicated(names).any():
+            return dataset.set_coords(names)
+        if len(names) == 1:
+            return dataset.swap_dims(point=names[0])
+        return dataset.set_index(point=names).unstack("point")
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """Any notes on the list of designs, and then the points' warnings, commonest first."""
         counts = Counter(filter(None, self["warnings"])).most_common(_MAX_WARNINGS)
         of_points = (f"At {count:,} of the points: {text}" for text, count in counts)
-        return (*self.manifest.get("notes", ()), *of_points)
+        return (*self.manifest.get("notes", ()), *self.ranking_warnings, *of_points)
 
     def _repr_html_(self) -> str:
         from heliant.results.notebook import html
@@ -134,20 +174,29 @@ def write(index: JournalIndex, manifest: Mapping[str, Any], folder: Path) -> Non
             if name not in textual:
                 column.attrs["unit"] = unit_of(name)
         writer.writerow(map(_csv_cell, names))
-        for start, rows in _chunks(map(row, index.records())):
+        for start, records in _chunks(index.records()):
+            curve_store.add(store, start, records, int(count))
+            rows = list(map(row, records))
             writer.writerows(map(_csv_cell, cells) for cells in rows)
             for column, values in zip(columns, zip(*rows, strict=True), strict=True):
                 column[start : start + len(rows)] = values
 
 
-def add_summary(file: Path, summary: Mapping[str, float]) -> None:
-    """Stores the summary in the HDF5 file, in place of any that it has."""
+def add_summary(
+    file: Path,
+    summary: Mapping[str, float],
+    rankings: Sequence[Ranking] = (),
+    notes: Sequence[str] = (),
+) -> None:
+    """Stores the summary and the rankings in the HDF5 file, in place of any that it has."""
     with hdf5.writing(file, "r+") as store:
         store.pop("summary", None)
         store["summary"] = json.dumps(summary)
+        store.pop("ranking", None)
+        store["ranking"] = json.dumps([[ranking._asdict() for ranking in rankings], notes])
 
 
-def _chunks(rows: Iterator[list[Any]]) -> Iterator[tuple[int, list[list[Any]]]]:
+def _chunks(rows: Iterator[PointRecord]) -> Iterator[tuple[int, list[PointRecord]]]:
     """The rows in chunks, each with the index of its first row."""
     start = 0
     while chunk := list(islice(rows, _CHUNK_ROWS)):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from heliant.engine.stage_cache import StageCache
 
 # A finished point has its number in `point`, its keys in `set`, and `seconds` unless its worker
-# died. It also has either `results` and `warnings`, or an `error`.
+# died. It also has either `results`, `warnings` and `curves`, or an `error`.
 PointRecord = dict[str, Any]
 
 _ONE_AT_A_TIME = threading.Lock()  # someone else's worker may have several threads
@@ -44,6 +44,7 @@ def _solve(sweep_case: SweepCase, number: int, settings: dict[str, Any]) -> Poin
     from heliant.engine.model import Model
     from heliant.numerics.compiled import free_compiled_code
     from heliant.studies.study import study_of
+    from heliant.studies.sweep import curve_store
 
     start = time.perf_counter()
     keys = {name: value for name, value in settings.items() if "." in name}  # the rest are labels
@@ -59,6 +60,7 @@ def _solve(sweep_case: SweepCase, number: int, settings: dict[str, Any]) -> Poin
             key: value for key, value in results.summary.items() if not key.startswith("seconds.")
         }
         record["warnings"] = list(results.warnings)
+        record["curves"] = curve_store.of_point(results)
     except HeliantError as error:
         record["error"] = str(error)
     except Exception as error:  # one point's fault must not end the others
@@ -75,6 +77,11 @@ def _stage_cache() -> "StageCache":
 
 
 _checked_fingerprints: set[str] = set()
+
+
+def forget_stages() -> None:
+    """Empties this process's cache of solved stages."""
+    _stage_cache.cache_clear()
 
 
 def _check_machine(sweep_case: SweepCase) -> None:

@@ -13,7 +13,7 @@ from heliant.api.cases import tables_of
 from heliant.casefile.validation import validate
 from heliant.parameters.tables import leaves
 from heliant.studies import design_variables
-from scenes import NETWORK, optics, saved, square
+from scenes import NETWORK, PYRAMID, optics, saved, square
 
 PEAK = "thermal.cell_peak_c"
 # One slab, heated evenly from above, so its mean rise is q (t / k + 1 / h) for q = P / side².
@@ -190,9 +190,8 @@ def test_a_parameter_whose_derivative_cannot_be_trusted_gets_a_warning():
         variables = design_variables.resolve(model, [f"parameters.{name}"])[1]
         return " ".join(design_variables.parameter_warnings(model.case, variables))
 
-    assert "exit_width_mm with the cell's edge" in warnings("cell_mm")
     assert "sets the count cell.grid.fingers" in warnings("carrier_mm")
-    assert not warnings("aperture_mm")
+    assert not warnings("cell_mm")
 
 
 def test_a_fitted_parameter_that_a_measurement_would_cut_off_is_refused(tmp_path):
@@ -274,3 +273,18 @@ def test_a_new_case_keeps_the_source_of_each_value(tmp_path):
     assert "value = 0.775 }  # calibrated" in pmma
     assert "thickness_mm = 3.0\n" in pmma  # the sink's, of which no file says anything
     assert "width_mm = 14.5  # published" in hsun
+
+
+@pytest.mark.slow
+def test_edges_that_move_together_have_the_derivative_of_whole_runs():
+    """The pyramid's exit is flush with the cell, so the light has a kink in each size alone."""
+    sides = "cell.width_mm", "cell.length_mm", "optics.elements.secondary.exit_width_mm"
+    keys = {SIDE: 3.0, "optics.rays": 2**23} | dict.fromkeys(sides, "= side_mm")
+    ends = [heliant.run(PYRAMID, keys | {SIDE: side})["optics.efficiency"] for side in (2.97, 3.03)]
+    slope = (ends[1] - ends[0]) / 0.06
+    for name in SIDE, "+".join(sides):
+        assert heliant.grad(PYRAMID, keys, wrt=name)[f"gradient.{name}"] == pytest.approx(
+            slope, rel=0.05
+        )
+    efficiency = heliant.function(PYRAMID, keys, of="optics.efficiency")
+    assert jax.grad(efficiency)({SIDE: 3.0})[SIDE] == pytest.approx(slope, rel=0.05)

@@ -7,6 +7,7 @@ import pytest
 
 from heliant.studies.design_variables import DesignVariable
 from heliant.studies.optimize.goals import Condition, Constraint
+from heliant.studies.optimize.objectives import Objective
 from heliant.studies.optimize.problem import DesignBounds, DesignCriteria, DesignProblem
 
 
@@ -23,9 +24,9 @@ def test_an_infinite_derivative_takes_no_step_and_is_named():
     slopes = {"a": np.array([np.inf]), "b": np.array([np.nan]), "c": np.array([3.0])}
     variables = [DesignVariable(name, name, {name: 1.0}) for name in slopes]
     problem = DesignProblem(
-        SimpleNamespace(with_keys=lambda settings: None),
+        None,
         DesignBounds(variables, np.zeros(3), np.full(3, 2.0)),
-        DesignCriteria("power", [], [Condition()], {}),
+        DesignCriteria([Objective("power", 1, ("power",))], [], [Condition()], {}, {}),
     )
     solved = SimpleNamespace(values={"power": 1.0}, gradient=lambda weights: slopes)
     assert problem._jacobian([solved], 1).tolist() == [[0, 0, 6]]

@@ -1,0 +1,1 @@
+"""Sets the results of several designs side by side."""
