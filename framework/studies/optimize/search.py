@@ -13,7 +13,8 @@ A goal may instead be to maximise the least of several scores sⱼ, as for a poi
 That has a kink where two cross, so it is solved as: maximise t, subject to sⱼ(u) ≥ t for every j.
 
 The rest is our own, for designs that cannot be solved and for the noise of the rays. SLSQP is
-stopped when it stalls, and restarted from the best design with a shorter first step.
+stopped when it stalls, and restarted from the best design with a shorter first step. If a
+line search has had to step back, the objective may have a ridge, which `ridges.py` then follows.
 """
 
 import warnings
@@ -23,6 +24,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from heliant.studies.optimize import ridges
 from heliant.studies.optimize.journal import SearchJournal
 from heliant.studies.optimize.problem import DesignBounds
 
@@ -119,18 +121,21 @@ class DesignSearch:
         self.history.append(self.best_criteria)
         if not is_free.any() or self.best_criteria is None:
             return start
-        first_step = _FIRST_STEP
+        first_step, may_be_on_ridge = _FIRST_STEP, False
         for _ in range(1 + self._max_restarts):
             rank_before = self.best_rank
             kind = _SlsqpRun if self.goal.offsets.size == 1 else _MaximinRun
             slsqp = kind(self, is_free, first_step)
             with suppress(_StopSlsqp):
                 slsqp.minimize()
+            may_be_on_ridge |= slsqp.has_backtracked
             if self.is_out_of_steps:
                 break
             if not (slsqp.line_search_failed or self._has_improved_on(rank_before)):
                 break
             first_step /= _RESTART_SHORTENING
+        if may_be_on_ridge and not self.best_rank.violation:
+            ridges.follow(self, is_free)
         return self.best_point
 
     def run_to_whole_counts(
@@ -201,7 +206,7 @@ class _SlsqpRun:
         self._visited = {self._start.tobytes()}
         self._line_search_designs = 0
         self._gains: list[float] = []  # of the score, at each step
-        self.line_search_failed = False
+        self.has_backtracked = self.line_search_failed = False
 
     def minimize(self) -> None:
         """Runs until SLSQP converges, or raises `_StopSlsqp`. The search records each design."""
@@ -246,6 +251,7 @@ class _SlsqpRun:
         if point.tobytes() in self._visited:
             return self._search.journal.criteria(point)
         self._line_search_designs += 1
+        self.has_backtracked |= self._line_search_designs > 1
         if self._line_search_designs > _MAX_LINE_SEARCH_DESIGNS:
             self.line_search_failed = True
             raise _StopSlsqp

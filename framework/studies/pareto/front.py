@@ -21,7 +21,6 @@ from heliant.studies.optimize.search import DesignSearch, SearchGoal
 
 _ANCHOR_TOLERANCE = 5e-4  # of the objective
 _FOLLOWED_TOLERANCE = 5e-3  # the same for one that a study finds, which is noisier
-_MAX_RESTARTS = 1  # fewer than an optimisation has, since later searches may improve each design
 _NOISE_SHARE = 0.3  # of an objective's standard error, below which a gain is not worth a step
 _NO_CONFLICT = 1e-6  # of an objective, within which its best and its worst are the same
 _SAME_DESIGN = 0.01  # of each objective's range
@@ -93,7 +92,7 @@ class FrontSearch:
         def report(search: DesignSearch) -> None:
             self._report(f"{title}: step {search.steps}")
 
-        search = DesignSearch(self._space.journal, goal, tolerance, report, _MAX_RESTARTS)
+        search = DesignSearch(self._space.journal, goal, tolerance, report, max_restarts=0)
         is_free = np.full(start.size, True) if is_free is None else is_free
         point = search.run_to_whole_counts(start, is_free, self._space.bounds, self._max_steps)
         self.was_cut_short |= search.was_cut_short

@@ -145,9 +145,9 @@ def test_the_gradient_by_a_parameter_is_the_closed_forms():
 
 @pytest.mark.slow
 def test_a_parameter_of_the_optics_has_a_gradient_and_its_sampling_error():
-    """A window of side 2 s lights a target of side s evenly, so the power grows as s²."""
+    """A wider window lights a target of side s evenly, so the power grows as s²."""
     window = {"name": "w", "type": "window", "material": "clear", "z_mm": 5, "thickness_mm": 1}
-    case = optics(window | {"aperture": square("= 2 * side_mm")}, target=("= side_mm",) * 2)
+    case = optics(window | {"aperture": square("= 10 + side_mm")}, target=("= side_mm",) * 2)
     case["parameters"] = {"side_mm": 10.0}
     results = heliant.grad(case, of="optics.absorbed_w", wrt=SIDE)
     error = results[f"gradient_error.{SIDE}"]

@@ -84,3 +84,14 @@ def test_a_held_stage_is_solved_again_if_another_key_changes():
     for other in model.with_numbers(heat), model.rebuilt_with(heat), model.with_keys(heat):
         assert other.run()["thermal.heat_w"] == pytest.approx(7)
     assert model.evaluate(heat)["thermal.heat_w"] == pytest.approx(7)
+
+
+def test_a_search_climbs_a_ridge_on_which_two_limits_meet():
+    """The least of two currents, as in a tandem cell. They match along y = 0.5 + 0.2 x²."""
+
+    def results(p):
+        mismatch = p.y - 0.5 - 0.2 * p.x**2
+        return {"a": 1 + 0.3 * p.x + jnp.minimum(2 * mismatch, -3 * mismatch)}
+
+    case, vary = formula_case(results, x=0.1, y=0.2), {X: (0, 1), "formula.y": (0, 1)}
+    assert heliant.optimize(case, maximize=A, vary=vary)["value"] == pytest.approx(1.3, abs=2e-3)
