@@ -181,10 +181,15 @@ def _search_options(
     return without_none(
         vary=vary,
         subject_to=_as_list(subject_to),
-        over=[{"set": dict(settings)} for settings in over] if over else None,
+        over=[_condition(settings) for settings in over] if over else None,
         max_iterations=max_iterations,
         starts=starts,
     )
+
+
+def _condition(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """An entry of `over`, from keys by path or from a table with `set` and `weight`."""
+    return dict(settings) if settings.keys() <= {"set", "weight"} else {"set": dict(settings)}
 
 
 def prepare_study(model: "Model", name: str, options: Mapping[str, Any]) -> tuple["Model", Any]:

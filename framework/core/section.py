@@ -6,7 +6,7 @@ import numpy as np
 
 
 class SectionPart(NamedTuple):
-    """One body where a plane through the optical axis cuts it. Lengths are in metres."""
+    """One body where a plane through the optical axis cuts it, if it does. Lengths are in m."""
 
     name: str  # of its element or layer; a second body of one element follows a dot
     kind: Literal["clear", "mirror", "target", "solid"]

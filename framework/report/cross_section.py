@@ -4,7 +4,7 @@ It has up to three views: the whole unit, the receiver from close by, and the re
 dimensions are measured on the shapes that the solvers use, and are in mm.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,7 @@ def figure_of(model: Model, plane: str = "xz") -> Figure:
     across, case = _PLANES.index(plane), as_float64(model.case)
     stages = [stage for stage in model.chain.stages.values() if isinstance(stage, StageWithPreview)]
     parts = [_in_mm(part) for stage in stages for part in stage.section(case, across)]
+    remarks, parts = list(_remarks(parts)), [part for part in parts if part.lines]
     if not parts:
         raise CaseError("chain", "has no optics and no thermal stage, so there is nothing to draw.")
     records = (record for stage in stages for record in stage.preview(case))
@@ -51,7 +52,8 @@ def figure_of(model: Model, plane: str = "xz") -> Figure:
     solids = [part for part in parts if part.kind == "solid"]
     with figures.styled():
         figure = canvas.NotebookFigure(figsize=(13, 7.5), layout="constrained")
-        figure.suptitle(f"{model.case.name}: section in {plane[0]} and z, in mm", x=0.01, ha="left")
+        title = f"{model.case.name}: section in {plane[0]} and z, in mm."
+        figure.suptitle(" ".join([title, *remarks]), x=0.01, ha="left", wrap=True)
         layout = [["unit", "close"], ["unit", "close"], ["unit", "layers" if solids else "close"]]
         views = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
         small = _draw_unit(views["unit"], parts)
@@ -74,6 +76,14 @@ def save(model: Model, file: Path, plane: str) -> None:
     figure = figure_of(model, plane)
     with figures.styled(), writing.replacing(file.parent, [file.name]) as draft:
         figure.savefig(draft / file.name, dpi=130)
+
+
+def _remarks(parts: Sequence[SectionPart]) -> Iterator[str]:
+    """Sentences on what the drawing might lead a reader to think wrongly."""
+    if missed := ", ".join(part.name for part in parts if not part.lines):
+        yield f"This plane misses: {missed}."
+    if any(part.kind == "solid" and part.box()[:, 1].mean() > 0 for part in parts):
+        yield "Only the target casts a shadow, and not its layers or its sink."
 
 
 def _in_mm(part: SectionPart) -> SectionPart:
@@ -127,7 +137,7 @@ def _draw_close(
     half = max(np.ptp(near, axis=0).max() * 0.75, _CLOSE_VIEW * np.ptp(target[:, 0]) / 2)
     gap = 2 * _GAP * half
     for number, (name, bodies) in enumerate(small.items(), 1):
-        box = _box(bodies)
+        box = _box([body for body in bodies if body.name == name] or bodies)  # with no encapsulant
         _mark_width(plot, box, gap, name)
         dimensions.height(plot, tuple(box[:, 1]), box[1, 0], near[1, 0] + number * gap, "")
         if abs(z := bodies[0].z or 0.0) > gap / 4:

@@ -25,6 +25,7 @@ class ResultKey(NamedTuple):
     pattern: str  # the whole key, with * for a name such as that of a subcell
     description: str
     label: str = ""  # given only to headlines; {} stands for what the * matched
+    is_exact: bool = False  # whether it is free of the rays' noise, as a size or a mass is
 
     def name_in(self, key: str) -> str | None:
         """The text that the first * matches in that key, or None if the key does not match."""

@@ -63,7 +63,10 @@ def read(file: Path) -> Results:
     try:
         with hdf5.reading(file) as store:
             if "sweep_format" in store.attrs:
-                raise CaseError(str(file), "is a sweep's. Read it with heliant.load_sweep.")
+                raise CaseError(
+                    str(file),
+                    "is a sweep's, not one run's. In Python, use heliant.load_sweep.",
+                )
             if (version := store.attrs["format"]) != FORMAT:
                 problem = f"has format {version}, and this release reads {FORMAT}. Upgrade Heliant."
                 raise CaseError(str(file), problem)

@@ -108,7 +108,14 @@ def _solve_and_differentiate(
         if of not in results.summary:
             raise CaseError(of, f"is not a result of this case. {suggest(of, results.summary)}")
         progress("Differentiating")
-        by_name = gradient_of(model, of, numbers)
+        # At a kink, a parameter's derivative is not the sum of its keys', so each needs a pass.
+        following = design_variables.with_followers(
+            model.case, design_variables.paths_of(variables)
+        )
+        apart = {name: x for name, x in numbers.items() if following.count(name) > 1}
+        by_name = {}
+        for group in filter(None, (apart, {k: x for k, x in numbers.items() if k not in apart})):
+            by_name |= gradient_of(model, of, group)
     gradient = {}
     for variable in variables:
         derivative = by_name[variable.name]

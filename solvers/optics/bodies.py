@@ -67,9 +67,9 @@ def section(element: Element, part: Part, across: int) -> Iterator[SectionPart]:
     """The element's bodies in the plane of z and of x (`across` = 0) or y (1)."""
     z = MM * (element.z_mm + (element.shift_mm or (0, 0, 0))[2])
     for label, key, triangles in _shells(element.name, part, _SECTION_DETAIL):
-        if lines := sections.of_triangles(transformed(part.placement.point_out, triangles), across):
-            material = element.materials().get(key or "", "")
-            yield SectionPart(label, "clear" if key else "mirror", lines, material, z)
+        lines = sections.of_triangles(transformed(part.placement.point_out, triangles), across)
+        material = element.materials().get(key or "", "")
+        yield SectionPart(label, "clear" if key else "mirror", lines, material, z)
 
 
 def _shells(name: str, part: Part, detail: int) -> Iterator[_MaterialShell]:

@@ -18,7 +18,7 @@ from heliant.core.records import REPLICATES
 from heliant.engine.model import Model
 from heliant.errors import CaseError, SolveError
 from heliant.results import Results
-from heliant.solvers.optics import acceptance
+from heliant.solvers.optics import acceptance, symmetry
 from heliant.solvers.optics.acceptance import HALF_ANGLE, LEVEL
 from heliant.studies.linearized import Gradient, Linearized, numbers_by_path
 
@@ -27,13 +27,15 @@ _FIRST_RATIO = 1.1  # of the bracket around an edge. It is squared each time tha
 _MAX_WIDENINGS = 7
 _MAX_ANGLE = 88.0  # degrees, as in the scan's survey
 _BRACKET = 0.02  # of the half-angle, within which a straight line finds an edge to about 0.1 %
+_NUDGE = 1e-6  # of a variable, to see whether it breaks a symmetry
 _NO_WINDOW = "does not exist: the response never falls to 90 %."
 
 
 class AcceptanceWindow:
     """The angles of one response curve's peak and edges, and the gradient of its half-angle.
 
-    `keys` are the results that make up the response. A symmetric curve has only its upper edge.
+    `keys` are the results that make up the response. One that stays symmetric needs only its
+    upper edge.
     """
 
     def __init__(
@@ -122,6 +124,8 @@ class HalfAngleFollower:
         start = middle if responses.margin(middle) > 0 else responses.peak(0)
         edges = [responses.edge(start, side * self._half_angle) for side in sides]
         curve = int(np.argmin(sum(responses.shares(edge) for edge in edges)))
+        if is_even and not _stays_symmetric(design, numbers):
+            edges.insert(0, -edges[0])  # or a window that slides would seem to widen
         window = AcceptanceWindow(
             lit, self._curves[curve], self._azimuth_deg, responses.peak(curve), edges, numbers
         )
@@ -194,6 +198,13 @@ def _variables_in(model: Model, numbers: Mapping[str, float]) -> dict[str, float
         for name, value in numbers.items()
         if known.keys() >= set(name.split("+")) and not name.startswith("sun.off_axis")
     }
+
+
+def _stays_symmetric(model: Model, numbers: Mapping[str, float]) -> bool:
+    """Whether the light keeps its mirrors when the variables move, as it does not for a shift."""
+    nudged = {name: x + _NUDGE * (1 + abs(x)) for name, x in _variables_in(model, numbers).items()}
+    moved = model.case.with_numbers(numbers_by_path(model.case, nudged))
+    return symmetry.of_light(moved) == symmetry.of_light(model.case)
 
 
 def is_symmetric(model: Model, on_axis: Results, azimuth_deg: float) -> bool:

@@ -49,6 +49,7 @@ class OpticsPresenter(Presenter):
             "optics.geometric_concentration",
             "The area of the entrance aperture over that of the target.",
             "Concentration",
+            is_exact=True,
         ),
         ResultKey(
             "optics.absorbed_w",
@@ -75,18 +76,28 @@ class OpticsPresenter(Presenter):
             "optics.sunlight_w",
             "The direct sunlight on the aperture, in W: direct normal irradiance × area × "
             "cos(incidence).",
+            is_exact=True,
         ),
-        ResultKey("optics.sky_light_w", "The diffuse light on the aperture, in W."),
+        ResultKey("optics.sky_light_w", "The diffuse light on the aperture, in W.", is_exact=True),
         ResultKey(
             "optics.width_concentration",
             "The width of the entrance aperture over that of the target, along x.",
+            is_exact=True,
         ),
         ResultKey(
             "optics.rms_radius_mm",
             "The rms distance of the absorbed light from the target's centre, in mm.",
         ),
-        ResultKey("optics.depth_mm", "The height that the elements and the target span, in mm."),
-        ResultKey("optics.rays", "The number of rays traced from the sun. Any sky has as many."),
+        ResultKey(
+            "optics.depth_mm",
+            "The height that the elements and the target span, in mm.",
+            is_exact=True,
+        ),
+        ResultKey(
+            "optics.rays",
+            "The number of rays traced from the sun. Any sky has as many.",
+            is_exact=True,
+        ),
         ResultKey(
             "optics.subcells.*.efficiency",
             "The subcell's photocurrent from the sun, over that which all the direct light on "

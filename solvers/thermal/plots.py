@@ -1,26 +1,25 @@
 """The report's plots of a receiver's temperatures, in °C: through its solids, and through time.
 
-Each thermal resistance is Σ q ΔT / Q² in K/W, over the paths in its part. A path carries q watts
-down a drop ΔT, and Q is the total heat. They add up to the rise where the heat arises. The stated
-total is for the cell's mean temperature, so a last bar holds the difference.
+The drops across the parts are differences of mean temperatures under the cell, so they add up to
+the cell's mean rise. Heat that leaves by the front makes every drop below it smaller.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from heliant.report import canvas, maps
-from heliant.results import Results
+from heliant.results import Results, StoredRecord
 from heliant.results.presenter import Picture
 
 _ZERO_CELSIUS = 273.15  # K. Importing it from `core` would load JAX in the process that only draws.
 _TO_W_PER_CM2 = 1e-4
-_NOTABLE_SHARE = 1e-3  # of the total resistance, below which the last bar would not show
 _MIN_COLOUR_RANGE = 0.1  # K, or rounding errors would fill the scale of a uniform map
 
 
 def receiver(results: Results) -> Iterator[Picture]:
-    """A vertical cut through the receiver, its view from above, and its thermal resistances."""
+    """A vertical cut through the receiver, its view from above, and the drop across each part."""
     if (field := results.records.get("receiver_temperature")) is None:
         return
     celsius, filled = field.temperature - _ZERO_CELSIUS, field.part >= 0
@@ -53,37 +52,67 @@ def receiver(results: Results) -> Iterator[Picture]:
         "magma",
         name="receiver_from_above",
     )
-    yield _resistances(results, field.parts)
+    yield _temperature_drops(results, field)
 
 
-def _resistances(results: Results, parts: Sequence[str]) -> Picture:
-    """The resistances in series from the sink's surface up to the cell, and their total."""
-    bars = {}
-    for part in parts:
+def _temperature_drops(results: Results, field: StoredRecord) -> Picture:
+    """The drop across each part under the cell, from the air or the coolant up to the cell."""
+    heat, resistance = results["thermal.heat_w"], results["thermal.resistance_k_w"]
+    cell_c, surface_c = results["thermal.cell_mean_c"], results["thermal.sink_mean_c"]
+    faces = [_face_temperatures(field, index) for index in range(len(field.parts))]
+    drops, above_c = {}, cell_c
+    for index, part in enumerate(field.parts):
         name = part.removeprefix("layers.").replace("_", " ")
-        if contact := results[f"thermal.{part}.contact_resistance_k_w"]:
-            bars[f"contact, {name}"] = contact
-        bars[f"{name} "] = results[f"thermal.{part}.resistance_k_w"]
-    bars["sink's surface"] = results["thermal.sink.surface_resistance_k_w"]
-    total = results["thermal.resistance_k_w"]
-    steps = dict(reversed(bars.items()))
-    rest = total - sum(steps.values())
-    if abs(rest) > _NOTABLE_SHARE * abs(total):
-        steps["uneven heat" if rest < 0 else "front cooling"] = rest
-    widths = np.array(list(steps.values()))
-    colours = [canvas.ACCENT] * len(bars) + [canvas.MUTED] * (len(steps) - len(bars))
-    plot = canvas.axes("Resistance (K/W)", "")
+        if index + 1 == len(faces):
+            drops[f"{name} "] = above_c - surface_c
+            break
+        (_, bottom), (top, _) = faces[index], faces[index + 1]
+        if results[f"thermal.{field.parts[index + 1]}.contact_resistance_k_w"]:
+            drops[f"{name} "] = above_c - bottom.celsius
+            drops[f"contact under {name}"], above_c = bottom.celsius - top.celsius, top.celsius
+        else:  # the two are the same face, and the side with thinner cells knows it better
+            face_c = min(bottom, top, key=lambda face: face.cell_depth).celsius
+            drops[f"{name} "], above_c = above_c - face_c, face_c
+    drops["sink's surface"] = surface_c - (cell_c - resistance * heat)
+
+    names, widths = list(drops)[::-1], np.array(list(drops.values()))[::-1]
+    plot = canvas.axes("Temperature rise (K)", "")
     plot.set_position((0.34, 0.14, 0.6, 0.827))  # which leaves room for the names
-    drawn = plot.barh(list(steps), widths, left=np.cumsum(widths) - widths, color=colours)
-    plot.bar_label(drawn, fmt="%.2g", fontsize=7, padding=2)
-    plot.bar_label(
-        plot.barh(["total"], [total], color=canvas.INK), fmt="%.3g", fontsize=7, padding=2
+    bars = plot.barh(names, widths, left=np.cumsum(widths) - widths, color=canvas.ACCENT)
+    for drawn in bars, plot.barh(["total"], [widths.sum()], color=canvas.INK):
+        plot.bar_label(drawn, fmt="%.3g", fontsize=7, padding=2)
+    plot.set_xlim(None, 1.2 * np.cumsum(widths).max() + _MIN_COLOUR_RANGE)
+    caption = (
+        f"The mean drop across each part, under the cell. They add up to {resistance:.3g} K/W "
+        f"for {heat:.3g} W."
     )
-    plot.set_xlim(None, 1.15 * max(np.cumsum(widths).max(), total) + 1e-12)
-    caption = "The resistance of each part, with its spreading, up to the cell's mean temperature."
-    if "uneven heat" in steps:
-        caption += " That mean is cooler than the spot where most heat arises."
-    return canvas.picture(plot, caption, "resistances")
+    return canvas.picture(plot, caption, "temperature_drops")
+
+
+class _Face(NamedTuple):
+    celsius: float
+    cell_depth: float  # m, of the mesh cell beside it
+
+
+def _face_temperatures(field: StoredRecord, index: int) -> tuple[_Face, _Face]:
+    """The top and the bottom of one part, each as a mean under the cell.
+
+    Each is extrapolated in a straight line from the two layers of mesh cells beside it.
+    """
+    areas = np.outer(np.diff(field.x_edges), np.diff(field.y_edges))
+    weights = areas[..., None] * (field.part == index)
+    if (under_cell := weights * (field.part[..., -1:] == 0)).any():
+        weights = under_cell
+    levels = np.flatnonzero(weights.any(axis=(0, 1)))
+    sums = (weights * np.nan_to_num(field.temperature)).sum(axis=(0, 1))[levels]
+    celsius = sums / weights.sum(axis=(0, 1))[levels] - _ZERO_CELSIUS
+    depths = np.diff(field.z_edges)[levels]
+
+    def face(near: int, far: int) -> _Face:
+        reach = depths[near] / (depths[near] + depths[far])
+        return _Face(celsius[near] + reach * (celsius[near] - celsius[far]), depths[near])
+
+    return face(-1, max(levels.size - 2, 0)), face(0, min(1, levels.size - 1))
 
 
 def history(results: Results) -> Iterator[Picture]:

@@ -55,11 +55,15 @@ class ThermalPresenter(Presenter):
         ResultKey(
             "thermal.resistance_k_w",
             "The cell's mean rise over the air or the coolant's inlet, per watt of heat, in K/W. "
-            "Under uneven light it is less than the sum of the parts' resistances.",
+            "The parts' resistances add up to it only if the heat is even "
+            "and all leaves by the sink.",
             "Resistance, cell to ambient",
         ),
         ResultKey(
-            "thermal.sink.mass_kg", "The mass of one receiver's sink, in kg.", "Mass of the sink"
+            "thermal.sink.mass_kg",
+            "The mass of one receiver's sink, in kg.",
+            "Mass of the sink",
+            is_exact=True,
         ),
         ResultKey(
             "thermal.coolant_outlet_c",
@@ -84,7 +88,7 @@ class ThermalPresenter(Presenter):
             "thermal.spilled_w",
             "The heat from light that misses the cell and lands on the solids, in W.",
         ),
-        ResultKey("thermal.volumes", "The number of finite volumes in the mesh."),
+        ResultKey("thermal.volumes", "The number of finite volumes in the mesh.", is_exact=True),
         ResultKey(
             "thermal.sink_mean_c",
             "The mean temperature of the sink's cooled or wetted surface, in °C.",

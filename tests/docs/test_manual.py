@@ -47,7 +47,7 @@ def follow(page, command, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
+@pytest.mark.walkthrough
 def test_a_module_can_be_built_from_the_manual_alone(command, tmp_path):
     follow("own-module.md", command, tmp_path)
     assert (tmp_path / "dome.png").exists()

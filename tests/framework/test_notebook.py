@@ -1,9 +1,12 @@
 """Heliant from a notebook: plug-ins of the process, arrays' derivatives, xarray and figures."""
 
 import sys
+from functools import partial
+from types import SimpleNamespace
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -16,6 +19,7 @@ from heliant.core.units import MM
 from heliant.geometry.apertures import Rectangle
 from heliant.geometry.elements.element import BODY, Face, Symmetric, slab
 from heliant.solvers.thermal.sinks.cooling import Cooling
+from heliant.system.code_digest import digest_of
 from scenes import BARE, STACK, lumped, optics
 
 EXPONENT = 3  # of the boiling sink, which stands for a variable of another cell
@@ -153,3 +157,21 @@ def test_results_become_labelled_arrays_and_figures():
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(KeyError, match="Did you mean 'irradiance'"):
         results.plot("irradience")
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        lambda x: pd.Series({"price": x}),
+        lambda x: SimpleNamespace(price=x),
+        lambda x: partial(np.multiply, x),
+        lambda x: np.array([x], object),
+        lambda x: lambda *, price=x: price,
+    ],
+)
+def test_a_plug_ins_hash_follows_any_value_that_it_reads(holder):
+    def digest(price):
+        held = holder(price)
+        return digest_of(type("Mine", (), {"solve": lambda self: held}))
+
+    assert digest(2.0) == digest(2.0) != digest(5.0)

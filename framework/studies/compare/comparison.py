@@ -56,7 +56,9 @@ class DesignComparison:
             )
         if len(versions := {results.version for results in self.designs.values()}) > 1:
             notes.append(f"The results are from different releases: {', '.join(sorted(versions))}.")
-        if any(path.startswith(("conditions.", "sun.", "year.weather.")) for path in self.keys):
+        if any(
+            path.startswith(("conditions.", "flux.", "sun.", "year.weather.")) for path in self.keys
+        ):
             notes.append(
                 "The designs were solved in different conditions. See the keys that differ."
             )
@@ -140,11 +142,7 @@ class DesignComparison:
             shown = line(results.summary, key, label)
             cells.append(f"{shown.value} {shown.unit}".rstrip())
             if key in first and differences.differ(key, first, results.summary):
-                change = results[key] - first[key]
-                if shown.unit == "°C":
-                    cells[-1] += f" ({change:+.3g} K)"
-                elif first[key]:
-                    cells[-1] += f" ({100 * change / abs(first[key]):+.3g} %)"
+                cells[-1] += _change_text(first[key], results[key], shown.unit)
         return label, *cells
 
 
@@ -164,3 +162,15 @@ def _value_text(value: Any) -> str:
         else json.dumps(value, ensure_ascii=False).strip('"')
     )
     return text if len(text) <= _MAX_TEXT else f"…{text[-_MAX_TEXT:]}"
+
+
+def _change_text(first: float, other: float, unit: str) -> str:
+    """The change of a result, in brackets. That of a temperature is a difference."""
+    if unit == "°C":
+        return f" ({other - first:+.3g} K)"
+    if not first:
+        return ""
+    if other / first >= 2:
+        return f" (× {other / first:.3g})"
+    relative = f"{100 * (other - first) / abs(first):+.3g} %"
+    return f" ({relative} relative)" if unit == "%" else f" ({relative})"

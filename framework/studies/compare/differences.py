@@ -2,7 +2,8 @@
 
 Two results differ *beyond their errors* if |a − b| > 3 √(σa² + σb²), where σ is a standard error
 from the sampling of the rays. Designs with the same seed share some of their noise, so the test is
-cautious. Meshes' errors are left out, since they mostly cancel between similar designs.
+cautious. If their traces are the very same, any difference counts. Meshes' errors are left out,
+since they mostly cancel between similar designs.
 """
 
 import math
@@ -12,11 +13,12 @@ from typing import Any, NamedTuple
 
 from heliant.parameters import PREFIX
 from heliant.parameters.tables import leaves, parameters_in, plain_number
-from heliant.results import Results
+from heliant.results import Results, presentation
 
 _STANDARD_ERRORS = 3  # with 2, one of the many results would nearly always pass by chance
 _ROUNDING = 1e-6  # the relative difference that the solvers' tolerances allow
 _NEGLIGIBLE = 1e-9  # in any result's own unit
+_OF_THE_TRACE = "optics.efficiency", "optics.rms_radius_mm", "optics.sky_efficiency"
 # These say how a result was reached, and not what the design does.
 _BOOKKEEPING_TABLES = "seconds", "before", "loop", "draft"
 _BOOKKEEPING_ENDS = "_error", ".remainder", ".mesh_error_k", ".mesh_error_w"
@@ -60,7 +62,7 @@ def differing_results(designs: Mapping[str, Results]) -> ResultDifferences:
             continue
         if not any(differ(key, *pair) for pair in combinations(summaries, 2)):
             found.alike.append(key)
-        elif any(_noise(s) and key in s and f"{key}_error" not in s for s in summaries):
+        elif any(_lacks_error(key, *pair) for pair in combinations(summaries, 2)):
             found.without_errors.append(key)
         else:
             found.beyond_errors.append(key)
@@ -74,12 +76,27 @@ def differ(key: str, first: Mapping[str, float], second: Mapping[str, float]) ->
     a, b = first[key], second[key]
     if math.isnan(a) or math.isnan(b):
         return math.isnan(a) != math.isnan(b)
-    # A result with no stated error is taken to be at least as noisy as the total light.
-    errors = (s.get(f"{key}_error", _noise(s) * abs(s[key])) for s in (first, second))
     floor = _ROUNDING * max(abs(a), abs(b)) + _NEGLIGIBLE
+    if not _is_noisy(key, first, second):
+        return abs(a - b) > floor
+    # A result with no stated error is taken to be as noisy as the power or the light.
+    errors = (s.get(f"{key}_error", _noise(s) * abs(s[key])) for s in (first, second))
     return abs(a - b) > max(_STANDARD_ERRORS * math.hypot(*errors), floor)
 
 
+def _is_noisy(key: str, first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    """Whether the rays' noise can part two designs' values. The very same trace's cannot."""
+    is_exact = any(entry.is_exact and entry.pattern == key for entry in presentation.result_keys())
+    pairs = ((first.get(name, 0.0), second.get(name, 0.0)) for name in _OF_THE_TRACE)
+    return not is_exact and not all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs)
+
+
+def _lacks_error(key: str, first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    is_unstated = (_noise(s) and key in s and f"{key}_error" not in s for s in (first, second))
+    return _is_noisy(key, first, second) and any(is_unstated)
+
+
 def _noise(summary: Mapping[str, float]) -> float:
-    """The relative standard error of the light on the target, or 0 if no rays were traced."""
-    return summary.get("optics.absorbed_w_error", 0.0) / (summary.get("optics.absorbed_w") or 1.0)
+    """The relative standard error of the power or the light, or 0 if no rays were traced."""
+    keys = "optics.absorbed_w", "cell.pmp_w"
+    return max(summary.get(f"{key}_error", 0.0) / (summary.get(key) or 1.0) for key in keys)

@@ -55,8 +55,11 @@ class DesignSpace(NamedTuple):
         return points
 
     def warnings(self) -> Iterator[str]:
-        """Warnings of variables whose derivatives misled the search."""
+        """Warnings about the variables, and of any derivatives that misled the search."""
         yield from design_variables.parameter_warnings(self.model.case, self.bounds.variables)
+        values = np.array([variable.value for variable in self.bounds.variables])
+        if ((values < self.bounds.low) | (values > self.bounds.high)).any():
+            yield "The case's own design is outside the bounds, so it may beat those within them."
         if stuck := ", ".join(self.problem.without_derivative):
             yield f"The search ended with no derivative by {stuck}. Check it with a sweep."
 
@@ -82,7 +85,6 @@ class SearchStudy(Study):
     """
     over: tuple[Condition, ...] = ()
     """The operating conditions over which an objective is averaged. The default is the case's own.
-    The acceptance angle is always found in the case's own.
     """
     starts: Annotated[Count, Field(le=1000)] = 1
     """The number of designs to start from. The first is the case's own, and the others are spread
@@ -192,7 +194,14 @@ def with_study_results(model: Model, results: Results, goals: Goals, progress: P
 
 
 def follower_warnings(space: DesignSpace, criteria: np.ndarray, results: Results) -> Iterator[str]:
-    """Warnings that the search's quick value of an objective differs from its whole study's."""
+    """Warnings that the search's quick value of an objective differs from its whole study's.
+
+    A study is run in the case's own conditions, so cannot check a mean over others.
+    """
+    if any(
+        settings for settings, keys in space.criteria.trials if keys[0] in space.criteria.followers
+    ):
+        return
     for objective, quick in zip(space.criteria.objectives, criteria, strict=False):
         if objective.name in space.criteria.followers:
             whole = results.summary.get(objective.name, np.nan)

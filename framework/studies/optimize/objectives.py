@@ -1,6 +1,6 @@
 """The objective of a search: one result, or a Python function of several."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -54,21 +54,25 @@ class Objective(NamedTuple):
         return self.formula(_NotedResults({key: results[key] for key in self.keys}, problem))
 
 
-class _NotedResults(dict[str, Any]):
+class _NotedResults(Mapping[str, Any]):
     """Results by key, which note those that are read, and explain any that is missing."""
 
     def __init__(self, results: Mapping[str, Any], problem: str) -> None:
-        super().__init__(results)
+        self._results, self._problem = results, problem
         self.read: dict[str, None] = {}
-        self._problem = problem
 
     def __getitem__(self, key: str) -> Any:
         if key not in self:
-            raise CaseError(key, f"{self._problem} {suggest(key, self)}")
+            raise CaseError(key, f"{self._problem} {suggest(key, self._results)}")
         self.read[key] = None
-        return super().__getitem__(key)
+        return self._results[key]
 
-    def get(self, key: str, default: Any = None) -> Any:
-        if key not in self:
-            return default
-        return self[key]
+    def __contains__(self, key: object) -> bool:
+        return key in self._results
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __iter__(self) -> Iterator[str]:
+        # Only the results that it reads are solved for, so a loop would later see other keys.
+        raise CaseError("the objective", "cannot loop over the results. Name each that it reads.")

@@ -82,8 +82,8 @@ class DesignCriteria:
     """The solves that each design needs, and the criteria that follow from their results.
 
     Each of `trials` is the case keys to set for one solve, and the result keys to read. There is
-    one for each condition, and then come those of the `surrogates`. Last is one for each objective
-    that no single solve gives, such as the acceptance angle, which one of the `followers` finds.
+    one for each condition, and then come those of the `surrogates`. Last come the conditions again,
+    for each objective that one of the `followers` finds, as no single solve gives it.
     """
 
     def __init__(
@@ -99,26 +99,24 @@ class DesignCriteria:
         wanted = [key for objective in objectives for key in objective.keys]
         wanted += [constraint.key for constraint in constraints if constraint not in surrogates]
         keys = [key for key in dict.fromkeys(wanted) if key not in followers]
-        conditions = conditions if keys else []
         self._weights = np.array([condition.weight for condition in conditions])
-        self.trials = [(condition.set, keys) for condition in conditions]
+        self.trials = [(condition.set, keys) for condition in conditions if keys]
+        self._plain_trials = len(self.trials)
         for constraint in constraints:
             if constraint in surrogates:
                 self.trials += surrogates[constraint].trials
-        self.trials += [({}, [key]) for key in followers]
+        self.trials += [(condition.set, [key]) for key in followers for condition in conditions]
 
     def __call__(self, solved: TrialResults) -> Array:
         """Each objective's weighted mean over the conditions, and each constraint's worst case."""
-        by_condition = solved[: self._weights.size]
-        of_surrogates = iter(solved[self._weights.size :])
-        followed = dict(zip(reversed(list(self.followers)), reversed(solved), strict=False))
-        criteria = []
+        by_condition = solved[: self._plain_trials]
+        of_surrogates, criteria = iter(solved[self._plain_trials :]), []
         for objective in self.objectives:
-            if objective.name in followed:
-                criteria.append(followed[objective.name][objective.name])
-            else:
-                values = jnp.array([objective.value(trial) for trial in by_condition])
-                criteria.append(values @ self._weights / self._weights.sum())
+            trials = by_condition
+            if objective.name in self.followers:
+                trials = [trial for trial in solved if objective.name in trial]
+            values = jnp.array([objective.value(trial) for trial in trials])
+            criteria.append(values @ self._weights / self._weights.sum())
         for constraint in self._constraints:
             if surrogate_constraint := self.surrogates.get(constraint):
                 criteria.append(
@@ -137,7 +135,7 @@ class DesignCriteria:
         solved: list[Mapping[str, Number]] = []
         for settings, keys in self.trials:
             if follower := self.followers.get(keys[0]):
-                solved.append(follower(model, {}).values)
+                solved.append(follower(model.with_keys(settings), {}).values)
             else:
                 solved.append(model.with_keys(settings).evaluate(only=keys))
         return np.array(self(solved))

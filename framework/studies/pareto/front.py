@@ -23,6 +23,7 @@ _ANCHOR_TOLERANCE = 5e-4  # of the objective
 _FOLLOWED_TOLERANCE = 5e-3  # the same for one that a study finds, which is noisier
 _NOISE_SHARE = 0.3  # of an objective's standard error, below which a gain is not worth a step
 _NO_CONFLICT = 1e-6  # of an objective, within which its best and its worst are the same
+_KEPT_WITHIN = 1e-3  # of its range, by which an objective may fall and still count as unchanged
 _SAME_DESIGN = 0.01  # of each objective's range
 
 
@@ -88,24 +89,26 @@ class FrontSearch:
         tolerance: float,
         title: str,
         is_free: np.ndarray | None = None,
-    ) -> np.ndarray:
+    ) -> None:
         def report(search: DesignSearch) -> None:
             self._report(f"{title}: step {search.steps}")
 
         search = DesignSearch(self._space.journal, goal, tolerance, report, max_restarts=0)
         is_free = np.full(start.size, True) if is_free is None else is_free
-        point = search.run_to_whole_counts(start, is_free, self._space.bounds, self._max_steps)
+        search.run_to_whole_counts(start, is_free, self._space.bounds, self._max_steps)
         self.was_cut_short |= search.was_cut_short
-        return start if search.best_criteria is None else point
 
     def _best_so_far(self, goal: SearchGoal, whole_counts: bool = True) -> np.ndarray:
         """The point of the best design for that goal, of all that any search has solved."""
-        bounds, designs = self._space.bounds, self._space.journal.designs()
-        if whole_counts:
-            designs = [d for d in designs if not (bounds.values(d[0]) % 1)[bounds.is_count].any()]
+        designs = self._designs() if whole_counts else self._space.journal.designs()
         if not designs:
             raise SolveError("No whole count near the best design is possible. Narrow --vary.")
         return min(designs, key=lambda design: goal.rank(design[1]))[0]
+
+    def _designs(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The point and the criteria of each solved design whose counts are whole."""
+        bounds, designs = self._space.bounds, self._space.journal.designs()
+        return [d for d in designs if not (bounds.values(d[0]) % 1)[bounds.is_count].any()]
 
     def _with_the_rest(
         self, point: np.ndarray, active: Sequence[int] | np.ndarray, span: np.ndarray
@@ -124,7 +127,11 @@ class FrontSearch:
             return point
         weights = (others * self._senses / span)[None]
         goal = self._goal(weights, 1 - weights @ (self._senses * self.merits([point])[0]))
-        return self._search(goal, point, self._tolerance, "The other objectives", is_ignored)
+        self._search(goal, point, self._tolerance, "The other objectives", is_ignored)
+        # An objective that is flat here may fall further on, so only designs that keep it count.
+        least = (self.merits([point])[0] - _KEPT_WITHIN * span)[active]
+        keeping = (d for d in self._designs() if (self.merits([d[0]])[0, active] >= least).all())
+        return min(keeping, key=lambda design: goal.rank(design[1]))[0]
 
 
 def unbeaten(merits: np.ndarray) -> np.ndarray:

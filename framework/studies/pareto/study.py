@@ -103,7 +103,10 @@ class Pareto(SearchStudy):
         if search.was_cut_short:
             notes.append("A search ran out of steps. Raise --max-iterations, and it resumes.")
         if len(designs) == 1:
-            notes.append("The objectives do not conflict here: one design is best in all of them.")
+            notes.append(
+                "Of the designs that were tried, one is best in every objective, so they "
+                "do not conflict here. If they should, give more --starts."
+            )
         record = _record(space, designs)
         notes += _noise_warnings(record)
         return Results(
@@ -127,9 +130,11 @@ class Pareto(SearchStudy):
             warnings.append(f"At a bound: {names}.")
         values, errors = criteria[: len(goals)], np.full(len(goals), np.nan)
         for index, objective in enumerate(space.criteria.objectives):
+            if self.over:
+                continue  # the run's own results are not the mean over those conditions
             if objective.name in space.criteria.followers:
                 values[index] = results.summary.get(objective.name, values[index])
-            elif not self.over and objective.formula is None:
+            elif objective.formula is None:
                 errors[index] = results.summary.get(f"{objective.name}_error", np.nan)
         return _MeasuredDesign(point, numbers | seed, values, errors, warnings)
 

@@ -131,6 +131,7 @@ class SweepDriver:
             "grid": [axis.names[0] for axis in self._points.axes if axis.kind == "grid"],
             "tolerances": list(sweep.tolerances),
             "samples": self._points.samples and self._points.samples.stored(),
+            "designs": self._points.design_labels(),
             "good": sweep.good,
             "show": sweep.show,
             "notes": notes_of(readings_under(sweep)),

@@ -7,6 +7,7 @@ are in the units of their keys.
 
 import copy
 import hashlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -30,6 +31,7 @@ from heliant.system import plugins
 Settings = dict[str, Any]  # by key path, or by the name of a column of labels
 
 _OFFSET = "±"  # starts the name of a column of sampled offsets, from a key's tolerance
+_MAX_LABELS = 200  # of designs; the report lists no more
 _BETWEEN_FIRST_STAGES = 0.5  # the place in the chain that is assumed for a table no stage reads
 
 
@@ -116,6 +118,24 @@ class SweepPoints:
     def listed(self) -> list[Any]:
         """The rows of the axes whose values the user has listed, which may be more than numbers."""
         return [list(map(list, axis.rows)) for axis in self.axes if isinstance(axis.rows, list)]
+
+    def design_labels(self) -> list[str]:
+        """The nominal keys of each design that the samples are repeated for, if there are few."""
+        axes = [axis for axis in self.axes if axis.kind != "samples"]
+        if self.samples is None or math.prod(len(axis.rows) for axis in axes) > _MAX_LABELS:
+            return []
+        by_axis = [
+            [
+                ", ".join(
+                    f"{name} = {x}"
+                    for name, x in zip(axis.names, row, strict=True)
+                    if x is not None
+                )
+                for row in axis.rows
+            ]
+            for axis in axes
+        ]
+        return [", ".join(parts) for parts in itertools.product(*by_axis)]
 
     def digest(self) -> list[Any]:
         """A short description of all the points, to fingerprint. It changes if any point does."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from heliant.studies.sobol_indices import least_samples, sobol_indices
 from heliant.studies.sweep.sampling import Samples
-from heliant.studies.sweep.selection import design_names, shown
+from heliant.studies.sweep.selection import shown
 
 if TYPE_CHECKING:
     from heliant.studies.sweep.table import SweepResults
@@ -62,13 +62,12 @@ def rank(results: SweepResults) -> tuple[list[Ranking], list[str]]:
 
 def designs(results: SweepResults, samples: int) -> Iterator[tuple[str, np.ndarray]]:
     """Each design that has so many samples, as the text of its keys and the indices of its rows."""
-    numbers, columns = results["point"] // samples, {n: results[n] for n in design_names(results)}
-    for number in np.unique(numbers):
-        rows = np.flatnonzero(numbers == number)
-        # A key that has a tolerance as well has no one value.
-        values = ((name, column[rows]) for name, column in columns.items())
-        text = ", ".join(f"{name} = {own[0]}" for name, own in values if (own == own[0]).all())
-        yield text or (f"design {number + 1}" if results.manifest["points"] > samples else ""), rows
+    numbers, labels = results["point"] // samples, results.manifest.get("designs")
+    for number in np.unique(numbers).tolist():
+        yield (
+            labels[number] if labels else f"design {number + 1}",
+            np.flatnonzero(numbers == number),
+        )
 
 
 def _warnings(ranking: Ranking, unsolved: int) -> Iterator[str]:

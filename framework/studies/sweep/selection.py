@@ -49,13 +49,6 @@ def limits(results: SweepResults) -> list[Constraint]:
     return [Constraint.parse(text, "good") for text in results.manifest["good"]]
 
 
-def design_names(results: SweepResults) -> list[str]:
-    """The keys of the grid and the columns of the list, which are those that are not sampled."""
-    manifest = results.manifest
-    sampled = (manifest.get("samples") or {}).get("names", manifest["tolerances"])
-    return [name for name in manifest["names"] if name in manifest["grid"] or name not in sampled]
-
-
 def is_good(results: SweepResults) -> np.ndarray | None:
     """Whether each point meets every limit, or None if there are none. A failed point does not."""
     wanted = limits(results)

@@ -57,3 +57,11 @@ def test_designs_with_other_chains_say_what_is_left_out():
     compared = heliant.compare([STACK, NETWORK])
     assert compared.keys["chain"] == ["thermal", "flux, cell"]
     assert "left out: cell, flux" in " ".join(compared.warnings)
+
+
+def test_the_same_trace_hides_no_difference_and_a_size_has_no_noise():
+    first = heliant.run(BARE, FEW)
+    brighter = heliant.run(BARE, FEW | {"conditions.dni_w_m2": 1000.01})
+    assert "optics.absorbed_w" in heliant.compare([first, brighter]).results
+    wider = heliant.run(BARE, FEW | {"cell.width_mm": 3.0001, "optics.seed": 2})
+    assert "optics.geometric_concentration" in heliant.compare([first, wider]).results

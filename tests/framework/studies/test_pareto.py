@@ -57,6 +57,13 @@ def test_a_variable_that_one_objective_ignores_is_still_set_for_the_other():
     assert front.numbers == pytest.approx(np.array([[1, 0.7], [0.5, 0.7], [0, 0.7]]), abs=0.03)
 
 
+def test_an_objective_that_is_flat_at_the_start_keeps_its_end_of_the_front():
+    case = formula_case(lambda p: {"a": jnp.maximum(p.x, 0.4), "b": p.x}, x=0.2)
+    a, b = front_of(case, minimize=A, maximize=B, vary={X: (0, 1)}).values.T[::-1]
+    assert (a.min(), a.max(), a.size) == (0.4, 1, 7)
+    assert b[:-1] == pytest.approx(a[:-1], abs=0.01)
+
+
 def test_counts_are_whole_and_limits_hold_on_the_front():
     def results(p):
         return {"a": p.count * p.x, "b": p.count + 10 * p.x, "c": p.x}

@@ -7,7 +7,8 @@ import pytest
 import heliant
 from formulas import formula_case
 from heliant.solvers.thermal.stage import ThermalStage
-from scenes import STACK
+from heliant.studies.study import study_of
+from scenes import BARE, STACK
 
 A, X = "formula.a", "formula.x"
 
@@ -58,6 +59,7 @@ def test_the_objective_may_be_a_function_of_results_and_maps():
         (lambda r: np.exp(r[A]), "Use jax.numpy"),
         (lambda r: float(r[A]), "Use jax.numpy"),
         (lambda r: jnp.array([r[A], 1]), "returns one number"),
+        (lambda r: sum(r.values()), "cannot loop"),
         (lambda r: 1.0, "returns one number"),
     ],
 )
@@ -95,3 +97,21 @@ def test_a_search_climbs_a_ridge_on_which_two_limits_meet():
 
     case, vary = formula_case(results, x=0.1, y=0.2), {X: (0, 1), "formula.y": (0, 1)}
     assert heliant.optimize(case, maximize=A, vary=vary)["value"] == pytest.approx(1.3, abs=2e-3)
+
+
+@pytest.mark.slow
+def test_the_acceptance_as_an_objective_takes_conditions_and_ignores_a_slide():
+    """A shift of the lens slides the window, and to first order leaves its width alone."""
+    angle, shift = "acceptance.half_angle_deg", "optics.elements.lens.shift_mm.0"
+    keys = {"optics.rays": 2**16, "optics.map_bins": [4, 4], "acceptance.points": 9, shift: 0.0}
+    model = heliant.check(BARE, keys | {"cell.width_mm": 6.0, "cell.length_mm": 6.0})
+    study, wide = study_of(model, "acceptance"), {"cell.width_mm": 8.0}
+    scans = [study.run(each, print) for each in (model, model.with_keys(wide))]
+    window = study.follower(model, scans[0])(model, {shift: 0.0})
+    slide = np.degrees(1 / 200)  # of each edge, for 1 mm
+    assert abs(window.gradient({angle: 1.0})[shift].mean()) < 0.2 * slide
+
+    over = [{"set": {}}, {"set": wide, "weight": 3}]
+    search = study_of(model.with_keys({"optimize.over": over}), "optimize")
+    (mean,) = search.criteria(model, scans[0], [(angle, 1)]).at(model)
+    assert mean == pytest.approx((scans[0][angle] + 3 * scans[1][angle]) / 4, rel=0.01)

@@ -33,7 +33,7 @@ def test_each_design_has_its_own_ranking_and_yield(tmp_path):
     options = {"tolerances": NORMAL, "samples": 16, "good": f"{A}<=100", "report": False}
     results = heliant.sweep(case, vary={Z: [0, 3]}, out=tmp_path, **options)
     shares = {each.design: each.total[X] for each in results.rankings}
-    assert shares == pytest.approx({f"{Z} = 0.0": 0, f"{Z} = 3.0": 0.9}, abs=1e-6)
+    assert shares == pytest.approx({f"{Z} = 0": 0, f"{Z} = 3": 0.9}, abs=1e-6)
     assert "The good samples of each design" in results._repr_html_()
 
 
