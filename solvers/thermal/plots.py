@@ -4,8 +4,9 @@ The drops across the parts are differences of mean temperatures under the cell, 
 the cell's mean rise. Heat that leaves by the front makes every drop below it smaller.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,20 +60,18 @@ def _temperature_drops(results: Results, field: StoredRecord) -> Picture:
     """The drop across each part under the cell, from the air or the coolant up to the cell."""
     heat, resistance = results["thermal.heat_w"], results["thermal.resistance_k_w"]
     cell_c, surface_c = results["thermal.cell_mean_c"], results["thermal.sink_mean_c"]
-    faces = [_face_temperatures(field, index) for index in range(len(field.parts))]
-    drops, above_c = {}, cell_c
-    for index, part in enumerate(field.parts):
-        name = part.removeprefix("layers.").replace("_", " ")
-        if index + 1 == len(faces):
-            drops[f"{name} "] = above_c - surface_c
-            break
-        (_, bottom), (top, _) = faces[index], faces[index + 1]
-        if results[f"thermal.{field.parts[index + 1]}.contact_resistance_k_w"]:
-            drops[f"{name} "] = above_c - bottom.celsius
-            drops[f"contact under {name}"], above_c = bottom.celsius - top.celsius, top.celsius
-        else:  # the two are the same face, and the side with thinner cells knows it better
-            face_c = min(bottom, top, key=lambda face: face.cell_depth).celsius
-            drops[f"{name} "], above_c = above_c - face_c, face_c
+    tables = [*results.case["thermal"]["layers"], results.case["thermal"]["sink"]]
+    names = [part.removeprefix("layers.").replace("_", " ") for part in field.parts]
+    ends = [_ends(field, index, tables[index]) for index in range(len(names))]
+    drops, top_c = {}, cell_c
+    for index, ((_, above), (below, _)) in enumerate(pairwise(ends)):
+        contact = tables[index + 1].get("contact_resistance_m2_k_w", 0.0)
+        flux = (above.celsius - below.celsius) / (above.resistance + contact + below.resistance)
+        bottom_c = above.celsius - flux * above.resistance
+        drops[f"{names[index]} "], top_c = top_c - bottom_c, bottom_c - flux * contact
+        if contact:
+            drops[f"contact under {names[index]}"] = flux * contact
+    drops[f"{names[-1]} "] = top_c - surface_c
     drops["sink's surface"] = surface_c - (cell_c - resistance * heat)
 
     names, widths = list(drops)[::-1], np.array(list(drops.values()))[::-1]
@@ -89,15 +88,17 @@ def _temperature_drops(results: Results, field: StoredRecord) -> Picture:
     return canvas.picture(plot, caption, "temperature_drops")
 
 
-class _Face(NamedTuple):
-    celsius: float
-    cell_depth: float  # m, of the mesh cell beside it
+class _MeshLayer(NamedTuple):
+    """One layer of mesh cells under the cell."""
+
+    celsius: float  # its mean
+    resistance: float  # m² K/W, from its middle to its face
 
 
-def _face_temperatures(field: StoredRecord, index: int) -> tuple[_Face, _Face]:
-    """The top and the bottom of one part, each as a mean under the cell.
+def _ends(field: StoredRecord, index: int, table: Mapping[str, Any]) -> list[_MeshLayer]:
+    """The highest and the lowest layer of mesh cells in one part, whose keys are in `table`.
 
-    Each is extrapolated in a straight line from the two layers of mesh cells beside it.
+    The conductivity is that at 25 °C. An error in it only moves a little of a drop to a neighbour.
     """
     areas = np.outer(np.diff(field.x_edges), np.diff(field.y_edges))
     weights = areas[..., None] * (field.part == index)
@@ -106,13 +107,9 @@ def _face_temperatures(field: StoredRecord, index: int) -> tuple[_Face, _Face]:
     levels = np.flatnonzero(weights.any(axis=(0, 1)))
     sums = (weights * np.nan_to_num(field.temperature)).sum(axis=(0, 1))[levels]
     celsius = sums / weights.sum(axis=(0, 1))[levels] - _ZERO_CELSIUS
-    depths = np.diff(field.z_edges)[levels]
-
-    def face(near: int, far: int) -> _Face:
-        reach = depths[near] / (depths[near] + depths[far])
-        return _Face(celsius[near] + reach * (celsius[near] - celsius[far]), depths[near])
-
-    return face(-1, max(levels.size - 2, 0)), face(0, min(1, levels.size - 1))
+    conductivity = table.get("conductivity_w_m_k", np.inf) * (1 - table.get("void_fraction", 0))
+    resistances = np.diff(field.z_edges)[levels] / (2 * conductivity + 1e-30)
+    return [_MeshLayer(celsius[end], resistances[end]) for end in (-1, 0)]
 
 
 def history(results: Results) -> Iterator[Picture]:
