@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import jax
@@ -20,6 +21,7 @@ Executable = Callable[..., list[Any]]
 
 _used: dict[str, None] = {}  # the keys that this process has asked for, in order
 _on_the_way: dict[str, Future[Executable | None]] = {}  # see `reading_ahead`
+_calling_lapack: set[str] = set()  # the keys of the stored programs that do
 
 
 def compiled(
@@ -64,6 +66,8 @@ def load(key: str) -> Executable | None:
     coming = _on_the_way.pop(key, None)
     executable = _read(key) if coming is None or coming.cancel() else coming.result()
     if executable is not None:
+        if key in _calling_lapack:
+            _link_lapack()
         jax.monitoring.record_event_time_span("/jax/core/compile/load", began, time.time())
     return executable
 
@@ -94,8 +98,20 @@ def reading_ahead(job: str) -> Iterator[None]:
 def _read(key: str) -> Executable | None:
     with suppress(Exception):  # whatever is wrong with it, compiling will replace it
         if (stored := program_store.load(key)) is not None:
+            if b"lapack_" in stored[0]:
+                _calling_lapack.add(key)
             return serialize_executable.deserialize_and_load(*stored)
     return None
+
+
+@cache
+def _link_lapack() -> None:
+    """Has JAX look up LAPACK's routines, without which code that calls one crashes the process.
+
+    JAX does so only when it lowers such a call, and a stored program is never lowered.
+    """
+    with jax.core.eval_context():
+        jax.jit(jax.numpy.linalg.inv).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
 
 
 def _compiler_options(optimise: bool) -> dict[str, Any]:

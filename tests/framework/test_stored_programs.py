@@ -59,6 +59,20 @@ def test_a_new_process_traces_nothing_and_gives_the_same_bits(cache, filled):
     assert run(cache) == [filled[1], 0]
 
 
+def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    script = (
+        "import jax.numpy as jnp, numpy as np, heliant.core\n"
+        "from heliant.numerics.jit import jit\n"
+        "print(float(jit(jnp.linalg.solve)(2 * np.eye(3), np.ones(3))[0]))"
+    )
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+    for _ in "compiles it", "loads it":
+        done = subprocess.run(
+            [sys.executable, "-c", script], env=environment, capture_output=True, check=False
+        )
+        assert (done.returncode, done.stdout.strip()) == (0, b"0.5")
+
+
 def test_code_that_is_read_ahead_is_read_once_and_by_another_thread(cache, filled):
     spy = (
         "import atexit, os, threading\n"

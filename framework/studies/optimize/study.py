@@ -70,10 +70,12 @@ class Optimize(SearchStudy):
         return self
 
     @property
+    def objective(self) -> str:
+        return self.maximize or self.minimize or ""
+
+    @property
     def goals(self) -> Goals:
-        if self.maximize:
-            return [(self.maximize, 1)]
-        return [(self.minimize, -1)] if self.minimize else []
+        return [(self.objective, 1 if self.maximize else -1)] if self.objective else []
 
     def run(
         self, model: Model, progress: Progress, folder: Path | None = None, goals: Goals = ()
