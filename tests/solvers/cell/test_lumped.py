@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.special import wrightomega
 
-from scenes import THERMAL_VOLTAGE, lumped
+import heliant
+from scenes import BARE, THERMAL_VOLTAGE, lumped
 
 
 def test_one_diode_follows_the_lambert_w_solution():
@@ -67,3 +68,12 @@ def test_luminescent_coupling_on_the_bottom_subcell_gets_a_warning():
     assert not lumped(coupled, plain, light=[1.0, 1.0]).warnings
     (warning,) = lumped(plain, coupled, light=[1.0, 1.0]).warnings
     assert "j1.luminescent_coupling is ignored" in warning
+
+
+@pytest.mark.parametrize(("side_mm", "warns"), [(1.0, False), (8.0, True)])
+def test_a_lumped_cell_warns_of_a_spot_much_smaller_than_itself(side_mm, warns):
+    """The lens's spot is about 2 mm wide. So few rays are noisy, which is no unevenness."""
+    keys = {"chain": ["optics", "cell"], "conditions.cell_temperature_c": 25, "optics.rays": 1}
+    cell = {"type": "lumped", "preset": "lattice_matched"}
+    keys["cell"] = cell | {"width_mm": side_mm, "length_mm": side_mm}
+    assert ("far from even" in " ".join(heliant.run(BARE, keys).warnings)) == warns
