@@ -119,7 +119,7 @@ class Chain:
         return outcomes, records
 
     def _cache_keys(self, group: list[str], tables: dict[str, Any]) -> list[tuple[str, object]]:
-        """What each stage that takes part in solving that group reads of a case's tables."""
+        """Each stage's name and `cache_key`, for a group and any stage that corrects its loop."""
         involved = {name: self.stages[name] for name in group}
         if self._is_loop(group):
             involved.update(self._loop.correctors)

@@ -36,7 +36,7 @@ def headlines(results: "Results") -> dict[str, list[ResultLine]]:
 
 
 def scopes(results: "Results") -> dict[str, str]:
-    """What the numbers of each stage cover, and under "power" what the energy balance covers."""
+    """The scope of each stage's results, such as "one cell". "power" has the energy balance's."""
     of_stages = {presenter.name: presenter.scope for presenter in presenters(results)}
     is_module = bool(results.under("power.out_w.module"))
     return of_stages | {"power": "the whole module" if is_module else "one receiver"}

@@ -117,7 +117,7 @@ class Presenter:
         return lines or [line(summary, f"{self.name}.{name}", name) for name in names]
 
     def leading_keys(self) -> list[str]:
-        """Those of the `leading` results that this case has."""
+        """The keys of this stage's results that go at the top of the report."""
         return [
             key for key in self.leading if key in self.results.summary and self.is_headline(key)
         ]

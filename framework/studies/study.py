@@ -107,12 +107,12 @@ def with_options(model: Model, name: str, options: Mapping[str, Any]) -> Model:
 
 def joined(of_run: Results, of_study: Results, name: str) -> Results:
     """A run's results, with what the study of that name adds to them."""
-    own = {f"{name}.{key}": value for key, value in of_study.under(name).items()}
-    if not own:  # the study's results are a whole run's, as an optimisation's are
+    study_summary = {f"{name}.{key}": value for key, value in of_study.under(name).items()}
+    if not study_summary:  # the study's results are a whole run's, as an optimisation's are
         return of_study
     return dataclasses.replace(
         of_run,
-        summary={**of_run.summary, **own},
+        summary={**of_run.summary, **study_summary},
         records={**of_study.records, **of_run.records},
         warnings=tuple(dict.fromkeys([*of_run.warnings, *of_study.warnings])),
     )

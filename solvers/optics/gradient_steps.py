@@ -50,7 +50,7 @@ def zoned_element(case: Case, path: str) -> int | None:
 
 
 def zoned_keys(case: Case, paths: Sequence[str]) -> Iterator[ZonedKeys]:
-    """For each element that has any among those keys, the ones that shape its zones."""
+    """Groups by element the keys that each shape one zone, such as the tilts of a lens's facets."""
     owners = [zoned_element(case, path) for path in paths]
     for owner in dict.fromkeys(owner for owner in owners if owner is not None):
         members = np.flatnonzero([other == owner for other in owners])

@@ -116,7 +116,7 @@ def test_a_curve_has_the_jacobian_of_an_ideal_diode():
 
 
 def test_a_temperature_map_has_a_derivative_in_each_bin(tmp_path):
-    """With constant conductivities, each rise is in proportion to the heat."""
+    """The stack's conductivities are constant, so dT/dQ = (T − T_air) / Q at every point."""
     of, heat = "receiver_temperature.temperature", "thermal.load.heat_w"
     results = heliant.grad(STACK, COARSE, of=of, wrt=heat)
     rise = results.records["receiver_temperature"].temperature - 293.15

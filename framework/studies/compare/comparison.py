@@ -75,20 +75,20 @@ class DesignComparison:
 
     def tables(self) -> Iterator[ResultTable]:
         """The main results, the keys that differ, and the results that do."""
-        found, header = self._differences, ("", *self.designs)
+        sorted_keys, header = self._differences, ("", *self.designs)
         leading = (key for each in self.designs.values() for key in presentation.leading_keys(each))
         if main := [self._row(key, name_of(key)) for key in dict.fromkeys(leading)]:
             yield ResultTable("The main results", header, main)
         rows = [(path, *map(_value_text, values)) for path, values in self.keys.items()]
         yield ResultTable("Keys that differ" if rows else "No key differs", header, rows)
-        rows = [self._row(key, key) for key in found.beyond_errors]
+        rows = [self._row(key, key) for key in sorted_keys.beyond_errors]
         title = (
             "Results that differ beyond their errors"
             if rows
             else "No result differs beyond its error"
         )
         yield ResultTable(title, header, rows)
-        if rows := [self._row(key, key) for key in found.without_errors]:
+        if rows := [self._row(key, key) for key in sorted_keys.without_errors]:
             yield ResultTable(
                 "Results with no standard error, which may differ by noise", header, rows
             )

@@ -54,19 +54,19 @@ def differing_results(designs: Mapping[str, Results]) -> ResultDifferences:
     summaries = [results.summary for results in designs.values()]
     tables = [{key.partition(".")[0] for key in summary if "." in key} for summary in summaries]
     shared = set.intersection(*tables) - set(_BOOKKEEPING_TABLES)
-    found = ResultDifferences(
+    sorted_keys = ResultDifferences(
         [], [], [], sorted(set.union(*tables) - shared - {*_BOOKKEEPING_TABLES})
     )
     for key in dict.fromkeys(key for summary in summaries for key in summary):
         if key.partition(".")[0] not in shared or key.endswith(_BOOKKEEPING_ENDS):
             continue
         if not any(differ(key, *pair) for pair in combinations(summaries, 2)):
-            found.alike.append(key)
+            sorted_keys.alike.append(key)
         elif any(_lacks_error(key, *pair) for pair in combinations(summaries, 2)):
-            found.without_errors.append(key)
+            sorted_keys.without_errors.append(key)
         else:
-            found.beyond_errors.append(key)
-    return found
+            sorted_keys.beyond_errors.append(key)
+    return sorted_keys
 
 
 def differ(key: str, first: Mapping[str, float], second: Mapping[str, float]) -> bool:

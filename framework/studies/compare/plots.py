@@ -16,17 +16,17 @@ _MAX_MARKERS = 15  # a curve with more points is drawn as a line alone
 def sections(designs: Mapping[str, Results]) -> Iterator[tuple[str, Iterable[Picture]]]:
     """The page's sections, each as its title and its plots."""
     colours = dict(zip(designs, canvas.SERIES, strict=False))
-    curves = _by_name(designs, presentation.curves)
+    curves = _grouped(designs, presentation.curves)
     yield "Curves", (_overlaid(group, colours) for group in curves)
-    for group in _by_name(designs, presentation.maps):
+    for group in _grouped(designs, presentation.maps):
         yield next(iter(group.values())).caption, _maps(group, colours)
     yield "The optics", _outlines(designs, colours)
 
 
-def _by_name(
+def _grouped(
     designs: Mapping[str, Results], data_of: Callable[[Results], Sequence[Data]]
 ) -> list[dict[str, Data]]:
-    """For each kind of curve or map, that of every design which has one."""
+    """The designs' curves or maps, grouped so that each group can share one plot or one scale."""
     groups: dict[tuple[str, ...], dict[str, Data]] = {}
     for design, results in designs.items():
         for data in data_of(results):

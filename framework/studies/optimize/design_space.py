@@ -1,4 +1,4 @@
-"""What `[optimize]` and `[pareto]` share: the variables, the constraints and the conditions."""
+"""Sets up the search of `[optimize]` or `[pareto]`: its variables, constraints and conditions."""
 
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
@@ -159,7 +159,7 @@ class SearchStudy(Study):
         return SearchGoal(criteria.objectives[0].sense, signs, np.array(limits), np.eye(1, count))
 
     def misses(self, goal: SearchGoal, criteria: np.ndarray) -> Iterator[str]:
-        """For each constraint that a design fails, words such as "misses A<=1 by 2 %"."""
+        """Describes each constraint that a design fails, as in "misses A<=1 by 2.00%"."""
         for index in np.flatnonzero(goal.violations(criteria) > 0):
             yield f"misses {self.subject_to[index]} by {abs(goal.margins(criteria)[index]):.2%}"
 
