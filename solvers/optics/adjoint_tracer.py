@@ -70,6 +70,9 @@ class AdjointTracer(RayKernel):
     def start(self, number: Array) -> _ZonedRay:
         return _ZonedRay(self.tracer.start(number), jnp.int32(0))
 
+    def launch_order(self, place: Array, first: Array, last: Array) -> Array:
+        return self.tracer.launch_order(place, first, last)
+
     def step(self, state: _ZonedRay) -> tuple[_ZonedRay, Array, dict[str, Deposit]]:
         ray, alive, forward = self.tracer.step(state.ray)
         end, spill, on_target = forward["channels"], forward["spill"], forward["map"].where

@@ -20,7 +20,8 @@ from heliant.geometry.lanes import look_up
 from heliant.solvers.optics.ray_kernel.elementary_functions import reverse_bits
 
 DIMENSIONS = 6
-_CELL_DIGITS = 5  # leading binary digits of each of the first two dimensions, which name the cell
+REPLICATE_BITS = REPLICATES.bit_length() - 1  # the low bits of a ray's number, naming its replicate
+CELL_DIGITS = 5  # leading binary digits of each of the first two dimensions, which name the cell
 _LOW_BITS, _HIGH_BITS = 13, 14  # of a point's index, each looked up in a table
 
 # For each dimension after the first: a primitive polynomial's inner coefficients, and the
@@ -48,11 +49,11 @@ def direction_numbers() -> np.ndarray:
 
 
 @cache
-def _by_cell() -> np.ndarray:
+def by_cell() -> np.ndarray:
     """Direction numbers for the same points, in which an index's low bits name the cell."""
     numbers = direction_numbers().copy()
-    for bit in range(2 * _CELL_DIGITS):  # Gauss-Jordan elimination, modulo 2
-        dimension, digit = bit % 2, _CELL_DIGITS - 1 - bit // 2
+    for bit in range(2 * CELL_DIGITS):  # Gauss-Jordan elimination, modulo 2
+        dimension, digit = bit % 2, CELL_DIGITS - 1 - bit // 2
         pivot = bit + int((numbers[bit:, dimension] >> digit & 1).argmax())
         numbers[[bit, pivot]] = numbers[[pivot, bit]]
         others = (numbers[:, dimension] >> digit & 1 == 1) & (np.arange(len(numbers)) != bit)
@@ -64,7 +65,7 @@ def _by_cell() -> np.ndarray:
 def _points(first_bit: int, bits: int) -> np.ndarray:
     """The term that those bits of an index add to its point, by XOR, as [digits, dimension]."""
     points = np.zeros((1, DIMENSIONS), np.uint32)
-    for numbers in _by_cell()[first_bit : first_bit + bits]:
+    for numbers in by_cell()[first_bit : first_bit + bits]:
         points = np.vstack([points, points ^ numbers])
     return points
 
@@ -75,15 +76,18 @@ def scrambles(seed: Array) -> Array:
     return mix(mix(seed) + places.T)
 
 
+def sobol_point(index: Array) -> Array:
+    """The unscrambled point with that index in its replicate, with its digits reversed."""
+    low = look_up(_points(0, _LOW_BITS), index & (2**_LOW_BITS - 1))
+    return low ^ look_up(_points(_LOW_BITS, _HIGH_BITS), index >> _LOW_BITS)
+
+
 def uniforms(number: Array, keys: Array) -> list[Array]:
     """The scrambled Sobol point of one ray: `DIMENSIONS` numbers in (0, 1)."""
-    index = number >> (REPLICATES.bit_length() - 1)  # number // REPLICATES
-    low = look_up(_points(0, _LOW_BITS), index & (2**_LOW_BITS - 1))
-    high = look_up(_points(_LOW_BITS, _HIGH_BITS), index >> _LOW_BITS)
-    point = low ^ high
-    scrambled = _scramble(point, look_up(keys, number & (REPLICATES - 1)))
+    point = sobol_point(number >> REPLICATE_BITS)
+    scrambled = scramble(point, look_up(keys, number & (REPLICATES - 1)))
     # The digits that name the aperture's cell stay unscrambled, so that replicates share the cell.
-    cell_digits = np.array([2**_CELL_DIGITS - 1] * 2 + [0] * (DIMENSIONS - 2), np.uint32)
+    cell_digits = np.array([2**CELL_DIGITS - 1] * 2 + [0] * (DIMENSIONS - 2), np.uint32)
     return list(to_unit(reverse_bits((scrambled & ~cell_digits) | (point & cell_digits))))
 
 
@@ -119,7 +123,7 @@ def to_unit(x: Array) -> Array:
     return ((x >> 9).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
-def _scramble(x: Array, key: Array) -> Array:
+def scramble(x: Array, key: Array) -> Array:
     """Owen's scramble by hashing: each digit is flipped by a function of the lower ones.
 
     It is Vegdahl's improvement of the Laine-Karras hash.

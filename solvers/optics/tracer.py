@@ -11,7 +11,8 @@ from jax import Array
 from heliant.core.records import REPLICATES
 from heliant.core.tree import Number, Numbers, static
 from heliant.geometry.lanes import look_up, when
-from heliant.solvers.optics import loss_channels
+from heliant.geometry.surfaces.mesh import Mesh
+from heliant.solvers.optics import launch_order, loss_channels
 from heliant.solvers.optics.bounce import bounce
 from heliant.solvers.optics.loss_channels import ALIVE, BOUNCE_LIMIT, TARGET
 from heliant.solvers.optics.ray_kernel import Deposit, RayKernel
@@ -54,6 +55,13 @@ class Tracer(RayKernel):
 
     def start(self, number: Array) -> Ray:
         return launch(self.scene, self.source, number)
+
+    def launch_order(self, place: Array, first: Array, last: Array) -> Array:
+        # Without a mesh, the order costs about 4 % and gains nothing.
+        faces = (face for part in self.scene.parts for face in part.faces)
+        if not any(isinstance(face.surface, Mesh) for face in faces):
+            return place
+        return launch_order.ray_number(place, first, last, self.source.keys)
 
     def step(self, state: Ray) -> tuple[Ray, Array, dict[str, Deposit]]:
         if (unit_cell := self.scene.unit_cell) is not None:

@@ -145,6 +145,14 @@ class IrBuilder:
         self._lines += [f"br label %{after}", f"{after}:"]
 
     @contextmanager
+    def either(self, condition: str) -> Iterator[Callable[[], None]]:
+        """An if and its else. Yields a function that ends the first and begins the second."""
+        otherwise, after = self._label(), self._label()
+        self._go_on_if(condition, otherwise)
+        yield lambda: self._lines.extend([f"br label %{after}", f"{otherwise}:"])
+        self._lines += [f"br label %{after}", f"{after}:"]
+
+    @contextmanager
     def loop(self) -> Iterator[Callable[[str], None]]:
         """Repeats its block. Yields a function that leaves the loop unless a condition holds."""
         top, after = self._label(), self._label()

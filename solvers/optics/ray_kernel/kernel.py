@@ -41,6 +41,13 @@ class RayKernel(Tree):
     def step(self, state: Any) -> tuple[Any, Array, dict[str, Deposit]]:
         """The ray's next state, whether it travels on, and its deposit in each tally."""
 
+    def launch_order(self, place: Array, first: Array, last: Array) -> Array:
+        """The number of the ray to launch in that place, for speed alone.
+
+        It must be a permutation of the numbers from `first` up to `last`.
+        """
+        return place
+
     def is_stray(self, state: Any) -> Array:
         """Whether the ray has left the path that most take. For speed, strays share packets."""
         return jnp.asarray(False)

@@ -82,7 +82,7 @@ class Lowering:
         if name in ("jit", "closed_call", "custom_jvp_call"):
             return self.call(options.get("jaxpr") or options["call_jaxpr"], x, mask)
         if name == "dynamic_slice" and isinstance(x[0], SharedArray):
-            return [x[0].window(self.code, self.flat(x[1:]), options["slice_sizes"])]
+            return [x[0].window(self.code, self.flat(x[1:]), options["slice_sizes"], mask)]
         if name == "slice":
             steps = options["strides"] or [1] * len(x[0].shape)
             part = tuple(map(slice, options["start_indices"], options["limit_indices"], steps))

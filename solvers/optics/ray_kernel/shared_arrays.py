@@ -22,6 +22,7 @@ from heliant.solvers.optics.ray_kernel.ir_builder import (
 
 OVERREAD = 4  # spare words at the buffer's end, since a look-up loads four at a time
 MAX_UNROLLED = 64  # the largest array whose entries may each get their own instructions
+_MIN_BROADCAST = 9  # words; for a smaller look-up, the test would cost more than it saves
 _INT = np.dtype(np.int32)
 
 
@@ -48,8 +49,13 @@ class SharedArray(NamedTuple):
             np.shape(places)
         )
 
-    def window(self, code: IrBuilder, corner: Sequence[str], shape: Sequence[int]) -> np.ndarray:
-        """Emits `lax.dynamic_slice` from a corner that differs by lane, clamped as in JAX."""
+    def window(
+        self, code: IrBuilder, corner: Sequence[str], shape: Sequence[int], mask: str
+    ) -> np.ndarray:
+        """Emits `lax.dynamic_slice` from a corner that differs by lane, clamped as in JAX.
+
+        Only the lanes in `mask` are sure to get their own entries.
+        """
         flat = "zeroinitializer"
         for index, size, extent in zip(corner, self.shape, shape, strict=True):
             flat = code(f"mul {INTEGERS} {flat}, {constant(size, _INT)}")
@@ -60,18 +66,45 @@ class SharedArray(NamedTuple):
                 )
         # Memory is a quicker way out of a vector than one extraction for each lane.
         parked = code.variable(INTEGERS, flat)
+        offsets = np.ravel_multi_index(tuple(np.indices(shape)), self.shape).ravel().tolist()
+        if len(offsets) < _MIN_BROADCAST:
+            entries = self._gathered(code, parked, offsets)
+        else:
+            entries = self._broadcast_if_shared(code, flat, parked, offsets, mask)
+        return np.array(entries, object).reshape(shape)
+
+    def _gathered(self, code: IrBuilder, parked: str, offsets: Sequence[int]) -> list[str]:
+        """The words at those offsets from each lane's own index. `parked` points to the indices."""
         indices = [code(f"load volatile i32, ptr {code.offset(parked, i)}") for i in range(LANES)]
         rows = [code.offset(BUFFER, index) for index in indices]
-
-        offsets = np.ravel_multi_index(tuple(np.indices(shape)), self.shape)
         loaded: dict[int, str] = {}
-        for offset in offsets.ravel().tolist():
+        for offset in offsets:
             if offset not in loaded:
                 places = [code.offset(row, self.start + offset) for row in rows]
                 loaded |= enumerate(
                     _gather_four_words(code, places, scalar_type(self.dtype)), offset
                 )
-        return np.array([loaded[offset] for offset in offsets.flat], object).reshape(shape)
+        return [loaded[offset] for offset in offsets]
+
+    def _broadcast_if_shared(
+        self, code: IrBuilder, indices: str, parked: str, offsets: Sequence[int], mask: str
+    ) -> list[str]:
+        """The same words, but read only once if every lane in `mask` has the same index."""
+        scalar = scalar_type(self.dtype)
+        lanes = code(f"or i32 {code.bits(mask)}, {1 << LANES - 1}")  # never none
+        lane = code.call("llvm.cttz.i32", "i32", ("i32", lanes), ("i1", "true"))
+        index = code(f"load volatile i32, ptr {code.offset(parked, lane)}")
+        others = code.mask(code(f"icmp ne {INTEGERS} {indices}, {code.splat('i32', index)}"))
+        slots = [code.variable(packet(scalar)) for _ in offsets]
+        with code.either(code.any(code.both(others, mask))) as otherwise:
+            for slot, entry in zip(slots, self._gathered(code, parked, offsets), strict=True):
+                code.store(packet(scalar), entry, slot)
+            otherwise()
+            row = code.offset(BUFFER, index)
+            for slot, offset in zip(slots, offsets, strict=True):
+                word = code.load(scalar, code.offset(row, self.start + offset))
+                code.store(packet(scalar), code.splat(scalar, word), slot)
+        return [code.load(packet(scalar), slot) for slot in slots]
 
 
 def _gather_four_words(code: IrBuilder, places: Sequence[str], scalar: str) -> list[str]:

@@ -4,11 +4,13 @@ It uses our own compiler, unless that is turned off, lacks an operation, or fail
 """
 
 import math
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache, lru_cache, partial
-from itertools import pairwise
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import jax
@@ -29,7 +31,7 @@ Sums = dict[str, Any]
 _RayAdder = Callable[[Sequence[np.ndarray], int, int], None]  # adds a span of rays to flat tallies
 
 _MAX_REASON_LENGTH = 200  # characters
-_RAYS_PER_CALL = 2**21  # for each core; Python can act on Ctrl-C only between calls
+_MAX_RAYS_PER_SPAN = 2**16  # which take a few milliseconds
 _MIN_RAYS_PER_THREAD = 2**12  # fewer would not repay the start of a thread
 
 
@@ -111,7 +113,8 @@ def _run(kernel: RayKernel, first: Any, last: Any) -> Sums:
     compiled = _compiled(*_structure(kernel))
     assert not isinstance(compiled, str)
     function, constants = compiled
-    parts = [*jax.tree.leaves(kernel), *constants, np.zeros(OVERREAD, np.uint32)]
+    span = np.array([first, last], np.int32)
+    parts = [*jax.tree.leaves(kernel), span, *constants, np.zeros(OVERREAD, np.uint32)]
     words = np.concatenate([np.asarray(part).ravel().view(np.uint32) for part in parts])
     return _in_threads(partial(function, words), kernel, int(first), int(last))
 
@@ -133,16 +136,26 @@ def _in_threads(add_rays: _RayAdder, kernel: RayKernel, first: int, last: int) -
     """Shares the rays among threads, each with separate tallies, and adds those up."""
     shapes = dict(sorted(kernel.shapes().items()))
     workers = max(min(cores(), (last - first) // _MIN_RAYS_PER_THREAD), 1)
+    rays_per_span = min(math.ceil(max(last - first, 1) / workers), _MAX_RAYS_PER_SPAN)
     # One block, since NumPy gives a large one huge pages, which suit scattered sums.
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     block = np.zeros((workers, ends[-1]))
     sums = [np.split(of_worker, ends[:-1]) for of_worker in block]
+    # A thread takes the next span when it is free, since rays cost more in some places than others.
+    spans: SimpleQueue[tuple[int, int]] = SimpleQueue()
+    for start in range(first, last, rays_per_span):
+        spans.put((start, min(start + rays_per_span, last)))
+    has_stopped = threading.Event()
+
+    def work(of_worker: Sequence[np.ndarray]) -> None:
+        with suppress(Empty):
+            while not has_stopped.is_set():
+                add_rays(of_worker, *spans.get_nowait())
+
     with ThreadPoolExecutor(workers) as threads:
-        for start in range(first, last, workers * _RAYS_PER_CALL):
-            end = min(start + workers * _RAYS_PER_CALL, last)
-            spans = pairwise(np.linspace(start, end, workers + 1).astype(int).tolist())
-            shares = zip(sums, spans, strict=True)
-            for job in [threads.submit(add_rays, of_worker, *span) for of_worker, span in shares]:
-                job.result()
+        try:
+            list(threads.map(work, sums))
+        finally:  # so that Ctrl-C waits only for the spans that are under way
+            has_stopped.set()
     totals = np.split(block.sum(axis=0), ends[:-1])
     return {name: total.reshape(shapes[name]) for name, total in zip(shapes, totals, strict=True)}

@@ -37,15 +37,19 @@ _LANE_NUMBERS = integer_vector(range(LANES))
 def program(kernel: RayKernel) -> tuple[str, list[np.ndarray]]:
     """The IR of `run(numbers, sums, first, last)`, and the constants that follow the fields.
 
-    The buffer `numbers` must hold the kernel's arrays, then those constants, then `OVERREAD` words.
+    The buffer `numbers` must hold the kernel's arrays, the first and last numbers of the whole
+    trace, those constants, and then `OVERREAD` words. One call may take any part of that trace.
     """
+    span = jax.ShapeDtypeStruct((2,), np.int32)
     shared, words = [], 0
-    for leaf in jax.tree.leaves(kernel):
+    for leaf in jax.tree.leaves((kernel, span)):
         shared.append(SharedArray(words, leaf.shape, leaf.dtype))
         words += leaf.size
     with jax.enable_x64(False):
-        start, state = jax.make_jaxpr(type(kernel).start, return_shape=True)(kernel, np.int32(0))
-        step = jax.make_jaxpr(flat_step)(kernel, state)
+        start, state = jax.make_jaxpr(_launch, return_shape=True)(kernel, span, np.int32(0))
+        step = jax.make_jaxpr(lambda kernel, _, state: flat_step(kernel, state))(
+            kernel, span, state
+        )
 
     code = IrBuilder()
     lowering = Lowering(code, words)
@@ -96,6 +100,10 @@ def program(kernel: RayKernel) -> tuple[str, list[np.ndarray]]:
     size = 4 * (words + sum(constant.size for constant in lowering.constants) + OVERREAD)
     buffer = f"ptr noalias readonly align 4 dereferenceable({size}) {BUFFER}"
     return code.text(f"@run({buffer}, ptr %sums, i32 %first, i32 %last)"), lowering.constants
+
+
+def _launch(kernel: RayKernel, span: jax.Array, place: jax.Array) -> Any:
+    return kernel.start(kernel.launch_order(place, span[0], span[1]))
 
 
 def _lanes_from(code: IrBuilder, first: str, last: str) -> tuple[str, str]:

@@ -97,7 +97,7 @@ def visits(first, last):
 def test_every_ray_takes_each_of_its_steps_once(monkeypatch, first, last, cores, backend):
     module = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(module, "cores", lambda: cores)
-    monkeypatch.setattr(module, "_RAYS_PER_CALL", 4001)
+    monkeypatch.setattr(module, "_MAX_RAYS_PER_SPAN", 4001)
     sums = tally(Countdown(3.0, backend=backend), first, last)["visits"]
     np.testing.assert_array_equal(sums, visits(first, last)[:, None] * [1, 9])
 

@@ -2,9 +2,10 @@
 
 import jax
 import numpy as np
+import pytest
 from scipy.stats import kstest, qmc
 
-from heliant.solvers.optics import sampling
+from heliant.solvers.optics import launch_order, sampling
 from heliant.solvers.optics.ray_kernel.elementary_functions import reverse_bits
 
 KEYS = sampling.scrambles(np.uint32(0))
@@ -38,3 +39,22 @@ def test_the_draws_for_roughness_are_normal_and_independent():
     draws = np.vstack([sampling.gaussians(numbers, np.int32(draw), KEYS) for draw in (0, 1)])
     assert min(kstest(row, "norm").pvalue for row in draws) > 1e-3
     np.testing.assert_allclose(np.corrcoef(np.vstack([draws, draws**2])), np.eye(8), atol=0.015)
+
+
+def launched(first, last):
+    places = np.arange(first, last, dtype=np.int32)
+    span = np.int32(first), np.int32(last)
+    return np.array(jax.jit(jax.vmap(lambda p: launch_order.ray_number(p, *span, KEYS)))(places))
+
+
+@pytest.mark.parametrize(("first", "last"), [(0, 1000), (7, 700_001), (2**18, 2**20 + 2**16)])
+def test_the_order_of_launch_takes_every_ray_once(first, last):
+    np.testing.assert_array_equal(np.sort(launched(first, last)), np.arange(first, last))
+
+
+def test_a_packet_of_a_long_trace_starts_in_one_square_of_a_fine_grid():
+    numbers = launched(2**20, 2**21)  # 4⁸ points of each replicate, so 256 × 256 squares
+    starts = np.array(jax.vmap(lambda number: sampling.uniforms(number, KEYS)[:2])(numbers))
+    squares = (256 * starts).astype(int).reshape(2, -1, sampling.REPLICATES)
+    assert (squares == squares[..., :1]).all()
+    assert np.unique(squares[..., 0], axis=1).shape == (2, 256**2)
