@@ -61,7 +61,7 @@ def _same_along_x_and_y(value: object) -> object:
 class Substance(Config):
     """The thermal properties of a solid. `material` fills in whichever keys are not given."""
 
-    material: str | None = None
+    material: Annotated[str | None, Field(examples=list(SUBSTANCES))] = None
     """The name of a material with typical properties, such as "copper" or "alumina"."""
     conductivity_w_m_k: Positive
     """The thermal conductivity at 25 °C, in W/m/K. Copper has 400. If an in-plane conductivity is

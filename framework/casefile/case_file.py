@@ -58,14 +58,15 @@ def read(file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
     `descendants` are the files that led here, by which a circle of `extends` is noticed.
     """
     written = _with_absolute_paths(_parse(file), file.parent)
-    tables = _with_inherited(dict(written), file, descendants)
+    tables = with_inherited(written, file, descendants)
     if not descendants and isinstance(written.get(TABLE), dict):
         parameter_tables.require_use(tables, written[TABLE])
     return tables
 
 
-def _with_inherited(tables: Tables, file: Path, descendants: tuple[Path, ...]) -> Tables:
+def with_inherited(written: Tables, file: Path, descendants: tuple[Path, ...] = ()) -> Tables:
     """The tables of that file, with its `extends`, `remove` and presets carried out."""
+    tables = dict(written)
     parent, removals = tables.pop("extends", None), tables.pop("remove", [])
     if not (isinstance(removals, list) and all(isinstance(path, str) for path in removals)):
         raise CaseError("remove", 'must be a list of key paths, such as ["thermal.front"].')
@@ -162,23 +163,36 @@ def fingerprint(tables: Mapping[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _parse(file: Path) -> Tables:
-    """Reads one TOML file in any encoding, allowing Windows's line ends and backslashes."""
+def cleaned_text(file: Path) -> str:
+    """The text of a TOML file in any encoding, without Windows's line ends and backslashes."""
     try:
         if file.stat().st_size > _MAX_BYTES:
             raise CaseError(str(file), "is too large to be a case file. Check the path.")
-        text = re.sub(r"\r\n?", "\n", text_of(file)).rstrip("\x1a").replace("\xa0", " ")
-        return tomllib.loads(
-            _PATH_ASSIGNMENT.sub(lambda match: re.sub(r"\\\\?", "/", match[0]), text)
-        )
+        return cleaned(text_of(file))
     except OSError as error:
         raise CaseError(str(file), f"cannot be read: {error.strerror}.") from error
+
+
+def cleaned(text: str) -> str:
+    """The same for text that has been read already."""
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a").replace("\xa0", " ")
+    return _PATH_ASSIGNMENT.sub(lambda match: re.sub(r"\\\\?", "/", match[0]), text)
+
+
+def parsed(text: str, file: Path) -> Tables:
+    """The tables in that text. An error names the file."""
+    try:
+        return tomllib.loads(text)
     except RecursionError as error:
         raise CaseError(str(file), "nests its lists too deeply to be a case.") from error
     except tomllib.TOMLDecodeError as error:
         raise CaseError(
             str(file), f"is not valid TOML: {error}. Correct or remove that line."
         ) from error
+
+
+def _parse(file: Path) -> Tables:
+    return parsed(cleaned_text(file), file)
 
 
 def _with_absolute_paths(node: Any, folder: Path) -> Any:
@@ -199,13 +213,10 @@ def _merge(old: Any, new: Any) -> Any:
     A table is replaced too if it names another `type` or `shape`.
     """
     if isinstance(old, dict) and isinstance(new, dict):
-        # The keys of one plug-in mean nothing to another.
-        for selector in "type", "shape":
-            before, after = old.get(selector), new.get(selector)
-            if isinstance(before, str) and isinstance(after, str) and before != after:
-                return new
+        if is_other_plugin(old, new):  # to which the old keys mean nothing
+            return new
         return old | {key: _merge(old.get(key), value) for key, value in new.items()}
-    if _is_named_list(old) and _is_named_list(new):
+    if is_named_list(old) and is_named_list(new):
         entries = {entry["name"]: entry for entry in old}
         names = {entry["name"] for entry in new}
         if len(names) == len(new):  # a repeated name is left for validation to report
@@ -215,7 +226,14 @@ def _merge(old: Any, new: Any) -> Any:
     return new
 
 
-def _is_named_list(node: Any) -> bool:
+def is_other_plugin(old: Tables, new: Tables) -> bool:
+    """Whether two tables name different plug-ins, by their `type` or `shape`."""
+    pairs = ((old.get(selector), new.get(selector)) for selector in ("type", "shape"))
+    return any(isinstance(a, str) and isinstance(b, str) and a != b for a, b in pairs)
+
+
+def is_named_list(node: Any) -> bool:
+    """Whether it is a list of tables that all have names, by which they merge."""
     return (
         isinstance(node, list)
         and bool(node)

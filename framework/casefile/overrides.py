@@ -4,6 +4,8 @@ import re
 import tomllib
 from typing import Any
 
+import tomli_w
+
 from heliant.errors import CaseError
 from heliant.parameters.tables import label as label
 from heliant.system.plugins import suggest
@@ -24,6 +26,17 @@ def parse(assignment: str) -> tuple[str, Any]:
             return path, text
         problem = f'{text} is not a TOML value. Write it like 1.5, "text", [1, 2] or {{ a = 1 }}.'
         raise CaseError(path, problem) from error
+
+
+def as_toml(value: Any) -> str:
+    """A value as TOML on one line, which `parse` reads back."""
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else as_toml(key) for key in value)
+        pairs = (f"{key} = {as_toml(x)}" for key, x in zip(keys, value.values(), strict=True))
+        return "{ " + ", ".join(pairs) + " }" if value else "{}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 
 def assign(tables: dict[str, Any], path: str, value: Any) -> None:

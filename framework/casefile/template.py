@@ -12,10 +12,9 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from heliant.casefile import case_file, presets
 from heliant.casefile.descriptions import description_of
+from heliant.casefile.overrides import as_toml
 from heliant.casefile.validation import validate
 from heliant.core.config import Config
 from heliant.parameters import TABLE
@@ -67,7 +66,7 @@ class _Writer:
         for key, value in table.items():
             if key not in nested:
                 yield from self._description(valid, key, heading)
-                line = f"{key} = {_inline(value)}"
+                line = f"{key} = {as_toml(value)}"
                 yield from self._remarked(line, _joined(path, key), within=True)
         for key in nested:
             child = valid.get(key) if isinstance(valid, dict) else getattr(valid, key, None)
@@ -150,15 +149,6 @@ def _has_heading(value: Any, parent: str) -> bool:
         return depth == 0 or (depth == 1 and len(value) > _MAX_INLINE_KEYS)
     is_list_of_tables = isinstance(value, list) and all(isinstance(x, dict) for x in value)
     return depth == 1 and is_list_of_tables and bool(value)
-
-
-def _inline(value: Any) -> str:
-    """A value as TOML, on one line."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(x)}" for key, x in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()
 
 
 def _joined(path: str, key: str) -> str:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import heliant
-from heliant.cli import cases, designing, measuring, solving, studies, sweeping
+from heliant.cli import cases, designing, measuring, solving, studies, sweeping, workbench
 from heliant.cli.output import stderr
 from heliant.system import compile_cache, processors
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Cases": [cases.cases, cases.new, cases.check, cases.keys, cases.schema],
+    "Cases": [workbench.workbench, cases.cases, cases.new, cases.check, cases.keys, cases.schema],
     "Solve": [
         solving.run,
         solving.characterize,

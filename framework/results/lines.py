@@ -35,13 +35,13 @@ def line(summary: Mapping[str, float], key: str, label: str) -> ResultLine:
     if unit == "1/K":
         scale, symbol = 100, "%/K"
     value = summary[key]
-    text = f"{value:,}" if isinstance(value, int) else _digits(scale * value)
+    text = f"{value:,}" if isinstance(value, int) else four_digits(scale * value)
     if error := summary.get(f"{key}_error"):
         text += f" ± {_one_digit(scale * error)}"
     return ResultLine(label, text, symbol)
 
 
-def _digits(value: float) -> str:
+def four_digits(value: float) -> str:
     """Four significant digits, or a whole number with commas from 1,000 up."""
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:#.4g}"
 

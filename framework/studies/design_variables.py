@@ -121,6 +121,16 @@ def all_nonzero(case: Case) -> list[DesignVariable]:
     ]
 
 
+def independent_parameters(case: Case) -> list[DesignVariable]:
+    """A variable for each parameter that can be differentiated, and is no expression of others."""
+    return [
+        DesignVariable(path, path, {path: value})
+        for path, value in case.parameter_numbers().items()
+        if not isinstance(value, Control)
+        and not isinstance(case.parameters.definitions[path.removeprefix(PREFIX)], str)
+    ]
+
+
 def _entries(case: Case, numbers: Mapping[str, float], path: str) -> list[str]:
     """The paths of a number or of a list's entries. Any other key is refused, with the reason."""
     if isinstance(numbers.get(path), Control):

@@ -63,7 +63,7 @@ class Grad(Study):
         notes = [f"{name} {problem}" for name, problem in failures.items()]
         variables = [variable for variable in variables if variable.name not in failures]
         if self.wrt:
-            notes += [note for variable in variables for note in _kink_warnings(model, variable)]
+            notes += [note for variable in variables for note in kink_warnings(model, variable)]
             notes += design_variables.parameter_warnings(model.case, variables)
             if no_effect := [name for name, values in gradient.items() if not np.any(values)]:
                 notes.append(f"{of} does not change with {', '.join(no_effect)}.")
@@ -125,7 +125,7 @@ def _solve_and_differentiate(
     return results, gradient
 
 
-def _kink_warnings(model: Model, variable: DesignVariable) -> Iterator[str]:
+def kink_warnings(model: Model, variable: DesignVariable) -> Iterator[str]:
     """The stages' warnings that a key, if it moves alone, is at a kink of the results."""
     if len(variable.values) > 1:
         return

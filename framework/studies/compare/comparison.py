@@ -142,7 +142,7 @@ class DesignComparison:
             shown = line(results.summary, key, label)
             cells.append(f"{shown.value} {shown.unit}".rstrip())
             if key in first and differences.differ(key, first, results.summary):
-                cells[-1] += _change_text(first[key], results[key], shown.unit)
+                cells[-1] += change_text(first[key], results[key], shown.unit)
         return label, *cells
 
 
@@ -164,7 +164,7 @@ def _value_text(value: Any) -> str:
     return text if len(text) <= _MAX_TEXT else f"…{text[-_MAX_TEXT:]}"
 
 
-def _change_text(first: float, other: float, unit: str) -> str:
+def change_text(first: float, other: float, unit: str) -> str:
     """The change of a result, in brackets. That of a temperature is a difference."""
     if unit == "°C":
         return f" ({other - first:+.3g} K)"

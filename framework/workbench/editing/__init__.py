@@ -1,0 +1,1 @@
+"""The case that is being edited: its forms, its edits, and the text of its file."""

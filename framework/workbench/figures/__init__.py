@@ -1,0 +1,1 @@
+"""The workbench's plots, as the dictionaries that Plotly's JavaScript draws."""

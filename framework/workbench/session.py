@@ -1,0 +1,213 @@
+"""The state of the workbench. It lives in the server, so a reload of the page loses nothing."""
+
+import asyncio
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from heliant.api.cases import schema
+from heliant.casefile.case_file import Tables
+from heliant.casefile.validation import validate
+from heliant.core.case import Case
+from heliant.errors import CaseError, HeliantError
+from heliant.parameters.tables import for_a_file
+from heliant.results import Results
+from heliant.studies.compare.comparison import MAX_DESIGNS
+from heliant.workbench.editing import messages
+from heliant.workbench.editing.command_line import CaseArguments
+from heliant.workbench.editing.document import CaseDocument
+from heliant.workbench.editing.forms import FormBuilder, parameter_keys
+from heliant.workbench.editing.messages import KeyMessage
+from heliant.workbench.solving.live import Design, LiveSolver
+from heliant.workbench.solving.study_runs import StudyRequest, StudyRun, command_of, read_results
+from heliant.workbench.solving.workers import Workers
+
+_WATCH_S = 1.0  # between two looks at the files on disk
+_NO_COMMAND = "Save the design to get its command, as the file that it came from cannot be read."
+
+
+class Pin(NamedTuple):
+    """A solved design that is kept to compare."""
+
+    name: str
+    tables: Tables
+    results: Results
+    identity: str = ""
+
+
+class Session:
+    """The open case, its answers, the pins and the studies. `listeners` hear of every change."""
+
+    def __init__(self, document: CaseDocument, workers: Workers) -> None:
+        self.document, self.folder, self._workers = document, document.folder, workers
+        self.listeners: list[Callable[[], None]] = []
+        self.pins: tuple[Pin, ...] = ()
+        self.studies: list[StudyRun] = []
+        self.case: Case | None = None  # the last that was valid, whose defaults the form shows
+        # What a reloaded page takes up again:
+        self.tab, self.open_tables = "Overview", {"optics", "optics.elements"}
+        self.typed_text: tuple[str, str] | None = None  # in the File tab, before and after
+        self._forms, self._is_announcing = FormBuilder(schema()), False
+        self.live = LiveSolver(workers, self._read_design(), self.changed)
+        self._watcher = asyncio.create_task(self._watch_files())
+
+    def changed(self) -> None:
+        """Tells the listeners, once for all the changes in one turn of the event loop."""
+        if not self._is_announcing:
+            self._is_announcing = True
+            asyncio.get_running_loop().call_soon(self._announce)
+
+    def change(self, action: Callable[[CaseDocument], object], is_dragged: bool = False) -> None:
+        """Does something to the document, such as an edit or an undo, and follows the design."""
+        try:
+            action(self.document)
+        finally:
+            self.live.follow(self._read_design(), is_dragged)
+            self.changed()
+
+    def edit(self, tables: Tables, gesture: object = None) -> None:
+        """Makes the case those tables. The edits of one drag of a slider share a `gesture`."""
+        self.change(lambda document: document.edit(tables, gesture), gesture is not None)
+
+    def take_design(self, tables: Mapping[str, Any]) -> None:
+        """Edits the case into the design of a pin or of stored results."""
+        self.edit(for_a_file(tables))
+
+    def open(self, source: str) -> None:
+        """Opens a case file or a ready case, in place of this one."""
+        self.document, self.case = CaseDocument(source, self.folder), None
+        self.live.answer = self.live.drawing = None
+        self.live.design = self._read_design()
+        self.live.solve_again()
+        self.changed()
+
+    def messages(self) -> list[KeyMessage]:
+        """The errors and the warnings of the present design, and of no earlier one."""
+        live, warnings = self.live, list[str]()
+        if live.drawing is not None and live.is_drawing_current and live.design.error is None:
+            warnings += live.drawing.warnings
+        if live.answer is not None and live.is_current:
+            # A draft's first warning says that it is one, which the page shows in its own way.
+            warnings += live.answer.results.warnings[1 if live.answer.is_draft else 0 :]
+        error = live.design.error or live.failure
+        errors = messages.of_error(error, self.paths) if error else ()
+        return [*errors, *messages.of_warnings(warnings, self.paths)]
+
+    def command(self) -> str:
+        """The command that gives the full answer for the present design."""
+        return command_of(["run", *self._arguments.words()]) if self._arguments else _NO_COMMAND
+
+    def pin(self, name: str, results: Results | None = None) -> None:
+        """Keeps some stored results to compare, or else those of the present design."""
+        live = self.live
+        if results is not None:
+            pin = Pin(name, dict(results.case), results)
+        elif live.answer is not None and live.state == "full":
+            pin = Pin(name, live.design.tables, live.answer.results, live.design.identity)
+        else:
+            raise HeliantError("Only a full answer can be pinned. Wait for it.")
+        if not name.strip() or name in [other.name for other in self.pins]:
+            raise HeliantError("Give each pin a name of its own.")
+        if len(self.pins) >= MAX_DESIGNS - 1:  # which leaves a place for the present design
+            raise HeliantError(f"There is room for {MAX_DESIGNS - 1} pins. Remove one first.")
+        self.pins = (*self.pins, pin)
+        self.changed()
+
+    def unpin(self, pin: Pin) -> None:
+        self.pins = tuple(other for other in self.pins if other is not pin)
+        self.changed()
+
+    def start_study(self, request: StudyRequest, title: str) -> StudyRun:
+        """Starts a study of the present design, after any that are still running."""
+        design, arguments = self.live.design, self._arguments_now()
+        if design.error is not None:
+            raise HeliantError(f"Correct the design first. {design.error}")
+        words = [request.name, *arguments.words(), *request.words()] if arguments else []
+        # A sweep or an optimisation that was cancelled goes on from where it stopped.
+        for earlier in self.studies:
+            same = command_of([*words, "--out", self.folder.shown(earlier.folder)])
+            if earlier.state == "cancelled" and (earlier.identity, earlier.command) == (
+                design.identity,
+                same,
+            ):
+                self.studies.remove(earlier)
+                folder = self.folder.writable(earlier.folder)
+                break
+        else:
+            taken = [run.folder for run in self.studies]
+            folder = self.folder.new_result_folder(f"{design.name}-{request.name}", taken)
+        command = command_of([*words, "--out", self.folder.shown(folder)]) if words else ""
+        run = StudyRun(title, folder, design.identity, command)
+        case = tuple(arguments or [design.tables])
+        run.task = asyncio.create_task(run.solve(self._workers.study, request, case, self.changed))
+        self.studies.append(run)
+        self.changed()
+        return run
+
+    async def open_results(self, name: str) -> StudyRun:
+        """Opens a folder of results, or its `results.h5`."""
+        folder = self.folder.root / Path(name).expanduser()
+        folder = folder.parent if folder.name == "results.h5" else folder
+        results = await asyncio.to_thread(read_results, folder)
+        self.studies.append(run := StudyRun(folder.name, folder, state="done", results=results))
+        self.changed()
+        return run
+
+    def close(self) -> None:
+        self._watcher.cancel()
+        self.live.close()
+        for run in self.studies:
+            run.cancel()
+
+    def _announce(self) -> None:
+        self._is_announcing = False
+        for listener in list(self.listeners):
+            listener()
+
+    def _read_design(self) -> Design:
+        """Validates the document as it is now, and builds its form."""
+        document, error = self.document, None
+        self._watched = [*document.input_files(), *filter(None, [document.file])]
+        self._stamps = _stamps(self._watched)
+        try:
+            document.reread()
+            document.check_parameters()
+            self.case = validate(document.tables, document.name)
+        except HeliantError as fault:
+            error = fault
+        except Exception as fault:  # a plug-in's validator may raise anything
+            error = HeliantError(f"The case cannot be checked. {type(fault).__name__}: {fault}")
+        self.form = self._forms.form(document.tables, self.case.as_tables() if self.case else {})
+        self.parameters = parameter_keys(document.tables, self.form)
+        self.paths = {node.path for node in [*self.parameters, *self.form.walk()]}
+        self.has_changed_on_disk = document.has_changed_on_disk
+        self._arguments = self._arguments_now()
+        of_inputs = _stamps(document.input_files())
+        identity = json.dumps([document.tables, of_inputs], sort_keys=True, default=str)
+        return Design(document.name, document.tables, identity, error)
+
+    def _arguments_now(self) -> CaseArguments | None:
+        with suppress(CaseError):
+            return CaseArguments.of(self.document.origin, self.document.tables, self.folder)
+        return None
+
+    async def _watch_files(self) -> None:
+        """Solves again when an input file changes, since the answer is then out of date."""
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            if _stamps(self._watched) != self._stamps:
+                self.change(lambda document: None)
+            elif any(run.state == "running" for run in self.studies):
+                self.changed()  # for its clock
+
+
+def _stamps(files: list[Path]) -> list[Any]:
+    """The times and the size of each file, which change when it is written."""
+    stamps = []
+    for file in files:
+        with suppress(OSError):
+            status = file.stat()
+            stamps.append((str(file), status.st_mtime_ns, status.st_ctime_ns, status.st_size))
+    return stamps
