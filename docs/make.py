@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,9 @@ from PIL import Image
 
 import heliant
 from heliant.casefile.json_schema import case_schema
-from heliant.report import canvas, curves, maps
+from heliant.report import canvas, maps
 from heliant.results.presenter import Picture
 from heliant.solvers.optics import plots as optics_plots
-from heliant.solvers.thermal import plots as thermal_plots
 
 DOCS = Path(__file__).parent
 Node = dict[str, Any]
@@ -126,14 +126,28 @@ def gallery() -> None:
 
 
 def picture() -> None:
-    """Draws `pictures/run.jpg`: the rays, light, temperatures and I-V curve of one module."""
-    results = heliant.run("hcpv-module")
-    chosen = (
-        next(optics_plots.rays(results)),
-        next(maps.flux_pictures(results)),
-        [*thermal_plots.temperatures(results)][-1],
-    )
-    _save_strip("run", [*chosen, next(curves.iv_curve(results, "module", ""))], 0.6)
+    """Takes `pictures/workbench.png`, after one edit of `hcpv-module`. It needs Chromium."""
+    sys.path.append(str(DOCS.parent / "benchmarks"))
+    from served import browser_page, enter, wait_for_state, workbench
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        workbench(Path(folder), "hcpv-module") as served,
+        browser_page(scale=1.25) as page,
+    ):
+        page.goto(served.address)
+        wait_for_state(page, "full")
+        for name in "Pin", "Pin it":
+            page.get_by_role("button", name=name, exact=True).click()
+        enter(page, "parameters.lens_height_mm", 430)
+        page.get_by_label("Sensitivity of").click()
+        page.get_by_role("option", name="maximum power").click()
+        page.get_by_text("Each figure is").wait_for(timeout=900_000)
+        page.locator('[data-path="parameters.lens_height_mm"]').hover()
+        page.wait_for_timeout(1000)
+        Image.open(io.BytesIO(page.screenshot())).save(
+            DOCS / "pictures" / "workbench.png", optimize=True
+        )
 
 
 def _save_strip(name: str, pictures: Iterable[Picture], scale: float) -> None:

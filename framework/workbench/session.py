@@ -92,8 +92,8 @@ class Session:
             # A draft's first warning says that it is one, which the page shows in its own way.
             warnings += live.answer.results.warnings[1 if live.answer.is_draft else 0 :]
         error = live.design.error or live.failure
-        errors = messages.of_error(error, self.paths) if error else ()
-        return [*errors, *messages.of_warnings(warnings, self.paths)]
+        errors = messages.of_error(error, self.nodes) if error else ()
+        return [*errors, *messages.of_warnings(warnings, self.nodes)]
 
     def command(self) -> str:
         """The command that gives the full answer for the present design."""
@@ -181,7 +181,7 @@ class Session:
             error = HeliantError(f"The case cannot be checked. {type(fault).__name__}: {fault}")
         self.form = self._forms.form(document.tables, self.case.as_tables() if self.case else {})
         self.parameters = parameter_keys(document.tables, self.form)
-        self.paths = {node.path for node in [*self.parameters, *self.form.walk()]}
+        self.nodes = {node.path: node for node in [*self.parameters, *self.form.walk()]}
         self.has_changed_on_disk = document.has_changed_on_disk
         self._arguments = self._arguments_now()
         of_inputs = _stamps(document.input_files())
@@ -199,8 +199,8 @@ class Session:
             await asyncio.sleep(_WATCH_S)
             if _stamps(self._watched) != self._stamps:
                 self.change(lambda document: None)
-            elif any(run.state == "running" for run in self.studies):
-                self.changed()  # for its clock
+            elif self.live.activity or any(run.state == "running" for run in self.studies):
+                self.changed()  # to show the progress
 
 
 def _stamps(files: list[Path]) -> list[Any]:

@@ -98,17 +98,14 @@ class Facets(Surface):
     def radius(self) -> Number:
         return self.outline.radius()
 
-    @lru_cache(maxsize=2)  # noqa: B019  (the lens's rim asks for the same triangles)
     def triangles(self, detail: int) -> np.ndarray:
+        halves = float(self.outline.half_width), float(self.outline.half_length)
         # A ring is drawn as a polygon within its circle, so one a little beyond may still show.
-        reach = np.hypot(self.outline.half_width, self.outline.half_length) / np.cos(np.pi / detail)
+        reach = np.hypot(*halves) / np.cos(np.pi / detail)
         rings = np.asarray(self.rings) + np.array([0, self.z_roots])
         rings = rings[: np.searchsorted(rings[:, 0, 0], reach) + 1]
-        points = np.vstack([rings[0, :1], *rings[:, 1:]])
-        if not self.linear:
-            return RevolvedSweep().triangles(points, detail, self.outline)
-        both = np.vstack([points[::-1] * [-1, 1], points])
-        return ExtrudedSweep(self.outline.half_length).triangles(both, detail, self.outline)
+        profile = np.vstack([rings[0, :1], rings[:, 1:].reshape(-1, 2)]).tobytes()
+        return _swept_profile(profile, self.linear, type(self.outline), halves, detail)
 
     def _cross(self, probe: Probe) -> Hit:
         """The first crossing from one side, by a walk through the rings that the ray passes over.
@@ -217,3 +214,15 @@ class Facets(Surface):
             trial = jnp.minimum(ring + 2**bit, count - 1)
             ring = jnp.where(look_up(self.rings, trial, 0 * trial)[0] <= radius, trial, ring)
         return ring
+
+
+@lru_cache(maxsize=2)
+def _swept_profile(
+    profile: bytes, is_linear: bool, shape: type[Outline], halves: tuple[float, float], detail: int
+) -> np.ndarray:
+    """The triangles of the teeth. They are kept by value, as the lens's rim asks for them too."""
+    points, outline = np.frombuffer(profile).reshape(-1, 2), shape(*halves)
+    if not is_linear:
+        return RevolvedSweep().triangles(points, detail, outline)
+    both = np.vstack([points[::-1] * [-1, 1], points])
+    return ExtrudedSweep(halves[1]).triangles(both, detail, outline)

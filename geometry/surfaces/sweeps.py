@@ -77,9 +77,14 @@ class ProfileSweep(Tree):
         swept = self._swept(points, detail)
         if within is None:
             return swept
-        for axis, half in enumerate([within.half_width, within.half_length]):
-            swept = triangles.cut(triangles.cut(swept, axis, float(half)), axis, -float(half))
-        return swept
+        halves = float(within.half_width), float(within.half_length)
+        # Most lie well inside, and are spared the four cuts.
+        a, b, c = np.maximum(np.abs(swept[..., 0]) / halves[0], np.abs(swept[..., 1]) / halves[1]).T
+        is_inside = np.maximum(np.maximum(a, b), c) < 1 - 1e-6
+        outer = swept[~is_inside]
+        for axis, half in enumerate(halves):
+            outer = triangles.cut(triangles.cut(outer, axis, half), axis, -half)
+        return np.concatenate([swept[is_inside], outer])
 
     def _swept(self, points: np.ndarray, detail: int) -> np.ndarray:
         border = self.outline(1.0).border(detail)

@@ -6,6 +6,7 @@ So a plug-in's keys appear with their units, descriptions and limits, as the bui
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Literal
 
 from heliant.casefile.json_schema import Node
@@ -83,12 +84,14 @@ class FormTable:
                 yield from child.walk()
 
 
+@cache
 def title_of(key: str) -> str:
     """The words of a key without its unit, so that `finger_width_um` is "Finger width"."""
     words = " ".join(_WORDS.get(word, word) for word in without_unit(key).split("_"))
     return words[:1].upper() + words[1:]
 
 
+@cache
 def unit_symbol(key: str) -> str:
     return symbol_of(unit_of(f"case.{key}"))
 

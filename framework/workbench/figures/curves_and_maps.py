@@ -41,7 +41,7 @@ def curves(
 
 
 def maps(results: Results) -> dict[str, Figure]:
-    return {data.name: _heat_map(data, data.caption) for data in presentation.maps(results)}
+    return {x.name: _heat_map(x, x.caption, x.values) for x in presentation.maps(results)}
 
 
 def compared_maps(designs: Mapping[str, Results], name: str) -> dict[str, Figure]:
@@ -53,12 +53,7 @@ def compared_maps(designs: Mapping[str, Results], name: str) -> dict[str, Figure
         if data.name == name
     }
     values = np.concatenate([np.zeros(0), *(data.values.ravel() for data in by_design.values())])
-    return {
-        design: _heat_map(
-            data, design, zmin=float(np.nanmin(values)), zmax=float(np.nanmax(values))
-        )
-        for design, data in by_design.items()
-    }
+    return {design: _heat_map(data, design, values) for design, data in by_design.items()}
 
 
 def sweep(results: SweepResults) -> dict[str, Figure]:
@@ -113,7 +108,10 @@ def _maximum_power(results: Results, curve: str, colour: str) -> Iterator[Trace]
         }
 
 
-def _heat_map(data: MapData, title: str, **limits: float) -> Figure:
+def _heat_map(data: MapData, title: str, scaled_to: np.ndarray) -> Figure:
+    """A map whose colours span those values. Light starts at zero, or its noise would stand out."""
+    low, high = float(np.nanmin(scaled_to)), float(np.nanmax(scaled_to))
+    limits = {"zmin": low if "°C" in data.label else min(low, 0), "zmax": high}
     trace = {
         "type": "heatmap",
         "x": style.numbers(data.x_edges_mm),

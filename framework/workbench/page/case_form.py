@@ -1,8 +1,9 @@
 """The panel in which the case is edited: its parameters first, and then its sections."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from nicegui import events, ui
 
@@ -44,7 +45,7 @@ class CaseForm:
 
     def show(self) -> None:
         session = self._session
-        nodes = {node.path: node for node in [*session.parameters, *session.form.walk()]}
+        nodes = session.nodes
         messages = _by_path(session.messages(), nodes)
         layout = [
             (path, node.kind, node.choices)
@@ -52,13 +53,11 @@ class CaseForm:
             else (path, node.is_present, node.is_removable, node.chosen)
             for path, node in nodes.items()
         ]
-        if self._layout_differs(repr(layout), repr(sorted(self._open)), self._search.value):
+        if self._layout_differs(repr(layout), self._search.value):
             self._build()
         sensitivities = self._sensitivity_bar.show()
         for path, row in self._rows.items():
-            key = nodes[path]
-            assert isinstance(key, FormKey)
-            row.show(key, messages.get(path, []), sensitivities)
+            row.show(key := cast(FormKey, nodes[path]), messages.get(path, []), sensitivities)
             # A row that has shown stays, so that it never vanishes while it is being edited.
             row.row.visible = row.row.visible or key.written is not None or path in messages
         for rows, more in self._more_buttons.values():
@@ -81,7 +80,7 @@ class CaseForm:
         """Opens the tables around a key, and scrolls to it."""
         parts = path.split(".")
         self._open.update(".".join(parts[: n + 1]) for n in range(len(parts)))
-        self._search.value = ""
+        self._search.value, self._layout_differs = "", Changes()
         self.show()
         if (
             place := self._rows[path].row if path in self._rows else self._lamps.get(path)
@@ -111,8 +110,7 @@ class CaseForm:
 
     def _matches(self, words: list[str]) -> None:
         """Lists the keys whose path, or failing that description, has all those words."""
-        nodes = [*self._session.parameters, *self._session.form.walk()]
-        keys = [node for node in nodes if isinstance(node, FormKey)]
+        keys = [node for node in self._session.nodes.values() if isinstance(node, FormKey)]
         matches = [key for key in keys if all(word in key.path.lower() for word in words)]
         matches = matches or [k for k in keys if all(x in k.description.lower() for x in words)]
         table = None
@@ -162,23 +160,32 @@ class CaseForm:
         self.show()
 
     def _table(self, table: FormTable) -> None:
-        is_open = table.path in self._open
-        with box("table") as place:
-            place.props["data-table"] = table.path
+        """A table's heading. Its body is filled when it is first opened."""
+
+        def show_body() -> None:
+            body.visible = name.props["aria-expanded"] = table.path in self._open
+            arrow.name = "expand_more" if body.visible else "chevron_right"
+            if body.visible and not list(body):
+                with body:
+                    self._contents(cast(FormTable, self._session.nodes[table.path]))
+
+        def toggle() -> None:
+            self._open.symmetric_difference_update({table.path})
+            show_body()
+            self.show()
+
+        with box("table"):
             with box("table-head"):
-                with box("table-name", tag="button") as name:
-                    name.on("click", partial(self._toggle, table.path))
-                    name.props["title"], name.props["aria-expanded"] = table.description, is_open
-                    named(name, table.path)
-                    ui.icon("expand_more" if is_open else "chevron_right")
+                with named(box("table-name", tag="button"), table.path).on("click", toggle) as name:
+                    name.props["title"] = table.description
+                    arrow = ui.icon("chevron_right")
                     text(table.title)
                     text(_summary(table), "remark")
                     self._lamps[table.path] = box()
                 self._table_buttons(table)
             self._table_lines[table.path] = MessageLines()
-            if is_open:
-                with box("table-body"):
-                    self._contents(table)
+            body = box("table-body")
+        show_body()
 
     def _table_buttons(self, table: FormTable) -> None:
         parent = edits.value_at(self._session.document.tables, table.path.rpartition(".")[0])
@@ -211,7 +218,9 @@ class CaseForm:
     def _add_menu(self, places: list[FormTable], parent: FormTable) -> None:
         if not places:
             return
-        add = named(button("Add", icon="add"), f"Add to {parent.path or 'the case'}")
+        label = "Add a part" if parent.path else "Add a section"
+        label = label if parent.holds == "keys" else f"Add to the {parent.title.lower()}"
+        add = named(button(label, icon="add"), f"Add to {parent.path or 'the case'}")
         with add, ui.menu():
             for place in places:
                 title = place.title if place is not parent else ""
@@ -231,10 +240,6 @@ class CaseForm:
     def _apply(self, edit: Any, *arguments: Any) -> None:
         self._session.edit(edit(self._session.document.tables, *arguments))
 
-    def _toggle(self, path: str) -> None:
-        self._open.symmetric_difference_update({path})
-        self.show()
-
 
 def _summary(table: FormTable) -> str:
     """What a closed table holds: its type, or the names of its entries."""
@@ -243,7 +248,9 @@ def _summary(table: FormTable) -> str:
     return ", ".join(child.path.rpartition(".")[2] for child in table.children)
 
 
-def _by_path(messages: list[KeyMessage], nodes: dict[str, Any]) -> dict[str, list[KeyMessage]]:
+def _by_path(
+    messages: list[KeyMessage], nodes: Mapping[str, FormKey | FormTable]
+) -> dict[str, list[KeyMessage]]:
     """The messages of each key. An error in an expression's value goes to its parameters too."""
     by_path = defaultdict(list)
     for message in messages:

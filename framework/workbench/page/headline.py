@@ -9,7 +9,7 @@ from heliant.results.lines import line
 from heliant.studies.compare import differences
 from heliant.studies.compare.comparison import change_text
 from heliant.workbench.page import dialogs
-from heliant.workbench.page.widgets import Changes, box, button, mark_stale, text
+from heliant.workbench.page.widgets import Changes, box, button, mark_stale, set_prop, text
 from heliant.workbench.session import Pin, Session
 
 _TITLES = {
@@ -58,7 +58,7 @@ class Headline:
 
     def show(self) -> None:
         live, pins = self._session.live, self._session.pins
-        self._status.props["data-state"] = state = live.state
+        set_prop(self._status, "data-state", state := live.state)
         self._title.text, self._detail.text = _TITLES[state], self._details()
         self._stop.visible = state in ("solving", "draft")
         self._solve.visible = state in ("stopped", "failed")
@@ -77,14 +77,17 @@ class Headline:
 
     def _details(self) -> str:
         live = self._session.live
+        doing = (
+            live.activity if live.activity[:1].isupper() else f"Now {live.activity or 'the case'}"
+        )
         if live.state == "full":
             return "As heliant run gives it"
         if live.answer is not None and live.is_current:
             bound = live.answer.results["draft.bound"]
-            return f"This draft's power is within {bound:.1%}" if bound else "More stages follow"
+            return f"This draft's power is within {bound:.1%}" if bound else doing
         if live.answer is not None:
             return "The grey results are out of date"
-        return "The first solve may compile" if live.state == "solving" else ""
+        return f"{doing}, which may compile first" if live.state == "solving" else ""
 
     def _solve_again(self) -> None:
         self._session.live.solve_again()

@@ -21,6 +21,7 @@ from heliant.workbench.page.widgets import (
     icon_button,
     named,
     reporting,
+    set_prop,
     text,
 )
 from heliant.workbench.session import Session
@@ -142,7 +143,7 @@ class KeyRow:
         self._field.value = self._shown_value()
         if isinstance(self._field, ui.input):
             default = self.key.effective if self.key.written is None else None
-            self._field.props["placeholder"] = values.text_of(default, self.key.kind)
+            set_prop(self._field, "placeholder", values.text_of(default, self.key.kind))
 
     def _pick(self, event: events.ValueChangeEventArguments[Any]) -> None:
         if event.value != self._shown_value():  # or `show` has set it

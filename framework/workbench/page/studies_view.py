@@ -4,6 +4,7 @@ from functools import partial
 
 from nicegui import ui
 
+from heliant.parameters.tables import for_a_file
 from heliant.results import Results, presentation
 from heliant.studies.sweep import result_tables
 from heliant.workbench.editing import edits
@@ -52,7 +53,8 @@ class StudiesView:
             words.text = _STATES.get(run.state) or f"{run.activity}, {run.seconds():.0f} s"
             if run.identity and run.identity != self._session.live.design.identity:
                 words.text += ". The design has been edited since."
-            bar.props["indeterminate"], bar.value = run.share_done is None, run.share_done or 0
+            widgets.set_prop(bar, "indeterminate", run.share_done is None)
+            bar.value = run.share_done or 0
         if self._results_differ(chosen := self._chosen, chosen and chosen.state):
             self._results.clear()
             if chosen is not None:
@@ -83,22 +85,26 @@ class StudiesView:
             text(run.error, "message error")
         if (results := run.results) is None:
             return
+        has_report = (run.folder / "report.html").is_file()
         if isinstance(results, Results):
-            self._actions(run, results)
-            figures = curves_and_maps.curves({run.title: results})
+            # A report has every plot. Only an angular response is drawn again, to be read closely.
+            is_drawn = not has_report or bool(results.under("acceptance"))
+            figures = curves_and_maps.curves({run.title: results}) if is_drawn else {}
             tables = [*presentation.tables(results), *presentation.headline_tables(results)]
+            with box("fields"):
+                if is_drawn:
+                    main_results(results)
+                self._actions(run, results)
         else:
             figures, tables = curves_and_maps.sweep(results), list(result_tables.tables(results))
             text(" ".join(result_tables.outcome(results)))
-        if (run.folder / "report.html").is_file():
-            # The report has the tables and the other plots. These curves add zoom and values.
-            is_plain = isinstance(results, Results) and not results.under("acceptance")
-            Plots("tiles").show({} if is_plain else figures)
-            frame = named(box("report", tag="iframe"), "The report")
-            frame.props["src"], frame.props["sandbox"] = f"/reports/{id(run)}", ""
-            return
-        widgets.notes(results.warnings)
+        if figures or not has_report:
+            widgets.notes(results.warnings)
         Plots("tiles").show(figures)
+        if has_report:
+            frame = named(box("report", tag="iframe"), "The report")
+            frame.props.update(src=f"/reports/{id(run)}", sandbox="")
+            return
         with box("cards"):
             for table in tables:
                 widgets.table(table)
@@ -108,20 +114,19 @@ class StudiesView:
             keep = partial(self._session.pin, results=results)
             return dialogs.ask_text("Pin these results", "Name", run.folder.name, "Pin it", keep)
 
-        with box("fields"):
-            main_results(results)
-            box("spacer")
-            if run.identity and results.under("best"):
-                button("Use the best values", partial(self._use_best, results), look="unelevated")
-            elif not run.identity and "chain" in results.case:
-                take = partial(self._session.take_design, results.case)
-                button("Edit this design", take, "edit")
-            button("Pin", pin, "push_pin")
+        if run.identity and results.under("best"):
+            button("Use the best values", partial(self._use_best, results), look="unelevated")
+        elif not run.identity and "chain" in results.case:
+            button("Edit this design", partial(self._session.take_design, results.case), "edit")
+        button("Pin these results", pin, "push_pin")
 
     def _use_best(self, results: Results) -> None:
-        tables = self._session.document.tables
-        for path, value in results.under("best").items():
-            tables = edits.with_value(tables, path, float(f"{value:.8g}"))
+        """Sets the keys that were varied, and leaves any other edits since then as they are."""
+        tables, best = self._session.document.tables, for_a_file(results.case)
+        for path in (path for name in results.under("best") for path in name.split("+")):
+            value = edits.value_at(best, path)
+            rounded = value if isinstance(value, int) else float(f"{value:.8g}")
+            tables = edits.with_value(tables, path, rounded)
         self._session.edit(tables)
 
     def _run(self) -> None:

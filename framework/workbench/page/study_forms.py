@@ -11,7 +11,7 @@ from heliant.errors import HeliantError
 from heliant.results import presentation
 from heliant.workbench.editing.forms import FormKey
 from heliant.workbench.page import dialogs
-from heliant.workbench.page.widgets import FIELD, Changes, box, button, icon_button
+from heliant.workbench.page.widgets import FIELD, Changes, box, button, icon_button, set_prop
 from heliant.workbench.session import Session
 
 _FIRST_SPAN = 0.1  # of a key's value, to each side, with which its bounds start
@@ -59,8 +59,8 @@ class AcceptanceForm(StudyForm):
     def show(self) -> None:
         tables = self._session.case.studies.tables if self._session.case else {}
         settings = tables.get(self.name) or validate_study(self.name, {})
-        self._azimuth.props["placeholder"] = f"{settings.azimuth_deg:g}"
-        self._points.props["placeholder"] = str(settings.points)
+        set_prop(self._azimuth, "placeholder", f"{settings.azimuth_deg:g}")
+        set_prop(self._points, "placeholder", str(settings.points))
 
     def options(self) -> dict[str, Any]:
         given = _given(azimuth_deg=self._azimuth.value, points=_whole(self._points.value))
@@ -117,7 +117,7 @@ class _VariedKey:
         return {path: {"low": low, "high": high, "points": _whole(self._points.value)}}
 
     def _numbers(self) -> dict[str, FormKey]:
-        nodes = [*self._session.parameters, *self._session.form.walk()]
+        nodes = self._session.nodes.values()
         keys = (node for node in nodes if isinstance(node, FormKey) and node.kind == "number")
         return {key.path: key for key in keys if isinstance(key.effective, int | float)}
 

@@ -123,3 +123,9 @@ class Plots:
 def mark_stale(element: ui.element, is_stale: bool) -> None:
     """Greys out what belongs to an earlier design."""
     element.classes(**{"add" if is_stale else "remove": "stale"})
+
+
+def set_prop(element: ui.element, name: str, value: object) -> None:
+    """Sets a prop only if it differs, since every update has the browser render the page again."""
+    if element.props.get(name) != value:
+        element.props[name] = value

@@ -170,9 +170,7 @@ class LiveSolver:
             self._answers.popitem(last=False)
 
     def _report(self, activity: str) -> None:
-        if activity != self.activity:
-            self.activity = activity
-            self._changed()
+        self.activity = activity  # which is not worth a redraw of its own
 
     async def _differentiate(self) -> None:
         design, of, known = self.design, self.sensitivity_of, self.sensitivities
