@@ -78,9 +78,7 @@ class Session:
     def open(self, source: str) -> None:
         """Opens a case file or a ready case, in place of this one."""
         self.document, self.case = CaseDocument(source, self.folder), None
-        self.live.answer = self.live.drawing = None
-        self.live.design = self._read_design()
-        self.live.solve_again()
+        self.live.start_afresh(self._read_design())
         self.changed()
 
     def messages(self) -> list[KeyMessage]:
@@ -88,6 +86,8 @@ class Session:
         live, warnings = self.live, list[str]()
         if live.drawing is not None and live.is_drawing_current and live.design.error is None:
             warnings += live.drawing.warnings
+        if live.is_current and live.drawing_failure:
+            warnings.append(f"This design cannot be drawn. {live.drawing_failure}")
         if live.answer is not None and live.is_current:
             # A draft's first warning says that it is one, which the page shows in its own way.
             warnings += live.answer.results.warnings[1 if live.answer.is_draft else 0 :]

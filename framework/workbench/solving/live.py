@@ -56,6 +56,7 @@ class LiveSolver:
         self.answer: Answer | None = None
         self.sensitivities: Sensitivities | None = None
         self.failure: HeliantError | None = None  # of the present design
+        self.drawing_failure = ""  # which is news only if the solve does not fail too
         self.activity = ""  # what the solver is doing
         self.plane, self.wants_bodies, self.sensitivity_of = "xz", False, ""
         self._drawn: tuple[str, str, bool] | None = None  # the `_wanted_drawing` that is shown
@@ -92,8 +93,13 @@ class LiveSolver:
         if not is_same:
             self.solve_again(_DRAG_PAUSE_S if is_dragged else 0)
 
+    def start_afresh(self, design: Design) -> None:
+        """Takes another case, beside which nothing of the last one should be shown."""
+        self.design, self.answer, self.drawing, self._drawn = design, None, None, None
+        self.solve_again()
+
     def solve_again(self, delay_s: float = 0) -> None:
-        self.failure, self.activity = None, ""
+        self.failure, self.activity, self.drawing_failure = None, "", ""
         self.answer = self._answers.get(self.design.identity, self.answer)
         self.redraw()
         self._start("solve", self._solve, delay_s)
@@ -143,7 +149,9 @@ class LiveSolver:
                 self.drawing, self._drawn = job.result(), wanted
                 self._changed()
             elif wanted == self._wanted_drawing():
-                return  # the solve meets the same fault, and reports it
+                self.drawing_failure = str(job.exception())
+                self._changed()
+                return
 
     async def _solve(self, delay_s: float) -> None:
         design = self.design

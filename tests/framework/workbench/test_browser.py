@@ -211,6 +211,8 @@ def test_a_saved_case_keeps_its_comments_and_reopens_with_the_same_power(page, f
     open_case(page, file.name)
     wait_for_state(page, "full")
     assert power(page) == edited
+    open_case(page, file.name)  # the very same design is drawn again too
+    expect(page.locator(".plots.stacked:not(.stale)")).to_contain_text("lens at 100")
     solved(page, DRAFT, 8)
     file.write_text("# theirs\n" + CASE)
     expect(page.locator(".on-disk")).to_be_visible()
