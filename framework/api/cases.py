@@ -81,7 +81,8 @@ def tables_of(
 ) -> tuple[str, dict[str, Any]]:
     """The name of a case, and its tables after `unset` and `set`. They are not yet validated."""
     if isinstance(case, Mapping):
-        name, tables = "case", case_file.with_presets(case_file.plain(as_written(case)))
+        name = case.name if isinstance(case, case_file.NamedTables) else "case"
+        tables = case_file.with_presets(case_file.plain(as_written(case)))
         # A program may drop a file's keys, so only parameters added to a resolved case are checked.
         if isinstance(case.get(TABLE), dict) and parameters_in(case).expressions:
             require_use(tables, case[TABLE])

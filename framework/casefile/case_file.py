@@ -28,6 +28,14 @@ _MAX_ANCESTORS = 32
 _PATH_ASSIGNMENT = re.compile(r"""\b(file|extends) *= *("[^"\n]*"|'[^'\n]*')""")
 
 
+class NamedTables(Tables):
+    """A case's tables with a name for its results, which plain tables lack."""
+
+    def __init__(self, name: str, tables: Mapping[str, Any]) -> None:
+        super().__init__(tables)
+        self.name = name
+
+
 def ready_cases() -> dict[str, Path]:
     """The cases that run by name: the TOML files in every package under `heliant.cases`."""
     files: dict[str, Path] = {}
@@ -41,7 +49,7 @@ def ready_cases() -> dict[str, Path]:
 
 def locate(source: str | Path, folder: Path = Path(), key: str | None = None) -> Path:
     """The file that `source` names: a path from `folder`, or else a ready case."""
-    path = folder / Path(source).expanduser()
+    path = folder / os.path.expanduser(source)  # noqa: PTH111  (which keeps an unknown ~user)
     if path.is_file():
         return path
     ready = ready_cases()

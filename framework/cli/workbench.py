@@ -36,7 +36,7 @@ def workbench(
         print(address, flush=True)
         stderr.print("The workbench is at that address. Press Ctrl-C to stop it.")
 
-    command = serve(
+    rescued = serve(
         case,
         parse_assignments(assignments),
         unset or (),
@@ -45,5 +45,5 @@ def workbench(
         memory_gb=memory_gb,
         announce=announce,
     )
-    if command is not None:
-        stderr.print(f"The last edits were not saved. This command holds them:\n{command}")
+    if rescued is not None:
+        stderr.print(f"There were unsaved edits. They are kept in {rescued.name}.")

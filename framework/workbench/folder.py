@@ -50,17 +50,18 @@ class WorkFolder:
         return [file for file in self.files("*.toml") if Path(file).name != "pyproject.toml"]
 
     def result_folders(self) -> list[str]:
-        return [Path(file).parent.as_posix() for file in self.files("results.h5")]
+        files = self.files("results.h5") + self.files("sweep.json")
+        return sorted({Path(file).parent.as_posix() for file in files})
 
     def new_result_folder(self, name: str, taken: Collection[Path]) -> Path:
         """A folder for a study's results that does not exist yet, so that none is overwritten."""
         places = (self.writable(Path(RESULTS, each)) for each in _numbered(_safe_name(name)))
         return next(place for place in places if not place.exists() and place not in taken)
 
-    def upload_place(self, name: str) -> Path:
-        """A path for a file that the browser sends, which no file has yet."""
+    def new_file(self, name: str, folder: str = "") -> Path:
+        """A path for a file of about that name, which no file has yet."""
         stem, suffix = os.path.splitext(_safe_name(name))  # noqa: PTH122
-        places = (self.writable(Path(UPLOADS, each + suffix)) for each in _numbered(stem))
+        places = (self.writable(Path(folder, each + suffix)) for each in _numbered(stem))
         return next(place for place in places if not place.exists())
 
     def without_copy(self, upload: Path, name: str) -> Path:

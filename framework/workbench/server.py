@@ -3,11 +3,12 @@
 import asyncio
 import os
 import secrets
+import signal
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,18 +33,36 @@ def serve(
     browser: bool = True,
     memory_gb: float | None = None,
     announce: Callable[[str], object] = print,
-) -> str | None:
+) -> Path | None:
     """Serves the workbench for a case file or a ready case, and gives `announce` its address.
 
     With port 0 it takes a free one. A solve that needs more than `memory_gb` is stopped. When the
-    server is interrupted, this returns the command that reproduces any unsaved design.
+    server is interrupted, it writes any unsaved edits to a new file, and returns that.
     """
     document = CaseDocument(case, WorkFolder(Path.cwd()))
     document.assign(set or {}, unset)
     limit = _MEMORY_SHARE * processors.available_memory() if memory_gb is None else memory_gb * 1e9
-    with _listening(port) as listener, suppress(KeyboardInterrupt):
-        return asyncio.run(_run(document, listener, limit, browser, announce))
-    return None
+    documents, first_text = [document], document.text
+    with _listening(port) as listener, _interrupted_by_any_signal(), suppress(KeyboardInterrupt):
+        asyncio.run(_run(documents, listener, limit, browser, announce))
+    last = documents[-1]
+    is_untouched = last is document and last.text == first_text and last.typed is None
+    return last.rescue() if last.has_unsaved_edits and not is_untouched else None
+
+
+@contextmanager
+def _interrupted_by_any_signal() -> Iterator[None]:
+    """Has a kill or a closed terminal stop the server as Ctrl-C does, so that edits are kept."""
+    names = [name for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in names]
+    ending = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in ending:
+        signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        yield
+    finally:
+        for number in ending:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _listening(port: int) -> socket.socket:
@@ -55,13 +74,14 @@ def _listening(port: int) -> socket.socket:
 
 
 async def _run(
-    document: CaseDocument,
+    documents: list[CaseDocument],
     listener: socket.socket,
     memory_limit: float,
     browser: bool,
     announce: Callable[[str], object],
-) -> str | None:
-    async with Workers(document.folder.root, memory_limit) as workers:
+) -> None:
+    """Serves the first of the `documents`, and adds the one that is open at the end."""
+    async with Workers(documents[0].folder.root, memory_limit) as workers:
         # These are slow to import, and the workers load the physics meanwhile.
         import uvicorn
 
@@ -69,7 +89,7 @@ async def _run(
         from heliant.workbench.page import application
         from heliant.workbench.session import Session
 
-        session = Session(document, workers)
+        session = Session(documents[0], workers)
         token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
         app = TokenGuard(application.of(session, _RECONNECT_S), token, port)
         server = uvicorn.Server(
@@ -81,8 +101,7 @@ async def _run(
         if browser:  # a browser in the terminal would block
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         try:
-            with suppress(asyncio.CancelledError):  # by Ctrl-C
-                await server.serve([listener])
+            await server.serve([listener])
         finally:
+            documents.append(session.document)
             session.close()
-        return session.command() if session.document.has_unsaved_edits else None

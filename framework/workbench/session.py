@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,17 +15,23 @@ from heliant.errors import CaseError, HeliantError
 from heliant.parameters.tables import for_a_file
 from heliant.results import Results
 from heliant.studies.compare.comparison import MAX_DESIGNS
-from heliant.workbench.editing import messages
+from heliant.workbench.editing import file_keys, messages
 from heliant.workbench.editing.command_line import CaseArguments
 from heliant.workbench.editing.document import CaseDocument
 from heliant.workbench.editing.forms import FormBuilder, parameter_keys
 from heliant.workbench.editing.messages import KeyMessage
 from heliant.workbench.solving.live import Design, LiveSolver
-from heliant.workbench.solving.study_runs import StudyRequest, StudyRun, command_of, read_results
+from heliant.workbench.solving.study_runs import (
+    StudyRequest,
+    StudyRun,
+    StudySubject,
+    command_of,
+    read_results,
+)
 from heliant.workbench.solving.workers import Workers
 
 _WATCH_S = 1.0  # between two looks at the files on disk
-_NO_COMMAND = "Save the design to get its command, as the file that it came from cannot be read."
+_NO_COMMAND = "There is no command, as the case's file cannot be read. Use Save as."
 
 
 class Pin(NamedTuple):
@@ -35,6 +41,7 @@ class Pin(NamedTuple):
     tables: Tables
     results: Results
     identity: str = ""
+    document: CaseDocument | None = None  # in which it was edited, if it was
 
 
 class Session:
@@ -48,7 +55,6 @@ class Session:
         self.case: Case | None = None  # the last that was valid, whose defaults the form shows
         # What a reloaded page takes up again:
         self.tab, self.open_tables = "Overview", {"optics", "optics.elements"}
-        self.typed_text: tuple[str, str] | None = None  # in the File tab, before and after
         self._forms, self._is_announcing = FormBuilder(schema()), False
         self.live = LiveSolver(workers, self._read_design(), self.changed)
         self._watcher = asyncio.create_task(self._watch_files())
@@ -70,10 +76,6 @@ class Session:
     def edit(self, tables: Tables, gesture: object = None) -> None:
         """Makes the case those tables. The edits of one drag of a slider share a `gesture`."""
         self.change(lambda document: document.edit(tables, gesture), gesture is not None)
-
-    def take_design(self, tables: Mapping[str, Any]) -> None:
-        """Edits the case into the design of a pin or of stored results."""
-        self.edit(for_a_file(tables))
 
     def open(self, source: str) -> None:
         """Opens a case file or a ready case, in place of this one."""
@@ -97,15 +99,17 @@ class Session:
 
     def command(self) -> str:
         """The command that gives the full answer for the present design."""
-        return command_of(["run", *self._arguments.words()]) if self._arguments else _NO_COMMAND
+        return command_of(["run", *self._arguments]) if self._arguments else _NO_COMMAND
 
     def pin(self, name: str, results: Results | None = None) -> None:
         """Keeps some stored results to compare, or else those of the present design."""
         live = self.live
         if results is not None:
-            pin = Pin(name, dict(results.case), results)
+            pin = Pin(name, for_a_file(results.case), results)
         elif live.answer is not None and live.state == "full":
-            pin = Pin(name, live.design.tables, live.answer.results, live.design.identity)
+            pin = Pin(
+                name, live.design.tables, live.answer.results, live.design.identity, self.document
+            )
         else:
             raise HeliantError("Only a full answer can be pinned. Wait for it.")
         if not name.strip() or name in [other.name for other in self.pins]:
@@ -121,36 +125,37 @@ class Session:
 
     def start_study(self, request: StudyRequest, title: str) -> StudyRun:
         """Starts a study of the present design, after any that are still running."""
-        design, arguments = self.live.design, self._arguments_now()
-        if design.error is not None:
+        if (design := self.live.design).error is not None:
             raise HeliantError(f"Correct the design first. {design.error}")
-        words = [request.name, *arguments.words(), *request.words()] if arguments else []
-        # A sweep or an optimisation that was cancelled goes on from where it stopped.
-        for earlier in self.studies:
-            same = command_of([*words, "--out", self.folder.shown(earlier.folder)])
-            if earlier.state == "cancelled" and (earlier.identity, earlier.command) == (
-                design.identity,
-                same,
-            ):
-                self.studies.remove(earlier)
-                folder = self.folder.writable(earlier.folder)
-                break
-        else:
-            taken = [run.folder for run in self.studies]
-            folder = self.folder.new_result_folder(f"{design.name}-{request.name}", taken)
-        command = command_of([*words, "--out", self.folder.shown(folder)]) if words else ""
-        run = StudyRun(title, folder, design.identity, command)
-        case = tuple(arguments or [design.tables])
-        run.task = asyncio.create_task(run.solve(self._workers.study, request, case, self.changed))
-        self.studies.append(run)
-        self.changed()
+        taken = [run.folder for run in self.studies]
+        folder = self.folder.new_result_folder(f"{design.name}-{request.name}", taken)
+        self.studies.append(
+            run := StudyRun(title, folder, StudySubject(design, self.document, request))
+        )
+        self.resume(run)
         return run
+
+    def resume(self, run: StudyRun) -> None:
+        self.folder.writable(run.folder)
+        run.start(self._workers.study, self.changed)
+        self.changed()
+
+    def study_command(self, run: StudyRun) -> str:
+        """The command that repeats a study, from its case file as that is on disk now."""
+        if run.subject is None:
+            return ""
+        design, document, request = run.subject
+        arguments = self._arguments_for(document.origin, design.tables)
+        out = "--out", self.folder.shown(run.folder)
+        return command_of([request.name, *arguments, *request.words(), *out]) if arguments else ""
 
     async def open_results(self, name: str) -> StudyRun:
         """Opens a folder of results, or its `results.h5`."""
-        folder = self.folder.root / Path(name).expanduser()
+        folder = Path(file_keys.real_path(name, self.folder.root))
         folder = folder.parent if folder.name == "results.h5" else folder
-        results = await asyncio.to_thread(read_results, folder)
+        is_in_use = any(run.folder == folder and run.state == "running" for run in self.studies)
+        may_write = self.folder.holds(folder) and not is_in_use
+        results = await asyncio.to_thread(read_results, folder, may_write)
         self.studies.append(run := StudyRun(folder.name, folder, state="done", results=results))
         self.changed()
         return run
@@ -183,15 +188,16 @@ class Session:
         self.parameters = parameter_keys(document.tables, self.form)
         self.nodes = {node.path: node for node in [*self.parameters, *self.form.walk()]}
         self.has_changed_on_disk = document.has_changed_on_disk
-        self._arguments = self._arguments_now()
+        self._arguments = self._arguments_for(document.origin, document.tables)
         of_inputs = _stamps(document.input_files())
         identity = json.dumps([document.tables, of_inputs], sort_keys=True, default=str)
         return Design(document.name, document.tables, identity, error)
 
-    def _arguments_now(self) -> CaseArguments | None:
+    def _arguments_for(self, origin: str, tables: Tables) -> list[str]:
+        """The words by which a command gets those tables, or none if `origin` cannot be read."""
         with suppress(CaseError):
-            return CaseArguments.of(self.document.origin, self.document.tables, self.folder)
-        return None
+            return CaseArguments.of(origin, tables, self.folder).words()
+        return []
 
     async def _watch_files(self) -> None:
         """Solves again when an input file changes, since the answer is then out of date."""

@@ -7,6 +7,10 @@ In two dimensions Sobol's points are a (0, m, 2)-net: an aligned block of 4ⁿ p
 square of a 2ⁿ × 2ⁿ grid, and Owen's scramble keeps that. So a block of rays is launched square by
 square along Morton's Z-shaped curve, with one ray of each replicate to a square. The ray in a given
 square is found by undoing the scramble, and then Sobol's linear map. This use of them is our own.
+
+A ray's *place* is its turn in that order. A *cell* is one of the 32 × 32 coarse squares of the
+aperture that `sampling` uses, and has nothing to do with the solar cell. *Digits* are the binary
+digits of a coordinate from 0 to 1, so each further one halves the side of a square.
 """
 
 from functools import cache

@@ -6,6 +6,7 @@ back from it as from a file, so what the page solves is what a saved file gives.
 
 import copy
 import os
+import re
 import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -31,11 +32,17 @@ class _Version(NamedTuple):
     place: Path  # the file from whose folder the text's paths start
 
 
+class TypedText(NamedTuple):
+    text: str
+    started_from: str  # the document's text at the first keystroke
+
+
 class CaseDocument:
     """A case file or a ready case, with the edits that are not yet saved.
 
     `tables` hold the whole case with what it inherits, and with absolute paths. `origin` is the
-    file or the ready case from which the command line would start.
+    file or the ready case from which the command line would start. `typed` is text in the File tab
+    that is not applied yet, if there is any.
     """
 
     def __init__(self, source: str, folder: WorkFolder) -> None:
@@ -55,6 +62,7 @@ class CaseDocument:
         self._undone: list[_Version] = []
         self._earlier: list[_Version] = []
         self._gesture: object = None
+        self.typed: TypedText | None = None
 
     @property
     def name(self) -> str:
@@ -62,7 +70,8 @@ class CaseDocument:
 
     @property
     def has_unsaved_edits(self) -> bool:
-        return self.text != self._saved_text
+        is_deleted = self.file is not None and not self.file.exists()
+        return self.text != self._saved_text or self.typed is not None or is_deleted
 
     @property
     def has_changed_on_disk(self) -> bool:
@@ -79,15 +88,17 @@ class CaseDocument:
 
     def edit(self, tables: Tables, gesture: object = None) -> None:
         """Makes the case those tables. Edits in a row with one `gesture` are undone together."""
-        spelled = case_file.parsed(self.text, self._place)
-        written = with_real_paths(spelled, self._place.parent)
-        wanted = with_real_paths(tables, self.folder.root)
-        changed = inheritance.written_for(wanted, written, self._whole)
-        spellings = dict(zip(file_keys.listed(written), file_keys.listed(spelled), strict=True))
-        changed = file_keys.mapped(
-            changed, lambda f: spellings.get(f) or self._spelled(f, self._place)
+        as_typed = case_file.parsed(self.text, self._place)
+        in_file = with_real_paths(as_typed, self._place.parent)
+        wanted_case = with_real_paths(tables, self.folder.root)
+        for_file = inheritance.file_tables_for(wanted_case, in_file, self._with_inherited)
+        # A path that has not changed keeps the spelling that the user gave it.
+        typed_paths = dict(zip(file_keys.listed(in_file), file_keys.listed(as_typed), strict=True))
+        for_file = file_keys.mapped(
+            for_file, lambda file: typed_paths.get(file) or self._path_to_write(file, self._place)
         )
-        self.replace_text(toml_text.rewritten(self.text, changed), gesture)
+        text = _noting_dropped_presets(self.text, in_file, for_file)
+        self.replace_text(toml_text.rewritten(text, for_file), gesture)
 
     def assign(self, settings: Mapping[str, Any], unset: Iterable[str]) -> None:
         """Applies `--unset` and `--set`, as a command does."""
@@ -103,6 +114,11 @@ class CaseDocument:
         if gesture is None or gesture != self._gesture:
             self._earlier = [*self._earlier[-_MAX_UNDO:], before]
         self._undone, self._gesture = [], gesture
+
+    def apply_typed(self) -> None:
+        if self.typed is not None:
+            self.replace_text(self.typed.text)
+            self.typed = None
 
     def undo(self) -> None:
         self._step(self._earlier, self._undone)
@@ -137,6 +153,11 @@ class CaseDocument:
         if is_own_file and self.has_changed_on_disk:
             problem = "has changed on disk since it was opened, and is left as it is."
             raise CaseError(self.origin, f"{problem} Save under another name, or reload it.")
+        if self.typed is not None and self.typed.started_from != self.text:
+            raise HeliantError(
+                "The File tab and the form both have edits. Apply or discard the tab's."
+            )
+        self.apply_typed()
         place = self._place if is_own_file else target
         version = self._moved(_Version(self.text, self._place), place)
         line_end = "\r\n" if b"\r\n" in self._on_disk else "\n"
@@ -148,6 +169,20 @@ class CaseDocument:
         self.file, self.origin, self._on_disk = place, self.folder.shown(place), contents
         self._show(version)
         self._saved_text, self._gesture = self.text, None
+        return target
+
+    def rescue(self) -> Path:
+        """Writes the unsaved text to a new file in the work folder, as the workbench stops."""
+        target = self.folder.new_file(f"{self.name}-unsaved.toml")
+        text = self._moved(_Version(self.text, self._place), target).text
+        if self.typed is not None:  # which may not be valid, so it is kept as comments
+            lines = [
+                "",
+                "This was typed in the File tab, and not applied:",
+                *self.typed.text.split("\n"),
+            ]
+            text += "\n" + "".join(f"# {line}\n" for line in lines)
+        self._create(target, text.encode())
         return target
 
     def reload(self) -> None:
@@ -172,7 +207,7 @@ class CaseDocument:
         )
         self.text, self._place = version
 
-    def _whole(self, written: Tables) -> Tables:
+    def _with_inherited(self, written: Tables) -> Tables:
         whole = case_file.with_inherited(copy.deepcopy(written), self._place)
         return with_real_paths(whole, self._place.parent)
 
@@ -191,17 +226,30 @@ class CaseDocument:
         written = with_real_paths(
             case_file.parsed(version.text, version.place), version.place.parent
         )
-        written = file_keys.mapped(written, lambda file: self._spelled(file, place))
+        written = file_keys.mapped(written, lambda file: self._path_to_write(file, place))
         parent = file_keys.real_path(str(written.get("extends", "")), version.place.parent)
         if Path(parent).is_file():
-            written["extends"] = self._spelled(parent, place)
+            written["extends"] = self._path_to_write(parent, place)
         return _Version(toml_text.rewritten(version.text, written), place)
 
-    def _spelled(self, file: str, place: Path) -> str:
+    def _path_to_write(self, file: str, place: Path) -> str:
         """A path as the case file writes it: relative within the work folder, so both can move."""
         if self.folder.holds(Path(file).parent) and self.folder.holds(place.parent):
             file = os.path.relpath(file, place.parent.resolve())
         return Path(file).as_posix()
+
+
+def _noting_dropped_presets(text: str, before: Tables, after: Tables) -> str:
+    """The text with each preset's line turned into a comment, if its section is now written out."""
+    for name, section in before.items():
+        if (
+            isinstance(section, dict)
+            and "preset" in section
+            and "preset" not in after.get(name, section)
+        ):
+            line = rf"""^[ \t]*(preset *= *["']{re.escape(str(section["preset"]))}["'].*)$"""
+            text = re.sub(line, r"# Written out in full, from \1\n", text, count=1, flags=re.M)
+    return text
 
 
 def _with_suffix(name: str) -> str:

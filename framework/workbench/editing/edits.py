@@ -52,7 +52,7 @@ def with_new_table(tables: Tables, place: FormTable, plugin: str = "") -> tuple[
     key = place.path.rpartition(".")[2]
     table = ({place.selector: plugin} if plugin else {}) | _starter(place, plugin)
     if place.holds == "keys":
-        return with_value(tables, place.path, table), place.path
+        return _with_stage(with_value(tables, place.path, table), place.path), place.path
     taken = [child.path.rpartition(".")[2] for child in place.children]
     name = _unused(plugin or key.removesuffix("s"), taken)
     if place.holds == "named tables":
@@ -62,6 +62,14 @@ def with_new_table(tables: Tables, place: FormTable, plugin: str = "") -> tuple[
         table = {"name": name} | table
     path = f"{place.path}.{overrides.label(table, len(entries))}"
     return with_value(tables, place.path, [*entries, table]), path
+
+
+def without_table(tables: Tables, path: str) -> Tables:
+    """The tables without that one. A section takes its stage out of the chain."""
+    changed = with_value(tables, path, None)
+    if isinstance(chain := changed.get("chain"), list) and path in chain:
+        changed["chain"] = [stage for stage in chain if stage != path]
+    return changed
 
 
 def with_other_type(tables: Tables, place: FormTable, plugin: str) -> Tables:
@@ -94,6 +102,16 @@ def value_at(tables: Any, path: str) -> Any:
             tables = {overrides.label(entry, index): entry for index, entry in enumerate(tables)}
         tables = tables.get(part) if isinstance(tables, dict) else None
     return tables
+
+
+def _with_stage(tables: Tables, section: str) -> Tables:
+    """The tables with a new section's stage in its usual place in the chain, if it has one."""
+    order, chain = _starters()["chain"], tables.get("chain")
+    if section not in order or not isinstance(chain, list) or section in chain:
+        return tables
+    earlier = [i for i, stage in enumerate(chain) if stage in order[: order.index(section)]]
+    place = max(earlier, default=-1) + 1
+    return tables | {"chain": [*chain[:place], section, *chain[place:]]}
 
 
 def _check_new_name(tables: Tables, path: str, value: Any) -> None:
@@ -144,7 +162,7 @@ def _starter(place: FormTable, plugin: str) -> Tables:
     """The first keys of a new table. They go by its kind and type, or else by its own key."""
     group, name = (place.kind, plugin) if plugin else ("tables", place.path.rpartition(".")[2])
     starter: Tables = copy.deepcopy(_starters().get(group, {}).get(name, {}))
-    return starter
+    return case_file.with_presets({place.path: starter})[place.path]
 
 
 @cache

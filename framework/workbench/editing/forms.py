@@ -20,6 +20,8 @@ from heliant.system import plugins
 
 Kind = Literal["number", "switch", "choice", "text", "file", "list", "toml"]
 
+UNUSED_PARAMETER = "No single key reads it."
+
 _DIRECTIVES = "format", "extends", "remove", "preset", TABLE  # which the form does not show as keys
 _WORDS = {"dni": "DNI", "eqe": "EQE", "iv": "I-V", "smr": "SMR", "utc": "UTC", "mppt": "MPPT"}
 _LIMITS = {
@@ -115,7 +117,7 @@ def parameter_keys(tables: Mapping[str, Any], form: FormTable) -> list[FormKey]:
     for name, parameter in zip(definitions, parameters, strict=True):
         readers = [key for key in keys if name in key.parameters()]
         paths = ", ".join(key.path for key in readers)
-        parameter.description = f"It sets {paths}." if readers else "No single key reads it."
+        parameter.description = f"It sets {paths}." if readers else UNUSED_PARAMETER
         parameter.is_whole = any(
             key.holds_count and only_name_in(key.written) == name for key in readers
         )

@@ -8,6 +8,7 @@ from typing import Any, cast
 from nicegui import events, ui
 
 from heliant.parameters import PREFIX
+from heliant.system import plugins
 from heliant.workbench.editing import edits
 from heliant.workbench.editing.forms import FormKey, FormTable, summary_of, title_of
 from heliant.workbench.editing.messages import KeyMessage
@@ -15,7 +16,7 @@ from heliant.workbench.page.key_rows import KeyRow, MessageLines, ParameterRow
 from heliant.workbench.page.sensitivity_bar import SensitivityBar
 from heliant.workbench.page.widgets import (
     FIELD,
-    Changes,
+    LastShown,
     box,
     button,
     icon_button,
@@ -27,14 +28,25 @@ from heliant.workbench.page.widgets import (
 from heliant.workbench.session import Session
 
 _MAX_MATCHES = 40
+# Building the form again removes the box that has the focus, which then goes to its successor.
+_FOCUS = """<script>
+let lastFocus;
+addEventListener("focusin", (event) => (lastFocus = event.target));
+function restoreFocus() {
+  if (document.activeElement != document.body || lastFocus?.isConnected !== false) return;
+  const label = CSS.escape(lastFocus.getAttribute("aria-label") ?? "");
+  document.querySelector(`.form [aria-label="${label}"]`)?.focus({ preventScroll: true });
+}
+</script>"""
 
 
 class CaseForm:
     """Shows the form. Only its open tables are built, and only when their layout changes."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._layout_differs = session, Changes()
+        self._session, self._last_layout = session, LastShown()
         self._open = session.open_tables
+        ui.add_head_html(_FOCUS)
         with box("editor", tag="aside"):
             with box("editor-head"):
                 self._search = ui.input(placeholder="Find a key", on_change=self.show)
@@ -53,7 +65,7 @@ class CaseForm:
             else (path, node.is_present, node.is_removable, node.chosen)
             for path, node in nodes.items()
         ]
-        if self._layout_differs(repr(layout), self._search.value):
+        if self._last_layout.update(repr(layout), self._search.value):
             self._build()
         sensitivities = self._sensitivity_bar.show()
         for path, row in self._rows.items():
@@ -65,7 +77,7 @@ class CaseForm:
             more.text = f"{hidden} more key{'s' if hidden > 1 else ''}" if hidden else "Fewer keys"
             more.visible = any(row.key.written is None for row in rows)
         for path, lines in self._table_lines.items():
-            lines.show(messages.get(path, []))
+            lines.show([*messages.get(path, []), *self._unsolved(path)])
         for path, lamp in self._lamps.items():
             within = [
                 x
@@ -80,7 +92,8 @@ class CaseForm:
         """Opens the tables around a key, and scrolls to it."""
         parts = path.split(".")
         self._open.update(".".join(parts[: n + 1]) for n in range(len(parts)))
-        self._search.value, self._layout_differs = "", Changes()
+        self._search.value = ""
+        self._last_layout.forget()
         self.show()
         if (
             place := self._rows[path].row if path in self._rows else self._lamps.get(path)
@@ -90,6 +103,15 @@ class CaseForm:
                 "{ block: 'center', behavior: 'smooth' }), 100)"
             )
 
+    def _unsolved(self, path: str) -> list[KeyMessage]:
+        """The warning for a section whose stage the chain lacks, if it is one."""
+        tables = self._session.document.tables
+        is_unchained = isinstance(chain := tables.get("chain"), list) and path not in chain
+        if is_unchained and path in tables and path in plugins.names("stages"):
+            words = f"The chain, at the foot of this form, has no {path}, so it is not solved here."
+            return [KeyMessage(words, words, (path,), is_error=False)]
+        return []
+
     def _build(self) -> None:
         self._more_buttons: dict[str, tuple[list[KeyRow], ui.button]] = {}  # by table
         self._rows: dict[str, KeyRow] = {}
@@ -97,6 +119,8 @@ class CaseForm:
         self._lamps: dict[str, ui.element] = {}
         session = self._session
         self._panel.clear()
+        if ui.context.client.has_socket_connection:
+            ui.run_javascript("setTimeout(restoreFocus, 30)")
         with self._panel:
             if words := (self._search.value or "").lower().split():
                 self._matches(words)
@@ -198,7 +222,7 @@ class CaseForm:
                     move = partial(self._apply, edits.with_entry_moved, table.path, places)
                     icon_button(icon, f"Move {table.path} {words}", move)
             if table.is_removable:
-                remove = partial(self._apply, edits.with_value, table.path, None)
+                remove = partial(self._apply, edits.without_table, table.path)
                 icon_button("delete_outline", f"Remove {table.path}", remove)
 
     def _type_row(self, table: FormTable) -> None:

@@ -8,10 +8,10 @@ from nicegui import events, ui
 from heliant.api.comparing import compare
 from heliant.results import Results, presentation
 from heliant.workbench.figures import curves_and_maps, style
-from heliant.workbench.page import widgets
+from heliant.workbench.page import dialogs, widgets
 from heliant.workbench.page.widgets import (
     FIELD,
-    Changes,
+    LastShown,
     Plots,
     box,
     button,
@@ -29,14 +29,14 @@ class CompareView:
     """The tables of `heliant compare`, with the designs' curves and maps."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._differs, self._map = session, Changes(), ""
+        self._session, self._last, self._map = session, LastShown(), ""
         self._box = box("scrolling")
 
     def show(self) -> None:
         live, pins = self._session.live, self._session.pins
         # Only a full answer is compared, since a draft's own error could pass for a difference.
         answer = live.answer if live.state == "full" else None
-        if not self._differs(answer, pins, self._map):
+        if not self._last.update(answer, pins, self._map):
             return
         designs = {pin.name: pin.results for pin in pins}
         if answer is not None and answer.identity not in [pin.identity for pin in pins]:
@@ -57,8 +57,18 @@ class CompareView:
     def _pin_chip(self, pin: Pin, colour: str) -> None:
         with box("pin").style(f"border-left-color: {colour}"):
             text(pin.name)
-            button("Go back to it", partial(self._session.take_design, pin.tables))
+            button("Go back to it", partial(self._go_back, pin))
             icon_button("close", f"Remove the pin {pin.name}", partial(self._session.unpin, pin))
+
+    async def _go_back(self, pin: Pin) -> None:
+        if pin.document is not self._session.document:
+            await dialogs.replace_design(self._session, pin.tables)
+            return
+        self._session.edit(pin.tables)
+        if self._session.live.design.identity != pin.identity:
+            ui.notify(
+                "The keys are the pin's, but a file that they depend on has been written since."
+            )
 
     def _comparison(self, designs: dict[str, Results]) -> None:
         compared = compare(list(designs.values()), names=list(designs))

@@ -13,7 +13,7 @@ from heliant.results.presenter import ResultTable
 from heliant.workbench.figures import curves_and_maps, power_flow, scene, section, style
 from heliant.workbench.figures.style import Figure
 from heliant.workbench.page import widgets
-from heliant.workbench.page.widgets import Changes, Plots, box, mark_stale, text
+from heliant.workbench.page.widgets import LastShown, Plots, box, mark_stale, text
 from heliant.workbench.session import Session
 
 
@@ -21,7 +21,7 @@ class _AnswerView:
     """A view of the answer. It is greyed out while that is an earlier design's."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._differs = session, Changes()
+        self._session, self._last = session, LastShown()
         with box("answer") as self._box:
             self._build()
 
@@ -29,7 +29,7 @@ class _AnswerView:
         live, pins = self._session.live, self._session.pins
         mark_stale(self._box, not live.is_current)
         self._box.classes(**{"add" if live.answer is None else "remove": "behind"})
-        if self._differs(live.answer, pins) and live.answer is not None:
+        if self._last.update(live.answer, pins) and live.answer is not None:
             self._draw(live.answer.results)
 
     def _build(self) -> None:
@@ -50,14 +50,14 @@ class _SectionPlots:
     """The two views of the cross-section."""
 
     def __init__(self, session: Session, is_small: bool) -> None:
-        self._live, self._differs, self._is_small = session.live, Changes(), is_small
+        self._live, self._last, self._is_small = session.live, LastShown(), is_small
         self._plots = Plots("stacked" if is_small else "side-by-side")
 
     def show(self) -> bool:
         """Returns whether the drawing is new."""
         live = self._live
         mark_stale(self._plots.grid, not live.is_drawing_current)
-        if not self._differs(live.drawing):
+        if not self._last.update(live.drawing):
             return False
         cut = live.drawing and live.drawing.section
         self._plots.show(section.views(cut, live.design.name, not self._is_small) if cut else {})
@@ -93,16 +93,17 @@ class SectionView:
     """The cross-section in either plane, and the sizes of its bodies."""
 
     def __init__(self, session: Session) -> None:
-        self._live = session.live
+        self._live, self._changed = session.live, session.changed
         with box("section-view"):
             self._section = _SectionPlots(session, is_small=False)
             with box("section-side"):
                 planes = {"xz": "x and z", "yz": "y and z"}
-                toggle = ui.toggle(planes, value=self._live.plane, on_change=self._turn)
-                toggle.props("dense no-caps unelevated spread")
+                self._plane = ui.toggle(planes, value=self._live.plane, on_change=self._turn)
+                self._plane.props("dense no-caps unelevated spread")
                 self._sizes = box()
 
     def show(self) -> None:
+        self._plane.value = self._live.plane
         mark_stale(self._sizes, not self._live.is_drawing_current)
         if not self._section.show():
             return
@@ -122,14 +123,14 @@ class SectionView:
     def _turn(self, event: events.ValueChangeEventArguments[Any]) -> None:
         self._live.plane = event.value
         self._live.redraw()
-        self.show()
+        self._changed()
 
 
 class SceneView:
     """The unit and its receiver, which turn under the pointer."""
 
     def __init__(self, session: Session) -> None:
-        self._live, self._differs, self._plots = session.live, Changes(), Plots("side-by-side")
+        self._live, self._last, self._plots = session.live, LastShown(), Plots("side-by-side")
 
     def show(self) -> None:
         live = self._live
@@ -137,7 +138,7 @@ class SceneView:
         is_whole = live.is_current and live.is_drawing_current and bodies is not None
         mark_stale(self._plots.grid, not is_whole)
         # New solids with old rays would be a design that never was, so both change together.
-        if (is_whole or live.answer is None) and self._differs(live.answer, live.drawing):
+        if (is_whole or live.answer is None) and self._last.update(live.answer, live.drawing):
             self._plots.show(scene.views(bodies or {}, live.answer and live.answer.results))
 
 

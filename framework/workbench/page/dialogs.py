@@ -8,11 +8,13 @@ from typing import Any
 
 from nicegui import events, ui
 
+from heliant.casefile.case_file import Tables
 from heliant.core.files import MAX_BYTES
 from heliant.errors import HeliantError
 from heliant.system import writing
 from heliant.workbench.folder import UPLOADS, WorkFolder
 from heliant.workbench.page.widgets import FIELD, box, button, reporting, text
+from heliant.workbench.session import Session
 
 _NOT_INPUTS = ".toml", ".h5", ".html", ".py", ".md", ".ipynb"
 
@@ -30,6 +32,13 @@ async def confirm(question: str, yes: str) -> bool:
         button("Cancel", dialog.close)
         button(yes, partial(dialog.submit, True), look="unelevated")
     return bool(await dialog)
+
+
+async def replace_design(session: Session, tables: Tables) -> None:
+    """Puts another case's design in place of the open one, if the user agrees."""
+    question = f"This replaces the whole design in {session.document.origin}. Undo brings it back."
+    if await confirm(question, "Replace it"):
+        session.edit(tables)
 
 
 async def ask_text(
@@ -107,7 +116,7 @@ async def choose_file(folder: WorkFolder, title: str) -> str | None:
 
 
 async def _stored(folder: WorkFolder, upload: Any) -> Path:
-    place = folder.upload_place(upload.name)
+    place = folder.new_file(upload.name, UPLOADS)
     with writing.writing_to(place.parent), place.open("xb") as stream:
         async for chunk in upload.iterate():
             stream.write(chunk)

@@ -9,7 +9,7 @@ from heliant.results.lines import line
 from heliant.studies.compare import differences
 from heliant.studies.compare.comparison import change_text
 from heliant.workbench.page import dialogs
-from heliant.workbench.page.widgets import Changes, box, button, mark_stale, set_prop, text
+from heliant.workbench.page.widgets import LastShown, box, button, mark_stale, set_prop, text
 from heliant.workbench.session import Pin, Session
 
 _TITLES = {
@@ -44,7 +44,7 @@ class Headline:
     """The strip above the plots."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._figures_differ = session, Changes()
+        self._session, self._last_figures = session, LastShown()
         with box("headline"):
             self._figures = box("figures")
             with box("status").props("role=status") as self._status:
@@ -65,7 +65,7 @@ class Headline:
         self._pin.visible = not (self._stop.visible or self._solve.visible)
         self._pin.enabled = state == "full"
         mark_stale(self._figures, not live.is_current)
-        if self._figures_differ(live.answer, pins):
+        if self._last_figures.update(live.answer, pins):
             self._figures.clear()
             if live.answer is not None:
                 with self._figures:
@@ -81,7 +81,8 @@ class Headline:
             live.activity if live.activity[:1].isupper() else f"Now {live.activity or 'the case'}"
         )
         if live.state == "full":
-            return "As heliant run gives it"
+            is_typed = self._session.document.typed is not None
+            return "Without the text typed in File" if is_typed else "As heliant run gives it"
         if live.answer is not None and live.is_current:
             bound = live.answer.results["draft.bound"]
             return f"This draft's power is within {bound:.1%}" if bound else doing
@@ -104,7 +105,7 @@ class MessageStrip:
     """Every error and warning. A click on one has `reveal` open the form at its key."""
 
     def __init__(self, session: Session, reveal: Callable[[str], None]) -> None:
-        self._session, self._reveal, self._differ = session, reveal, Changes()
+        self._session, self._reveal, self._last = session, reveal, LastShown()
         self._box, self._has_errors = box("messages"), False
 
     def show(self) -> None:
@@ -115,7 +116,7 @@ class MessageStrip:
             return
         messages = self._session.messages()
         self._has_errors = any(message.is_error for message in messages)
-        if self._differ(*(message.text for message in messages)):
+        if self._last.update(*(message.text for message in messages)):
             self._box.clear()
             with self._box:
                 for message in messages:

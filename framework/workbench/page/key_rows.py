@@ -8,15 +8,16 @@ from typing import Any
 
 from nicegui import events, ui
 
+from heliant.errors import CaseError, HeliantError
 from heliant.parameters.expression import is_expression
 from heliant.results.lines import with_error
 from heliant.workbench.editing import edits, values
-from heliant.workbench.editing.forms import FormKey
+from heliant.workbench.editing.forms import UNUSED_PARAMETER, FormKey
 from heliant.workbench.editing.messages import KeyMessage
 from heliant.workbench.page import dialogs
 from heliant.workbench.page.widgets import (
     FIELD,
-    Changes,
+    LastShown,
     box,
     icon_button,
     named,
@@ -38,7 +39,7 @@ class MessageLines:
     """The errors and the warnings under a key or a table."""
 
     def __init__(self, is_beside_key: bool = True) -> None:
-        self._box, self._differ, self._is_beside_key = box("beside"), Changes(), is_beside_key
+        self._box, self._last, self._is_beside_key = box("beside"), LastShown(), is_beside_key
 
     def show(self, messages: Iterable[KeyMessage], facts: Iterable[str] = ()) -> None:
         lines = [
@@ -46,7 +47,7 @@ class MessageLines:
             for x in messages
         ]
         lines += [(fact, "fact") for fact in facts]
-        if self._differ(*map(str, lines)):
+        if self._last.update(*map(str, lines)):
             self._box.clear()
             with self._box:
                 for words, kind in lines:
@@ -57,7 +58,7 @@ class KeyRow:
     """A key's name, its value, its unit, its sensitivity and its messages."""
 
     def __init__(self, session: Session, key: FormKey, title: str = "") -> None:
-        self._session, self.key, self._written_differs = session, key, Changes()
+        self._session, self.key, self._last_written = session, key, LastShown()
         with box(f"key {key.kind}") as self.row:
             self.row.props["data-path"] = key.path
             with box("key-name"):
@@ -79,7 +80,7 @@ class KeyRow:
         self, key: FormKey, messages: list[KeyMessage], sensitivities: Mapping[str, Sensitivity]
     ) -> None:
         self.key, facts = key, []
-        if self._written_differs(repr(key.written), repr(key.effective)):
+        if self._last_written.update(repr(key.written), repr(key.effective)):
             self._show_value()
         if is_expression(key.written) and key.kind == "number":  # whose box may be too short
             is_known = self._session.live.design.error is None and key.effective is not None
@@ -101,7 +102,8 @@ class KeyRow:
 
     def _extra_button(self) -> None:
         if self.key.kind == "number":
-            icon_button("tune", "Give it a slider", self._make_slider).classes("on-hover")
+            slider = icon_button("tune", "Give it a slider", self._make_slider)
+            slider.classes("on-hover").props("tabindex=-1")  # Tab goes from box to box
         elif self.key.kind == "file":
             icon_button("upload_file", "Choose a file", self._choose_file)
 
@@ -117,7 +119,11 @@ class KeyRow:
         field = ui.input().props(f"{FIELD} spellcheck=false autocomplete=off")
         field.on("change", reporting(self._type))
         if key.choices:
-            with field.add_slot("append"), icon_button("arrow_drop_down", "Suggestions"), ui.menu():
+            with (
+                field.add_slot("append"),
+                icon_button("arrow_drop_down", "Suggestions").props("tabindex=-1"),
+                ui.menu(),
+            ):
                 for choice in key.choices:
                     ui.menu_item(choice, reporting(partial(self._set, choice))).props("dense")
         if key.kind == "number":
@@ -154,7 +160,7 @@ class KeyRow:
             try:
                 self._set(values.value_of(self._field.value or "", self.key.kind, self.key.path))
             finally:  # if the edit is refused or changes nothing, the box must show that
-                self._written_differs = Changes()
+                self._last_written.forget()
                 self._session.changed()
 
     def _nudge(self, steps: int) -> None:
@@ -165,6 +171,8 @@ class KeyRow:
             self._set(stepped, gesture=f"arrows at {self.key.path}")
 
     def _make_slider(self) -> None:
+        if names := ", ".join(sorted(self.key.parameters())):
+            raise HeliantError(f"It follows {names} already, among the parameters at the top.")
         is_typed = isinstance(self.key.written, int | float)
         if isinstance(value := self.key.written if is_typed else self.key.effective, int | float):
             tables = self._session.document.tables
@@ -196,9 +204,9 @@ def _described(path: str, slope: Sensitivity, result: str) -> tuple[str, str, st
     if not math.isfinite(slope.relative):
         return "?", "flat", slope.remark
     index = path.rpartition(".")[2]
-    entry = f" of its entry {int(index) + 1}" if index.isdecimal() else ""
+    entry = f" in its entry {int(index) + 1}" if index.isdecimal() else ""
     sentence = (
-        f"1 % more{entry} changes {result} by {slope.relative:+.2g} %. The derivative is "
+        f"A rise of 1 %{entry} changes {result} by {slope.relative:+.2g} %. The derivative is "
         f"{with_error(slope.derivative, slope.error, 3)}, in their own units. {slope.remark}"
     )
     if abs(slope.derivative) <= 2 * slope.error:
@@ -218,6 +226,11 @@ class ParameterRow(KeyRow):
 
     def _extra_button(self) -> None:
         """A parameter has its slider already."""
+
+    def _set(self, value: Any, gesture: object = None) -> None:
+        if value is None and self.key.description != UNUSED_PARAMETER:
+            raise CaseError(self.key.path, "needs a value, as long as any key follows it.")
+        super()._set(value, gesture)
 
     def _below(self) -> None:
         self._slider = named(ui.slider(min=0, max=1).props("dense"), f"Slide {self.key.path}")
@@ -256,7 +269,8 @@ class ParameterRow(KeyRow):
             self._set(self._typed(event.args), self._gesture)
 
     def _release(self, event: events.GenericEventArguments) -> None:
-        gesture, self._gesture, self._written_differs = self._gesture, None, Changes()
+        gesture, self._gesture = self._gesture, None
+        self._last_written.forget()  # so that a slider at its end gets a new range
         self._set(self._typed(event.args), gesture)
 
     def _typed(self, value: float) -> float:

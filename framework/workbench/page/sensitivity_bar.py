@@ -7,7 +7,7 @@ from nicegui import events, ui
 
 from heliant.results import presentation
 from heliant.results.labels import name_of
-from heliant.workbench.page.widgets import FIELD, Changes, named, text
+from heliant.workbench.page.widgets import FIELD, LastShown, named, text
 from heliant.workbench.session import Session
 from heliant.workbench.solving.jobs import Sensitivity
 
@@ -18,7 +18,7 @@ class SensitivityBar:
     """A list of results, and a line that says how to read the figures or why they are missing."""
 
     def __init__(self, session: Session) -> None:
-        self._live, self._options_differ = session.live, Changes()
+        self._live, self._last_options = session.live, LastShown()
         select = ui.select(_OFF, value="", on_change=self._choose).props(FIELD)
         self._select: ui.select = named(select, "Sensitivity of")
         self._remark = text(classes="remark whole-line")
@@ -28,7 +28,7 @@ class SensitivityBar:
         live, of = self._live, self._live.sensitivity_of
         keys = presentation.leading_keys(live.answer.results) if live.answer else []
         options = _OFF | {key: f"Effect on {_lower(name_of(key))}" for key in [*keys, of] if key}
-        if self._options_differ(repr(options), of):
+        if self._last_options.update(repr(options), of):
             self._select.set_options(options, value=of)
         known = live.sensitivities
         if known is None or known[:2] != (live.design.identity, of) or not live.is_current:
@@ -36,7 +36,7 @@ class SensitivityBar:
         self._remark.visible = bool(of)
         if known is not None and known.is_complete:
             self._remark.text = (
-                known.error or "Each figure is the change in %, for 1 % more of its key."
+                known.error or "Each figure is the change in %, if its key rises by 1 %."
             )
         elif live.state == "full":
             self._remark.text = "Differentiating. The first time compiles for some minutes."

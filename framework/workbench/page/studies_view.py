@@ -11,7 +11,7 @@ from heliant.workbench.editing import edits
 from heliant.workbench.figures import curves_and_maps
 from heliant.workbench.page import dialogs, study_forms, widgets
 from heliant.workbench.page.headline import main_results
-from heliant.workbench.page.widgets import Changes, Plots, box, button, icon_button, named, text
+from heliant.workbench.page.widgets import LastShown, Plots, box, button, icon_button, named, text
 from heliant.workbench.session import Session
 from heliant.workbench.solving.study_runs import StudyRequest, StudyRun
 
@@ -23,7 +23,7 @@ class StudiesView:
 
     def __init__(self, session: Session) -> None:
         self._session, self._chosen = session, next(reversed(session.studies), None)
-        self._list_differs, self._results_differ = Changes(), Changes()
+        self._last_list, self._last_results = LastShown(), LastShown()
         with box("scrolling"):
             with box("card study-form"):
                 with box("fields"):
@@ -38,28 +38,38 @@ class StudiesView:
                     with box("rows") as place:
                         text(form.purpose, "remark")
                         self._forms[form.name] = place, form(session)
-            self._list, self._results = box("runs"), box("rows")
+            self._list = box("runs")
+            with box("command-bar") as self._command_bar:
+                self._command = text(classes="command")
+                icon_button("content_copy", "Copy", lambda: ui.clipboard.write(self._command.text))
+            self._results = box("rows")
 
     def show(self) -> None:
         for name, (place, form) in self._forms.items():
             place.visible = name == self._kind.value
             form.show()
         runs = self._session.studies
-        if self._list_differs(self._chosen, *runs, *(run.state for run in runs)):
+        if self._last_list.update(self._chosen, *runs, *(run.state for run in runs)):
             self._list.clear()
             with self._list:
                 self._lines = {run: self._run_line(run) for run in reversed(runs)}
         for run, (words, bar) in self._lines.items():
-            words.text = _STATES.get(run.state) or f"{run.activity}, {run.seconds():.0f} s"
-            if run.identity and run.identity != self._session.live.design.identity:
-                words.text += ". The design has been edited since."
+            state = _STATES.get(run.state) or f"{run.activity}, {run.seconds():.0f} s"
+            is_other = (
+                run.subject and run.subject.design.identity != self._session.live.design.identity
+            )
+            words.text = f"{state}. It is not of the design on the screen." if is_other else state
             widgets.set_prop(bar, "indeterminate", run.share_done is None)
             bar.value = run.share_done or 0
-        if self._results_differ(chosen := self._chosen, chosen and chosen.state):
+        if self._last_results.update(
+            chosen := self._chosen, chosen and chosen.state, self._session.document
+        ):
             self._results.clear()
             if chosen is not None:
                 with self._results:
                     self._show_results(chosen)
+        self._command.text = self._session.study_command(chosen) if chosen else ""
+        self._command_bar.visible = bool(self._command.text)
 
     def _run_line(self, run: StudyRun) -> tuple[ui.label, ui.linear_progress]:
         with box("run chosen" if run is self._chosen else "run") as line:
@@ -73,14 +83,12 @@ class StudiesView:
             if run.state == "running":
                 button("Cancel", partial(self._cancel, run))
             else:
+                if run.state == "cancelled":
+                    button("Resume", partial(self._session.resume, run))
                 icon_button("close", "Take it off the list", partial(self._forget, run))
         return words, bar
 
     def _show_results(self, run: StudyRun) -> None:
-        if run.command:
-            with box("command-bar"):
-                text(run.command, "command")
-                icon_button("content_copy", "Copy", partial(ui.clipboard.write, run.command))
         if run.error:
             text(run.error, "message error")
         if (results := run.results) is None:
@@ -114,10 +122,12 @@ class StudiesView:
             keep = partial(self._session.pin, results=results)
             return dialogs.ask_text("Pin these results", "Name", run.folder.name, "Pin it", keep)
 
-        if run.identity and results.under("best"):
+        is_own = run.subject is not None and run.subject.document is self._session.document
+        if is_own and results.under("best"):
             button("Use the best values", partial(self._use_best, results), look="unelevated")
-        elif not run.identity and "chain" in results.case:
-            button("Edit this design", partial(self._session.take_design, results.case), "edit")
+        elif not is_own and "chain" in results.case:
+            take = partial(dialogs.replace_design, self._session, for_a_file(results.case))
+            button("Edit this design", take, "edit")
         button("Pin these results", pin, "push_pin")
 
     def _use_best(self, results: Results) -> None:

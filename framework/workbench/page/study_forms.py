@@ -11,7 +11,7 @@ from heliant.errors import HeliantError
 from heliant.results import presentation
 from heliant.workbench.editing.forms import FormKey
 from heliant.workbench.page import dialogs
-from heliant.workbench.page.widgets import FIELD, Changes, box, button, icon_button, set_prop
+from heliant.workbench.page.widgets import FIELD, LastShown, box, button, icon_button, set_prop
 from heliant.workbench.session import Session
 
 _FIRST_SPAN = 0.1  # of a key's value, to each side, with which its bounds start
@@ -91,7 +91,7 @@ class _VariedKey:
     """A key and its range, and for a sweep its number of points."""
 
     def __init__(self, session: Session, has_points: bool) -> None:
-        self._session, self._keys_differ = session, Changes()
+        self._session, self._last_keys = session, LastShown()
         with box("fields") as self.row:
             self._key = ui.select({}, label="Vary", with_input=True, on_change=self._start_range)
             self._key.props(f"{FIELD} stack-label").classes("long")
@@ -100,7 +100,7 @@ class _VariedKey:
         self.show()
 
     def show(self) -> None:
-        if self._keys_differ(*(paths := list(self._numbers()))):
+        if self._last_keys.update(*(paths := list(self._numbers()))):
             self._key.set_options(
                 paths, value=self._key.value if self._key.value in paths else None
             )
@@ -171,7 +171,7 @@ class OptimizeForm(_FormThatVaries):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._results_differ = Changes()
+        self._last_results = LastShown()
         with box("fields"):
             senses = {"maximize": "Maximise", "minimize": "Minimise"}
             self._sense = ui.select(senses, value="maximize", label="Aim").props(FIELD)
@@ -189,7 +189,7 @@ class OptimizeForm(_FormThatVaries):
             keys = [key for key in dict.fromkeys(keys) if not key.startswith(("seconds", "draft"))]
             keys = [key for key in keys if not key.endswith("_error")]
             keys += ["acceptance.half_angle_deg"] if "optics" in results.case["chain"] else []
-            if self._results_differ(*keys):
+            if self._last_results.update(*keys):
                 chosen = self._goal.value
                 self._goal.set_options(keys, value=chosen if chosen in keys else keys[0])
 

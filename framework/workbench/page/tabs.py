@@ -40,7 +40,9 @@ class ResultTabs:
             self._by_name = {name: ui.tab(name) for name in _VIEWS}
         self._tabs.value = session.tab
         self._tabs.on_value_change(self._switch)
-        self._panels = box("panels")
+        self._panels, page = box("panels"), ui.context.client
+        page.on_delete(lambda: session.live.viewers_in_3d.discard(page.id))
+        self._ask_for_bodies()
 
     def show(self) -> None:
         session, name = self._session, str(self._tabs.value)
@@ -58,6 +60,12 @@ class ResultTabs:
 
     def _switch(self) -> None:
         self._session.tab = str(self._tabs.value)
-        self._session.live.wants_bodies = self._session.tab == "3-D"
-        self._session.live.redraw()
+        self._ask_for_bodies()
         self.show()
+
+    def _ask_for_bodies(self) -> None:
+        live, page = self._session.live, self._tabs.client.id
+        live.viewers_in_3d.discard(page)
+        if self._tabs.value == "3-D":
+            live.viewers_in_3d.add(page)
+            live.redraw()

@@ -46,7 +46,7 @@ def menu_item(label: str, action: Callable[[], Any], remark: str = "") -> None:
 
 
 def reporting(action: Callable[..., Any]) -> Callable[..., Awaitable[None]]:
-    """An event's handler that shows the action's `HeliantError`, if it raises one.
+    """An event's handler that shows any error of the action on the page.
 
     The action is given the event if it has an argument of that name.
     """
@@ -57,8 +57,12 @@ def reporting(action: Callable[..., Any]) -> Callable[..., Awaitable[None]]:
             try:
                 if inspect.isawaitable(outcome := action(event) if takes_event else action()):
                     await outcome
-            except HeliantError as error:
-                ui.notify(str(error), type="negative", multi_line=True, close_button="Close")
+            except Exception as error:
+                is_explained = isinstance(error, HeliantError)
+                cause = str(error) if is_explained else f"That failed. {error!r}"
+                ui.notify(cause, type="negative", multi_line=True, close_button="Close")
+                if not is_explained:
+                    raise  # for the terminal
 
     return handle
 
@@ -84,14 +88,21 @@ def notes(texts: Iterable[str]) -> None:
         text(note, "message warning")
 
 
-class Changes:
-    """Tells whether some values differ from those that it was last given."""
+class LastShown:
+    """Remembers what a part of the page was drawn from, so that it is redrawn only for a change."""
 
     def __init__(self) -> None:
         self._last: tuple[Any, ...] | None = None
 
-    def __call__(self, *values: Any) -> bool:
-        """Texts, numbers and flags are compared by value, and anything else by identity."""
+    def forget(self) -> None:
+        """Has the next `update` count as a change."""
+        self._last = None
+
+    def update(self, *values: Any) -> bool:
+        """Remembers these values, and returns whether they differ from the last.
+
+        Texts, numbers and flags are compared by value, and anything else by identity.
+        """
         last, self._last = self._last, values
         if last is None or len(last) != len(values):
             return True

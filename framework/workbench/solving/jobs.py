@@ -1,5 +1,6 @@
 """What the workbench asks of Heliant. Each function runs in a worker, and reports its progress."""
 
+import math
 from collections.abc import Callable, Mapping
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -39,7 +40,7 @@ class Sensitivity(NamedTuple):
 
     derivative: float  # in the result's unit per unit of the key
     error: float  # its standard error
-    relative: float  # in per cent for one per cent
+    relative: float  # in per cent, if the key rises by a hundredth of its size
     remark: str  # why it may not hold, or why there is none
 
 
@@ -85,6 +86,7 @@ def differentiate(
             results.summary.get(f"{table}.{variable.name}", np.nan)
             for table in ("gradient", "gradient_error", "relative")
         )
+        relative = math.copysign(relative, slope)  # "more" is towards zero for a negative key
         remarks = [
             *gradient.kink_warnings(model, variable),
             *design_variables.parameter_warnings(model.case, [variable]),
@@ -94,7 +96,7 @@ def differentiate(
     return sensitivities | refused
 
 
-def study(name: str, case: tuple[Any, ...], options: Mapping[str, Any], progress: Progress) -> None:
+def study(name: str, tables: Tables, options: Mapping[str, Any], progress: Progress) -> None:
     """Runs the function of that name, which writes its results to the folder in `options`."""
     functions: dict[str, Callable[..., object]] = {
         "acceptance": studies.acceptance,
@@ -104,7 +106,7 @@ def study(name: str, case: tuple[Any, ...], options: Mapping[str, Any], progress
     }
     # With no workers of its own, a sweep ends when this process does.
     extra = {"workers": 0} if name == "sweep" else {}
-    functions[name](*case, **options, **extra, progress=progress)
+    functions[name](tables, **options, **extra, progress=progress)
 
 
 def _before_the_year(tables: Tables) -> Tables:

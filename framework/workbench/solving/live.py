@@ -58,7 +58,8 @@ class LiveSolver:
         self.failure: HeliantError | None = None  # of the present design
         self.drawing_failure = ""  # which is news only if the solve does not fail too
         self.activity = ""  # what the solver is doing
-        self.plane, self.wants_bodies, self.sensitivity_of = "xz", False, ""
+        self.plane, self.sensitivity_of = "xz", ""
+        self.viewers_in_3d: set[str] = set()  # the pages that need the bodies' triangles
         self._drawn: tuple[str, str, bool] | None = None  # the `_wanted_drawing` that is shown
         self._answers: OrderedDict[str, Answer] = OrderedDict()
         self._tasks: dict[str, asyncio.Task[None]] = {}
@@ -132,7 +133,7 @@ class LiveSolver:
         self._tasks[name] = asyncio.create_task(work(*arguments))
 
     def _wanted_drawing(self) -> tuple[str, str, bool]:
-        return self.design.identity, self.plane, self.wants_bodies
+        return self.design.identity, self.plane, bool(self.viewers_in_3d)
 
     async def _draw(self) -> None:
         """Draws the latest design, again and again until it has caught up."""

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from heliant.api.solving import load
-from heliant.api.sweeping import load_sweep
+from heliant.api.sweeping import load_sweep, merge
+from heliant.casefile.case_file import NamedTables
 from heliant.errors import HeliantError
 from heliant.results import Results
 from heliant.studies.sweep.table import SweepResults
+from heliant.workbench.editing.document import CaseDocument
 from heliant.workbench.solving import jobs
+from heliant.workbench.solving.live import Design
 from heliant.workbench.solving.workers import SolverProcess
 
 
@@ -38,32 +41,38 @@ class StudyRequest(NamedTuple):
                     yield from (flag, f"{entry:.12g}" if isinstance(entry, float) else str(entry))
 
 
+class StudySubject(NamedTuple):
+    """The design that a study was started on. No later edit or save changes it."""
+
+    design: Design
+    document: CaseDocument  # in which it was edited
+    request: StudyRequest
+
+
 @dataclass(eq=False)
 class StudyRun:
     """A study that was started here, or a folder of results that was opened."""
 
     title: str
     folder: Path
-    identity: str = ""  # of the design that it studies, if it was started here
-    command: str = ""
+    subject: StudySubject | None = None  # None for a folder that was opened
     state: Literal["running", "done", "cancelled", "failed"] = "running"
-    activity: str = "Waiting to start"
+    activity: str = ""
     share_done: float | None = None  # if the study can tell
     error: str = ""
     results: Results | SweepResults | None = None
-    task: "asyncio.Task[None] | None" = field(default=None, repr=False)
+    _task: "asyncio.Task[None] | None" = field(default=None, repr=False)
     _started: float = field(default_factory=time.monotonic)
 
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
-    async def solve(
-        self,
-        worker: SolverProcess,
-        request: StudyRequest,
-        case: tuple[Any, ...],
-        changed: Callable[[], None],
-    ) -> None:
+    def start(self, worker: SolverProcess, changed: Callable[[], None]) -> None:
+        """Starts it. A sweep or an optimisation that was cancelled goes on where it stopped."""
+        self.state, self.activity, self._started = "running", "Waiting to start", time.monotonic()
+        self._task = asyncio.create_task(self._solve(worker, changed))
+
+    async def _solve(self, worker: SolverProcess, changed: Callable[[], None]) -> None:
         """Runs the study into its folder, and reads the results from there."""
 
         def report(*progress: Any) -> None:
@@ -78,7 +87,12 @@ class StudyRun:
                 self.share_done = done / total
             changed()
 
-        options = request.options | {"out": self.folder}
+        assert self.subject is not None
+        design, _, request = self.subject
+        case, options = (
+            NamedTables(design.name, design.tables),
+            request.options | {"out": self.folder},
+        )
         try:
             await worker.run(jobs.study, request.name, case, options, progress=report)
             self.results = await asyncio.to_thread(read_results, self.folder)
@@ -88,14 +102,18 @@ class StudyRun:
         changed()
 
     def cancel(self) -> None:
-        if self.state == "running" and self.task is not None:
-            self.task.cancel()
+        if self.state == "running" and self._task is not None:
+            self._task.cancel()
             self.state = "cancelled"
 
 
-def read_results(folder: Path) -> Results | SweepResults:
-    """The results of a run, a study or a sweep."""
-    return load_sweep(folder) if (folder / "sweep.json").exists() else load(folder)
+def read_results(folder: Path, may_write: bool = False) -> Results | SweepResults:
+    """The results of a run, a study or a sweep. An unfinished sweep's table must be written."""
+    if not (folder / "sweep.json").exists():
+        return load(folder)
+    if may_write and not (folder / "results.h5").exists():
+        return merge(folder, report=False)
+    return load_sweep(folder)
 
 
 def command_of(words: list[str]) -> str:

@@ -20,6 +20,7 @@ from heliant.workbench.solving.worker_process import CANCEL, FAILURE, LENGTH, PR
 R = TypeVar("R")
 
 _WATCH_S = 0.1  # between two looks at a job's memory
+_EXIT_S = 5.0
 _RESERVE = 3e8  # bytes that a job must leave free for the rest of the machine
 _IDLE_MEMORY = 7e8  # bytes that a worker takes for a small case, and is not stopped for
 _ADVICE = "Use a coarser mesh or fewer bins"
@@ -100,6 +101,9 @@ class SolverProcess:
             problem = "It was cancelled." if time.monotonic() > deadline else self._excess(process)
         if reply.done() and (message := reply.result()) is not None:
             return message
+        if problem is None:  # it is ending by itself, and a kill could hide its status
+            with suppress(TimeoutError):
+                await asyncio.wait_for(process.wait(), _EXIT_S)
         await self.stop()
         await reply
         ended = f"The solver ended with status {process.returncode}, perhaps for lack of memory."

@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -182,23 +183,30 @@ def test_dragging_a_slider_redraws_the_lens_and_is_undone_in_one_step(page):
     expect(page.locator(".saved")).to_have_text("Saved")
 
 
-def test_a_study_is_cancelled_and_the_next_one_runs(page, folder):
+def test_a_study_is_cancelled_and_the_next_solves_the_design_that_it_was_given(page, folder):
     tab(page, "Studies")
     click(page, "Sweep")
     choose(page, "Vary", "parameters.height_mm")
     page.get_by_label("Points").fill("100000")
     click(page, "Run")
-    run = page.locator(".run").first
-    expect(run).to_contain_text("of 100000 points", timeout=LONG)
-    click(page, "Cancel")
-    expect(run).to_have_attribute("data-state", "cancelled")
+    long, short, before = page.locator(".run").last, page.locator(".run").first, power(page)
+    expect(long).to_contain_text("of 100000 points", timeout=LONG)
     page.get_by_label("Points").fill("3")
     click(page, "Run")
-    expect(run).to_have_attribute("data-state", "done", timeout=LONG)
-    sweep = heliant.load_sweep(folder / run.locator(".remark").inner_text())
+    solved(page, DRAFT, 20)  # while the second waits its turn
+    click(page, "Save")
+    long.get_by_role("button", name="Cancel", exact=True).click()
+    expect(long).to_have_attribute("data-state", "cancelled")
+    expect(short).to_have_attribute("data-state", "done", timeout=LONG)
+    expect(short).to_contain_text("not of the design on the screen")
+    expect(page.locator(".panel .command")).to_contain_text(f"--set {DRAFT}=2.0")
+    sweep = heliant.load_sweep(folder / short.locator(".remark").inner_text())
     assert list(sweep["parameters.height_mm"]) == [90, 100, 110]
-    assert sweep[POWER][1] == power(page)
-    expect(page.frame_locator(".report").locator("h1")).to_contain_text("sweep")
+    assert sweep[POWER][1] == before
+    expect(page.frame_locator(".report").locator("h1")).to_contain_text("a_study_is")
+    click(page, "Open results")
+    click(page, long.locator(".remark").inner_text())
+    expect(page.get_by_text("of 100,000 points are solved")).to_be_visible()
 
 
 def test_a_saved_case_keeps_its_comments_and_reopens_with_the_same_power(page, folder):
@@ -271,3 +279,42 @@ def test_a_sensitivity_stands_beside_its_key_and_goes_with_an_edit(page):
     assert 1 < float(figure.inner_text()) < 1.05
     enter(page, path, 2)
     expect(figure).to_have_text("")
+    enter(page, path, 0.9)
+    page.get_by_label("Find a key").fill(path := "conditions.cell_temperature_c")
+    enter(page, path, -10)  # whose rise must still lower the power
+    expect(page.locator(f'[data-path="{path}"] .sensitivity')).to_contain_text(
+        "-0.01", timeout=LONG
+    )
+    choose(page, "Sensitivity of", "No sensitivities")
+
+
+def test_typed_text_is_saved_and_never_follows_into_another_case(page, folder):
+    file = folder / page.locator(".file-name").inner_text()
+    tab(page, "File")
+    editor = page.locator(".cm-content")
+    for words in "# one", "# two":
+        editor.click()
+        page.keyboard.press("Control+Home")
+        page.keyboard.type(f"{words}\n")
+        expect(page.locator(".saved")).to_have_text("Unsaved edits")
+        if words == "# one":
+            page.keyboard.press("Control+s")
+            expect(page.locator(".saved")).to_have_text("Saved")
+    open_case(page, "start.toml")
+    expect(editor).not_to_contain_text("# two")
+    assert file.read_text() == f"# one\n{CASE}"
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_edits_are_kept_when_the_server_is_stopped(opened, tmp_path, stop):
+    (tmp_path / "mine.toml").write_text(CASE)
+    with workbench(tmp_path, "mine.toml") as served:
+        page = opened.context.browser.new_page()
+        page.goto(served.address)
+        enter(page, "parameters.height_mm", 101)
+        expect(page.locator(".saved")).to_have_text("Unsaved edits")
+        served.process.send_signal(stop)
+        assert served.process.wait(60) == 0
+        page.close()
+    assert (tmp_path / "mine-unsaved.toml").read_text() == CASE.replace("100.0  #", "101  #")
+    assert (tmp_path / "mine.toml").read_text() == CASE

@@ -14,7 +14,7 @@ from heliant.cli.options import parse_assignments
 from heliant.parameters.tables import leaves
 from heliant.workbench.editing import edits
 from heliant.workbench.editing.command_line import CaseArguments
-from heliant.workbench.editing.document import CaseDocument
+from heliant.workbench.editing.document import CaseDocument, TypedText
 from heliant.workbench.editing.toml_text import rewritten
 from heliant.workbench.folder import WorkFolder
 
@@ -195,7 +195,7 @@ def test_it_saves_only_inside_its_folder_and_over_no_other_file(tmp_path):
         document.save("other")
     assert [path.name for path in tmp_path.iterdir()] == ["inside"]
     assert (inside / "other.toml").read_text() == "# theirs"
-    assert document.folder.upload_place("..\\../eqe .csv") == inside / "inputs" / "eqe_.csv"
+    assert document.folder.new_file("..\\../eqe .csv", "inputs") == inside / "inputs" / "eqe_.csv"
 
 
 def test_paths_still_lead_to_their_files_after_a_save_in_another_folder(document, tmp_path):
@@ -240,3 +240,31 @@ name = "q"
     assert rewritten(text, edits.with_value(tables, "b.mesh.1", 6)) == text.replace("5,", "6,")
     moved = rewritten(text, wanted := edits.with_entry_moved(tables, "a.layers.q", -1))
     assert (tomllib.loads(moved), "first" in moved, "Second." in moved) == (wanted, True, True)
+
+
+def test_a_preset_that_must_be_written_out_leaves_its_line_as_a_comment(tmp_path):
+    text = 'chain = ["cell"]\n\n[cell]\npreset = "gaas"  # vendor\nwidth_mm = 5\n'
+    (tmp_path / "p.toml").write_text(text)
+    document = CaseDocument("p.toml", WorkFolder(tmp_path))
+    put(document, "cell.subcells.gaas.j02_a_cm2", 2e-11)
+    assert tomllib.loads(document.text)["cell"]["subcells"] == [
+        {"name": "gaas", "j02_a_cm2": 2e-11}
+    ]
+    put(document, "cell.subcells.gaas.j02_a_cm2", None)
+    assert '# Written out in full, from preset = "gaas"  # vendor' in document.text
+    assert "j02_a_cm2" not in case_file.read(document.save())["cell"]["subcells"][0]
+
+
+def test_typed_text_is_saved_unless_that_would_drop_other_edits(document):
+    document.typed = TypedText(TEXT + "# typed\n", TEXT)
+    assert document.has_unsaved_edits
+    assert document.save().read_text() == TEXT + "# typed\n"
+    document.typed = TypedText("not = [valid", document.text)
+    put(document, "optics.seed", 4)
+    with pytest.raises(heliant.HeliantError, match="both have edits"):
+        document.save()
+    rescued = document.rescue()
+    assert (case_file.read(rescued), "# not = [valid" in rescued.read_text()) == (
+        document.tables,
+        True,
+    )

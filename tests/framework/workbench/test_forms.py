@@ -98,3 +98,15 @@ def test_what_a_box_shows_reads_back_as_its_value(builder, case):
     assert len(typed) > 30
     for key in typed:
         assert values.value_of(values.text_of(key.written, key.kind), key.kind, "") == key.written
+
+
+def test_a_section_brings_its_stage_into_the_chain_and_takes_it_out(builder):
+    tables = edits.without_table(edits.without_table(TABLES, "thermal"), "module")
+    assert tables["chain"] == ["optics", "cell"]
+    for section in "module", "thermal", "enclosure":
+        tables, _ = edits.with_new_table(tables, nodes(builder, tables)[section])
+    assert validate(tables, "case").chain == ("optics", "cell", "thermal", "enclosure", "module")
+    bare = edits.without_table(TABLES, "cell")
+    place = next(table for table in builder.form(bare, {}).children if table.path == "cell")
+    for kind in "lumped", "distributed":
+        validate(edits.with_new_table(bare, place, kind)[0], "case")
