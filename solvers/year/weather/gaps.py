@@ -23,6 +23,7 @@ _LABELS = {
     "water": "precipitable water",
     "aod": "aerosol depth",
 }
+_UNITS = {"dni": " W/m²", "dhi": " W/m²", "air_c": " °C", "wind": " m/s", "water": " cm"}
 # Nearer the equator than this latitude, so many days with no DNI are unlikely to be weather.
 _LONGEST_OVERCAST_DAYS, _POLAR_DEG = 15, 55
 _SHORT_GAP = pd.Timedelta(hours=2)  # the longest that is interpolated
@@ -103,7 +104,7 @@ def with_defaults(
         missing_share = table[name].isna().mean()
         if missing_share and name in _LABELS:
             where = f" at {missing_share:.0%} of steps" if missing_share < 1 else ""
-            assumed.append(f"{_LABELS[name]} of {value:g}{where}")
+            assumed.append(f"{_LABELS[name]} of {value:g}{_UNITS.get(name, '')}{where}")
         table[name] = table[name].fillna(value)
     if assumed:
         notes.append(f"For what the weather lacks, it takes: {'; '.join(assumed)}.")
