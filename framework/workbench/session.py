@@ -20,7 +20,7 @@ from heliant.workbench.editing.command_line import CaseArguments
 from heliant.workbench.editing.document import CaseDocument
 from heliant.workbench.editing.forms import FormBuilder, parameter_keys
 from heliant.workbench.editing.messages import KeyMessage
-from heliant.workbench.solving.live import Design, LiveSolver
+from heliant.workbench.solving.live import EditedDesign, LiveSolver
 from heliant.workbench.solving.study_runs import (
     StudyRequest,
     StudyRun,
@@ -171,7 +171,7 @@ class Session:
         for listener in list(self.listeners):
             listener()
 
-    def _read_design(self) -> Design:
+    def _read_design(self) -> EditedDesign:
         """Validates the document as it is now, and builds its form."""
         document, error = self.document, None
         self._watched = [*document.input_files(), *filter(None, [document.file])]
@@ -191,7 +191,7 @@ class Session:
         self._arguments = self._arguments_for(document.origin, document.tables)
         of_inputs = _stamps(document.input_files())
         identity = json.dumps([document.tables, of_inputs], sort_keys=True, default=str)
-        return Design(document.name, document.tables, identity, error)
+        return EditedDesign(document.name, document.tables, identity, error)
 
     def _arguments_for(self, origin: str, tables: Tables) -> list[str]:
         """The words by which a command gets those tables, or none if `origin` cannot be read."""

@@ -89,7 +89,7 @@ class Overview:
         self._main.show()
 
 
-class SectionView:
+class CrossSectionView:
     """The cross-section in either plane, and the sizes of its bodies."""
 
     def __init__(self, session: Session) -> None:

@@ -19,7 +19,7 @@ class _View(Protocol):
 
 _VIEWS: dict[str, Callable[[Session], _View]] = {
     "Overview": design_views.Overview,
-    "Section": design_views.SectionView,
+    "Section": design_views.CrossSectionView,
     "3-D": design_views.SceneView,
     "Maps and curves": design_views.MapsView,
     "Watts": design_views.PowerView,

@@ -24,7 +24,7 @@ _DRAWING_PATIENCE_S = 3.0  # for which an old drawing may go on, so that a movin
 _KEPT_ANSWERS = 12  # so that undo need not solve again
 
 
-class Design(NamedTuple):
+class EditedDesign(NamedTuple):
     """One state of the case."""
 
     name: str
@@ -50,7 +50,7 @@ class Sensitivities(NamedTuple):
 class LiveSolver:
     """The latest that is known of the design. `changed` is called whenever that changes."""
 
-    def __init__(self, workers: Workers, design: Design, changed: Callable[[], None]) -> None:
+    def __init__(self, workers: Workers, design: EditedDesign, changed: Callable[[], None]) -> None:
         self._workers, self._changed, self.design = workers, changed, design
         self.drawing: Drawing | None = None
         self.answer: Answer | None = None
@@ -87,14 +87,14 @@ class LiveSolver:
             return "stopped"
         return "draft" if self.is_current else "solving"
 
-    def follow(self, design: Design, is_dragged: bool = False) -> None:
+    def follow(self, design: EditedDesign, is_dragged: bool = False) -> None:
         """Takes a new state of the case, and solves it unless only its comments have changed."""
         is_same = design.identity == self.design.identity and design.error is self.design.error
         self.design = design
         if not is_same:
             self.solve_again(_DRAG_PAUSE_S if is_dragged else 0)
 
-    def start_afresh(self, design: Design) -> None:
+    def start_afresh(self, design: EditedDesign) -> None:
         """Takes another case, beside which nothing of the last one should be shown."""
         self.design, self.answer, self.drawing, self._drawn = design, None, None, None
         self.solve_again()

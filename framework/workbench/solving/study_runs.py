@@ -16,7 +16,7 @@ from heliant.results import Results
 from heliant.studies.sweep.table import SweepResults
 from heliant.workbench.editing.document import CaseDocument
 from heliant.workbench.solving import jobs
-from heliant.workbench.solving.live import Design
+from heliant.workbench.solving.live import EditedDesign
 from heliant.workbench.solving.workers import SolverProcess
 
 
@@ -44,7 +44,7 @@ class StudyRequest(NamedTuple):
 class StudySubject(NamedTuple):
     """The design that a study was started on. No later edit or save changes it."""
 
-    design: Design
+    design: EditedDesign
     document: CaseDocument  # in which it was edited
     request: StudyRequest
 
