@@ -39,7 +39,7 @@ def get(served, path, **headers):
 
 
 def test_it_listens_on_loopback_alone(served):
-    connections = psutil.Process(served.process.pid).net_connections()
+    connections = [each for each in psutil.net_connections() if each.pid == served.process.pid]
     listening = [each.laddr for each in connections if each.status == psutil.CONN_LISTEN]
     assert listening == [("127.0.0.1", urlsplit(served.address).port)]
 
