@@ -86,7 +86,7 @@ def test_plain_jax_ends_the_same_rays_as_the_kernel(case):
 def test_neither_batches_nor_workers_change_a_count(case, results, monkeypatch):
     runner = importlib.import_module("heliant.solvers.optics.ray_kernel.tally")
     monkeypatch.setattr(runner, "cores", lambda: 3)
-    monkeypatch.setattr(runner, "_RAYS_PER_CALL", 5003)
+    monkeypatch.setattr(runner, "_MAX_RAYS_PER_SPAN", 5003)
     other = heliant.run(case)
     assert other.under("optics") == results.under("optics")
     np.testing.assert_array_equal(*(r.records["flux_maps"].irradiance for r in (other, results)))
