@@ -8,7 +8,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -203,16 +203,23 @@ def _parse(file: Path) -> Tables:
     return parsed(cleaned_text(file), file)
 
 
-def _with_absolute_paths(node: Any, folder: Path) -> Any:
-    """Makes each `file` key absolute, so that it stays relative to the case that wrote it."""
+def with_paths_changed(node: Any, change: Callable[[str], str]) -> Any:
+    """A copy of the tables, with that change made to the path in every `file` key."""
     if isinstance(node, list):
-        return [_with_absolute_paths(entry, folder) for entry in node]
+        return [with_paths_changed(entry, change) for entry in node]
     if not isinstance(node, dict):
         return node
-    table = {key: _with_absolute_paths(value, folder) for key, value in node.items()}
+    table = {key: with_paths_changed(value, change) for key, value in node.items()}
     if isinstance(table.get("file"), str):
-        table["file"] = str((folder / Path(table["file"]).expanduser()).absolute())
+        table["file"] = change(table["file"])
     return table
+
+
+def _with_absolute_paths(tables: Tables, folder: Path) -> Tables:
+    """Makes each `file` key absolute, so that it stays relative to the case that wrote it."""
+    return with_paths_changed(
+        tables, lambda file: str((folder / Path(file).expanduser()).absolute())
+    )
 
 
 def _merge(old: Any, new: Any) -> Any:

@@ -57,4 +57,6 @@ def _changes(old: Any, new: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 def _from(folder: WorkFolder, tables: Tables) -> Any:
     """The tables with their paths as a command in that folder would give them."""
-    return file_keys.mapped(file_keys.with_real_paths(tables, folder.root), folder.shown)
+    return case_file.with_paths_changed(
+        file_keys.with_real_paths(tables, folder.root), folder.shown
+    )

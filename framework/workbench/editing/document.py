@@ -94,7 +94,7 @@ class CaseDocument:
         for_file = inheritance.file_tables_for(wanted_case, in_file, self._with_inherited)
         # A path that has not changed keeps the spelling that the user gave it.
         typed_paths = dict(zip(file_keys.listed(in_file), file_keys.listed(as_typed), strict=True))
-        for_file = file_keys.mapped(
+        for_file = case_file.with_paths_changed(
             for_file, lambda file: typed_paths.get(file) or self._path_to_write(file, self._place)
         )
         text = _noting_dropped_presets(self.text, in_file, for_file)
@@ -226,7 +226,9 @@ class CaseDocument:
         written = with_real_paths(
             case_file.parsed(version.text, version.place), version.place.parent
         )
-        written = file_keys.mapped(written, lambda file: self._path_to_write(file, place))
+        written = case_file.with_paths_changed(
+            written, lambda file: self._path_to_write(file, place)
+        )
         parent = file_keys.real_path(str(written.get("extends", "")), version.place.parent)
         if Path(parent).is_file():
             written["extends"] = self._path_to_write(parent, place)

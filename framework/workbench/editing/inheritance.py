@@ -67,8 +67,9 @@ def _with(in_file: Tables, section: str, value: Any, removals: list[str]) -> Tab
 
 
 def _differences(wanted: Any, inherited: Any, own_keys: Any, path: str, removals: list[str]) -> Any:
-    """What to lay over `inherited` to get `wanted`. Paths to remove first are added to `removals`.
+    """The keys that a file must write at `path`, to turn the `inherited` table into `wanted`.
 
+    The paths of inherited keys that must go are added to `removals`, for the file's `remove` list.
     A key that the file has already, in `own_keys`, stays even if it only repeats its parent's.
     """
     if isinstance(wanted, dict) and isinstance(inherited, dict):

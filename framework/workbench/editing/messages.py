@@ -43,7 +43,7 @@ def _named_in(text: str, known: Collection[str]) -> tuple[str, ...]:
 
 
 def _nearest(path: str, known: Collection[str]) -> str:
-    """That path, or the closest known table around it. It is empty if there is none."""
+    """The longest start of a dotted key path that is in `known`, or "" if none is."""
     while path and path not in known:
         path = path.rpartition(".")[0]
     return path

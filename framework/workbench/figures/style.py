@@ -1,4 +1,4 @@
-"""What all the plots share: their look, their colours, and the form of their numbers and text."""
+"""The layout and colours of the workbench's plots, and their arrays and text in Plotly's form."""
 
 import base64
 import html
@@ -20,7 +20,6 @@ COLOURS = ACCENT, "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#00000
 
 _CONFIG = {
     "displaylogo": False,
-    "scrollZoom": True,
     "doubleClick": "reset",
     "showTips": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"],

@@ -266,7 +266,7 @@ class CaseForm:
 
 
 def _summary(table: FormTable) -> str:
-    """What a closed table holds: its type, or the names of its entries."""
+    """The grey text beside a table's heading: its plug-in's type, or the names of its entries."""
     if table.holds == "keys":
         return table.chosen.replace("_", " ")
     return ", ".join(child.path.rpartition(".")[2] for child in table.children)

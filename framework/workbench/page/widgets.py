@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from nicegui import ui
+from nicegui import events, ui
 
 from heliant.errors import HeliantError
 from heliant.results.presenter import ResultTable
@@ -117,18 +118,28 @@ class Plots:
 
     def __init__(self, classes: str) -> None:
         self.grid = box(f"plots {classes}")
+        self._scrolls = "tiles" in classes  # so the wheel must move the page, and not zoom
         self._plots: dict[str, ui.plotly] = {}
+        self._cameras: dict[str, Any] = {}  # of the 3-D views, which a redraw would turn back
 
     def show(self, figures: Mapping[str, Figure]) -> None:
-        if list(figures) != list(self._plots):
-            self.grid.clear()
-            with self.grid:
-                self._plots = {
-                    name: ui.plotly(each).classes("plot") for name, each in figures.items()
-                }
-            return
         for name, figure in figures.items():
-            self._plots[name].update_figure(figure)
+            figure["config"] = figure["config"] | {"scrollZoom": not self._scrolls}
+            if name in self._cameras:
+                figure["layout"]["scene"]["camera"] = self._cameras[name]
+        if list(figures) == list(self._plots):
+            for name, figure in figures.items():
+                self._plots[name].update_figure(figure)
+            return
+        self.grid.clear()
+        with self.grid:
+            self._plots = {name: ui.plotly(each).classes("plot") for name, each in figures.items()}
+        for name, plot in self._plots.items():
+            plot.on("plotly_relayout", partial(self._note_camera, name))
+
+    def _note_camera(self, name: str, event: events.GenericEventArguments) -> None:
+        if camera := event.args.get("scene.camera"):
+            self._cameras[name] = camera
 
 
 def mark_stale(element: ui.element, is_stale: bool) -> None:

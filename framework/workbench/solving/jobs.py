@@ -1,4 +1,7 @@
-"""What the workbench asks of Heliant. Each function runs in a worker, and reports its progress."""
+"""The jobs of the workbench's worker processes: drawing, solving, differentiating and studying.
+
+Each takes a case's tables, and last a callback for its progress, through which it is cancelled.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -27,7 +30,7 @@ _MAX_TRIANGLES = 80_000  # beyond which a browser turns the view slowly
 
 
 class Drawing(NamedTuple):
-    """What can be shown of a design before it is solved."""
+    """A design's cross-section, solids, input warnings and file readings, which need no solve."""
 
     section: CrossSection | None
     bodies: dict[str, np.ndarray] | None  # [triangle, corner, xyz] in metres, if they were wanted

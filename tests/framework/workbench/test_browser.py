@@ -77,8 +77,8 @@ def opened(folder):
         yield page
         # NiceGUI may still resize a plot that it has just removed, which does no harm.
         assert [fault for fault in faults if "Resize must be passed" not in str(fault)] == []
-        own = served.address.partition("?")[0], "data:", "blob:"
-        assert [url for url in requests if not url.startswith(own)] == []
+        local_prefixes = served.address.partition("?")[0], "data:", "blob:"
+        assert [url for url in requests if not url.startswith(local_prefixes)] == []
 
 
 @pytest.fixture
