@@ -55,5 +55,8 @@ def enter(page: Any, path: str, value: object) -> None:
     if not (field := page.get_by_label(path, exact=True)).is_visible():
         page.get_by_label("Find a key").fill(path)
         page.get_by_text("The case", exact=True).wait_for(state="detached")
-    field.fill(str(value))
+    for _ in range(3):  # a dialog that is closing may take the focus in the middle of a fill
+        field.fill(str(value))
+        if field.input_value() == str(value):
+            break
     field.press("Enter")

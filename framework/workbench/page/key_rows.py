@@ -59,6 +59,7 @@ class KeyRow:
 
     def __init__(self, session: Session, key: FormKey, title: str = "") -> None:
         self._session, self.key, self._last_written = session, key, LastShown()
+        self._just_typed: str | None = None  # so that Enter and its change make only one edit
         with box(f"key {key.kind}") as self.row:
             self.row.props["data-path"] = key.path
             with box("key-name"):
@@ -118,6 +119,7 @@ class KeyRow:
             return ui.select(list(key.choices), on_change=reporting(self._pick)).props(FIELD)
         field = ui.input().props(f"{FIELD} spellcheck=false autocomplete=off")
         field.on("change", reporting(self._type))
+        field.on("keydown.enter", reporting(self._type))  # in case the browser sends no change
         if key.choices:
             with (
                 field.add_slot("append"),
@@ -146,7 +148,7 @@ class KeyRow:
         )
 
     def _show_value(self) -> None:
-        self._field.value = self._shown_value()
+        self._field.value, self._just_typed = self._shown_value(), None
         if isinstance(self._field, ui.input):
             default = self.key.effective if self.key.written is None else None
             set_prop(self._field, "placeholder", values.text_of(default, self.key.kind))
@@ -156,7 +158,8 @@ class KeyRow:
             self._set(event.value)
 
     def _type(self) -> None:
-        if self._field.value != self._shown_value():
+        if self._field.value not in (self._shown_value(), self._just_typed):
+            self._just_typed = self._field.value
             try:
                 self._set(values.value_of(self._field.value or "", self.key.kind, self.key.path))
             finally:  # if the edit is refused or changes nothing, the box must show that
