@@ -52,11 +52,17 @@ def wait_for_state(page: Any, state: str, seconds: float = 240) -> None:
 
 def enter(page: Any, path: str, value: object) -> None:
     """Types a value into a key's box, which the search finds."""
+    page.locator(".q-dialog").wait_for(state="detached")  # which holds the focus until it is gone
     if not (field := page.get_by_label(path, exact=True)).is_visible():
-        page.get_by_label("Find a key").fill(path)
+        _fill(page.get_by_label("Find a key"), path)
         page.get_by_text("The case", exact=True).wait_for(state="detached")
-    for _ in range(3):  # a dialog that is closing may take the focus in the middle of a fill
-        field.fill(str(value))
-        if field.input_value() == str(value):
-            break
+    _fill(field, str(value))
     field.press("Enter")
+
+
+def _fill(field: Any, text: str) -> None:
+    """Fills a box, and again if a closing dialog or menu has taken the focus meanwhile."""
+    for _ in range(3):
+        field.fill(text)
+        if field.input_value() == text:
+            return
