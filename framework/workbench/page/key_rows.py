@@ -118,8 +118,9 @@ class KeyRow:
         if key.kind == "choice":
             return ui.select(list(key.choices), on_change=reporting(self._pick)).props(FIELD)
         field = ui.input().props(f"{FIELD} spellcheck=false autocomplete=off")
-        field.on("change", reporting(self._type))
-        field.on("keydown.enter", reporting(self._type))  # in case the browser sends no change
+        # Each sends the box's own text, so an edit rests on no earlier message.
+        field.on("change", reporting(self._type), js_handler="(text) => emit(text)")
+        field.on("keydown.enter", reporting(self._type), js_handler="(e) => emit(e.target.value)")
         if key.choices:
             with (
                 field.add_slot("append"),
@@ -157,7 +158,9 @@ class KeyRow:
         if event.value != self._shown_value():  # or `show` has set it
             self._set(event.value)
 
-    def _type(self) -> None:
+    def _type(self, event: events.GenericEventArguments) -> None:
+        if isinstance(event.args, str):
+            self._field.value = event.args
         if self._field.value not in (self._shown_value(), self._just_typed):
             self._just_typed = self._field.value
             try:
