@@ -111,7 +111,7 @@ def open_case(page, name):
     click(page, "Open")
     click(page, name)
     if is_unsaved:
-        click(page, "Discard")
+        click(page.locator(".dialog"), "Discard")  # the File tab has one too
     expect(page.locator(".file-name")).to_have_text(name)
     expect(page.locator(".dialog")).to_have_count(0)
 
